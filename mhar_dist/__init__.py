@@ -1,0 +1,72 @@
+"""Uniform samples and volumes of convex polytopes, on a laptop or a Dask cluster.
+
+The names in ``__all__`` are the public interface. Every submodule is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from .errors import (
+    ConvergenceWarning,
+    EmptyPolytopeError,
+    InputError,
+    PolytopeError,
+    PolytopeWarning,
+    RunError,
+    StoreError,
+    UnboundedPolytopeError,
+)
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `mhar-dist --help` waits for neither NumPy nor Dask.
+_HOMES = {
+    "Body": "geometry.body",
+    "Polytope": "polytope",
+    "birkhoff": "shapes",
+    "chebyshev_center": "geometry.chebyshev",
+    "cube": "shapes",
+    "prepare": "geometry.prepare",
+    "projection_matrix": "geometry.projection",
+    "read": "formats",
+    "simplex": "shapes",
+}
+
+if _TYPE_CHECKING:
+    from .formats import read
+    from .geometry.body import Body
+    from .geometry.chebyshev import chebyshev_center
+    from .geometry.prepare import prepare
+    from .geometry.projection import projection_matrix
+    from .polytope import Polytope
+    from .shapes import birkhoff, cube, simplex
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
+
+
+__all__ = [
+    "Body",
+    "ConvergenceWarning",
+    "EmptyPolytopeError",
+    "InputError",
+    "Polytope",
+    "PolytopeError",
+    "PolytopeWarning",
+    "RunError",
+    "StoreError",
+    "UnboundedPolytopeError",
+    "birkhoff",
+    "chebyshev_center",
+    "cube",
+    "prepare",
+    "projection_matrix",
+    "read",
+    "simplex",
+]

@@ -1,0 +1,33 @@
+"""The errors and warnings that users can catch."""
+
+
+class PolytopeError(ValueError):
+    """The base of every refusal. The command prints it and exits with status 2."""
+
+
+class InputError(PolytopeError):
+    """A file, an array or an option cannot be used as given."""
+
+
+class EmptyPolytopeError(PolytopeError):
+    """No point meets all the constraints."""
+
+
+class UnboundedPolytopeError(PolytopeError):
+    """The set reaches to infinity, so it has no uniform law and no volume."""
+
+
+class StoreError(PolytopeError):
+    """A store is taken, missing, damaged, full or of a newer format."""
+
+
+class RunError(PolytopeError):
+    """The cluster or a device could not carry out the run."""
+
+
+class PolytopeWarning(UserWarning):
+    """Something about the input had to be assumed; the message says what."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A run has not mixed, or an estimate has not reached its target."""

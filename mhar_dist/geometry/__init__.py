@@ -1,0 +1,1 @@
+"""Polytope to Body: affine hull, centre, projection and rounding."""

@@ -1,0 +1,77 @@
+"""A prepared polytope."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..polytope import Matrix, Polytope
+from .region import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The map ``x = origin + transform @ y`` from a region to the user's variables.
+
+    A fixed variable has an all-zero row in `transform`. `log_jacobian` is the log of the
+    polytope's volume within its affine hull, less the log of the region's.
+    """
+
+    origin: np.ndarray
+    transform: Matrix
+    log_jacobian: float
+
+    def to_user(self, points: np.ndarray) -> np.ndarray:
+        """(count, size) points of the region to (count, n) points of the polytope."""
+        x = points @ self.transform.T
+        x += self.origin
+        return x
+
+    @property
+    def varying(self) -> np.ndarray:
+        """True for each variable that is not fixed."""
+        return np.asarray((self.transform != 0).sum(axis=1)).ravel() > 0
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What preparation learnt, for `mhar-dist inspect`. Plain JSON values only.
+
+    Attributes
+    ----------
+    shaping : "rounded" (full linear map), "scaled" (variables rescaled only) or "none"
+    hidden_equalities : the inequalities and bounds that hold with equality everywhere
+    axis_ratio_before, axis_ratio_after : longest over shortest axis of the fitted ellipsoid,
+        in the user's variables and in the region; None where it was not estimated
+    notes : what had to be assumed
+    """
+
+    shaping: str
+    hidden_equalities: list[str] = field(default_factory=list)
+    axis_ratio_before: float | None = None
+    axis_ratio_after: float | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Body:
+    """A polytope made ready by `prepare`, which `sample` and `volume` take in its place.
+
+    Attributes
+    ----------
+    polytope : the constraints that it stands for
+    dim : the dimension of its affine hull
+    """
+
+    polytope: Polytope
+    _region: Region
+    _frame: Frame
+    _findings: Findings
+
+    @property
+    def dim(self) -> int:
+        return self._region.dim
+
+    def __repr__(self) -> str:
+        return f"<Body: dimension {self.dim:,} in {len(self.polytope.names):,} variables>"

@@ -1,0 +1,84 @@
+"""The body in the coordinates that walks move in: all that a kernel needs to know."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
+
+from ..polytope import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Projector:
+    """``v -> v - E'(EE')^-1 E v``, the projection onto the null space of E, never formed.
+
+    E has independent rows, and ``EE' = LL'`` with L lower triangular. Both are CSR with sorted
+    indices, so each row of L ends with its diagonal. With no rows this is the identity.
+    """
+
+    equalities: sparse.csr_array
+    cholesky: sparse.csr_array
+
+    @classmethod
+    def identity(cls, size: int) -> Projector:
+        return cls(sparse.csr_array((0, size)), sparse.csr_array((0, 0)))
+
+    @property
+    def rank(self) -> int:
+        return int(self.equalities.shape[0])
+
+    def __call__(self, columns: np.ndarray) -> np.ndarray:
+        if not self.rank:
+            return columns
+        half = spsolve_triangular(self.cholesky, self.equalities @ columns, lower=True)
+        return columns - self.equalities.T @ spsolve_triangular(self.cholesky.T, half, lower=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The points y of the projector's null space with ``lower <= values(y) <= upper``.
+
+    The values are ``matrix @ y``, preceded by y itself if the region is boxed: bounds need no
+    product. The origin is strictly inside, so ``lower < 0 < upper``; either may be infinite.
+
+    Attributes
+    ----------
+    matrix : (rows, size) C-ordered float64 array, or CSR
+    dim : the dimension of the polytope. Walks may have more coordinates, `size`, when there is
+        a projector or when a projection was folded into the matrix.
+    moves : (size, count) CSC, or None
+        Sparse vectors that span the projector's null space, for the coordinate walk. None where
+        there is no projector (the axes serve) or no such set was found.
+    """
+
+    matrix: Matrix
+    lower: np.ndarray
+    upper: np.ndarray
+    boxed: bool
+    projector: Projector
+    dim: int
+    moves: sparse.csc_array | None = None
+
+    @property
+    def size(self) -> int:
+        return int(self.matrix.shape[1])
+
+    @property
+    def box_rows(self) -> int:
+        return self.size if self.boxed else 0
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """(count, size) points to their (count, len(lower)) row values."""
+        if self.boxed and not self.matrix.shape[0]:
+            return points
+        products = points @ self.matrix.T
+        return np.hstack([points, products]) if self.boxed else products
+
+    def gauge(self, points: np.ndarray) -> np.ndarray:
+        """How far out each point is: 0 at the origin, 1 on the boundary."""
+        values = self.values(points)
+        above = (values * (1 / self.upper)).max(axis=1, initial=0.0)
+        return np.maximum(above, (values * (1 / self.lower)).max(axis=1, initial=0.0))

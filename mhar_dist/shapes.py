@@ -1,0 +1,40 @@
+"""The standard test bodies."""
+
+from numbers import Integral
+
+import numpy as np
+from scipy import sparse
+
+from .errors import InputError
+from .memory import require_memory
+from .polytope import BYTES_PER_VARIABLE, Polytope
+
+
+def cube(n: int) -> Polytope:
+    """The cube ``[-1, 1]^n``."""
+    _check_size("cube", n)
+    return Polytope(lb=np.full(n, -1.0), ub=1.0)
+
+
+def simplex(n: int) -> Polytope:
+    """The simplex ``sum(x) == 1``, ``x >= 0`` in n variables; its dimension is n - 1."""
+    _check_size("simplex", n)
+    return Polytope(A_eq=np.ones((1, n)), b_eq=[1.0], lb=0.0)
+
+
+def birkhoff(k: int) -> Polytope:
+    """The doubly stochastic k by k matrices, row after row in k * k variables."""
+    _check_size("birkhoff", k, power=2)
+    ones, identity = np.ones((1, k)), sparse.eye_array(k)
+    sums = sparse.vstack([sparse.kron(identity, ones, "csr"), sparse.kron(ones, identity, "csr")])
+    names = [f"x{i}_{j}" for i in range(k) for j in range(k)]
+    return Polytope(A_eq=sums, b_eq=np.ones(2 * k), lb=0.0, names=names)
+
+
+def _check_size(shape: str, size: int, power: int = 1) -> None:
+    if not isinstance(size, Integral) or size < 1:
+        raise InputError(f"The size of a {shape} must be a positive whole number, not {size!r}")
+    require_memory(int(size) ** power * BYTES_PER_VARIABLE, f"{shape}:{size}")
+
+
+SHAPES = {"cube": cube, "simplex": simplex, "birkhoff": birkhoff}
