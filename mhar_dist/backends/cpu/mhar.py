@@ -1,0 +1,65 @@
+"""Matrix Hit-and-Run on the CPU."""
+
+import numpy as np
+
+from ...compiled import inline, kernel
+from ..contract import REFRESH_STEPS
+from .philox import fill_normals, uniform
+from .products import multiply, project
+from .simd import LANES, Lanes, Pointer, address, fma, load, maximum, minimum, select, splat, store
+from .tiles import Rows, Steps, TiledKernel, keep, refresh
+
+
+@inline
+def point_on_chord(back: Lanes, forth: Lanes, fraction: Lanes) -> Lanes:
+    """The step to a uniform point of the chord; none if rounding has left no chord."""
+    length = forth - back
+    return select((length > 0.0) & (length < np.inf), fma(fraction, length, back), 0.0)
+
+
+@inline
+def _move(rows: Rows, state: Pointer, direction: Pointer, fraction: Lanes) -> None:
+    lower, upper = address(rows.lower, 0), address(rows.upper, 0)
+    back, forth = splat(-np.inf), splat(np.inf)
+    for row in range(rows.first, rows.end):
+        value, pace = load(state, row), 1.0 / load(direction, row)
+        below, above = (lower[row] - value) * pace, (upper[row] - value) * pace
+        back = maximum(minimum(below, above), back)
+        forth = minimum(maximum(below, above), forth)
+    distance = point_on_chord(back, forth, fraction)
+    for row in range(rows.end):
+        store(state, row, fma(distance, load(direction, row), load(state, row)))
+
+
+@kernel
+def _hit_and_run(
+    rows: Rows, states: np.ndarray, steps: Steps, directions: np.ndarray, spare: np.ndarray
+) -> None:
+    stride, group = states.shape[1] * LANES, len(directions)
+    walks, work, direction = address(steps.walks, 0), address(spare, 0), address(directions, 0)
+    for first in range(0, len(states), group):
+        state, tiles = address(states, first * stride), min(group, len(states) - first)
+        for draw in range(steps.out.shape[1]):
+            for taken in range(draw * steps.thin, (draw + 1) * steps.thin):
+                step = steps.step + taken
+                if taken % REFRESH_STEPS == 0:
+                    refresh(rows, state, tiles, stride, work)
+                for tile in range(tiles):
+                    normals = address(direction, tile * stride)
+                    fill_normals(normals, rows.size, steps.key, load(walks, first + tile), step)
+                    if len(spare):
+                        project(rows.projection, normals, work)
+                if rows.matrix.rows:
+                    products = address(direction, rows.size * LANES)
+                    multiply(rows.matrix, direction, products, tiles, stride)
+                for tile in range(tiles):
+                    fraction = uniform(steps.key, load(walks, first + tile), step)
+                    offset = tile * stride
+                    _move(rows, address(state, offset), address(direction, offset), fraction)
+            for tile in range(tiles):
+                keep(steps.out, draw, address(state, tile * stride), first + tile)
+
+
+class MharKernel(TiledKernel):
+    def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:
+        _hit_and_run(self._rows, state, steps, self._scratch(state), work)

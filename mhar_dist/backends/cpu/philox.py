@@ -1,0 +1,95 @@
+"""The streams of `mhar_dist.streams`, for eight walks at once."""
+
+from numba import float32, float64, int32, uint64
+
+from ...compiled import inline, routine
+from ...streams import DIRECTION, DISTANCE, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
+from .simd import Lanes, Pointer, convert, fma, load, select, splat, sqrt, store, view
+
+Key = tuple[int, int]
+WORD = 0xFFFFFFFF
+
+
+@inline
+def philox(key: Key, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple:
+    """Words ride in 64-bit lanes, where one instruction gives both halves of a product.
+
+    Only the low 32 bits of each lane mean anything, going in or coming out.
+    """
+    low, high = key
+    for _ in range(PHILOX_ROUNDS):
+        first = (a & WORD) * PHILOX_MULTIPLIERS[0]
+        second = (c & WORD) * PHILOX_MULTIPLIERS[1]
+        a, b, c, d = (second >> 32) ^ (b ^ low), second, (first >> 32) ^ (d ^ high), first
+        low += PHILOX_KEY_STEPS[0]
+        high += PHILOX_KEY_STEPS[1]
+    return a, b, c, d
+
+
+@inline
+def words(key: Key, walks: Lanes, step: int, purpose: int, index: int) -> tuple:
+    late = (step >> 32) + (purpose << 24)
+    return philox(key, splat(uint64(index)), walks, splat(uint64(step)), splat(uint64(late)))
+
+
+@inline
+def to_uniform(high: Lanes, low: Lanes) -> Lanes:
+    """52 random bits as the midpoint of their cell of (0, 1): never 0 or 1, and symmetric."""
+    mantissa = ((high << 32) | (low & WORD)) >> 12
+    return view(mantissa | 0x3FF0000000000000, float64) - (1.0 - 2.0**-53)
+
+
+@inline
+def uniform(key: Key, walks: Lanes, step: int) -> Lanes:
+    a, b, _, _ = words(key, walks, step, DISTANCE, 0)
+    return to_uniform(a, b)
+
+
+@inline
+def _radius(word: Lanes) -> Lanes:
+    """sqrt(-2 log u) for u = (31 bits + 1/2) / 2^31, in float32."""
+    u = fma(convert(word >> 1, float32), 2.0**-31, 2.0**-32)
+    # u = 2^e m with m between sqrt(1/2) and sqrt(2); log m = 2 atanh((m - 1) / (m + 1)).
+    bits = view(u, int32) + (0x3F800000 - 0x3F3504F3)
+    exponent = convert((bits >> 23) - 127, float32)
+    m = view((bits & 0x007FFFFF) + 0x3F3504F3, float32)
+    s = (m - 1.0) / (m + 1.0)
+    square = s * s
+    series = fma(fma(fma(square, -4 / 7, -4 / 5), square, -4 / 3), square, -4.0)
+    # The last term keeps the radius above zero where u rounds to 1.
+    return sqrt(fma(s, series, fma(exponent, -1.3862943611198906, 2.0**-32)))
+
+
+@inline
+def _normal_pair(radial: Lanes, angular: Lanes) -> tuple:
+    """Box-Muller. The angle lies within 45 degrees of an axis, which two spare bits choose."""
+    bits = convert(angular, int32)
+    radius = view(view(_radius(convert(radial, int32)), int32) ^ (bits << 31), float32)
+    angle = convert((bits & -4) | 2, float32) * (0.7853981633974483 * 2.0**-31)
+    square = angle * angle
+    sine = fma(fma(fma(square, 1 / 362880, -1 / 5040), square, 1 / 120), square, -1 / 6)
+    sine = fma(sine * square, angle, angle)
+    cosine = fma(fma(fma(square, 1 / 40320, -1 / 720), square, 1 / 24), square, -0.5)
+    cosine = fma(cosine, square, 1.0)
+    swap = (bits << 30) < 0
+    first, second = select(swap, sine, cosine) * radius, select(swap, cosine, sine) * radius
+    return convert(first, float64), convert(second, float64)
+
+
+@routine
+def fill_normals(out: Pointer, rows: int, key: Key, walks: Lanes, step: int) -> None:
+    """Standard normals in `rows` rows, rounded up to a multiple of four."""
+    # Two short loops overlap their iterations in the processor; one long loop does not.
+    for start in range(0, rows, 64):
+        stop = min(rows, start + 64)
+        for row in range(start, stop, 4):
+            a, b, c, d = words(key, walks, step, DIRECTION, row >> 2)
+            store(out, row, view(a, float64))
+            store(out, row + 1, view(b, float64))
+            store(out, row + 2, view(c, float64))
+            store(out, row + 3, view(d, float64))
+        for row in range(start, stop, 2):
+            radial, angular = view(load(out, row), uint64), view(load(out, row + 1), uint64)
+            first, second = _normal_pair(radial, angular)
+            store(out, row, first)
+            store(out, row + 1, second)

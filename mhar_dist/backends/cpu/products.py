@@ -1,0 +1,132 @@
+"""Matrices applied to tiles of walks.
+
+A tile is (rows, LANES), so eight walks already fill a matrix-product micro-kernel. BLAS would
+repack the matrix at every step and needs hundreds of walks to pay for that; here it is packed
+once, and a walk's arithmetic is the same whatever block it is in.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from llvmlite.binding import get_host_cpu_features
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from scipy import sparse
+
+from ...compiled import routine
+from ...geometry.region import Projector
+from ...polytope import Matrix
+from .simd import (
+    LANES,
+    Pointer,
+    address,
+    build_call,
+    build_lanes_at,
+    build_splat,
+    fma,
+    load,
+    splat,
+    store,
+)
+
+# Rows summed at once: twelve vector registers, each of 512 or of 256 bits.
+PANEL = 12 if get_host_cpu_features().get("avx512f") else 6
+
+
+class Packed(NamedTuple):
+    """CSR, or if dense, `data` as (panel, column, PANEL) with zero rows at the end."""
+
+    rows: int
+    columns: int
+    dense: bool
+    data: np.ndarray
+    indices: np.ndarray
+    indptr: np.ndarray
+
+
+class Projection(NamedTuple):
+    equalities: Packed
+    cholesky: Packed
+
+
+def pack(matrix: Matrix) -> Packed:
+    rows, columns = matrix.shape
+    if sparse.issparse(matrix):
+        csr = sparse.csr_array(matrix)
+        indices, indptr = csr.indices.astype(np.int32), csr.indptr.astype(np.int64)
+        return Packed(rows, columns, False, csr.data.astype(np.float64), indices, indptr)
+    panels = np.zeros((-(-rows // PANEL), columns, PANEL))
+    for offset in range(PANEL):
+        part = matrix[offset::PANEL]
+        panels[: len(part), :, offset] = part
+    return Packed(rows, columns, True, panels.ravel(), np.zeros(0, np.int32), np.zeros(0, np.int64))
+
+
+def pack_projector(projector: Projector) -> Projection:
+    return Projection(pack(projector.equalities), pack(projector.cholesky))
+
+
+@intrinsic
+def _multiply_panel(_: Any, panel: Any, columns: Any, tile: Any, out: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        entries, count, source, target = values
+        whole, real = count.type, ir.DoubleType()
+        zero = ir.VectorType(real, LANES)([0.0] * LANES)
+        sums = [cgutils.alloca_once_value(builder, zero) for _ in range(PANEL)]
+        with cgutils.for_range(builder, count) as loop:
+            offset = builder.mul(loop.index, whole(LANES))
+            lanes = builder.load(build_lanes_at(builder, source, offset, real), align=8)
+            column = builder.gep(entries, [builder.mul(loop.index, whole(PANEL))])
+            for row, total in enumerate(sums):
+                entry = build_splat(builder, builder.load(builder.gep(column, [whole(row)])))
+                added = build_call(builder, "llvm.fmuladd", entry, lanes, builder.load(total))
+                builder.store(added, total)
+        for row, total in enumerate(sums):
+            place = build_lanes_at(builder, target, whole(row * LANES), real)
+            builder.store(builder.load(total), place, align=8)
+
+    return types.none(panel, types.intp, tile, out), build
+
+
+@routine
+def multiply(matrix: Packed, source: Pointer, target: Pointer, tiles: int, stride: int) -> None:
+    """target = matrix @ source for tiles `stride` elements apart. May overrun by a panel."""
+    data = address(matrix.data, 0)
+    if matrix.dense:
+        for row in range(0, matrix.rows, PANEL):
+            panel = address(data, row * matrix.columns)
+            for offset in range(0, tiles * stride, stride):
+                out = address(target, offset + row * LANES)
+                _multiply_panel(panel, matrix.columns, address(source, offset), out)
+        return
+    indices, indptr = address(matrix.indices, 0), address(matrix.indptr, 0)
+    for offset in range(0, tiles * stride, stride):
+        tile, out = address(source, offset), address(target, offset)
+        for row in range(matrix.rows):
+            total = splat(0.0)
+            for entry in range(indptr[row], indptr[row + 1]):
+                total = fma(data[entry], load(tile, indices[entry]), total)
+            store(out, row, total)
+
+
+@routine
+def project(projection: Projection, tile: Pointer, work: Pointer) -> None:
+    """tile -= E'(LL')^-1 E tile, with one row of `work` for each equality."""
+    E, L = projection
+    multiply(E, tile, work, 1, 1)
+    data, indices, indptr = address(L.data, 0), address(L.indices, 0), address(L.indptr, 0)
+    for row in range(L.rows):
+        total, diagonal = load(work, row), indptr[row + 1] - 1
+        for entry in range(indptr[row], diagonal):
+            total = fma(-data[entry], load(work, indices[entry]), total)
+        store(work, row, total / data[diagonal])
+    weights, variables, starts = address(E.data, 0), address(E.indices, 0), address(E.indptr, 0)
+    for row in range(L.rows - 1, -1, -1):
+        diagonal = indptr[row + 1] - 1
+        solved = load(work, row) / -data[diagonal]
+        for entry in range(indptr[row], diagonal):
+            store(work, indices[entry], fma(data[entry], solved, load(work, indices[entry])))
+        for entry in range(starts[row], starts[row + 1]):
+            store(tile, variables[entry], fma(weights[entry], solved, load(tile, variables[entry])))

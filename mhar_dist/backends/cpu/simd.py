@@ -1,0 +1,228 @@
+"""Eight-lane vectors for Numba, which LLVM lowers to whatever the processor has.
+
+Written out because the auto-vectoriser neither keeps a chord's ends in registers nor finds an
+argmin. Operators work lane by lane, and a scalar operand takes the vector's type. Memory is
+reached through unchecked pointers: `address(array, offset)`, counted in elements.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 8
+
+# For annotations only: these exist inside compiled code.
+Lanes: TypeAlias = Any
+Pointer: TypeAlias = Any
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Vector) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, LANES))
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), LANES)(order))
+
+
+def build_splat(builder: Any, scalar: Any) -> Any:
+    empty = ir.VectorType(scalar.type, LANES)(ir.Undefined)
+    return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), [0] * LANES)
+
+
+def build_call(builder: Any, name: str, *operands: Any) -> Any:
+    kind = operands[0].type
+    bits = 32 if isinstance(kind.element, ir.FloatType) else 64
+    signature = ir.FunctionType(kind, [kind] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{LANES}f{bits}")
+    return builder.call(function, operands)
+
+
+def build_lanes_at(builder: Any, pointer: Any, offset: Any, element: Any) -> Any:
+    lanes = ir.VectorType(element, LANES).as_pointer()
+    return builder.bitcast(builder.gep(pointer, [offset]), lanes)
+
+
+def _vector_among(*kinds: Any) -> Vector | None:
+    vectors = {kind for kind in kinds if isinstance(kind, Vector)}
+    return vectors.pop() if len(vectors) == 1 else None
+
+
+def _spread(context: Any, builder: Any, kinds: Any, values: Any) -> list:
+    dtype = next(kind.dtype for kind in kinds if isinstance(kind, Vector))
+    return [
+        v if isinstance(kind, Vector) else build_splat(builder, context.cast(builder, v, kind, dtype))
+        for kind, v in zip(kinds, values, strict=True)
+    ]
+
+
+def _define(operations: list, real: str | None, whole: str | None, relation: str = "") -> None:
+    """Give operators their lane-wise meaning, by the IR builder's methods for each number type."""
+
+    def typer(context: Any) -> Callable:
+        def result(left: Any, right: Any) -> Vector | None:
+            vector = _vector_among(left, right)
+            return Vector(types.boolean) if vector and relation else vector
+
+        return result
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right = _spread(context, builder, signature.args, values)
+        name = whole if isinstance(left.type.element, ir.IntType) else real
+        method = getattr(builder, str(name))
+        return method(relation, left, right) if relation else method(left, right)
+
+    for operation in operations:
+        type_callable(operation)(typer)
+        for kinds in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+            lower_builtin(operation, *kinds)(lower)
+
+
+_define([operator.add, operator.iadd], "fadd", "add")
+_define([operator.sub, operator.isub], "fsub", "sub")
+_define([operator.mul, operator.imul], "fmul", "mul")
+_define([operator.truediv], "fdiv", None)
+_define([operator.and_, operator.iand], None, "and_")
+_define([operator.or_], None, "or_")
+_define([operator.xor], None, "xor")
+_define([operator.lshift], None, "shl")
+_define([operator.rshift], None, "lshr")
+_define([operator.lt], "fcmp_ordered", "icmp_signed", "<")
+_define([operator.gt], "fcmp_ordered", "icmp_signed", ">")
+_define([operator.le], "fcmp_ordered", "icmp_signed", "<=")
+_define([operator.eq], "fcmp_ordered", "icmp_signed", "==")
+
+
+@intrinsic
+def address(_: Any, base: Any, offset: Any) -> Any:
+    """A pointer `offset` elements into a contiguous array, or past another pointer."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = values[0]
+        if isinstance(base, types.Array):
+            start = context.make_array(base)(context, builder, start).data
+        return builder.gep(start, [values[1]])
+
+    return types.CPointer(base.dtype)(base, types.intp), build
+
+
+@intrinsic
+def load(_: Any, pointer: Any, row: Any) -> Any:
+    """Elements ``LANES * row`` onward."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element = context.get_value_type(pointer.dtype)
+        offset = builder.mul(values[1], values[1].type(LANES))
+        return builder.load(build_lanes_at(builder, values[0], offset, element), align=4)
+
+    return Vector(pointer.dtype)(pointer, types.intp), build
+
+
+@intrinsic
+def store(_: Any, pointer: Any, row: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        offset = builder.mul(values[1], values[1].type(LANES))
+        target = build_lanes_at(builder, values[0], offset, values[2].type.element)
+        builder.store(values[2], target, align=4)
+
+    return types.none(pointer, types.intp, Vector(pointer.dtype)), build
+
+
+@intrinsic
+def splat(_: Any, scalar: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return build_splat(builder, values[0])
+
+    return Vector(types.unliteral(scalar))(types.unliteral(scalar)), build
+
+
+@intrinsic
+def lane(_: Any, lanes: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return lanes.dtype(lanes, types.intp), build
+
+
+@intrinsic
+def select(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(values[0], *_spread(context, builder, signature.args[1:], values[1:]))
+
+    return (result := _vector_among(chosen, otherwise)) and (result(mask, chosen, otherwise), build)
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c``, rounded once where the processor can."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _spread(context, builder, signature.args, values)
+        return build_call(builder, "llvm.fmuladd", *operands)
+
+    return (result := _vector_among(a, b, c)) and (result(a, b, c), build)
+
+
+@intrinsic
+def sqrt(_: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return build_call(builder, "llvm.sqrt", values[0])
+
+    return lanes(lanes), build
+
+
+@intrinsic
+def convert(_: Any, lanes: Any, kind: Any) -> Any:
+    """The same numbers in another type: wider, narrower, or signed integers as floats."""
+    source, target = lanes.dtype, kind.instance_type
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wider = target.bitwidth > source.bitwidth
+        if isinstance(source, types.Float):
+            method = builder.fpext if wider else builder.fptrunc
+        elif isinstance(target, types.Float):
+            method = builder.sitofp
+        else:
+            method = builder.zext if wider else builder.trunc
+        return method(values[0], context.get_value_type(Vector(target)))
+
+    return Vector(target)(lanes, kind), build
+
+
+@intrinsic
+def view(_: Any, lanes: Any, kind: Any) -> Any:
+    """The same bits as another type of the same width."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+
+    return Vector(kind.instance_type)(lanes, kind), build
+
+
+def _define_extreme(relation: str) -> Any:
+    def extreme(_: Any, new: Any, old: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            a, b = _spread(context, builder, signature.args, values)
+            return builder.select(builder.fcmp_ordered(relation, a, b), a, b)
+
+        return (result := _vector_among(new, old)) and (result(new, old), build)
+
+    return intrinsic(extreme)
+
+
+# Both give their second argument when either is NaN.
+minimum = _define_extreme("<")
+maximum = _define_extreme(">")

@@ -1,0 +1,108 @@
+"""The state that all CPU walks share: tiles of eight walks, as (tile, row, lane).
+
+A tile's rows are the walks' coordinates y, then the carried product ``matrix @ y``.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...compiled import routine
+from ...geometry.region import Region
+from ..contract import Leg
+from .products import PANEL, Packed, Projection, multiply, pack, pack_projector, project
+from .simd import LANES, Pointer, address
+
+_CACHE_LINE = 64
+# A matrix larger than the nearest caches is read once for a group of tiles.
+_CACHED_MATRIX_BYTES = 2**18
+_GROUP = 4
+
+
+class Rows(NamedTuple):
+    """A region, packed. Rows ``first`` to ``end`` of a tile have limits."""
+
+    matrix: Packed
+    projection: Projection
+    lower: np.ndarray
+    upper: np.ndarray
+    size: int
+    first: int
+    end: int
+
+
+class Steps(NamedTuple):
+    """A `Leg` as compiled code takes it, with the array that receives its draws."""
+
+    key: tuple[int, int]
+    walks: np.ndarray
+    step: int
+    thin: int
+    out: np.ndarray
+
+
+def aligned_zeros(*shape: int, dtype: Any = np.float64) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    skip = -raw.ctypes.data % _CACHE_LINE
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+@routine
+def refresh(rows: Rows, state: Pointer, tiles: int, stride: int, work: Pointer) -> None:
+    """Undo drift: put the walks back on the equalities and recompute what they carry."""
+    for tile in range(tiles):
+        project(rows.projection, address(state, tile * stride), work)
+    multiply(rows.matrix, state, address(state, rows.size * LANES), tiles, stride)
+
+
+@routine
+def keep(out: np.ndarray, draw: int, state: Pointer, tile: int) -> None:
+    walks, draws, size = out.shape
+    for lane in range(min(LANES, walks - tile * LANES)):
+        point = address(out, ((tile * LANES + lane) * draws + draw) * size)
+        for row in range(size):
+            point[row] = state[row * LANES + lane]
+
+
+class TiledKernel:
+    """The Python side of a CPU kernel. A subclass supplies `_run`."""
+
+    def __init__(self, region: Region) -> None:
+        first = region.size - region.box_rows
+        self._rows = Rows(
+            pack(region.matrix),
+            pack_projector(region.projector),
+            np.concatenate([np.full(first, -np.inf), region.lower]),
+            np.concatenate([np.full(first, np.inf), region.upper]),
+            region.size,
+            first,
+            first + len(region.lower),
+        )
+        matrix = self._rows.matrix
+        self._group = _GROUP if matrix.dense and matrix.data.nbytes > _CACHED_MATRIX_BYTES else 1
+        self._height = self._rows.end + PANEL  # room for what products and normals overrun
+
+    def place(self, points: np.ndarray) -> np.ndarray:
+        tiles = -(-len(points) // LANES)
+        state = aligned_zeros(tiles, self._height, LANES)
+        for lane in range(LANES):
+            part = points[lane::LANES]
+            state[: len(part), : points.shape[1], lane] = part
+        return state
+
+    def advance(self, state: np.ndarray, leg: Leg) -> Callable[[], np.ndarray]:
+        out = np.empty((len(leg.walks), leg.draws, self._rows.size))
+        walks = np.zeros(len(state) * LANES, np.uint64)
+        walks[: len(leg.walks)] = leg.walks
+        work = aligned_zeros(self._rows.projection.equalities.rows, LANES)
+        self._run(state, Steps(leg.key, walks, leg.step, leg.thin, out), work)
+        return lambda: out
+
+    def _scratch(self, state: np.ndarray) -> np.ndarray:
+        return aligned_zeros(min(self._group, len(state)), self._height, LANES)
+
+    def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:
+        raise NotImplementedError
