@@ -24,9 +24,9 @@ _HOMES = {
     "Body": "geometry.body",
     "Polytope": "polytope",
     "birkhoff": "shapes",
-    "chebyshev_center": "geometry.chebyshev",
+    "chebyshev_center": "preparing",
     "cube": "shapes",
-    "prepare": "geometry.prepare",
+    "prepare": "preparing",
     "projection_matrix": "geometry.projection",
     "read": "formats",
     "simplex": "shapes",
@@ -35,8 +35,7 @@ _HOMES = {
 if _TYPE_CHECKING:
     from .formats import read
     from .geometry.body import Body
-    from .geometry.chebyshev import chebyshev_center
-    from .geometry.prepare import prepare
+    from .preparing import chebyshev_center, prepare
     from .geometry.projection import projection_matrix
     from .polytope import Polytope
     from .shapes import birkhoff, cube, simplex

@@ -70,6 +70,11 @@ class Region:
     def box_rows(self) -> int:
         return self.size if self.boxed else 0
 
+    def all_rows(self) -> sparse.csr_array:
+        """The matrix that gives `values`, the box included."""
+        box = sparse.eye_array(self.box_rows, self.size, format="csr")
+        return sparse.csr_array(sparse.vstack([box, sparse.csr_array(self.matrix)], format="csr"))
+
     def values(self, points: np.ndarray) -> np.ndarray:
         """(count, size) points to their (count, len(lower)) row values."""
         if self.boxed and not self.matrix.shape[0]:

@@ -1,0 +1,25 @@
+"""One reader for each file format, chosen by the file's ending."""
+
+import os
+from importlib import import_module
+from pathlib import Path
+
+from ..errors import InputError
+from ..polytope import Polytope
+from .source import open_source
+
+# Ending to module. Each module has `read(source) -> Polytope`.
+_READERS = {".ine": "ine", ".npz": "npz", ".xml": "sbml", ".sbml": "sbml"}
+
+
+def read(path: str | os.PathLike) -> Polytope:
+    """Read a polytope from a file, gzipped or not. docs/inputs.md lists the formats."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, not {type(path).__name__}")
+    source = open_source(Path(path).expanduser())
+    try:
+        if source.ending not in _READERS:
+            raise InputError(f"the name must end in one of {', '.join(_READERS)}, or that and .gz")
+        return import_module(f".{_READERS[source.ending]}", __name__).read(source)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__

@@ -1,0 +1,103 @@
+"""The H-representation of cdd and lrs: a row ``b a1 .. an`` means ``b + a.x >= 0``."""
+
+import re
+
+import numpy as np
+
+from ..errors import InputError
+from ..memory import require_memory
+from ..polytope import BYTES_PER_VARIABLE, Polytope
+from .numerals import parse_number
+from .source import Source
+
+Line = tuple[int, list[str]]
+_LINEARITY = ("linearity", "equality", "partial_enum")
+_NUMBER_TYPES = ("integer", "rational", "real")
+
+
+def read(source: Source) -> Polytope:
+    lines = [
+        (number, words)
+        for number, line in enumerate(source.text().lower().split("\n"), 1)
+        if (words := re.split(r"[*%#]", line)[0].split())
+    ]
+    begin = _find(lines, "begin", 0)
+    end = _find(lines, "end", begin)
+    before, after = lines[:begin], lines[end + 1 :]
+    for number, words in before + after:
+        if re.fullmatch(r"v-?representation.*|hull", "".join(words)):
+            raise InputError(
+                f"line {number}: this is a V-representation (vertices). Only an H-representation "
+                "(inequalities) is read; cdd or lrs converts one to the other"
+            )
+    table = _table(source, [(lines[begin][0], lines[begin][1][1:]), *lines[begin + 1 : end]])
+    equal = _linearity(before, len(table)) | _linearity(after, len(table))
+    nonnegative = any(words == ["nonnegative"] for _, words in before)
+    A, b = 0.0 - table[:, 1:], table[:, 0]
+    names = [f"x{j}" for j in range(1, table.shape[1])]
+    lb = 0.0 if nonnegative else None
+    polytope = Polytope(A[~equal], b[~equal], A[equal], b[equal], lb, names=names)
+    polytope._ub_labels = [f"row {i + 1}" for i in np.flatnonzero(~equal)]
+    polytope._eq_labels = [f"row {i + 1}" for i in np.flatnonzero(equal)]
+    return polytope
+
+
+def _find(lines: list[Line], keyword: str, start: int) -> int:
+    for index in range(start, len(lines)):
+        first, *rest = lines[index][1]
+        # A sentence of the free text may start with the same word.
+        if first == keyword and (start or not rest or rest[0].isdigit()):
+            return index
+    raise InputError(f"there is no line '{keyword}', so the file is cut short or is no .ine file")
+
+
+def _table(source: Source, lines: list[Line]) -> np.ndarray:
+    lines = [line for line in lines if line[1]]
+    if not lines:
+        raise InputError("there is nothing between 'begin' and 'end'")
+    (number, header), *body = lines
+    if not re.fullmatch(rf"\d{{1,30}} \d{{1,30}}( ({'|'.join(_NUMBER_TYPES)}))?", " ".join(header[:3])):
+        raise InputError(f"line {number}: expected 'rows columns type', as in '6 4 real'")
+    declared, width = int(header[0]), int(header[1])
+    if width < 2:
+        raise InputError(f"line {number}: {width} columns leave no variable")
+    size = 8 * declared * width + BYTES_PER_VARIABLE * width
+    require_memory(size, f"line {number}: a table of {declared:,} by {width:,}")
+    entries: list[float] = []
+    row_start = number
+    for number, words in [(number, header[3:]), *body]:
+        filled = len(entries) % width
+        row_start = row_start if filled else number
+        # A row may wrap, but then it ends with a line; otherwise an entry is missing or extra.
+        if filled + len(words) > width and (filled or len(words) % width):
+            raise InputError(f"line {row_start}: the row does not have {width} entries")
+        for word in words:
+            if (value := parse_number(word)) is None:
+                raise InputError(f"line {number}: {word!r} is not a finite number")
+            entries.append(value)
+    rows, extra = divmod(len(entries), width)
+    if extra:
+        raise InputError(f"line {row_start}: the row does not have {width} entries")
+    if rows < declared:
+        raise InputError(f"the header promises {declared} rows, but only {rows} follow")
+    if rows > declared:
+        source.warn(f"the header says {declared} rows, but {rows} follow; all were read")
+    return np.array(entries).reshape(rows, width)
+
+
+def _linearity(lines: list[Line], rows: int) -> np.ndarray:
+    equal = np.zeros(rows, bool)
+    for index, (number, (keyword, *words)) in enumerate(lines):
+        if keyword not in _LINEARITY or (words and words[0].isalpha()):
+            continue
+        for _, more in lines[index + 1 :]:  # the list may wrap
+            if not more[0].isdecimal() or (words and words[0] == str(len(words) - 1)):
+                break
+            words += more
+        listed = [int(word) if word.isdecimal() and len(word) < 20 else -1 for word in words]
+        if not listed or listed[0] != len(listed) - 1 or not all(1 <= i <= rows for i in listed[1:]):
+            raise InputError(
+                f"line {number}: '{keyword}' needs a count, then that many rows from 1 to {rows}"
+            )
+        equal[np.array(listed[1:], int) - 1] = True
+    return equal

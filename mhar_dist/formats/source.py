@@ -1,0 +1,84 @@
+"""A file's bytes and text: the one place that unpacks and decodes."""
+
+import codecs
+import gzip
+import io
+import re
+import warnings
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError, PolytopeWarning
+from ..memory import format_bytes, machine_memory
+
+# Parsed text takes many times its own size.
+_MEMORY_PER_BYTE = 8
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    ending: str  # lower case, without .gz
+    data: bytes
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.path}: {message}", PolytopeWarning, stacklevel=2)
+
+    def text(self, declared: str | None = None) -> str:
+        """The text with Unix line ends. `declared` is an encoding that the file itself names."""
+        text = self._decode(declared).lstrip("\ufeff").rstrip("\x1a\x00")
+        if "\x00" in text:
+            raise InputError("this is binary data, not text")
+        return re.sub(r"\r+\n|\r", "\n", text)
+
+    def _decode(self, declared: str | None) -> str:
+        head = self.data[:1024]
+        encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+        if encoding is None and head.rstrip(b"\x00").count(0) > len(head) / 4:
+            encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        try:
+            return self.data.decode(encoding or "utf-8")
+        except UnicodeDecodeError as error:
+            if encoding:
+                raise InputError(f"the text is not valid {encoding}: {error.reason}") from None
+            line = self.data.count(b"\n", 0, error.start) + 1
+        try:
+            return self.data.decode(declared or "utf-8")
+        except (UnicodeDecodeError, LookupError):
+            # Numbers are ASCII in every code page, so only names can come out wrong.
+            self.warn(f"line {line} is not UTF-8, so the text was read as Windows-1252")
+            return self.data.decode("cp1252", errors="backslashreplace")
+
+
+def open_source(path: Path) -> Source:
+    limit = machine_memory() // _MEMORY_PER_BYTE
+    too_large = InputError(f"{path} holds more than the {format_bytes(limit)} that can be read here")
+    try:
+        if path.stat().st_size > limit:
+            raise too_large
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    if data.startswith(b"\x1f\x8b"):
+        unpacked = io.BytesIO()
+        try:
+            with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+                while piece := stream.read(2**24):
+                    if unpacked.write(piece) and unpacked.tell() > limit:
+                        raise too_large
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{path}: the gzip data is damaged ({error})") from None
+        data = unpacked.getvalue()
+    if not data:
+        raise InputError(f"{path}: the file is empty")
+    return Source(path, Path(path.name.lower().removesuffix(".gz")).suffix, data)

@@ -1,0 +1,98 @@
+"""The largest ball inside a body, and the unrounded form that starts at its centre."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
+
+from ..memory import require_memory
+from .body import Frame
+from .dense_form import dense_bytes, user_basis
+from .lp import minimise, too_ill_conditioned
+from .matrices import clean_product, compact, rescale, row_norms, unit_rows
+from .projection import orthonormal
+from .region import Projector, Region
+from .sparse_form import sparse_form
+from .system import System
+
+_PANEL_ENTRIES = 2**23
+
+
+def unrounded_form(system: System, region: Region, frame: Frame) -> tuple[Region, Frame]:
+    """The same body with the user's own distances, centred on its Chebyshev centre."""
+    if not region.dim:
+        return region, frame
+    centre = frame.origin / system.scale
+    form = None
+    if sparse.issparse(frame.transform):
+        form = sparse_form(system, centre, 1 / system.scale)
+    plain, plain_frame = form or _orthonormal_form(system, centre)
+    shift = _ball_centre(plain, plain_frame, region, frame)
+    values = plain.values(shift[None])[0]
+    plain = replace(plain, lower=plain.lower - values, upper=plain.upper - values)
+    if not ((plain.lower < 0) & (plain.upper > 0)).all():
+        raise too_ill_conditioned("find the Chebyshev centre")
+    return plain, replace(plain_frame, origin=plain_frame.to_user(shift[None])[0])
+
+
+def wall_distances(region: Region) -> np.ndarray:
+    """(2, rows): from the origin to each limit, measured within the hull."""
+    return np.stack([-region.lower, region.upper]) / _hull_norms(region)
+
+
+def _hull_norms(region: Region) -> np.ndarray:
+    squares = np.r_[np.ones(region.box_rows), row_norms(region.matrix) ** 2]
+    E, L = region.projector.equalities, region.projector.cholesky
+    if region.projector.rank:
+        rows, width = region.all_rows(), max(1, _PANEL_ENTRIES // region.projector.rank)
+        for start in range(0, len(squares), width):
+            across = spsolve_triangular(L, (E @ rows[start : start + width].T).toarray())
+            squares[start : start + width] -= (across**2).sum(axis=0)
+    return np.sqrt(squares)
+
+
+def _orthonormal_form(system: System, centre: np.ndarray) -> tuple[Region, Frame]:
+    """With Q a basis of the hull, Q'H is standard normal: this is the projection, folded in."""
+    hull, rows = user_basis(system), np.flatnonzero(system.sides.any(axis=0))
+    dim = len(hull.free)
+    require_memory(dense_bytes(system.size, len(rows), dim), f"A dense body of dimension {dim:,}")
+    basis = orthonormal(hull.basis)
+    reduced = clean_product(rescale(system.matrix[rows], None, 1 / system.scale), hull.basis)
+    used = np.diff(reduced.indptr) > 0
+    matrix = compact(reduced[used]) @ basis[hull.free]
+    lengths = row_norms(matrix)
+    below, above = system.slacks(centre)[:, rows[used]] / lengths
+    matrix = np.ascontiguousarray(matrix / lengths[:, None])
+    region = Region(matrix, -below, above, False, Projector.identity(dim), dim)
+    return region, Frame(centre * system.scale, basis, 0.0)
+
+
+def _ball_centre(plain: Region, plain_frame: Frame, shaped: Region, frame: Frame) -> np.ndarray:
+    """The Chebyshev centre in `plain`. The program is posed in `shaped`, where it is well scaled."""
+    distances = wall_distances(plain)
+    side, row = np.nonzero(np.isfinite(distances))
+    # Radii are counted in that of the ball about the origin, slacks in the origin's own.
+    shares = distances.min() / distances[side, row]
+    if shares.min() > 1 - 1e-12:  # it touches every wall, so any move shrinks it
+        return np.zeros(plain.size)
+    if sparse.issparse(plain_frame.transform) or not sparse.issparse(frame.transform):
+        to_plain = plain_frame.transform.T @ frame.transform
+    else:
+        to_plain = (frame.transform.T @ plain_frame.transform).T
+    limits = np.stack([plain.lower, plain.upper])[side, row]
+    walls = sparse.csr_array(compact(rescale(plain.all_rows()[row], 1 / limits, None)) @ to_plain)
+    # The floor keeps the centre off walls beside which the ball is too small to count.
+    matrix = sparse.hstack([walls, sparse.csr_array(np.maximum(shares, 1e-8)[:, None])])
+    equalities = unit_rows(shaped.projector.equalities)
+    equalities.resize(shaped.projector.rank, shaped.size + 1)
+    rows = np.zeros((2, len(row) + shaped.projector.rank))
+    rows[:, : len(row)] = [[-np.inf], [1.0]]
+    free = np.tile([[-np.inf], [np.inf]], shaped.size + 1)
+    cost = np.r_[np.zeros(shaped.size), -1.0]
+    solution = minimise(cost, sparse.vstack([matrix, equalities]), rows, free)
+    if solution is None:
+        raise too_ill_conditioned("find the Chebyshev centre")
+    if solution[-1] < 1 + 1e-9:  # of equally good centres, the origin is the most central
+        return np.zeros(plain.size)
+    return to_plain @ shaped.projector(solution[:-1])

@@ -1,0 +1,81 @@
+"""Linear programs, by HiGHS."""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError
+
+_Status = highspy.HighsModelStatus
+_OPTIONS = {
+    "output_flag": False,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+    "parallel": "off",
+}
+# Tried in turn until one gives a verdict.
+_STRATEGIES = ({}, {"presolve": "off"}, {"presolve": "on", "solver": "ipm"})
+
+
+def too_ill_conditioned(task: str) -> InputError:
+    return InputError(
+        f"Floating point is not enough to {task}: some constraints are nearly parallel or "
+        "nearly dependent. State equalities as equalities, and remove nearly repeated rows."
+    )
+
+
+def _load(cost: np.ndarray, matrix: sparse.sparray, rows: np.ndarray, columns: np.ndarray) -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in _OPTIONS.items():
+        highs.setOptionValue(name, value)  # type: ignore[call-overload]
+    csr = sparse.csr_array(matrix)
+    highs.addVars(len(cost), columns[0], columns[1])
+    highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+    starts, indices = csr.indptr.astype(np.int32), csr.indices.astype(np.int32)
+    highs.addRows(csr.shape[0], rows[0], rows[1], csr.nnz, starts, indices, csr.data)
+    return highs
+
+
+def minimise(
+    cost: np.ndarray, matrix: sparse.sparray, rows: np.ndarray, columns: np.ndarray
+) -> np.ndarray | None:
+    """The best x within the (2, count) limits on rows and columns, or None if there is no x.
+
+    The cost must be bounded below.
+    """
+    infeasible = 0
+    for strategy in _STRATEGIES:
+        highs = _load(cost, matrix, rows, columns)
+        for name, value in strategy.items():
+            highs.setOptionValue(name, value)
+        highs.run()
+        status = highs.getModelStatus()
+        if status == _Status.kOptimal:
+            return np.array(highs.getSolution().col_value)
+        # Presolve alone is not believed: it calls some thin feasible sets empty.
+        infeasible += status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+        if infeasible == 2:
+            return None
+    if infeasible:
+        return None
+    raise too_ill_conditioned("solve a linear program on this set")
+
+
+def find_conflict(matrix: sparse.csr_array, limits: np.ndarray) -> np.ndarray:
+    """A (2, rows) mask of limits that no x meets together, none of which can be left out.
+
+    The vertices of the Farkas alternative are exactly such sets (Gleeson and Ryan 1990).
+    """
+    side, row = np.nonzero(np.isfinite(limits))
+    sign = 2.0 * side - 1
+    outward = sparse.diags_array(sign) @ matrix[row]
+    farkas = sparse.vstack([outward.T, sparse.csr_array((sign * limits[side, row])[None])])
+    target = np.r_[np.zeros(matrix.shape[1]), -1.0]
+    signs = np.stack([np.zeros(len(row)), np.full(len(row), np.inf)])
+    weights = minimise(np.ones(len(row)), farkas, np.stack([target, target]), signs)
+    if weights is None:
+        raise too_ill_conditioned("decide whether the set is empty")
+    mask = np.zeros(limits.shape, bool)
+    mask[side, row] = weights > 1e-13 * weights.max()
+    return mask
