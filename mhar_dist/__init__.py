@@ -21,6 +21,9 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `mhar-dist --help` waits for neither NumPy nor Dask.
 _HOMES = {
+    "open_run": "run",
+    "Run": "run",
+    "sample": "sampling",
     "Body": "geometry.body",
     "Polytope": "polytope",
     "birkhoff": "shapes",
@@ -35,9 +38,11 @@ _HOMES = {
 if _TYPE_CHECKING:
     from .formats import read
     from .geometry.body import Body
-    from .preparing import chebyshev_center, prepare
     from .geometry.projection import projection_matrix
     from .polytope import Polytope
+    from .preparing import chebyshev_center, prepare
+    from .run import Run, open_run
+    from .sampling import sample
     from .shapes import birkhoff, cube, simplex
 else:
 
@@ -58,14 +63,17 @@ __all__ = [
     "Polytope",
     "PolytopeError",
     "PolytopeWarning",
+    "Run",
     "RunError",
     "StoreError",
     "UnboundedPolytopeError",
     "birkhoff",
     "chebyshev_center",
     "cube",
+    "open_run",
     "prepare",
     "projection_matrix",
     "read",
+    "sample",
     "simplex",
 ]

@@ -14,6 +14,7 @@ from numba.core.caching import FunctionCache
 # Kernels allocate nothing, so they go without reference counts (_nrt); they release the GIL
 # so that threads share the work; and division by zero gives infinity, as chords need.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @cache
@@ -44,10 +45,9 @@ def kernel(function: Callable) -> Any:
 
 def routine(function: Callable) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_INTERNAL)(function)
 
 
 def inline(function: Callable) -> Any:
     """As `routine`, for a few lines that belong inside their caller's loop."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(**options, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_INTERNAL)(function)

@@ -56,7 +56,9 @@ def _table(source: Source, lines: list[Line]) -> np.ndarray:
     if not lines:
         raise InputError("there is nothing between 'begin' and 'end'")
     (number, header), *body = lines
-    if not re.fullmatch(rf"\d{{1,30}} \d{{1,30}}( ({'|'.join(_NUMBER_TYPES)}))?", " ".join(header[:3])):
+    if not re.fullmatch(
+        rf"\d{{1,30}} \d{{1,30}}( ({'|'.join(_NUMBER_TYPES)}))?", " ".join(header[:3])
+    ):
         raise InputError(f"line {number}: expected 'rows columns type', as in '6 4 real'")
     declared, width = int(header[0]), int(header[1])
     if width < 2:
@@ -65,7 +67,8 @@ def _table(source: Source, lines: list[Line]) -> np.ndarray:
     require_memory(size, f"line {number}: a table of {declared:,} by {width:,}")
     entries: list[float] = []
     row_start = number
-    for number, words in [(number, header[3:]), *body]:
+    body.insert(0, (number, header[3:]))
+    for number, words in body:
         filled = len(entries) % width
         row_start = row_start if filled else number
         # A row may wrap, but then it ends with a line; otherwise an entry is missing or extra.
@@ -95,7 +98,11 @@ def _linearity(lines: list[Line], rows: int) -> np.ndarray:
                 break
             words += more
         listed = [int(word) if word.isdecimal() and len(word) < 20 else -1 for word in words]
-        if not listed or listed[0] != len(listed) - 1 or not all(1 <= i <= rows for i in listed[1:]):
+        if (
+            not listed
+            or listed[0] != len(listed) - 1
+            or not all(1 <= i <= rows for i in listed[1:])
+        ):
             raise InputError(
                 f"line {number}: '{keyword}' needs a count, then that many rows from 1 to {rows}"
             )

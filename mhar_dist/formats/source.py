@@ -60,7 +60,9 @@ class Source:
 
 def open_source(path: Path) -> Source:
     limit = machine_memory() // _MEMORY_PER_BYTE
-    too_large = InputError(f"{path} holds more than the {format_bytes(limit)} that can be read here")
+    too_large = InputError(
+        f"{path} holds more than the {format_bytes(limit)} that can be read here"
+    )
     try:
         if path.stat().st_size > limit:
             raise too_large

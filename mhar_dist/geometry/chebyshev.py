@@ -69,7 +69,7 @@ def _orthonormal_form(system: System, centre: np.ndarray) -> tuple[Region, Frame
 
 
 def _ball_centre(plain: Region, plain_frame: Frame, shaped: Region, frame: Frame) -> np.ndarray:
-    """The Chebyshev centre in `plain`. The program is posed in `shaped`, where it is well scaled."""
+    """The Chebyshev centre in `plain`. The program is posed in `shaped`, which is well scaled."""
     distances = wall_distances(plain)
     side, row = np.nonzero(np.isfinite(distances))
     # Radii are counted in that of the ball about the origin, slacks in the origin's own.

@@ -1,5 +1,7 @@
 """Linear programs, by HiGHS."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -7,7 +9,7 @@ from scipy import sparse
 from ..errors import InputError
 
 _Status = highspy.HighsModelStatus
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
@@ -15,7 +17,11 @@ _OPTIONS = {
     "parallel": "off",
 }
 # Tried in turn until one gives a verdict.
-_STRATEGIES = ({}, {"presolve": "off"}, {"presolve": "on", "solver": "ipm"})
+_STRATEGIES: tuple[dict[str, str], ...] = (
+    {},
+    {"presolve": "off"},
+    {"presolve": "on", "solver": "ipm"},
+)
 
 
 def too_ill_conditioned(task: str) -> InputError:
@@ -25,10 +31,12 @@ def too_ill_conditioned(task: str) -> InputError:
     )
 
 
-def _load(cost: np.ndarray, matrix: sparse.sparray, rows: np.ndarray, columns: np.ndarray) -> highspy.Highs:
+def _load(
+    cost: np.ndarray, matrix: sparse.sparray, rows: np.ndarray, columns: np.ndarray
+) -> highspy.Highs:
     highs = highspy.Highs()
     for name, value in _OPTIONS.items():
-        highs.setOptionValue(name, value)  # type: ignore[call-overload]
+        highs.setOptionValue(name, value)
     csr = sparse.csr_array(matrix)
     highs.addVars(len(cost), columns[0], columns[1])
     highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)

@@ -14,7 +14,9 @@ NOISE = 64 * EPSILON
 _DENSE_SHARE = 0.25
 
 
-def rescale(matrix: Matrix, rows: np.ndarray | None, columns: np.ndarray | None) -> Matrix:
+def rescale(
+    matrix: Matrix, rows: np.ndarray | None, columns: np.ndarray | None
+) -> sparse.csr_array:
     """A CSR copy with each row and each column multiplied by its factor."""
     scaled = sparse.csr_array(matrix, copy=True)
     if rows is not None:

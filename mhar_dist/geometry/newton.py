@@ -93,7 +93,7 @@ def _iterate(system: System, start: np.ndarray, tell: Callable[[str], None]) -> 
         gap = np.where(sides, slacks - actual, 0.0)
         weights = (duals / slacks).sum(axis=0)
         solve = _solver(weights[:n][moving], rescale(A, np.sqrt(weights[inequalities]), None), E)
-        if step == 0 and not sides[:, :n].any(axis=0)[moving].all():
+        if step == 0 and not sides[:, :n][:, moving].any(axis=0).all():
             probe = np.random.default_rng(0).standard_normal(moving.sum())
             if np.abs(solve(probe, np.zeros(E.shape[0]))).max() > 1e9:  # a free line
                 return None

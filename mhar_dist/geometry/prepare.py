@@ -57,7 +57,11 @@ def _prepare(polytope: Polytope, rounding: bool, tell: Callable[[str], None]) ->
     ratio_before = _user_axis_ratio(frame, ratio)
     if not rounding:
         tell("finding the Chebyshev centre")
-        (region, frame), shaping, ratio = unrounded_form(system, region, frame), "none", ratio_before
+        (region, frame), shaping, ratio = (
+            unrounded_form(system, region, frame),
+            "none",
+            ratio_before,
+        )
     for note in notes:
         warnings.warn(note, PolytopeWarning, stacklevel=4)
     findings = Findings(shaping, _hidden_equalities(given, hull), ratio_before, ratio, notes)
@@ -99,9 +103,13 @@ def _choose_form(
     n, can_round = system.size, _can_round(system)
     rows = system.matrix[n:][~system.equal[n:]]
     dense_anyway = rows.shape[0] >= n / 2 and is_dense(rows)
-    if not system.equal[:n].all() and not (can_round and (dense_anyway or _mostly_equalities(system))):
+    if not system.equal[:n].all() and not (
+        can_round and (dense_anyway or _mostly_equalities(system))
+    ):
         centre = hull.point if hull.centred else analytic_centre(system, hull.point, tell)
-        form = None if centre is None else sparse_form(system, centre, barrier_widths(system, centre))
+        form = (
+            None if centre is None else sparse_form(system, centre, barrier_widths(system, centre))
+        )
         if form is not None:
             ratio = axis_ratio(form[0])
             if ratio <= _ROUND_ENOUGH:
@@ -119,7 +127,7 @@ def _choose_form(
 
 def _user_axis_ratio(frame: Frame, ratio: float | None) -> float | None:
     transform = frame.transform
-    if sparse.issparse(transform):
+    if not isinstance(transform, np.ndarray):
         steps = transform.data
         return float(max(steps.max() / steps.min(), ratio or 1.0)) if len(steps) else None
     if not 0 < transform.shape[1] <= 2000:

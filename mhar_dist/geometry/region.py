@@ -49,9 +49,6 @@ class Region:
     matrix : (rows, size) C-ordered float64 array, or CSR
     dim : the dimension of the polytope. Walks may have more coordinates, `size`, when there is
         a projector or when a projection was folded into the matrix.
-    moves : (size, count) CSC, or None
-        Sparse vectors that span the projector's null space, for the coordinate walk. None where
-        there is no projector (the axes serve) or no such set was found.
     """
 
     matrix: Matrix
@@ -60,7 +57,6 @@ class Region:
     boxed: bool
     projector: Projector
     dim: int
-    moves: sparse.csc_array | None = None
 
     @property
     def size(self) -> int:

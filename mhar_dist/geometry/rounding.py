@@ -115,7 +115,9 @@ def _propagate(ellipsoid: Ellipsoid, tell: Callable[[str], None]) -> None:
         # In units of each row's present spread: what the other rows alone say of this one.
         cavity_precision = np.maximum(1 - precision * sd**2, 1e-9)
         cavity_pull = mean / sd - pull * sd
-        new_mean, new_variance = _truncated_moments(cavity_precision, cavity_pull, ellipsoid.limits / sd)
+        new_mean, new_variance = _truncated_moments(
+            cavity_precision, cavity_pull, ellipsoid.limits / sd
+        )
         change = max(np.abs(new_mean - mean / sd).max(), np.abs(np.log(new_variance)).max() / 2)
         if change < _SETTLED:
             return

@@ -25,7 +25,9 @@ def barrier_widths(system: System, centre: np.ndarray) -> np.ndarray:
     return np.where(curvature > 0, curvature, 1.0) ** -0.5
 
 
-def sparse_form(system: System, centre: np.ndarray, widths: np.ndarray) -> tuple[Region, Frame] | None:
+def sparse_form(
+    system: System, centre: np.ndarray, widths: np.ndarray
+) -> tuple[Region, Frame] | None:
     """Coordinates ``(u - centre) / widths``; None if the equalities are ill-conditioned there."""
     n, equal = system.size, system.equal
     moving = np.flatnonzero(~equal[:n])

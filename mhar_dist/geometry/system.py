@@ -104,12 +104,14 @@ def build_system(polytope: Polytope) -> System:
     return System(polytope, rescale(matrix, row_scale, None), limits * row_scale, sources, scale)
 
 
-def _label(polytope: Polytope, source: int) -> str:
+def _label(polytope: Polytope, source: int | np.integer) -> str:
     row, upper = divmod(int(source), 2)
     n, inequalities = len(polytope.names), len(polytope.b_ub)
     if row < n:
         name = polytope.names[row]
-        return f"{name} <= {polytope.ub[row]:.10g}" if upper else f"{name} >= {polytope.lb[row]:.10g}"
+        return (
+            f"{name} <= {polytope.ub[row]:.10g}" if upper else f"{name} >= {polytope.lb[row]:.10g}"
+        )
     if row < n + inequalities:
         return polytope._ub_label(row - n)
     return polytope._eq_label(row - n - inequalities)
@@ -152,4 +154,6 @@ def _variable_scale(rows: sparse.csr_array, bounds: np.ndarray, limits: np.ndarr
 
     scale, width = np.exp2(column_logs + medians[variable_parts]), bounds[1] - bounds[0]
     with np.errstate(over="ignore"):
-        return _power_of_two(np.minimum(scale, np.where(width > 0, _UNITS_PER_WIDTH * width, np.inf)))
+        return _power_of_two(
+            np.minimum(scale, np.where(width > 0, _UNITS_PER_WIDTH * width, np.inf))
+        )

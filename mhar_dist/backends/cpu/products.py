@@ -12,7 +12,6 @@ from llvmlite import ir
 from llvmlite.binding import get_host_cpu_features
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from scipy import sparse
 
 from ...compiled import routine
@@ -26,6 +25,7 @@ from .simd import (
     build_lanes_at,
     build_splat,
     fma,
+    intrinsic,
     load,
     splat,
     store,

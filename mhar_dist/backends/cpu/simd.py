@@ -10,15 +10,17 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8
 
 # For annotations only: these exist inside compiled code.
 Lanes: TypeAlias = Any
 Pointer: TypeAlias = Any
+# Callers leave out its first parameter, which Numba's type stubs do not know.
+intrinsic: Any = extending.intrinsic
 
 
 class Vector(types.Type):
@@ -64,7 +66,9 @@ def _vector_among(*kinds: Any) -> Vector | None:
 def _spread(context: Any, builder: Any, kinds: Any, values: Any) -> list:
     dtype = next(kind.dtype for kind in kinds if isinstance(kind, Vector))
     return [
-        v if isinstance(kind, Vector) else build_splat(builder, context.cast(builder, v, kind, dtype))
+        v
+        if isinstance(kind, Vector)
+        else build_splat(builder, context.cast(builder, v, kind, dtype))
         for kind, v in zip(kinds, values, strict=True)
     ]
 

@@ -1,0 +1,53 @@
+"""What the benchmarks share: bodies, timing and the table that sets each figure by its target."""
+
+import os
+import platform
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import mhar_dist as md
+
+DATA = Path(os.environ.get("MHAR_DIST_DATA", Path(__file__).parents[2] / "shared/data"))
+PROGRAM = [sys.executable, "-m", "mhar_dist"]
+
+
+def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
+    began = time.perf_counter()
+    result = work(*arguments, **options)
+    return time.perf_counter() - began, result
+
+
+def product_rate() -> float:
+    """This machine's float64 matrix-product rate on one core, in flops a second."""
+    a, b = np.random.default_rng(0).random((2, 2000, 2000))
+    with threadpool_limits(1):
+        return 2 * 2000**3 / min(timed(np.matmul, a, b)[0] for _ in range(4))
+
+
+def dense(rows: int, n: int) -> md.Polytope:
+    A = np.random.default_rng(0).standard_normal((rows, n))
+    return md.Polytope(A / np.linalg.norm(A, axis=1, keepdims=True), np.ones(rows))
+
+
+def begin(title: str) -> None:
+    warnings.simplefilter("ignore", md.ConvergenceWarning)  # raw steps are timed without mixing
+    rate = product_rate() / 1e9
+    print(f"# {title}\n{platform.machine()}, {os.cpu_count()} cores, {rate:.0f} GFLOP/s a core\n")
+
+
+def report(
+    what: str, figure: float, unit: str, least: float | None = None, most: float | None = None
+) -> None:
+    met = (least is None or figure >= least) and (most is None or figure <= most)
+    limits = {"at least": least, "at most": most}
+    target = " and ".join(f"{word} {n:g}" for word, n in limits.items() if n is not None)
+    verdict = f" (target {target}: {'met' if met else 'MISSED'})" if target else ""
+    shown = f"{figure:,.0f}" if abs(figure) >= 1000 else f"{figure:.3g}"
+    print(f"{what}: {shown} {unit}{verdict}", flush=True)

@@ -1,0 +1,33 @@
+"""The command line. Heavy libraries load inside each command, so that --help is instant."""
+
+import sys
+
+import click
+
+from .. import __version__
+from ..errors import PolytopeError
+from .messages import plain_messages
+from .sample import sample
+from .tune import tune
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="mhar-dist")
+def commands() -> None:
+    """Sample convex polytopes uniformly and estimate their volumes.
+
+    INPUT is a file, or a shape such as cube:100, simplex:50 or birkhoff:10.
+    """
+
+
+for command in (sample, tune):
+    commands.add_command(command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with plain_messages():
+        try:
+            commands(arguments, prog_name="mhar-dist")
+        except (PolytopeError, MemoryError) as error:
+            click.echo(f"error: {str(error) or 'out of memory'}", err=True)
+            sys.exit(2)

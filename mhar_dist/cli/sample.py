@@ -1,0 +1,44 @@
+"""mhar-dist sample"""
+
+from typing import Any
+
+import click
+
+from ..errors import InputError
+from . import shared
+from .messages import print_json
+
+_SETTINGS = ("n_samples", "dim", "method", "chains", "draws", "block", "thin", "warmup", "seed")
+
+
+def _point(text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"start must be numbers with commas between them, not {text!r}") from None
+
+
+@click.command()
+@shared.input_options
+@shared.count_option("-n", "--n-samples", help="Samples to draw, over all chains.")
+@shared.store_option
+@click.option("--method", default="auto", help="auto (the default) or mhar.")
+@shared.count_option("--chains", help="Walks in all.")
+@shared.count_option("--block", help="Walks that one task advances together: MHAR's z.")
+@shared.count_option("--thin", help="Steps of each walk between kept draws.")
+@shared.count_option("--warmup", help="Steps of each walk before the first kept draw.")
+@shared.rounding_option
+@click.option("--start", metavar="X1,X2,...", help="A point strictly inside. Default: the centre.")
+@shared.seed_option
+@shared.cluster_options
+@shared.json_option
+def sample(source: str, start: str | None, as_json: bool, **settings: Any) -> None:
+    """Draw uniform samples from INPUT."""
+    from .. import sampling
+
+    point = None if start is None else _point(start)
+    run = sampling.sample(shared.load_input(source), start=point, **settings)
+    if as_json:
+        print_json({name: getattr(run, name) for name in (*_SETTINGS, "device", "store")})
+    else:
+        click.echo(run)

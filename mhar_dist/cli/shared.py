@@ -1,0 +1,81 @@
+"""The arguments and flags that several commands take."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..polytope import Polytope
+
+
+def together(*decorators: Callable) -> Callable:
+    def apply(command: Callable) -> Callable:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def whole_number(text: Any) -> int:
+    """Also 1e6 and 1_000_000."""
+    if re.fullmatch(r"\d+[eE]\d{1,2}", str(text)):
+        digits, power = str(text).lower().split("e")
+        return int(digits) * 10 ** int(power)
+    try:
+        return int(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a whole number") from None
+
+
+def count_option(*names: str, help: str) -> Callable:
+    return click.option(*names, type=whole_number, metavar="N", help=help)
+
+
+input_options = together(click.argument("source", metavar="INPUT"))
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+seed_option = count_option(
+    "--seed", help="Seed of all random streams. Default: drawn and recorded."
+)
+store_option = click.option(
+    "-o",
+    "--output",
+    "--store",
+    "store",
+    metavar="STORE",
+    help="A new Zarr store: path or s3:// URL.",
+)
+rounding_option = click.option(
+    "--rounding/--no-rounding", default=True, help="Make the body round first. Default: yes."
+)
+scheduler_option = click.option(
+    "--scheduler", "client", metavar="ADDRESS", help="Use this Dask cluster."
+)
+cluster_options = together(
+    scheduler_option,
+    count_option("--workers", help="Size of the embedded cluster. Default: all cores."),
+)
+
+
+def load_input(source: str) -> Polytope:
+    from ..formats import read
+    from ..shapes import SHAPES
+
+    shape = re.fullmatch(r"([A-Za-z]{2,}):([^/\\]*)", source)
+    if shape is None or os.path.exists(source):
+        return read(source)
+    name, size = shape[1].lower(), shape[2]
+    if name not in SHAPES:
+        raise InputError(f"{source}: no such file, and the shapes are {', '.join(SHAPES)}")
+    try:
+        number = whole_number(size)
+    except ValueError:
+        raise InputError(f"{source}: the size must be a whole number, as in {name}:10") from None
+    return SHAPES[name](number)

@@ -1,0 +1,1 @@
+"""Start or join a cluster, broadcast a job, schedule its segments and recover from faults."""

@@ -1,0 +1,40 @@
+"""What the engine asks of the work that it spreads. It never learns which walk runs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..plan import Plan
+from ..store.layout import Checkpoint
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The result of one leg.
+
+    Attributes
+    ----------
+    arrays : one chunk for each array of the store, from draw `first_draw`; empty if none is due
+    checkpoint : where to go on from once these are written; None after a run's short last chunk
+    """
+
+    first_draw: int
+    arrays: dict[str, np.ndarray]
+    checkpoint: Checkpoint | None
+
+
+class Job(Protocol):
+    """Picklable, and a pure function of its inputs: running a segment twice gives equal bytes."""
+
+    @property
+    def plan(self) -> Plan: ...
+
+    def advance(
+        self, block: int, start: Checkpoint | None, draws: int, go_on: Callable[[], bool]
+    ) -> Iterator[Piece]:
+        """Take a block toward `draws` draws: one leg, then more for as long as `go_on()`."""
+
+    def share_done(self, step: int, done: int, draws: int) -> float:
+        """How much of a block's way to `draws` lies behind a checkpoint at `step` and `done`."""

@@ -1,0 +1,161 @@
+"""The task that a worker runs, and how a worker comes to hold the job."""
+
+from __future__ import annotations
+
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from distributed import WorkerPlugin
+
+from ..errors import PolytopeError, StoreError
+from ..store.chunks import damaged
+from ..store.files import Files
+from ..store.layout import Layout
+from ..store.lease import holds_lease
+from ..threads import single_threaded_blas
+from .job import Job
+
+# A segment that sends its chunks through the coordinator ends once it holds this much.
+_GATHERED_BYTES = 2**25
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """All that is broadcast. `files` is None for a store that only the coordinator can reach."""
+
+    token: str
+    job: Job
+    layout: Layout
+    files: Files | None
+
+
+# By token. Taking an assignment out also stops its running segments after their present leg.
+_assignments: dict[str, Assignment] = {}
+_running = threading.Condition()
+_busy: list[str] = []
+
+
+def install(assignment: Assignment) -> None:
+    _assignments[assignment.token] = assignment
+
+
+def uninstall(token: str, wait: bool = False) -> None:
+    _assignments.pop(token, None)
+    with _running:
+        _running.wait_for(lambda: not wait or token not in _busy)
+
+
+class Broadcast(WorkerPlugin):
+    """The scheduler hands a plugin once to each worker, also to those that join later."""
+
+    def __init__(self, assignment: Assignment) -> None:
+        self.assignment = assignment
+
+    def setup(self, worker: Any) -> None:
+        _assignments.setdefault(self.assignment.token, self.assignment)
+        _holders.setdefault(self.assignment.token, set()).add(worker.id)
+
+    def teardown(self, worker: Any) -> None:
+        holders = _holders.get(self.assignment.token, set())
+        holders.discard(worker.id)
+        if not holders:  # several workers may live in one process
+            _holders.pop(self.assignment.token, None)
+            uninstall(self.assignment.token)
+
+
+_holders: dict[str, set[str]] = {}
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Advance one block toward `draws` for about `seconds`.
+
+    Where it ends depends on the clock; what it writes does not. If `gather` is set the
+    checkpoint comes along and the chunks go back, and the worker leaves the store alone.
+    """
+
+    token: str
+    block: int
+    draws: int
+    seconds: float
+    gather: bool
+    checkpoint: bytes | None
+
+
+@dataclass
+class Outcome:
+    step: int = 0
+    draws: int = 0
+    writes: list[tuple[str, bytes]] = field(default_factory=list)
+    unreachable: bool = False
+    # Errors travel as values, or every worker would log a traceback.
+    refusal: PolytopeError | None = None
+    failure: str | None = None
+
+
+def run_segment(segment: Segment) -> Outcome:
+    with _running:
+        _busy.append(segment.token)
+    try:
+        with single_threaded_blas():
+            return _advance(segment, _assignments[segment.token])
+    except PolytopeError as error:
+        return Outcome(refusal=type(error)(*error.args))
+    except Exception as error:
+        return Outcome(failure=f"{type(error).__name__}: {error}")
+    finally:
+        with _running:
+            _busy.remove(segment.token)
+            _running.notify_all()
+
+
+def _can_reach(assignment: Assignment) -> bool:
+    """A path that merely exists here is not enough: it must hold this coordinator's lease."""
+    try:
+        return assignment.files is not None and holds_lease(assignment.files, assignment.token)
+    except PolytopeError:
+        return False
+
+
+def _advance(segment: Segment, assignment: Assignment) -> Outcome:
+    layout, block, outcome = assignment.layout, segment.block, Outcome()
+    files = None if segment.gather else assignment.files
+    if not segment.gather and not _can_reach(assignment):
+        return Outcome(unreachable=True)
+    key = layout.checkpoint_key(block)
+    saved = files.read(key) if files else segment.checkpoint
+    start = latest = None if saved is None else layout.decode_checkpoint(block, saved)
+    if saved is not None and start is None:
+        error = damaged("the store", key, "truncated or corrupt")
+        raise StoreError(f"{error}. Delete it and resume: that block then starts again.")
+    deadline = time.monotonic() + segment.seconds
+
+    def go_on() -> bool:
+        held = sum(len(data) for _, data in outcome.writes)
+        wanted = segment.token in _assignments
+        return wanted and held < _GATHERED_BYTES and time.monotonic() < deadline
+
+    def save(writes: list[tuple[str, bytes]]) -> bool:
+        if files is None:
+            outcome.writes += writes
+        elif _can_reach(assignment):
+            for name, data in writes:
+                files.write(name, data)
+        else:
+            return False
+        return True
+
+    outcome.draws = start.draws if start else 0
+    for piece in assignment.job.advance(block, start, segment.draws, go_on):
+        if piece.arrays:
+            if not save(list(layout.encode_draws(block, piece.first_draw, piece.arrays))):
+                return Outcome(unreachable=True)
+            outcome.draws = piece.first_draw + next(iter(piece.arrays.values())).shape[1]
+        latest = piece.checkpoint or latest
+    if latest is not None:
+        outcome.step = latest.step
+        if latest is not start and not save([(key, layout.encode_checkpoint(latest))]):
+            return Outcome(unreachable=True)
+    return outcome

@@ -1,0 +1,55 @@
+"""Cut a run into blocks, legs and chunks, by counting its work."""
+
+from dataclasses import dataclass
+
+from .geometry.body import Body
+from .memory import require_memory
+from .plan import Plan
+from .store.layout import RADIAL, SAMPLES, Layout
+
+# The CPU kernels fill their vectors with this many walks; a larger block gains little.
+_CPU_BLOCK = 8
+# Few chains, since each pays for its own warm-up; but enough blocks for a laptop's cores.
+_DEFAULT_BLOCKS = 4
+_MOST_DEFAULT_BLOCKS = 16
+_LEG_WORK = 5e8  # nominal nanoseconds
+_CHUNK_BYTES = 2**22
+# Chunks split along variables into parts of about this size, so one variable reads quickly.
+_VARIABLE_CHUNK_BYTES = 2**19
+_LEAST_VARIABLES_PER_CHUNK = 128
+
+
+@dataclass(frozen=True)
+class Blocking:
+    chains: int
+    block: int
+
+
+def choose_blocking(chains: int | None, block: int | None, slots: int) -> Blocking:
+    """The defaults ignore the cluster until it has more threads than there would be blocks."""
+    if chains is None:
+        block = block or _CPU_BLOCK
+        return Blocking(block * max(_DEFAULT_BLOCKS, slots), block)
+    if block is None:
+        block = _CPU_BLOCK * -(-chains // (_CPU_BLOCK * max(_MOST_DEFAULT_BLOCKS, slots)))
+    return Blocking(chains, min(block, chains))
+
+
+def make_plan(
+    body: Body, method: str, work: float, blocking: Blocking, seed: int, thin: int, warmup: int
+) -> Plan:
+    """`work` is the cost of one step of one walk."""
+    region, block = body._region, blocking.block
+    width = max(len(body.polytope.names), len(region.lower))
+    padded = max(block, _CPU_BLOCK)
+    require_memory(8 * 4 * padded * width, f"A block of {block:,} walks", "Choose a smaller block.")
+    leg_steps = max(1, int(_LEG_WORK / (work * padded)))
+    chunk_draws = max(1, min(leg_steps // thin, _CHUNK_BYTES // (8 * block * width)))
+    return Plan(method, "cpu", seed, blocking.chains, block, thin, warmup, chunk_draws, leg_steps)
+
+
+def sample_layout(body: Body, plan: Plan) -> Layout:
+    n, draws = len(body.polytope.names), (plan.block, plan.chunk_draws)
+    most = max(_LEAST_VARIABLES_PER_CHUNK, _VARIABLE_CHUNK_BYTES // (8 * draws[0] * draws[1]))
+    variables = -(-n // -(-n // most))
+    return Layout(plan.chains, {SAMPLES: (*draws, variables), RADIAL: draws}, body._region.size)

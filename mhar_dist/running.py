@@ -1,0 +1,55 @@
+"""Carry a job through the engine: the steps that new and resumed runs share."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+from . import __version__
+from .display import logger
+from .engine.cluster import Cluster
+from .engine.coordinator import Coordinator
+from .jobs.walking import WalkingJob
+from .store.files import Files, MemoryFiles, files_at
+from .store.layout import Layout
+from .store.lease import lease
+from .store.run_store import RunStore, require_free
+
+
+def free_files(store: str | os.PathLike | None) -> Files:
+    """Asked before the slow preparation, so that a taken name is refused at once."""
+    files = MemoryFiles() if store is None else files_at(store)
+    require_free(files)
+    return files
+
+
+@contextmanager
+def new_run(
+    cluster: Cluster, files: Files, job: WalkingJob, layout: Layout, attributes: Mapping[str, Any]
+) -> Iterator[tuple[RunStore, Coordinator]]:
+    described = {
+        "run_id": secrets.token_hex(8),
+        "created_by": f"mhar-dist {__version__}",
+        "dim": job.body.dim,
+        "seed": job.plan.seed,
+        "plan": asdict(job.plan),
+        "complete": False,
+        **attributes,
+    }
+    with lease(files, before=require_free) as token:
+        store = RunStore.create(files, layout, described, job.entries(), job.body.polytope.names)
+        with coordinate(cluster, job, store, token) as coordinator:
+            yield store, coordinator
+
+
+@contextmanager
+def coordinate(
+    cluster: Cluster, job: WalkingJob, store: RunStore, token: str
+) -> Iterator[Coordinator]:
+    coordinator = Coordinator(cluster, job, store, token, logger.warning)
+    with coordinator.broadcast():
+        yield coordinator

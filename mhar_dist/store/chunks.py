@@ -1,0 +1,63 @@
+"""One Zarr chunk as bytes: little-endian numbers, in a Blosc frame, with a CRC32C after it.
+
+Chunks are read and written whole and by name. Through Zarr's arrays a missing chunk would read
+as a fill value, and a write beyond the published shape would vanish.
+"""
+
+import google_crc32c
+import numpy as np
+from numcodecs import blosc
+
+from ..errors import StoreError
+from .files import Files
+
+CODECS = [
+    {"name": "blosc", "configuration": {"cname": "lz4", "clevel": 1, "shuffle": "noshuffle"}},
+    {"name": "crc32c"},
+]
+
+blosc.use_threads = False  # as Zarr sets it: Blosc's own threads are not safe under ours
+
+
+def encode(values: np.ndarray, shape: tuple[int, ...]) -> bytes:
+    """Pad with NaN to the chunk's shape. Only padding compresses, so a full chunk is copied."""
+    padded = values.shape != shape
+    if padded:
+        whole = np.full(shape, np.nan)
+        whole[tuple(map(slice, values.shape))] = values
+        values = whole
+    plain = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
+    frame = blosc.compress(plain, b"lz4", int(padded), blosc.NOSHUFFLE)
+    return frame + google_crc32c.value(frame).to_bytes(4, "little")
+
+
+def damaged(location: str, key: str, fault: str) -> StoreError:
+    return StoreError(f"The chunk {key} of {location} is {fault}")
+
+
+def _verified(data: bytes) -> bytes | None:
+    frame = data[:-4]
+    intact = len(frame) >= 16 and google_crc32c.value(frame) == int.from_bytes(data[-4:], "little")
+    return blosc.decompress(frame) if intact else None
+
+
+def decode(data: bytes, shape: tuple[int, ...]) -> np.ndarray | None:
+    """None if the bytes are not an intact float64 chunk of this shape."""
+    plain = _verified(data)
+    if plain is None or len(plain) != 8 * np.prod(shape):
+        return None
+    return np.frombuffer(plain, "<f8").reshape(shape)
+
+
+def read_bytes(files: Files, key: str, size: int | None = None) -> bytes:
+    data = files.read(key)
+    if data is None:
+        raise damaged(files.location, key, "missing")
+    plain = _verified(data)
+    if plain is None or size not in (None, len(plain)):
+        raise damaged(files.location, key, "truncated or corrupt")
+    return plain
+
+
+def read_numbers(files: Files, key: str, shape: tuple[int, ...]) -> np.ndarray:
+    return np.frombuffer(read_bytes(files, key, 8 * int(np.prod(shape))), "<f8").reshape(shape)

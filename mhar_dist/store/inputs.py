@@ -1,0 +1,76 @@
+"""All that a resume needs, as an .npz archive of plain arrays. Nothing is pickled."""
+
+import io
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..geometry.body import Body, Findings, Frame
+from ..geometry.region import Projector, Region
+from ..polytope import Polytope
+
+_CONSTRAINTS = ("A_ub", "b_ub", "A_eq", "b_eq", "lb", "ub", "names")
+_CSR_PARTS = ("data", "indices", "indptr")
+
+
+def pack(entries: Mapping[str, Any]) -> bytes:
+    """Each entry is an array, a CSR matrix, or anything that JSON holds."""
+    arrays: dict[str, Any] = {}
+    plain, shapes = {}, {}
+    for name, value in entries.items():
+        if sparse.issparse(value):
+            shapes[name] = [int(length) for length in value.shape]
+            arrays |= {f"{name}:{part}": getattr(value, part) for part in _CSR_PARTS}
+        elif isinstance(value, np.ndarray):
+            arrays[name] = value
+        else:
+            plain[name] = value
+    manifest = json.dumps({"plain": plain, "csr": shapes}).encode()
+    stream = io.BytesIO()
+    np.savez(stream, manifest=np.frombuffer(manifest, np.uint8), **arrays)
+    return stream.getvalue()
+
+
+def unpack(data: bytes) -> dict[str, Any]:
+    with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+        arrays = dict(archive)
+    manifest = json.loads(arrays.pop("manifest").tobytes())
+    for name, shape in manifest["csr"].items():
+        parts = tuple(arrays.pop(f"{name}:{part}") for part in _CSR_PARTS)
+        arrays[name] = sparse.csr_array(parts, shape=tuple(shape))
+        arrays[name].check_format()  # kernels index with these unchecked
+    return manifest["plain"] | arrays
+
+
+def section(entries: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    start = f"{prefix}."
+    return {name.removeprefix(start): v for name, v in entries.items() if name.startswith(start)}
+
+
+def body_entries(body: Body) -> dict[str, Any]:
+    region, frame = body._region, body._frame
+    return {f"polytope.{name}": getattr(body.polytope, name) for name in _CONSTRAINTS} | {
+        "region.matrix": region.matrix,
+        "region.lower": region.lower,
+        "region.upper": region.upper,
+        "region.boxed": region.boxed,
+        "region.dim": region.dim,
+        "projector.equalities": region.projector.equalities,
+        "projector.cholesky": region.projector.cholesky,
+        "frame.origin": frame.origin,
+        "frame.transform": frame.transform,
+        "frame.log_jacobian": frame.log_jacobian,
+        "findings": asdict(body._findings),
+    }
+
+
+def body_from(entries: Mapping[str, Any]) -> Body:
+    region = Region(
+        projector=Projector(**section(entries, "projector")), **section(entries, "region")
+    )
+    polytope, frame = Polytope(**section(entries, "polytope")), Frame(**section(entries, "frame"))
+    return Body(polytope, region, frame, Findings(**entries["findings"]))

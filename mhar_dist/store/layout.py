@@ -1,0 +1,73 @@
+"""Which chunk holds what. Workers need only this to write, and never touch the metadata."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .chunks import decode, encode
+
+SAMPLES = "posterior/x"
+RADIAL = "sample_stats/radial"
+CHECKPOINTS = "resume/checkpoint"
+INPUTS = "resume/inputs"
+INPUT_CHUNK_BYTES = 2**26
+_HEADER = 2  # step and draws
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """A block's state at `step`, when all its chunks for `draws` draws were already written."""
+
+    step: int
+    draws: int
+    state: np.ndarray
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`chunks` gives the chunk shape of each array whose first axes are (chain, draw)."""
+
+    chains: int
+    chunks: dict[str, tuple[int, ...]]
+    state_size: int
+
+    @property
+    def block(self) -> int:
+        return next(iter(self.chunks.values()))[0]
+
+    @property
+    def chunk_draws(self) -> int:
+        return next(iter(self.chunks.values()))[1]
+
+    @property
+    def checkpoint_shape(self) -> tuple[int, int]:
+        return (1, _HEADER + self.block * self.state_size)
+
+    def encode_draws(
+        self, block: int, first_draw: int, arrays: Mapping[str, np.ndarray]
+    ) -> Iterator[tuple[str, bytes]]:
+        for path, values in arrays.items():
+            shape, key = self.chunks[path], f"{path}/c/{block}/{first_draw // self.chunk_draws}"
+            if values.ndim == 2:
+                yield key, encode(values, shape)
+                continue
+            for index, start in enumerate(range(0, values.shape[2], shape[2])):
+                yield f"{key}/{index}", encode(values[:, :, start : start + shape[2]], shape)
+
+    def checkpoint_key(self, block: int) -> str:
+        return f"{CHECKPOINTS}/c/{block}/0"
+
+    def encode_checkpoint(self, checkpoint: Checkpoint) -> bytes:
+        values = np.r_[checkpoint.step, checkpoint.draws, checkpoint.state.ravel()]
+        return encode(values[None], self.checkpoint_shape)
+
+    def decode_checkpoint(self, block: int, data: bytes) -> Checkpoint | None:
+        values = decode(data, self.checkpoint_shape)
+        if values is None:
+            return None
+        walks = min(self.block, self.chains - block * self.block)
+        state = values[0, _HEADER:].reshape(self.block, self.state_size)[:walks]
+        return Checkpoint(int(values[0, 0]), int(values[0, 1]), state)

@@ -1,0 +1,189 @@
+"""A run's store, as the coordinator writes its metadata and as anyone reads it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numcodecs import VLenUTF8
+
+from ..errors import StoreError
+from . import inputs
+from .chunks import CODECS, damaged, encode, read_bytes, read_numbers
+from .files import Files
+from .layout import CHECKPOINTS, INPUT_CHUNK_BYTES, INPUTS, SAMPLES, Layout
+
+FORMAT_VERSION = 1
+_METADATA = "zarr.json"
+_COPIES = "consolidated_metadata"
+_NAMES = "posterior/variable"
+
+
+def require_free(files: Files) -> None:
+    if files.is_taken():
+        raise StoreError(
+            f"{files.location} already exists and was left as it is. Choose another name, "
+            "delete it, or go on with it by `mhar-dist resume`."
+        )
+
+
+class RunStore:
+    """The arrays are published with just the draws that every chain has finished.
+
+    So xarray and ArviZ see a whole, shorter run in an unfinished store, never a fill value.
+    """
+
+    def __init__(self, files: Files) -> None:
+        self.files = files
+        if files.read(_METADATA) is None:
+            what = "is not a run of mhar-dist" if files.is_taken() else "does not exist"
+            raise StoreError(f"{files.location} {what}")
+        self._root = self._metadata("")
+        self.attributes: dict[str, Any] = self._root.get("attributes", {})
+        version = self.attributes.get("format_version")
+        if not isinstance(version, int) or version < 1:
+            raise StoreError(
+                f"{files.location} is not a run of mhar-dist: it has no format_version"
+            )
+        if version > FORMAT_VERSION:
+            raise StoreError(
+                f"{files.location} has format_version {version}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade mhar-dist to open it."
+            )
+        try:
+            self._arrays = {path: self._metadata(path) for path in self.attributes["arrays"]}
+            grids = {path: _chunk_shape(array) for path, array in self._arrays.items()}
+            self.draws: int = min(array["shape"][1] for array in self._arrays.values())
+            self.layout = Layout(
+                self.attributes["plan"]["chains"], grids, self.attributes["state_size"]
+            )
+        except (KeyError, TypeError, IndexError) as error:
+            raise StoreError(f"The metadata of {files.location} is damaged: {error!r}") from None
+
+    @classmethod
+    def create(
+        cls,
+        files: Files,
+        layout: Layout,
+        attributes: Mapping[str, Any],
+        entries: Mapping[str, Any],
+        names: list[str],
+    ) -> RunStore:
+        import zarr
+
+        archive = np.frombuffer(inputs.pack(entries), np.uint8)
+        piece = min(len(archive), INPUT_CHUNK_BYTES)
+        skeleton: dict[str, Any] = {}
+        described = {"arrays": list(layout.chunks), "state_size": layout.state_size}
+        root = zarr.create_group(
+            zarr.storage.MemoryStore(skeleton),
+            attributes={"format_version": FORMAT_VERSION, **attributes, **described},
+        )
+
+        def add(path: str, shape: tuple, chunks: tuple, axes: tuple, dtype: Any = "<f8") -> Any:
+            fill = np.nan if dtype == "<f8" else None
+            options: Any = {"dimension_names": axes, "compressors": CODECS, "fill_value": fill}
+            return root.create_array(path, shape=shape, chunks=chunks, dtype=dtype, **options)
+
+        for path, chunks in layout.chunks.items():
+            shape, axes = (layout.chains, 0, len(names)), ("chain", "draw", "variable")
+            add(path, shape[: len(chunks)], chunks, axes[: len(chunks)])
+        if SAMPLES in layout.chunks:
+            add(_NAMES, (len(names),), (len(names),), ("variable",), str)[:] = np.array(
+                names, object
+            )
+        blocks, width = -(-layout.chains // layout.block), layout.checkpoint_shape[1]
+        add(CHECKPOINTS, (blocks, width), (1, width), ("block", "state"))
+        add(INPUTS, archive.shape, (piece,), ("byte",), "uint8")
+
+        for index, start in enumerate(range(0, len(archive), piece)):
+            part = archive[start : start + piece]
+            files.write(
+                f"{INPUTS}/c/{index}", encode(np.pad(part, (0, piece - len(part))), (piece,))
+            )
+        documents = {key: value.to_bytes() for key, value in skeleton.items()}
+        top = json.loads(documents.pop(_METADATA))
+        nodes = {}
+        for key, data in sorted(documents.items(), key=lambda item: (item[0].count("/"), item[0])):
+            files.write(key, data)
+            if key.endswith(_METADATA):
+                nodes[key.removesuffix(f"/{_METADATA}")] = json.loads(data)
+        # xarray warns without this copy of every node's metadata; `publish` keeps it current.
+        top[_COPIES] = {"kind": "inline", "must_understand": False, "metadata": nodes}
+        files.write(_METADATA, json.dumps(top, indent=2).encode())  # last: the store is now whole
+        return cls(files)
+
+    def _metadata(self, path: str) -> dict[str, Any]:
+        key = f"{path}/{_METADATA}".lstrip("/")
+        try:
+            return dict(json.loads(self.files.read(key) or b""))
+        except (ValueError, TypeError):
+            raise StoreError(f"{key} of {self.files.location} is missing or damaged") from None
+
+    def update(self, **attributes: Any) -> None:
+        changed = self.attributes | attributes
+        if self._root.get(_COPIES):
+            self._root[_COPIES]["metadata"] |= self._arrays
+        group = self._root | {"attributes": changed}
+        self.files.write(_METADATA, json.dumps(group, indent=2).encode())
+        self.attributes = changed
+
+    def publish(self, draws: int) -> None:
+        """Let readers see this many draws of every chain."""
+        if draws > self.draws:
+            for path, array in self._arrays.items():
+                array["shape"][1] = draws
+                self.files.write(f"{path}/{_METADATA}", json.dumps(array, indent=2).encode())
+            self.update()
+            self.draws = draws
+
+    def read_inputs(self) -> dict[str, Any]:
+        array = self._metadata(INPUTS)
+        (size,), shape = array["shape"], _chunk_shape(array)
+        keys = (f"{INPUTS}/c/{index}" for index in range(-(-size // shape[0])))
+        return inputs.unpack(b"".join(read_bytes(self.files, key, shape[0]) for key in keys)[:size])
+
+    def read_names(self) -> list[str]:
+        return list(VLenUTF8().decode(read_bytes(self.files, f"{_NAMES}/c/0")))
+
+    def shape(self, path: str) -> tuple[int, ...]:
+        chains, _, *variables = self._arrays[path]["shape"]
+        return (chains, self.draws, *variables)
+
+    def read(self, path: str, *ranges: range) -> np.ndarray:
+        """A box of an array, as one ascending range for each axis."""
+        out, chunks = np.empty([len(r) for r in ranges]), self.layout.chunks[path]
+        axes = [_split(wanted, size) for wanted, size in zip(ranges, chunks, strict=True)]
+        for position in np.ndindex(*map(len, axes)):
+            index, inside, target = zip(
+                *(axis[i] for axis, i in zip(axes, position, strict=True)), strict=True
+            )
+            key = f"{path}/c/" + "/".join(map(str, index))
+            try:
+                out[target] = read_numbers(self.files, key, chunks)[inside]
+                if np.isnan(out[target][:, -1]).any():
+                    raise damaged(self.files.location, key, "shorter than the run")
+            except StoreError as error:
+                raise StoreError(
+                    f"{error}. To make it again, delete {self.layout.checkpoint_key(index[0])} "
+                    "and resume the run."
+                ) from None
+        return out
+
+
+def _chunk_shape(array: Mapping[str, Any]) -> tuple[int, ...]:
+    return tuple(array["chunk_grid"]["configuration"]["chunk_shape"])
+
+
+def _split(wanted: range, size: int) -> list[tuple[int, slice, slice]]:
+    """For each chunk that the range touches: its index, the part of it, and where that goes."""
+    parts, done = [], 0
+    while done < len(wanted):
+        index, start = divmod(wanted[done], size)
+        count = min(len(wanted) - done, len(range(start, size, wanted.step)))
+        inside = slice(start, start + (count - 1) * wanted.step + 1, wanted.step)
+        parts.append((index, inside, slice(done, done + count)))
+        done += count
+    return parts

@@ -1,0 +1,44 @@
+"""Time a walk at a range of block sizes. Only `mhar-dist tune` does this; a run never does."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .backends import load_backend
+from .backends.contract import Kernel, Leg
+from .geometry.region import Region
+from .memory import machine_memory
+from .walks import Walk
+
+BLOCKS = {"cpu": [2**power for power in range(11)]}
+# Timings are noisy, and a smaller block wastes less on warm-up.
+_AS_GOOD = 0.95
+
+
+def steps_per_second(kernel: Kernel, size: int, block: int, seconds: float) -> float:
+    state, steps = kernel.place(np.zeros((block, size))), 1
+
+    def timed() -> float:
+        began = time.perf_counter()
+        kernel.advance(state, Leg((0, 0), np.arange(block), 0, 1, steps))()
+        return time.perf_counter() - began
+
+    timed()  # compiles
+    while (taken := timed()) < seconds / 2:
+        steps = int(steps * min(10.0, max(2.0, seconds / taken)))
+    return block * steps / taken
+
+
+def time_blocks(
+    walk: Walk, region: Region, device: str, seconds: float
+) -> Iterator[tuple[int, float]]:
+    kernel = walk.kernel(load_backend(device), region)
+    for block in BLOCKS[device]:
+        if block == 1 or 32 * block * (region.size + len(region.lower)) < machine_memory() / 4:
+            yield block, steps_per_second(kernel, region.size, block, seconds)
+
+
+def best_block(rates: Sequence[tuple[int, float]]) -> int:
+    fastest = max(rate for _, rate in rates)
+    return min(block for block, rate in rates if rate >= _AS_GOOD * fastest)

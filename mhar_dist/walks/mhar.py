@@ -1,0 +1,27 @@
+"""Matrix Hit-and-Run (Vazquez Corte and Montiel 2021).
+
+A step draws standard normals H, sets D = P H with P the projection onto the equalities' null
+space, finds the chord through the walk along D, and moves to a uniform point of it.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..backends.contract import Backend, Kernel
+from ..geometry.region import Region
+from .walk import direction_work
+
+
+@dataclass(frozen=True)
+class Mhar:
+    name: ClassVar[str] = "mhar"
+
+    def kernel(self, backend: Backend, region: Region) -> Kernel:
+        return backend.mhar_kernel(region)
+
+    def work(self, region: Region) -> float:
+        return direction_work(region) + 0.7 * len(region.lower)
+
+    def mixing_steps(self, region: Region) -> float:
+        """Steps per independent draw in a round body: about d^2 in a simplex, less in a cube."""
+        return 1.5 * region.dim**2

@@ -1,0 +1,42 @@
+"""Bodies in every form that a kernel meets, at sizes that fill no vector or warp evenly."""
+
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+import mhar_dist as md
+
+
+def random_dense(rows, n, seed=0):
+    A = np.random.default_rng(seed).standard_normal((rows, n))
+    return md.Polytope(A / np.linalg.norm(A, axis=1, keepdims=True), np.ones(rows))
+
+
+def chain(n):
+    """0 <= x <= 1 and x_i + x_(i+1) <= 1."""
+    A = sparse.eye_array(n - 1, n) + sparse.eye_array(n - 1, n, k=1)
+    return md.Polytope(A, np.ones(n - 1), lb=0, ub=1)
+
+
+def _everything():
+    """Bounds, sparse rows and equalities together."""
+    links = chain(37)
+    A_eq = sparse.csr_array(np.arange(37) % 3 == np.arange(2)[:, None], dtype=float)
+    return md.Polytope(links.A_ub, links.b_ub, A_eq, [4, 3.5], lb=0, ub=1)
+
+
+FORMS = {
+    "box": lambda: md.Polytope(lb=-np.arange(1, 8), ub=2),
+    "simplex": lambda: md.simplex(11),
+    "birkhoff": lambda: md.birkhoff(6),
+    "dense": lambda: random_dense(45, 9),
+    "large dense": lambda: random_dense(701, 53),
+    "sparse": lambda: chain(35),
+    "everything": _everything,
+}
+
+
+@cache
+def region_of(form):
+    return md.prepare(FORMS[form]())._region

@@ -1,0 +1,62 @@
+"""The algorithms in plain NumPy, written from their descriptions and sharing no kernel code."""
+
+import numpy as np
+from scipy import sparse
+
+WORD = np.uint64(0xFFFFFFFF)
+
+
+def philox(counter, key):
+    a, b, c, d = (np.asarray(word, np.uint64) for word in np.broadcast_arrays(*counter))
+    low, high = key
+    for _ in range(10):
+        first, second = a * np.uint64(0xD2511F53), c * np.uint64(0xCD9E8D57)
+        a, b, c, d = (second >> 32) ^ b ^ low, second & WORD, (first >> 32) ^ d ^ high, first & WORD
+        low, high = (low + 0x9E3779B9) % 2**32, (high + 0xBB67AE85) % 2**32
+    return a, b, c, d
+
+
+def words(key, walks, step, purpose, index):
+    return philox((index, walks, step % 2**32, (step >> 32) + (purpose << 24)), key)
+
+
+def to_uniform(high, low):
+    return (((high << 32 | low) >> 12) + 0.5) / 2.0**52
+
+
+def uniforms(key, walks, step):
+    return to_uniform(*words(key, walks, step, 1, 0)[:2])
+
+
+def normals(key, walks, step, rows):
+    """(rows, walks), by Box-Muller with library functions; kernels agree to float32 accuracy."""
+    a, b, c, d = words(key, walks, step, 0, np.arange(-(-rows // 4))[:, None])
+    out = []
+    for radial, angular in ((a, b), (c, d)):
+        u = ((radial >> 1).astype(np.float32) + np.float32(0.5)).astype(float) / 2**31
+        radius = np.sqrt(2.0**-32 - 2 * np.log(u)) * np.where(angular & 1, -1, 1)
+        angle = ((angular.astype(np.uint32).view(np.int32) & -4) | 2) / 2**31 * np.pi / 4
+        swap = (angular & 2) > 0
+        out += [np.where(swap, np.sin(angle), np.cos(angle)) * radius]
+        out += [np.where(swap, np.cos(angle), np.sin(angle)) * radius]
+    return np.stack(out, axis=1).reshape(-1, len(walks))[:rows]
+
+
+def one_sided(region):
+    """A region as the paper has it: A x <= b, and the projection matrix."""
+    rows = sparse.csr_array(region.matrix).toarray()
+    rows = np.vstack([np.eye(region.size), rows]) if region.boxed else rows
+    A, b = np.vstack([rows, -rows]), np.r_[region.upper, -region.lower]
+    E = region.projector.equalities.toarray()
+    P = np.eye(region.size) - E.T @ np.linalg.solve(E @ E.T, E)
+    return A[np.isfinite(b)], b[np.isfinite(b)], P
+
+
+def mhar_step(A, b, P, X, H, fractions):
+    """Vazquez Corte and Montiel's step; the walks are the columns of X."""
+    D = P @ H
+    AD = A @ D
+    lambdas = (b[:, None] - A @ X) / AD
+    low = np.where(AD < 0, lambdas, -np.inf).max(axis=0)
+    high = np.where(AD > 0, lambdas, np.inf).min(axis=0)
+    return X + (low + fractions * (high - low)) * D
