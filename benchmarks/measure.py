@@ -2,17 +2,21 @@
 
 import os
 import platform
+import subprocess
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import mhar_dist as md
+from mhar_dist.backends.cpu.tiles import TiledKernel
 
 DATA = Path(os.environ.get("MHAR_DIST_DATA", Path(__file__).parents[2] / "shared/data"))
 PROGRAM = [sys.executable, "-m", "mhar_dist"]
@@ -22,6 +26,36 @@ def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[fl
     began = time.perf_counter()
     result = work(*arguments, **options)
     return time.perf_counter() - began, result
+
+
+@contextmanager
+def kernel_clock() -> Iterator[list[float]]:
+    """Collects the seconds of each call of a CPU kernel in this process."""
+    seconds, advance = [], TiledKernel.advance
+
+    def clocked(*arguments: Any) -> Any:
+        taken, result = timed(advance, *arguments)
+        seconds.append(taken)
+        return result
+
+    with mock.patch.object(TiledKernel, "advance", clocked):
+        yield seconds
+
+
+def run_measured(command: list[str], threads: int | None = None) -> tuple[float, float, str]:
+    """Seconds, peak resident bytes and output of one process."""
+    pinned = (
+        dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads)) if threads else {}
+    )
+    began = time.perf_counter()
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, env=os.environ | pinned
+    ) as child:
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    return time.perf_counter() - began, 1024 * usage.ru_maxrss, output
 
 
 def product_rate() -> float:

@@ -3,10 +3,11 @@
 import subprocess
 import tempfile
 import warnings
+from contextlib import redirect_stdout
 from typing import Any
 
 import numpy as np
-from measure import PROGRAM, begin, dense, product_rate, report, timed
+from measure import PROGRAM, begin, dense, kernel_clock, product_rate, report, timed
 
 import mhar_dist as md
 from mhar_dist.backends import cpu
@@ -43,7 +44,8 @@ def mhar_rate(polytope: md.Polytope) -> float:
     kind = NFDPolytope if len(polytope.b_eq) else Polytope
     theirs = kind(*map(torch.tensor, arrays), dtype=torch.float64, device="cpu")
     if len(polytope.b_eq):
-        theirs.compute_projection_matrix("cpu")
+        with redirect_stdout(None):
+            theirs.compute_projection_matrix("cpu")
     start = torch.tensor(md.chebyshev_center(polytope)[0][:, None])
 
     def rate(z: int, steps: int) -> float:
@@ -56,26 +58,27 @@ def mhar_rate(polytope: md.Polytope) -> float:
 
 def main() -> None:
     begin("MHAR steps a second, one core each")
-    warnings.filterwarnings("ignore", module="mhar")
+    warnings.simplefilter("ignore")
     md.sample(md.cube(2), 10, "mhar")  # compiles
     for shape, target in ((md.cube, 40), (md.simplex, 25)):
         for n in (25, 100, 1000):
-            theirs, ours = mhar_rate(shape(n)), our_rate(md.prepare(shape(n), rounding=False), 6)
+            theirs, ours = mhar_rate(shape(n)), our_rate(md.prepare(shape(n), rounding=False), 10)
             what = f"{shape.__name__} {n}, {ours:,.0f} against {theirs:,.0f}"
             report(what, ours / theirs, "times mhar", least=target)
     for rows, n in ((1000, 100), (2000, 500)):
-        ours = our_rate(md.prepare(dense(rows, n), rounding=False), 6)
+        ours = our_rate(md.prepare(dense(rows, n), rounding=False), 10)
         share = 100 * 2 * rows * n * ours / product_rate()
         report(f"dense {rows} x {n}, {ours:,.0f} steps/s", share, "% of the product rate", least=55)
 
     body = md.prepare(md.cube(100), rounding=False)
     with tempfile.TemporaryDirectory() as folder:
-        before = kernel_rate(body, 5)
-        one = our_rate(body, 30, store=f"{folder}/one.zarr")
-        alone = (before + kernel_rate(body, 5)) / 2
+        with kernel_clock() as in_kernel:
+            whole, one = timed(our_rate, body, 30, store=f"{folder}/one.zarr")
         two = our_rate(body, 30, workers=2, store=f"{folder}/two.zarr")
     report("two workers", two / one, "times one", least=1.7)
-    report("Dask and Zarr in a 30-second run", 100 * (1 - one / alone), "%", most=10)
+    report(
+        "all but the kernel in a 30-second run", 100 * (1 - sum(in_kernel) / whole), "%", most=10
+    )
     for arguments, target in ((["sample", "cube:10", "-n", "1000"], 5), (["--help"], 0.5)):
         runs = [timed(subprocess.check_output, PROGRAM + arguments)[0] for _ in range(3)]
         report(f"mhar-dist {' '.join(arguments)}", np.median(runs), "s", most=target)

@@ -37,6 +37,7 @@ def _hit_and_run(
 ) -> None:
     stride, group = states.shape[1] * LANES, len(directions)
     walks, work, direction = address(steps.walks, 0), address(spare, 0), address(directions, 0)
+    key = address(steps.key, 0)
     for first in range(0, len(states), group):
         state, tiles = address(states, first * stride), min(group, len(states) - first)
         for draw in range(steps.out.shape[1]):
@@ -46,14 +47,14 @@ def _hit_and_run(
                     refresh(rows, state, tiles, stride, work)
                 for tile in range(tiles):
                     normals = address(direction, tile * stride)
-                    fill_normals(normals, rows.size, steps.key, load(walks, first + tile), step)
+                    fill_normals(normals, rows.size, key, load(walks, first + tile), step)
                     if len(spare):
                         project(rows.projection, normals, work)
                 if rows.matrix.rows:
                     products = address(direction, rows.size * LANES)
                     multiply(rows.matrix, direction, products, tiles, stride)
                 for tile in range(tiles):
-                    fraction = uniform(steps.key, load(walks, first + tile), step)
+                    fraction = uniform(key, load(walks, first + tile), step)
                     offset = tile * stride
                     _move(rows, address(state, offset), address(direction, offset), fraction)
             for tile in range(tiles):

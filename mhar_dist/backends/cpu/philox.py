@@ -1,29 +1,41 @@
 """The streams of `mhar_dist.streams`, for eight walks at once."""
 
+import numpy as np
 from numba import float32, float64, int32, uint64
 
 from ...compiled import inline, routine
 from ...streams import DIRECTION, DISTANCE, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
-from .simd import Lanes, Pointer, convert, fma, load, select, splat, sqrt, store, view
+from .simd import Lanes, Pointer, cast_address, convert, fma, load, select, splat, sqrt, store, view
 
-Key = tuple[int, int]
+Key = Pointer  # to `round_keys`
 WORD = 0xFFFFFFFF
+
+
+def round_keys(key: tuple[int, int]) -> np.ndarray:
+    """The key of every round. From memory they reach all lanes for free; from registers not."""
+    steps = np.outer(range(PHILOX_ROUNDS), PHILOX_KEY_STEPS)
+    return ((steps + key) & WORD).astype(np.uint64).ravel()
+
+
+@inline
+def _round(key: Key, at: int, counter: tuple) -> tuple:
+    a, b, c, d = counter
+    first, second = (a & WORD) * PHILOX_MULTIPLIERS[0], (c & WORD) * PHILOX_MULTIPLIERS[1]
+    return (second >> 32) ^ (b ^ key[at]), second, (first >> 32) ^ (d ^ key[at + 1]), first
 
 
 @inline
 def philox(key: Key, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple:
     """Words ride in 64-bit lanes, where one instruction gives both halves of a product.
 
-    Only the low 32 bits of each lane mean anything, going in or coming out.
+    Only the low 32 bits of each lane mean anything, going in or coming out. The ten rounds are
+    written out because LLVM leaves a loop of them rolled.
     """
-    low, high = key
-    for _ in range(PHILOX_ROUNDS):
-        first = (a & WORD) * PHILOX_MULTIPLIERS[0]
-        second = (c & WORD) * PHILOX_MULTIPLIERS[1]
-        a, b, c, d = (second >> 32) ^ (b ^ low), second, (first >> 32) ^ (d ^ high), first
-        low += PHILOX_KEY_STEPS[0]
-        high += PHILOX_KEY_STEPS[1]
-    return a, b, c, d
+    counter = _round(key, 2, _round(key, 0, (a, b, c, d)))
+    counter = _round(key, 6, _round(key, 4, counter))
+    counter = _round(key, 10, _round(key, 8, counter))
+    counter = _round(key, 14, _round(key, 12, counter))
+    return _round(key, 18, _round(key, 16, counter))
 
 
 @inline
@@ -46,8 +58,8 @@ def uniform(key: Key, walks: Lanes, step: int) -> Lanes:
 
 
 @inline
-def _radius(word: Lanes) -> Lanes:
-    """sqrt(-2 log u) for u = (31 bits + 1/2) / 2^31, in float32."""
+def _squared_radius(word: Lanes) -> Lanes:
+    """-2 log u for u = (31 bits + 1/2) / 2^31, in float32."""
     u = fma(convert(word >> 1, float32), 2.0**-31, 2.0**-32)
     # u = 2^e m with m between sqrt(1/2) and sqrt(2); log m = 2 atanh((m - 1) / (m + 1)).
     bits = view(u, int32) + (0x3F800000 - 0x3F3504F3)
@@ -57,14 +69,13 @@ def _radius(word: Lanes) -> Lanes:
     square = s * s
     series = fma(fma(fma(square, -4 / 7, -4 / 5), square, -4 / 3), square, -4.0)
     # The last term keeps the radius above zero where u rounds to 1.
-    return sqrt(fma(s, series, fma(exponent, -1.3862943611198906, 2.0**-32)))
+    return fma(s, series, fma(exponent, -1.3862943611198906, 2.0**-32))
 
 
 @inline
-def _normal_pair(radial: Lanes, angular: Lanes) -> tuple:
+def _normal_pair(squared_radius: Lanes, bits: Lanes) -> tuple:
     """Box-Muller. The angle lies within 45 degrees of an axis, which two spare bits choose."""
-    bits = convert(angular, int32)
-    radius = view(view(_radius(convert(radial, int32)), int32) ^ (bits << 31), float32)
+    radius = view(view(sqrt(squared_radius), int32) ^ (bits << 31), float32)
     angle = convert((bits & -4) | 2, float32) * (0.7853981633974483 * 2.0**-31)
     square = angle * angle
     sine = fma(fma(fma(square, 1 / 362880, -1 / 5040), square, 1 / 120), square, -1 / 6)
@@ -79,17 +90,20 @@ def _normal_pair(radial: Lanes, angular: Lanes) -> tuple:
 @routine
 def fill_normals(out: Pointer, rows: int, key: Key, walks: Lanes, step: int) -> None:
     """Standard normals in `rows` rows, rounded up to a multiple of four."""
-    # Two short loops overlap their iterations in the processor; one long loop does not.
+    # Short loops overlap their iterations in the processor, and one long loop does not. They
+    # pass their words on in the rows that those will become.
+    bits, reals = cast_address(out, int32), cast_address(out, float32)
     for start in range(0, rows, 64):
         stop = min(rows, start + 64)
         for row in range(start, stop, 4):
             a, b, c, d = words(key, walks, step, DIRECTION, row >> 2)
-            store(out, row, view(a, float64))
-            store(out, row + 1, view(b, float64))
-            store(out, row + 2, view(c, float64))
-            store(out, row + 3, view(d, float64))
+            store(bits, 2 * row, convert(a, int32))
+            store(bits, 2 * row + 1, convert(b, int32))
+            store(bits, 2 * row + 4, convert(c, int32))
+            store(bits, 2 * row + 5, convert(d, int32))
         for row in range(start, stop, 2):
-            radial, angular = view(load(out, row), uint64), view(load(out, row + 1), uint64)
-            first, second = _normal_pair(radial, angular)
+            store(reals, 2 * row, _squared_radius(load(bits, 2 * row)))
+        for row in range(start, stop, 2):
+            first, second = _normal_pair(load(reals, 2 * row), load(bits, 2 * row + 1))
             store(out, row, first)
             store(out, row + 1, second)

@@ -105,10 +105,10 @@ def multiply(matrix: Packed, source: Pointer, target: Pointer, tiles: int, strid
     for offset in range(0, tiles * stride, stride):
         tile, out = address(source, offset), address(target, offset)
         for row in range(matrix.rows):
-            total = splat(0.0)
+            even = odd = splat(0.0)  # two sums, so that a long row does not wait on one
             for entry in range(indptr[row], indptr[row + 1]):
-                total = fma(data[entry], load(tile, indices[entry]), total)
-            store(out, row, total)
+                even, odd = odd, fma(data[entry], load(tile, indices[entry]), even)
+            store(out, row, even + odd)
 
 
 @routine
@@ -121,11 +121,11 @@ def project(projection: Projection, tile: Pointer, work: Pointer) -> None:
         total, diagonal = load(work, row), indptr[row + 1] - 1
         for entry in range(indptr[row], diagonal):
             total = fma(-data[entry], load(work, indices[entry]), total)
-        store(work, row, total / data[diagonal])
+        store(work, row, total * (1 / data[diagonal]))
     weights, variables, starts = address(E.data, 0), address(E.indices, 0), address(E.indptr, 0)
     for row in range(L.rows - 1, -1, -1):
         diagonal = indptr[row + 1] - 1
-        solved = load(work, row) / -data[diagonal]
+        solved = load(work, row) * (-1 / data[diagonal])
         for entry in range(indptr[row], diagonal):
             store(work, indices[entry], fma(data[entry], solved, load(work, indices[entry])))
         for entry in range(starts[row], starts[row + 1]):

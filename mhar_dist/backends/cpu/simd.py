@@ -124,6 +124,14 @@ def address(_: Any, base: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def cast_address(_: Any, pointer: Any, kind: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(kind.instance_type)(pointer, kind), build
+
+
+@intrinsic
 def load(_: Any, pointer: Any, row: Any) -> Any:
     """Elements ``LANES * row`` onward."""
 

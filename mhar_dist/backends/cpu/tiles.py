@@ -11,6 +11,7 @@ import numpy as np
 from ...compiled import routine
 from ...geometry.region import Region
 from ..contract import Leg
+from .philox import round_keys
 from .products import PANEL, Packed, Projection, multiply, pack, pack_projector, project
 from .simd import LANES, Pointer, address
 
@@ -35,7 +36,7 @@ class Rows(NamedTuple):
 class Steps(NamedTuple):
     """A `Leg` as compiled code takes it, with the array that receives its draws."""
 
-    key: tuple[int, int]
+    key: np.ndarray
     walks: np.ndarray
     step: int
     thin: int
@@ -98,7 +99,7 @@ class TiledKernel:
         walks = np.zeros(len(state) * LANES, np.uint64)
         walks[: len(leg.walks)] = leg.walks
         work = aligned_zeros(self._rows.projection.equalities.rows, LANES)
-        self._run(state, Steps(leg.key, walks, leg.step, leg.thin, out), work)
+        self._run(state, Steps(round_keys(leg.key), walks, leg.step, leg.thin, out), work)
         return lambda: out
 
     def _scratch(self, state: np.ndarray) -> np.ndarray:
