@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .errors import InputError
+from .labelled import in_order, labels_of
 from .memory import require_memory
 
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
@@ -44,9 +45,17 @@ class Polytope:
         ub: Any = None,
         names: Sequence[str] | None = None,
     ) -> None:
+        columns = labels_of(A_ub, "columns") or labels_of(A_eq, "columns")
+        columns = columns or labels_of(lb, "index") or labels_of(ub, "index")
+        A_eq = in_order(A_eq, "columns", columns, "A_eq")
+        lb, ub = in_order(lb, "index", columns, "lb"), in_order(ub, "index", columns, "ub")
+        # A message names a row as its file or its DataFrame does.
+        self._ub_labels, self._eq_labels = labels_of(A_ub, "index"), labels_of(A_eq, "index")
+        b_ub = in_order(b_ub, "index", self._ub_labels, "b_ub")
+        b_eq = in_order(b_eq, "index", self._eq_labels, "b_eq")
         inequalities, equalities = as_matrix(A_ub, "A_ub"), as_matrix(A_eq, "A_eq")
         lower, upper = _bound(lb, "lb", -np.inf), _bound(ub, "ub", np.inf)
-        given_names = None if names is None else _names(names)
+        given_names = _names(columns if names is None else names)
         n = _count_variables(inequalities, equalities, lower, upper, given_names)
         require_memory(n * BYTES_PER_VARIABLE, f"A polytope with {n:,} variables")
         self.A_ub, self.b_ub = _rows(inequalities, b_ub, n, "ub")
@@ -54,9 +63,16 @@ class Polytope:
         self.lb: np.ndarray = np.broadcast_to(lower, n).copy()
         self.ub: np.ndarray = np.broadcast_to(upper, n).copy()
         self.names: list[str] = given_names or [f"x{j}" for j in range(n)]
-        # Readers fill these, so that a message can name a row as its file does.
-        self._ub_labels: list[str] | None = None
-        self._eq_labels: list[str] | None = None
+
+    @classmethod
+    def from_cobra(cls, model: Any) -> Polytope:
+        """The fluxes of a cobrapy model, under its mass balances and all its other constraints.
+
+        Solver variables that belong to no reaction become further variables, after the fluxes.
+        """
+        from .formats.cobra_model import from_model
+
+        return from_model(model)
 
     def _ub_label(self, row: int) -> str:
         return self._ub_labels[row] if self._ub_labels else f"A_ub[{row}]"
@@ -134,7 +150,9 @@ def _bound(value: Any, name: str, absent: float) -> np.ndarray:
     return bound
 
 
-def _names(names: Sequence[str]) -> list[str]:
+def _names(names: Sequence[str] | None) -> list[str] | None:
+    if names is None:
+        return None
     if isinstance(names, str) or not np.iterable(names):
         raise InputError("names must be a list with one name for each variable")
     texts = [str(name) for name in names]

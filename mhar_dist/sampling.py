@@ -36,6 +36,7 @@ def sample(
     thin: int | None = None,
     warmup: int | None = None,
     rounding: bool = True,
+    clip: float | None = None,
     start: Any = None,
     seed: int | None = None,
     store: str | os.PathLike | None = None,
@@ -49,7 +50,7 @@ def sample(
     block, workers = options.count(block, "block"), options.count(workers, "workers")
     thin, warmup = options.count(thin, "thin"), options.count(warmup, "warmup", least=0)
     seed, files = options.seed_or_fresh(seed), free_files(store)
-    body = prepare(polytope, rounding=rounding)
+    body = prepare(polytope, rounding=rounding, clip=clip)
     if store is None:
         require_memory(8 * wanted * len(body.polytope.names), "Keeping the run", "Give a store.")
     walk = WALKS["mhar"]()

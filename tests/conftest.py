@@ -56,3 +56,10 @@ def tcp_client():
         client = Client(cluster, set_as_default=False)
         yield client
         client.close()
+
+
+@pytest.fixture(scope="session")
+def ecoli(ecoli_file):
+    import mhar_dist as md
+
+    return md.read(ecoli_file)

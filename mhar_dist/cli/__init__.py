@@ -6,6 +6,7 @@ import click
 
 from .. import __version__
 from ..errors import PolytopeError
+from .inspect import inspect
 from .messages import plain_messages
 from .sample import sample
 from .tune import tune
@@ -20,7 +21,7 @@ def commands() -> None:
     """
 
 
-for command in (sample, tune):
+for command in (sample, inspect, tune):
     commands.add_command(command)
 
 

@@ -32,12 +32,12 @@ def _point(text: str) -> list[float]:
 @shared.seed_option
 @shared.cluster_options
 @shared.json_option
-def sample(source: str, start: str | None, as_json: bool, **settings: Any) -> None:
+def sample(source: str, relax: bool, start: str | None, as_json: bool, **settings: Any) -> None:
     """Draw uniform samples from INPUT."""
     from .. import sampling
 
     point = None if start is None else _point(start)
-    run = sampling.sample(shared.load_input(source), start=point, **settings)
+    run = sampling.sample(shared.load_input(source, relax), start=point, **settings)
     if as_json:
         print_json({name: getattr(run, name) for name in (*_SETTINGS, "device", "store")})
     else:

@@ -39,7 +39,11 @@ def count_option(*names: str, help: str) -> Callable:
     return click.option(*names, type=whole_number, metavar="N", help=help)
 
 
-input_options = together(click.argument("source", metavar="INPUT"))
+input_options = together(
+    click.argument("source", metavar="INPUT"),
+    click.option("--relax", is_flag=True, help="Let integer variables vary continuously."),
+    click.option("--clip", type=float, metavar="B", help="Box unbounded variables in [-B, B]."),
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed_option = count_option(
     "--seed", help="Seed of all random streams. Default: drawn and recorded."
@@ -64,13 +68,15 @@ cluster_options = together(
 )
 
 
-def load_input(source: str) -> Polytope:
+def load_input(source: str, relax: bool) -> Polytope:
+    from ..display import stages
     from ..formats import read
     from ..shapes import SHAPES
 
     shape = re.fullmatch(r"([A-Za-z]{2,}):([^/\\]*)", source)
     if shape is None or os.path.exists(source):
-        return read(source)
+        with stages(f"Reading {source}"):
+            return read(source, relax=relax)
     name, size = shape[1].lower(), shape[2]
     if name not in SHAPES:
         raise InputError(f"{source}: no such file, and the shapes are {', '.join(SHAPES)}")

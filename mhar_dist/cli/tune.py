@@ -13,7 +13,9 @@ from .messages import print_json
     "--seconds", type=float, default=0.25, help="Time for each block size. Default: 0.25."
 )
 @shared.json_option
-def tune(source: str, rounding: bool, seconds: float, as_json: bool) -> None:
+def tune(
+    source: str, relax: bool, clip: float | None, rounding: bool, seconds: float, as_json: bool
+) -> None:
     """Time MHAR on INPUT at a range of block sizes z, and print the best."""
     from .. import options
     from ..preparing import prepare
@@ -21,7 +23,8 @@ def tune(source: str, rounding: bool, seconds: float, as_json: bool) -> None:
     from ..walks import WALKS
 
     options.positive(seconds, "seconds")
-    region, rates = prepare(shared.load_input(source), rounding=rounding)._region, []
+    region = prepare(shared.load_input(source, relax), rounding=rounding, clip=clip)._region
+    rates = []
     if not as_json:
         click.echo(f"{'z':>8}  {'steps/s':>14}")
     for block, rate in time_blocks(WALKS["mhar"](), region, "cpu", seconds):

@@ -9,14 +9,31 @@ from ..polytope import Polytope
 from .source import open_source
 
 # Ending to module. Each module has `read(source) -> Polytope`.
-_READERS = {".ine": "ine", ".npz": "npz", ".xml": "sbml", ".sbml": "sbml"}
+_READERS = {
+    ".csv": "delimited",
+    ".tsv": "delimited",
+    ".txt": "delimited",
+    ".xlsx": "xlsx",
+    ".ine": "ine",
+    ".ext": "ine",  # vertices by convention, which that reader refuses by name
+    ".mps": "highs",
+    ".lp": "highs",
+    ".xml": "sbml",
+    ".sbml": "sbml",
+    ".json": "json_file",
+    ".mat": "matlab",
+    ".npz": "npz",
+}
 
 
-def read(path: str | os.PathLike) -> Polytope:
-    """Read a polytope from a file, gzipped or not. docs/inputs.md lists the formats."""
+def read(path: str | os.PathLike, *, relax: bool = False) -> Polytope:
+    """Read a polytope from a file, gzipped or not. docs/inputs.md lists the formats.
+
+    Integer variables in an MPS or LP file are refused, unless `relax` makes them continuous.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}")
-    source = open_source(Path(path).expanduser())
+    source = open_source(Path(path).expanduser(), relax)
     try:
         if source.ending not in _READERS:
             raise InputError(f"the name must end in one of {', '.join(_READERS)}, or that and .gz")

@@ -16,11 +16,15 @@ _NUMBER_TYPES = ("integer", "rational", "real")
 
 
 def read(source: Source) -> Polytope:
+    # lrs writes stars for a row count that it does not know yet.
+    text = re.sub(r"(?m)^\*{3,}(?= +\d+ +(integer|rational))", "0", source.text().lower())
     lines = [
         (number, words)
-        for number, line in enumerate(source.text().lower().split("\n"), 1)
+        for number, line in enumerate(text.split("\n"), 1)
         if (words := re.split(r"[*%#]", line)[0].split())
     ]
+    if source.ending == ".ext" and not any(words == ["h-representation"] for _, words in lines):
+        lines.insert(0, (1, ["v-representation"]))
     begin = _find(lines, "begin", 0)
     end = _find(lines, "end", begin)
     before, after = lines[:begin], lines[end + 1 :]
@@ -83,7 +87,7 @@ def _table(source: Source, lines: list[Line]) -> np.ndarray:
         raise InputError(f"line {row_start}: the row does not have {width} entries")
     if rows < declared:
         raise InputError(f"the header promises {declared} rows, but only {rows} follow")
-    if rows > declared:
+    if rows > declared > 0:
         source.warn(f"the header says {declared} rows, but {rows} follow; all were read")
     return np.array(entries).reshape(rows, width)
 

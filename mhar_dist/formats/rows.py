@@ -1,5 +1,7 @@
 """Rows with a lower and an upper limit, as solvers and tables give them."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -9,7 +11,7 @@ from ..polytope import Polytope
 def from_ranges(
     matrix: sparse.csr_array,
     limits: np.ndarray,
-    bounds: np.ndarray | tuple[None, None],
+    bounds: Any,
     names: list[str] | None,
     labels: list[str],
 ) -> Polytope:

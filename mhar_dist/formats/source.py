@@ -28,6 +28,7 @@ class Source:
     path: Path
     ending: str  # lower case, without .gz
     data: bytes
+    relax: bool  # integer variables may be read as continuous
 
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.path}: {message}", PolytopeWarning, stacklevel=2)
@@ -58,7 +59,7 @@ class Source:
             return self.data.decode("cp1252", errors="backslashreplace")
 
 
-def open_source(path: Path) -> Source:
+def open_source(path: Path, relax: bool) -> Source:
     limit = machine_memory() // _MEMORY_PER_BYTE
     too_large = InputError(
         f"{path} holds more than the {format_bytes(limit)} that can be read here"
@@ -83,4 +84,4 @@ def open_source(path: Path) -> Source:
         data = unpacked.getvalue()
     if not data:
         raise InputError(f"{path}: the file is empty")
-    return Source(path, Path(path.name.lower().removesuffix(".gz")).suffix, data)
+    return Source(path, Path(path.name.lower().removesuffix(".gz")).suffix, data, relax)

@@ -11,12 +11,10 @@ from scipy import sparse
 
 from ..compiled import kernel, routine
 from ..memory import require_memory
-from .matrices import NOISE
+from .matrices import CANCELLED
 
 # A second copy of the matrix, disturbed by this share, shows which digits of an entry are real.
-_DISTURBANCE = 2 * NOISE
-# Within one subtraction, a result below this share of its operand is zero.
-_CANCELLED = 16 * NOISE
+_DISTURBANCE = CANCELLED / 8
 # A pivot is at least this share of the largest entry in its row.
 _PIVOT_SHARE = 0.25
 
@@ -120,7 +118,7 @@ def _gauss_jordan(
             for j in support[:length]:
                 old = table[i, j]
                 new, twin = old - factor * table[p, j], shadow[i, j] - shadow_factor * shadow[p, j]
-                if abs(new) <= max(_CANCELLED * abs(old), 8 * abs(new - twin)):
+                if abs(new) <= max(CANCELLED * abs(old), 8 * abs(new - twin)):
                     new = twin = 0.0
                 table[i, j], shadow[i, j] = new, twin
                 change = (new != 0) - (old != 0)

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import UnboundedPolytopeError
+from ..wording import listing
 from .elimination import eliminate
 from .lp import find_conflict, minimise, too_ill_conditioned
 from .matrices import NOISE
-from .system import System, conflict, listing
+from .system import System, conflict
 
 _REFINEMENTS = 8
 # In a magnified program: a limit this far off is left out, a slack is rewarded up to 1, which
@@ -51,15 +52,7 @@ def find_hull(system: System, tell: Callable[[str], None]) -> Hull:
     slacks[(slacks <= noise) | system.equal] = 0.0
     unit = _MAGNIFIED * _part_maxima(system, noise, system.parts)
     room = slacks / unit
-    flat = system.sides & (room < 1)
-    steps = [np.zeros(system.size)]
-    while flat.any():
-        tell(f"finding hidden equalities, {flat.sum():,} limits undecided")
-        step, loose = _loosen(system, room, flat)
-        if not loose.any():
-            break
-        flat &= ~loose
-        steps.append(step)
+    flat, steps = _find_flat(system, room, system.sides & (room < 1), tell)
     inward = np.mean(steps, axis=0) * unit[: system.size]
     # The far limits were left out of the programs, so stop well short of them.
     pace = _OUTWARD * (system.matrix @ inward)
@@ -115,6 +108,21 @@ def _shortest_step(system: System, room: np.ndarray) -> np.ndarray | None:
     return None if halves is None else halves[:n] - halves[n:]
 
 
+def _find_flat(
+    system: System, room: np.ndarray, undecided: np.ndarray, tell: Callable[[str], None]
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Strike the limits that come loose until none does. Gives the rest, and the steps taken."""
+    steps = [np.zeros(system.size)]
+    while undecided.any():
+        tell(f"finding hidden equalities, {undecided.sum():,} limits undecided")
+        step, loose = _loosen(system, room, undecided)
+        if not loose.any():
+            break
+        undecided = undecided & ~loose
+        steps.append(step)
+    return undecided, steps
+
+
 def _loosen(system: System, room: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The step that maximises the wanted slacks, each capped at 1, and those that came loose."""
     n, count = system.size, int(wanted.sum())
@@ -132,20 +140,19 @@ def _loosen(system: System, room: np.ndarray, wanted: np.ndarray) -> tuple[np.nd
     return step, wanted & (gained > np.maximum(_LOOSE, NOISE * system.terms(step)))
 
 
+def growing_variables(system: System) -> np.ndarray:
+    """Those that change along some ray or line: the span of the cone with all limits at zero."""
+    finite = np.isfinite(system.limits)
+    if finite[:, : system.size].all():
+        return np.zeros(system.size, bool)
+    room = np.where(finite, 0.0, np.inf)
+    flat, _ = _find_flat(system, room, finite & ~finite[::-1], lambda _: None)
+    held = finite.all(axis=0) | flat.any(axis=0)
+    return np.diff(eliminate(system.matrix[held]).basis.indptr) > 0
+
+
 def _require_bounded(system: System) -> None:
-    """Look for a ray, which leaves some limit behind, and for a line, which touches none."""
-    n, finite = system.size, np.isfinite(system.limits)
-    if finite[:, :n].all():
-        return
-    growing = np.zeros(n, bool)
-    one_sided = finite & ~finite[::-1]
-    if one_sided.any():
-        ray, loose = _loosen(system, np.where(finite, 0.0, np.inf), one_sided)
-        if loose.any():
-            growing |= np.abs(ray) > 1e-9 * np.abs(ray).max()
-    free = np.flatnonzero(~finite[:, :n].any(axis=0))
-    growing[free] |= np.diff(eliminate(system.matrix[n:][:, free]).basis.indptr) > 0
-    if growing.any():
+    if (growing := growing_variables(system)).any():
         names = [system.polytope.names[j] for j in np.flatnonzero(growing)]
         raise UnboundedPolytopeError(
             f"The set is unbounded: {listing(names)} can grow without limit. "

@@ -9,7 +9,9 @@ from ..polytope import Matrix
 
 EPSILON = float(np.finfo(np.float64).eps)
 # A difference below this share of the terms that it came from is taken for rounding error.
-NOISE = 64 * EPSILON
+NOISE = 16 * EPSILON
+# Errors add up over many operations, so an entry this far below its terms has cancelled.
+CANCELLED = 1024 * EPSILON
 # Above this share of non-zeros, dense products are the faster.
 _DENSE_SHARE = 0.25
 
@@ -62,9 +64,9 @@ def clean_product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr
     if is_dense(left) and is_dense(right):
         a, b = left.toarray(), right.toarray()
         product = a @ b
-        return sparse.csr_array(product * (abs(product) > 16 * NOISE * (abs(a) @ abs(b))))
+        return sparse.csr_array(product * (abs(product) > CANCELLED * (abs(a) @ abs(b))))
     product = left @ right
-    return sparse.csr_array(product.multiply(abs(product) > 16 * NOISE * (abs(left) @ abs(right))))
+    return sparse.csr_array(product.multiply(abs(product) > CANCELLED * (abs(left) @ abs(right))))
 
 
 @dataclass(frozen=True)

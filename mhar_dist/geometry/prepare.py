@@ -3,23 +3,25 @@
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
+from copy import copy
 
 import numpy as np
 from scipy import linalg, sparse
 
-from ..errors import InputError, PolytopeWarning
+from ..errors import PolytopeWarning
 from ..memory import format_bytes, machine_memory
 from ..polytope import Polytope
 from ..threads import single_threaded_blas
+from ..wording import listing
 from .body import Body, Findings, Frame
 from .chebyshev import unrounded_form, wall_distances
 from .dense_form import dense_bytes, rounded_form
-from .hull import Hull, find_hull
+from .hull import Hull, find_hull, growing_variables
 from .matrices import EPSILON, NOISE, is_dense
 from .newton import analytic_centre, is_well_inside
 from .region import Region
 from .sparse_form import axis_ratio, barrier_widths, sparse_form
-from .system import System, build_system, listing
+from .system import System, build_system
 
 # A body this round after rescaling its variables keeps its sparse form.
 _ROUND_ENOUGH = 3.0
@@ -33,11 +35,16 @@ Form = tuple[Region, Frame]
 
 def prepare_body(polytope: Polytope, rounding: bool, tell: Callable[[str], None]) -> Body:
     """`tell` hears of each stage, for a progress display."""
-    if not isinstance(polytope, Polytope):
-        hint = "; use md.read(path) for a file" if isinstance(polytope, str) else ""
-        raise InputError(f"Expected a Polytope, not {type(polytope).__name__}{hint}")
     with single_threaded_blas() if len(polytope.names) < _THREADED_SIZE else nullcontext():
         return _prepare(polytope, rounding, tell)
+
+
+def clipped(polytope: Polytope, limit: float) -> tuple[Polytope, list[str]]:
+    """Replace the missing bounds of the variables that can grow without limit; name those."""
+    growing, boxed = growing_variables(build_system(polytope)), copy(polytope)
+    boxed.lb = np.where(growing & np.isinf(polytope.lb), -limit, polytope.lb)
+    boxed.ub = np.where(growing & np.isinf(polytope.ub), limit, polytope.ub)
+    return boxed, [polytope.names[j] for j in np.flatnonzero(growing)]
 
 
 def inscribed_ball(body: Body) -> tuple[np.ndarray, float]:

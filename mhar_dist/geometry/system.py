@@ -12,11 +12,11 @@ from scipy.sparse.linalg import cg
 
 from ..errors import EmptyPolytopeError
 from ..polytope import Polytope
+from ..wording import listing
 from .matrices import NOISE, exact_product, find_parallel_rows, rescale, row_maxima
 
 # A variable's unit is at most this many times the width between its bounds.
 _UNITS_PER_WIDTH = 1024.0
-_LISTED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +70,6 @@ class System:
         value = np.where(sides[0], self.limits[0], self.limits[1])
         limits = np.where(sides.any(axis=0), value, self.limits)
         return System(self.polytope, self.matrix, limits, self.sources, self.scale)
-
-
-def listing(names: list[str]) -> str:
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return ", ".join(names[:_LISTED]) + more
 
 
 def conflict(labels: list[str]) -> EmptyPolytopeError:

@@ -1,0 +1,51 @@
+"""Preparing genome-scale models, and going from file to ESS 1,000, beside PolyRound."""
+
+import json
+import sys
+import tempfile
+
+from measure import DATA, PROGRAM, begin, report, run_measured
+
+OURS = """
+import sys, time, mhar_dist as md
+polytope = md.read(sys.argv[1])
+began = time.perf_counter()
+dim = md.prepare(polytope).dim
+print(time.perf_counter() - began, dim)
+"""
+THEIRS = """
+import sys, time
+from PolyRound.api import PolyRoundApi
+polytope = PolyRoundApi.sbml_to_polytope(sys.argv[1])
+began = time.perf_counter()
+dim = PolyRoundApi.simplify_transform_and_round(polytope).A.shape[1]
+print(time.perf_counter() - began, dim)
+"""
+
+
+def prepared(program: str, path: str) -> tuple[float, int, float]:
+    """Seconds on one core without reading the file, the dimension, and peak bytes."""
+    _, peak, output = run_measured([sys.executable, "-c", program, path], threads=1)
+    seconds, dim = output.split()[-2:]
+    return float(seconds), int(dim), peak
+
+
+def main() -> None:
+    begin("Preparation beside PolyRound")
+    for name in sys.argv[1:] or ("iJO1366", "RECON1"):
+        path = str(DATA / f"metabolic/bigg/{name}.xml.gz")
+        ours, dim, peak = prepared(OURS, path)
+        with tempfile.TemporaryDirectory() as folder:
+            flags = ["--ess", "1000", "--seed", "0", "-o", f"{folder}/run.zarr", "--json"]
+            whole, _, output = run_measured([*PROGRAM, "sample", path, *flags])
+        theirs, their_dim, _ = prepared(THEIRS, path)
+        what = f"{name}, {ours:.1f} s (dim {dim}) against {theirs:.0f} s (dim {their_dim})"
+        report(what, theirs / ours, "times faster", least=10)
+        report(f"{name}, peak memory", peak / 1e9, "GB", most=2)
+        converged = json.loads(output)["converged"]
+        what = f"{name}, file to ESS 1,000 in {whole:.0f} s, converged: {converged}"
+        report(what, whole / theirs, "of PolyRound's preparation", most=0.2)
+
+
+if __name__ == "__main__":
+    main()

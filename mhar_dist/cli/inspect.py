@@ -1,0 +1,71 @@
+"""mhar-dist inspect"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..wording import listing
+from . import shared
+from .messages import print_json
+
+if TYPE_CHECKING:
+    from ..geometry.body import Body
+
+_SHAPINGS = {
+    "rounded": "rounded by a linear map; dense rows",
+    "scaled": "variables rescaled; bounds and sparse rows kept",
+}
+
+
+def _facts(body: Body) -> dict[str, Any]:
+    import numpy as np
+
+    p, frame, findings = body.polytope, body._frame, body._findings
+    values = np.clip(frame.origin, p.lb, p.ub)
+    return {
+        "status": "bounded",
+        "variables": len(p.names),
+        "inequalities": len(p.b_ub),
+        "equalities": len(p.b_eq),
+        "bounds": int(np.isfinite(p.lb).sum() + np.isfinite(p.ub).sum()),
+        "dim": body.dim,
+        "fixed_variables": {p.names[j]: float(values[j]) for j in np.flatnonzero(~frame.varying)},
+        "hidden_equalities": findings.hidden_equalities,
+        "axis_ratio_before": findings.axis_ratio_before,
+        "axis_ratio_after": findings.axis_ratio_after,
+        "shaping": findings.shaping,
+        "walls": len(body._region.lower),
+        "notes": findings.notes,
+    }
+
+
+def _counted(names: list[str]) -> str:
+    return f"{len(names):,}: {listing(names)}" if names else "none"
+
+
+@click.command()
+@shared.input_options
+@shared.json_option
+def inspect(source: str, relax: bool, clip: float | None, as_json: bool) -> None:
+    """Show the size, dimension and shape of INPUT."""
+    from ..preparing import prepare
+
+    facts = _facts(prepare(shared.load_input(source, relax), clip=clip))
+    if as_json:
+        print_json(facts)
+        return
+    before, after = facts["axis_ratio_before"], facts["axis_ratio_after"]
+    as_given = f"{before:,.3g} as given, " if before else ""
+    lines = {
+        "variables": f"{facts['variables']:,}",
+        "rows": ", ".join(f"{facts[k]:,} {k}" for k in ("inequalities", "equalities", "bounds")),
+        "dim": f"{facts['dim']:,}",
+        "fixed variables": _counted([f"{k} = {v:g}" for k, v in facts["fixed_variables"].items()]),
+        "hidden equalities": _counted(facts["hidden_equalities"]),
+        "roundness": f"longest over shortest axis: {as_given}about {after:.2g} when prepared",
+        "form": f"{_SHAPINGS[facts['shaping']]} ({facts['walls']:,} two-sided walls)",
+    }
+    for title, text in lines.items():
+        click.echo(f"{title:<18} {text}")

@@ -1,0 +1,80 @@
+"""The cells of a table: operators, and numbers with either decimal mark."""
+
+import math
+import re
+from typing import NamedTuple, TypeAlias
+
+from ..errors import InputError
+from .numerals import parse_number
+
+Cell: TypeAlias = str | float
+
+_OPERATORS = {
+    sign: meaning
+    for meaning, signs in {"<=": "<= =< < ≤ ⩽ ≦", ">=": ">= => > ≥ ⩾ ≧", "=": "= =="}.items()
+    for sign in signs.split()
+}
+_NUMBER_LIKE = re.compile(r"[-+−–(]?[$€£]?\s?[.,]?\d[\d\s.,'’/]*([eE][-+−]?\d+)?\s?[%)$€£]?")  # noqa: RUF001
+_GROUPED = {
+    mark: re.compile(rf"\D?[1-9]\d{{0,2}}([{other}\s'\u2019])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[Cell]
+
+
+def operator_of(cell: Cell) -> str | None:
+    """Spreadsheets need a quote before '=', and some export it."""
+    if not isinstance(cell, str) or len(cell) > 6:
+        return None
+    return _OPERATORS.get(re.sub(r"""^="|^'|"$|\s""", "", cell))
+
+
+def looks_numeric(cell: Cell) -> bool:
+    """Meant as a number, whether or not it can be read as one."""
+    return not isinstance(cell, str) or bool(_NUMBER_LIKE.fullmatch(cell))
+
+
+def _value(cell: str, mark: str) -> float | None:
+    text = cell.removesuffix("%").rstrip()
+    if grouped := _GROUPED[mark].fullmatch(text):
+        text = text.replace(grouped[1], "")
+    if mark == "," and "." in text:
+        return None
+    value = parse_number(text.replace(mark, "."))
+    return value / 100 if value is not None and cell.endswith("%") else value
+
+
+def read_numbers(cells: dict[str, int], delimiter: str | None) -> dict[str, float]:
+    """The value of each distinct text, given the line where it first stands.
+
+    One decimal mark must serve the whole table. Where both would, '1.234' and '1,234' are taken
+    the way that the delimiter implies, or refused.
+    """
+    readings = {mark: {text: _value(text, mark) for text in cells} for mark in ".,"}
+    unread = {
+        mark: [t for t, v in values.items() if v is None] for mark, values in readings.items()
+    }
+    for text in unread["."]:
+        if readings[","][text] is None:
+            hint = "; save the workbook from Excel so that it is calculated" * text.startswith("=")
+            raise InputError(f"line {cells[text]}: {text!r} is not a number{hint}")
+    if unread["."] and unread[","]:
+        comma, point = unread["."][0], unread[","][0]
+        raise InputError(
+            f"line {cells[comma]} has a decimal comma ({comma!r}) and line {cells[point]} a "
+            f"decimal point ({point!r}); use one of them throughout"
+        )
+    mark = "," if unread["."] or (delimiter == ";" and not unread[","]) else "."
+    if not unread["."] and not unread[","]:
+        for text, line in cells.items():
+            if readings["."][text] != readings[","][text] and mark not in text:
+                raise InputError(
+                    f"line {line}: {text!r} could be {readings['.'][text]:g} or "
+                    f"{readings[','][text]:g}; write it without a thousands separator, or with "
+                    "one more decimal"
+                )
+    return {text: math.nan if value is None else value for text, value in readings[mark].items()}

@@ -1,0 +1,57 @@
+"""Constraint tables as CSV or TSV."""
+
+import csv
+import io
+import re
+
+from ..errors import InputError
+from ..polytope import Polytope
+from .cells import Row, looks_numeric, operator_of
+from .source import Source
+from .table import read_table
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_SAMPLE_ROWS = 200
+
+
+def read(source: Source) -> Polytope:
+    if source.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("this is a spreadsheet, not text; save it as .xlsx or as CSV")
+    text = source.text()
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's own hint
+        delimiter, text = declared[1], "\n" + text[declared.end() :]
+    else:
+        sample = "\n".join(text.lstrip().split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS])
+        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
+    try:
+        return read_table(source, _split(text, delimiter, strict=True), delimiter)
+    except csv.Error as error:
+        raise InputError(str(error)) from None
+
+
+def _split(text: str, delimiter: str, strict: bool = False) -> list[Row]:
+    if delimiter == " ":  # columns lined up with spaces have no empty cells
+        text = "\n".join(line.strip() for line in text.split("\n"))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, start = [], 1
+    try:
+        for cells in reader:
+            # A quote that never closes swallows the lines after it, constraints and all.
+            if strict and any("\n" in c and re.search(r"[<>≤≥=].*\d\s*$", c, re.M) for c in cells):
+                raise csv.Error("a quote is not closed")
+            rows.append(Row(start, [cell.strip() for cell in cells]))
+            start = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise csv.Error(f"line {start}: {error}") from None
+    return rows
+
+
+def _fit(sample: str, delimiter: str) -> int:
+    """How many rows this delimiter turns into something like a constraint."""
+    score = 0
+    for row in _split(sample, delimiter):
+        cells = [cell for cell in row.cells if cell]
+        if len(cells) > 1 and looks_numeric(cells[-1]):
+            score += 2 if operator_of(cells[-2]) else all(map(looks_numeric, cells[1:]))
+    return score

@@ -1,0 +1,137 @@
+import datetime
+import gzip
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mhar_dist as md
+from tests.formats.compare import contents, written
+
+CLEAN = "constraint,steel,wood,op,rhs\nbudget,2.5,1,<=,10\nsteel_min,1,,>=,0\nmix,1,-2,=,0.25\n"
+EXPECTED = contents(md.Polytope([[2.5, 1], [-1, 0]], [10, 0], [[1, -2]], [0.25]))
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        EUROPEAN,
+        "sep=;\n" + EUROPEAN,
+        EUROPEAN.replace(";", "\t"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", ",,\r\n,,,\r\n"),
+        CLEAN.replace(",", " , "),
+        CLEAN.replace("<=", "≤").replace(">=", "≥").replace("-2", "\u22122"),
+        CLEAN.replace("<=", "<").replace(">=", ">").replace(",=,", ",'=,"),
+        CLEAN.replace("0.25", "25%").replace("2.5", "5/2"),
+        CLEAN.replace("constraint,", ""),
+        CLEAN.replace("budget", "1").replace("steel_min", "2").replace("mix", "3"),
+        "Plan for 2027, draft\n\n# checked\n" + CLEAN,
+        "".join(f",{line}\n" for line in CLEAN.split()),
+        "steel,wood\n2.5,1,<=,10\n1,,>=,0\n1,-2,=,0.25",
+        CLEAN.replace("rhs", "rhs,remark").replace("10", "10,agreed"),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_tables_as_people_save_them(tmp_path, text, encoding):
+    p = md.read(written(tmp_path, "Plan.CSV", text.encode(encoding)))
+    assert (contents(p), p.names) == (EXPECTED, ["steel", "wood"])
+
+
+def test_a_windows_code_page_is_read_and_said(tmp_path):
+    data = gzip.compress(EUROPEAN.replace("wood", "Hölzer").encode("cp1252"))
+    with pytest.warns(md.PolytopeWarning, match="Windows-1252"):
+        p = md.read(written(tmp_path, "plan.csv.gz", data))
+    assert (contents(p), p.names) == (EXPECTED, ["steel", "Hölzer"])
+
+
+@pytest.mark.parametrize(
+    "text", ["1,2,3\n-1,,0.5\n", "1;2;3\n-1;0;0,5", "a,b,rhs\n1,2,3\n-1,0,.5", "1 2 3\n-1  0  0.5"]
+)
+def test_numbers_alone_are_a_and_b_and_it_is_said(tmp_path, text):
+    with pytest.warns(md.PolytopeWarning, match=r"\[A \| b\]"):
+        p = md.read(written(tmp_path, "t.csv", text))
+    assert contents(p) == contents(md.Polytope([[1, 2], [-1, 0]], [3, 0.5]))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (CLEAN.replace("<=", "<<"), "line 2 is neither"),
+        (CLEAN.replace(">=", "?"), "line 3: expected one of"),
+        (CLEAN.replace("1,,", "1,"), "line 3 has more or fewer"),
+        (CLEAN.replace(">=,0", ">=,"), "line 3: the right side is missing"),
+        (CLEAN.replace("<=,10", "<=,"), "line 2 is neither"),
+        (CLEAN.replace("0.25", "0,25"), "line 4: '25' stands after"),
+        (CLEAN.replace("-2", "n/a"), "line 4: 'n/a' is not a number"),
+        (CLEAN.replace("-2", "nan"), "line 4: 'nan' is not a number"),
+        (CLEAN.replace("wood", "steel"), "'steel' occurs 2 times"),
+        (CLEAN.replace("wood", ""), "line 1: the header needs"),
+        (CLEAN.replace("mix", "#mix"), "line 4: is this constraint switched off"),
+        (CLEAN.replace("steel_min", '"steel_min'), "line 3: a quote is not closed"),
+        (EUROPEAN.replace("0,25", "0.25"), "line 2 has a decimal comma.*line 4"),
+        ("a;op;rhs\n1;<=;1.000", "line 2: '1.000' could be 1 or 1000"),
+        ("a\top\trhs\n1\t<=\t1,000", "line 2: '1,000' could be 1000 or 1"),
+        ("a,b,op,rhs\n1,2,<=,3\n1O,2,<=,3", "line 3: '1O' is not a number"),
+        ("1,2,3\n4,5\n", "line 2: the right side is missing"),
+        ("just words", "no line holds a constraint"),
+    ],
+)
+def test_ambiguity_names_the_line_and_the_cause(tmp_path, text, cause):
+    with pytest.raises(md.InputError, match=cause):
+        md.read(written(tmp_path, "t.csv", text))
+
+
+@given(st.integers(0, 2**32), st.sampled_from([",.", ";,", "\t.", "\t,"]), st.booleans())
+def test_any_table_reads_back_exactly(tmp_path, seed, marks, labelled):
+    rng = np.random.default_rng(seed)
+    m, n = rng.integers(1, 6, 2)
+    table = rng.standard_normal((m, n + 1)) * 10.0 ** rng.integers(-20, 20, (m, n + 1))
+    table[:, :n] *= rng.random((m, n)) < 0.7
+    lines = [["name"] * labelled + [f"v{j}" for j in range(n)] + ["op", "rhs"]]
+    for i, row in enumerate(table.tolist()):
+        cells = [repr(value).replace(".", marks[1]) if value else "" for value in row]
+        lines.append([f"c{i}"] * labelled + [*cells[:-1], "<=", cells[-1]])
+    text = "\n".join(marks[0].join(line) for line in lines)
+    found = md.read(written(tmp_path, "t.tsv", text))
+    assert contents(found) == contents(md.Polytope(table[:, :n], table[:, n]))
+
+
+def workbook(path, edit=lambda book: None):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes only"])
+    sheet = book.create_sheet("limits")
+    for row in [["Plan"], [], [None, "constraint", "steel", "wood", "op", "rhs"]]:
+        sheet.append(row)
+    for row in [
+        ["budget", 2.5, 1, "<=", 10],
+        ["min", "1", None, "≥", 0],
+        ["mix", 1, -2, "=", 0.25],
+    ]:
+        sheet.append([None, *row])
+    edit(book)
+    book.save(path)
+    return path
+
+
+def test_a_workbook(tmp_path):
+    p = md.read(workbook(tmp_path / "plan.xlsx"))
+    assert (contents(p), p.names) == (EXPECTED, ["steel", "wood"])
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda book: book["limits"].cell(4, 4, "=1+1"), "line 4.*calculated"),
+        (lambda book: book["limits"].cell(4, 4, datetime.date(2027, 1, 2)), "line 4.*not a number"),
+        (lambda book: book.copy_worksheet(book["limits"]), "each hold a table"),
+    ],
+)
+def test_workbooks_that_could_be_misread(tmp_path, edit, cause):
+    with pytest.raises(md.InputError, match=cause):
+        md.read(workbook(tmp_path / "plan.xlsx", edit))

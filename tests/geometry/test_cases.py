@@ -1,0 +1,143 @@
+"""Inputs of the kinds that users of other samplers report, with exact answers."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse, stats
+
+import mhar_dist as md
+from tests.laws import FALSE_ALARM, assert_feasible
+
+CASES = json.loads(Path(__file__).with_name("cases.json").read_text())
+BOUNDED = [case for case in CASES if case["status"] == "bounded"]
+every_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+pytestmark = pytest.mark.filterwarnings("ignore::mhar_dist.PolytopeWarning")
+
+
+def verdict(polytope):
+    try:
+        return "bounded", md.prepare(polytope).dim
+    except md.EmptyPolytopeError:
+        return "empty", None
+    except md.UnboundedPolytopeError:
+        return "unbounded", None
+
+
+def disguised(p, rng, decades=9, widths=None):
+    """The same set in other variables and rows: x = scale * (y - shift), permuted."""
+    n = len(p.names)
+    A, b = sparse.csr_array(p.A_ub).toarray(), p.b_ub
+    E, e = sparse.csr_array(p.A_eq).toarray(), p.b_eq
+    lb, ub = p.lb, p.ub
+    if n < 20 and rng.random() < 0.5:  # bounds as rows
+        A, b = np.vstack([A, np.eye(n), -np.eye(n)]), np.r_[b, ub, -lb]
+        A, b, lb, ub = A[np.isfinite(b)], b[np.isfinite(b)], np.full(n, -np.inf), np.full(n, np.inf)
+    if len(b):  # redundant rows: sums of two, some touching the set and some not
+        pairs = rng.integers(len(b), size=(2, 3))
+        sums = b[pairs].sum(axis=0)
+        A = np.vstack([A, A[pairs].sum(axis=0)])
+        b = np.r_[b, sums + rng.integers(2, size=3) * (1 + np.abs(sums))]
+    if len(e):
+        pairs = rng.integers(len(e), size=(2, 2))
+        E, e = np.vstack([E, E[pairs].sum(axis=0)]), np.r_[e, e[pairs].sum(axis=0)]
+    if widths is not None:  # a shift with few digits, which leaves the data exact
+        shift = rng.integers(-100, 100, n) * 2.0 ** np.ceil(
+            np.log2(np.where(widths > 0, widths, 1))
+        )
+        b, e, lb, ub = b + A @ shift, e + E @ shift, lb + shift, ub + shift
+
+    def factors(count):
+        return 10.0 ** rng.uniform(-decades, decades, count)
+
+    scale, rows, equalities = factors(n), factors(len(b)), factors(len(e))
+    columns, order = rng.permutation(n), rng.permutation(len(b))
+    return (
+        md.Polytope(
+            (A * rows[:, None] * scale)[order][:, columns],
+            (b * rows)[order],
+            (E * equalities[:, None] * scale)[:, columns],
+            e * equalities,
+            (lb / scale)[columns],
+            (ub / scale)[columns],
+        ),
+        scale[columns],
+        columns,
+        0 if widths is None else shift,
+    )
+
+
+def moment_error(draws, mean, sd):
+    """The worst error of a mean or a variance, as a multiple of what chance allows."""
+    scores = (draws[..., sd > 0] - mean[sd > 0]) / sd[sd > 0]
+    averages = np.hstack([scores.mean(axis=1), (scores**2 - 1).mean(axis=1)])
+    allowed = stats.t.isf(FALSE_ALARM / (2 * averages.shape[1]), len(draws) - 1)
+    return (np.abs(averages.mean(axis=0)) / stats.sem(averages)).max() / allowed
+
+
+@every_case
+def test_status_and_dimension(case):
+    assert verdict(md.Polytope(**case["input"])) == (case["status"], case.get("dim"))
+
+
+@pytest.mark.parametrize("disguise", [False, True])
+@pytest.mark.parametrize("case", BOUNDED, ids=lambda case: case["name"])
+def test_mean_and_standard_deviation(case, disguise):
+    polytope, mean, sd = md.Polytope(**case["input"]), np.array(case["mean"]), np.array(case["sd"])
+    if disguise:
+        polytope, scale, columns, shift = disguised(polytope, np.random.default_rng(0), widths=sd)
+        mean, sd = (mean + shift)[columns] / scale, sd[columns] / scale
+    run = md.sample(polytope, 64_000, chains=64, seed=0)
+    draws = np.asarray(run.samples)
+    assert_feasible(polytope, run.to_numpy())
+    assert (draws[..., sd == 0] == draws[0, 0, sd == 0]).all()
+    assert draws[0, 0, sd == 0] == pytest.approx(mean[sd == 0], rel=1e-12, abs=0)
+    if case["dim"]:
+        assert moment_error(draws, mean, sd) < 1
+        assert moment_error(mean + 0.97 * (draws - mean), mean, sd) > 1
+
+
+@given(st.sampled_from(CASES), st.integers(0, 2**32))
+def test_scaling_shifts_order_and_redundant_rows_change_nothing(case, seed):
+    original = md.Polytope(**case["input"])
+    widths = np.array(case.get("sd", np.ones(len(original.names))))
+    polytope, *_ = disguised(original, np.random.default_rng(seed), widths=widths)
+    assert verdict(polytope) == (case["status"], case.get("dim"))
+
+
+@given(st.integers(0, 2**32), st.integers(2, 9), st.integers(1, 4))
+def test_planted_hidden_equalities_are_found(seed, n, planted):
+    """Rows that add up to 0 <= 0 are all tight, though no two of them are parallel."""
+    rng = np.random.default_rng(seed)
+    rows = rng.integers(-4, 5, (planted, n)).astype(float)
+    A, inside = np.vstack([rows, -rows.sum(axis=0)]), rng.integers(1, 9, n)
+    original = md.Polytope(A, A @ inside, lb=0, ub=10)
+    polytope, *_ = disguised(original, rng, widths=np.ones(n))
+    assert verdict(polytope) == ("bounded", n - np.linalg.matrix_rank(rows))
+    assert_feasible(polytope, md.sample(polytope, 200, seed=0).to_numpy())
+
+
+@given(st.integers(0, 2**32))
+def test_a_disguised_flux_model_keeps_its_dimension(ecoli, seed):
+    polytope, *_ = disguised(ecoli, np.random.default_rng(seed))
+    assert verdict(polytope) == ("bounded", 24)
+
+
+def test_every_public_file(data):
+    wrong = {}
+    for row in csv.DictReader((data / "expected.csv").read_text().splitlines()):
+        if "Recon3D" in row["file"]:  # minutes of work: benchmarks/large.py checks it
+            continue
+        if row["status"] == "integer":
+            with pytest.raises(md.InputError, match="--relax"):
+                md.read(data / row["file"])
+            continue
+        polytope = md.read(data / row["file"])
+        found = (len(polytope.names), *verdict(polytope))
+        if found != (int(row["variables"]), row["status"], int(row["dim"]) if row["dim"] else None):
+            wrong[row["file"]] = found
+    assert not wrong
