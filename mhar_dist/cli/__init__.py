@@ -1,5 +1,6 @@
 """The command line. Heavy libraries load inside each command, so that --help is instant."""
 
+import io
 import sys
 
 import click
@@ -26,6 +27,8 @@ for command in (sample, inspect, tune):
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     with plain_messages():
         try:
             commands(arguments, prog_name="mhar-dist")

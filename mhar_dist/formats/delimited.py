@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from itertools import pairwise
 
 from ..errors import InputError
 from ..polytope import Polytope
@@ -52,6 +53,8 @@ def _fit(sample: str, delimiter: str) -> int:
     score = 0
     for row in _split(sample, delimiter):
         cells = [cell for cell in row.cells if cell]
-        if len(cells) > 1 and looks_numeric(cells[-1]):
-            score += 2 if operator_of(cells[-2]) else all(map(looks_numeric, cells[1:]))
+        if any(operator_of(a) and looks_numeric(b) for a, b in pairwise(cells[1:])):
+            score += 2
+        elif len(cells) > 1:
+            score += all(map(looks_numeric, cells[1:]))
     return score

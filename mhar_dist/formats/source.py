@@ -55,8 +55,14 @@ class Source:
             return self.data.decode(declared or "utf-8")
         except (UnicodeDecodeError, LookupError):
             # Numbers are ASCII in every code page, so only names can come out wrong.
-            self.warn(f"line {line} is not UTF-8, so the text was read as Windows-1252")
-            return self.data.decode("cp1252", errors="backslashreplace")
+            self.warn(f"line {line} is not UTF-8, so such letters were read as Windows-1252")
+            return re.sub(
+                "[\udc80-\udcff]", _windows_letter, self.data.decode(errors="surrogateescape")
+            )
+
+
+def _windows_letter(escaped: re.Match) -> str:
+    return escaped[0].encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
 
 
 def open_source(path: Path, relax: bool) -> Source:

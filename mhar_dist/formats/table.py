@@ -35,7 +35,10 @@ def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polyto
     values = _values(data, [*range(start, end), side], delimiter)
     signs = np.array([operator_of(row.cells[operator]) if operator else "<=" for row in data])
     if not operator:
-        source.warn("there is no operator column, so the numbers were read as [A | b], A x <= b")
+        source.warn(
+            "there is no operator column, so the numbers were read as [A | b], meaning A x <= b, "
+            f"with A of {len(data):,} by {end - start:,}"
+        )
     b = values[:, [-1]].toarray().ravel()
     limits = np.stack([np.where(signs == "<=", -np.inf, b), np.where(signs == ">=", np.inf, b)])
     labels = [
@@ -65,6 +68,8 @@ def _without_blanks(rows: list[Row]) -> list[Row]:
     rows = [r for r in rows if not (_text(r.cells[0]).startswith("#") and _is_comment(r))]
     wide = [row for row in rows if sum(cell != "" for cell in row.cells) > 1]
     used = sorted({j for row in wide for j, cell in enumerate(row.cells) if cell != ""})
+    if wide and any(map(looks_numeric, wide[0].cells)):  # without a header, a gap is a variable
+        used = list(range(used[0], used[-1] + 1))
     return [
         Row(row.line, [_at(row, j) for j in used]) if sum(c != "" for c in row.cells) > 1 else row
         for row in rows
@@ -72,11 +77,16 @@ def _without_blanks(rows: list[Row]) -> list[Row]:
 
 
 def _is_comment(row: Row) -> bool:
-    """'#' may also be the title of the labels, and '#1' a label."""
+    """'#' may also be the title of the labels, '#1' a label and '#N/A' a broken number."""
     first = _text(row.cells[0])
-    if _operator_column(row) and not first[1:].isdigit():
-        raise InputError(f"line {row.line}: is this constraint switched off? Delete it, or its '#'")
-    return _length(row) == 1 or not (first == "#" or first[1:].isdigit())
+    if first[1:].isdigit():
+        return _length(row) == 1
+    if _operator_column(row) or (_length(row) > 1 and looks_numeric(row.cells[_length(row) - 1])):
+        raise InputError(
+            f"line {row.line} starts with {first!r}: is this constraint switched off, or broken? "
+            "Delete the line or mend the cell"
+        )
+    return _length(row) == 1 or first != "#"
 
 
 def _operator_column(row: Row) -> int | None:
@@ -105,7 +115,8 @@ def _header(above: list[Row], end: int, side: int) -> Row | None:
             )
     if not full:
         return None
-    header = full[-1]
+    titled = [r for r in full if any(_text(cell).lower() in _OPERATOR_TITLES for cell in r.cells)]
+    header = (titled or full)[-1]  # a line of units may follow it
     # R and some others leave out the title of the labels, rather than leave it empty.
     if _length(header) == side and _text(_at(header, end - 1)).lower() in _OPERATOR_TITLES:
         return Row(header.line, ["", *header.cells])

@@ -17,6 +17,7 @@ from .body import Body, Findings, Frame
 from .chebyshev import unrounded_form, wall_distances
 from .dense_form import dense_bytes, rounded_form
 from .hull import Hull, find_hull, growing_variables
+from .lp import too_ill_conditioned
 from .matrices import EPSILON, NOISE, is_dense
 from .newton import analytic_centre, is_well_inside
 from .region import Region
@@ -29,6 +30,8 @@ _ROUND_ENOUGH = 3.0
 _MOST_DENSE_DIMENSIONS = 12_000
 # Below this many variables a second BLAS thread costs more than it gives.
 _THREADED_SIZE = 2000
+# A gap of more than this many times the rounding noise is a failure, not a doubt.
+_WIDEST_DOUBT = 1e4
 
 Form = tuple[Region, Frame]
 
@@ -153,7 +156,11 @@ def _hidden_equalities(given: System, hull: Hull) -> list[str]:
 def _doubts(given: System, hull: Hull, frame: Frame) -> list[str]:
     """Limits taken as equalities although their numbers leave a gap of a few last digits."""
     centre = frame.origin / given.scale
-    unsure = hull.flat & (np.abs(given.slacks(centre)) > EPSILON * given.terms(centre))
+    slacks, terms = given.slacks(centre), given.terms(centre)
+    gaps = np.where(hull.flat | given.equal, np.abs(slacks), -slacks)
+    if (gaps > _WIDEST_DOUBT * (hull.noise + NOISE * terms)).any():
+        raise too_ill_conditioned("find the affine hull of the set")
+    unsure = hull.flat & (gaps > EPSILON * terms)
     if not unsure.any():
         return []
     return [

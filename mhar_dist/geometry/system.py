@@ -15,8 +15,8 @@ from ..polytope import Polytope
 from ..wording import listing
 from .matrices import NOISE, exact_product, find_parallel_rows, rescale, row_maxima
 
-# A variable's unit is at most this many times the width between its bounds.
-_UNITS_PER_WIDTH = 1024.0
+# A variable's unit is at most this many times the larger of its bounds.
+_MOST_UNIT = 1024.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,8 +147,7 @@ def _variable_scale(rows: sparse.csr_array, bounds: np.ndarray, limits: np.ndarr
     medians = np.zeros(variable_parts.max() + 1)
     medians[present] = sizes[order[starts + (lengths - 1) // 2]]
 
-    scale, width = np.exp2(column_logs + medians[variable_parts]), bounds[1] - bounds[0]
-    with np.errstate(over="ignore"):
-        return _power_of_two(
-            np.minimum(scale, np.where(width > 0, _UNITS_PER_WIDTH * width, np.inf))
-        )
+    scale, reach = np.exp2(column_logs + medians[variable_parts]), np.abs(bounds).max(axis=0)
+    return _power_of_two(
+        np.minimum(scale / _MOST_UNIT, np.where(reach > 0, reach, np.inf)) * _MOST_UNIT
+    )

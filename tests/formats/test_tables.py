@@ -34,6 +34,8 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
         "Plan for 2027, draft\n\n# checked\n" + CLEAN,
         "".join(f",{line}\n" for line in CLEAN.split()),
         "steel,wood\n2.5,1,<=,10\n1,,>=,0\n1,-2,=,0.25",
+        CLEAN.replace("rhs", "rhs\n,t,m3,,EUR"),
+        CLEAN.replace("\n", ",remark\n"),
         CLEAN.replace("rhs", "rhs,remark").replace("10", "10,agreed"),
     ],
 )
@@ -72,7 +74,8 @@ def test_numbers_alone_are_a_and_b_and_it_is_said(tmp_path, text):
         (CLEAN.replace("-2", "nan"), "line 4: 'nan' is not a number"),
         (CLEAN.replace("wood", "steel"), "'steel' occurs 2 times"),
         (CLEAN.replace("wood", ""), "line 1: the header needs"),
-        (CLEAN.replace("mix", "#mix"), "line 4: is this constraint switched off"),
+        (CLEAN.replace("mix", "#mix"), "line 4 .* switched off"),
+        ("#DIV/0!,2,3\n4,5,6", "line 1 starts with '#DIV/0!'"),
         (CLEAN.replace("steel_min", '"steel_min'), "line 3: a quote is not closed"),
         (EUROPEAN.replace("0,25", "0.25"), "line 2 has a decimal comma.*line 4"),
         ("a;op;rhs\n1;<=;1.000", "line 2: '1.000' could be 1 or 1000"),

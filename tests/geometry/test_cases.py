@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import sparse, stats
 
@@ -110,6 +110,7 @@ def test_scaling_shifts_order_and_redundant_rows_change_nothing(case, seed):
 
 
 @given(st.integers(0, 2**32), st.integers(2, 9), st.integers(1, 4))
+@example(2287, 2, 3)  # limits one last digit apart must not make a coupled variable look fixed
 def test_planted_hidden_equalities_are_found(seed, n, planted):
     """Rows that add up to 0 <= 0 are all tight, though no two of them are parallel."""
     rng = np.random.default_rng(seed)
