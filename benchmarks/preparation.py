@@ -9,22 +9,22 @@ from measure import DATA, PROGRAM, begin, report, run_measured
 OURS = """
 import sys, time, mhar_dist as md
 polytope = md.read(sys.argv[1])
-began = time.perf_counter()
+began = time.process_time()
 dim = md.prepare(polytope).dim
-print(time.perf_counter() - began, dim)
+print(time.process_time() - began, dim)
 """
 THEIRS = """
 import sys, time
 from PolyRound.api import PolyRoundApi
 polytope = PolyRoundApi.sbml_to_polytope(sys.argv[1])
-began = time.perf_counter()
+began = time.process_time()
 dim = PolyRoundApi.simplify_transform_and_round(polytope).A.shape[1]
-print(time.perf_counter() - began, dim)
+print(time.process_time() - began, dim)
 """
 
 
 def prepared(program: str, path: str) -> tuple[float, int, float]:
-    """Seconds on one core without reading the file, the dimension, and peak bytes."""
+    """CPU seconds on one thread without reading the file, the dimension, and peak bytes."""
     _, peak, output = run_measured([sys.executable, "-c", program, path], threads=1)
     seconds, dim = output.split()[-2:]
     return float(seconds), int(dim), peak
@@ -32,12 +32,15 @@ def prepared(program: str, path: str) -> tuple[float, int, float]:
 
 def main() -> None:
     begin("Preparation beside PolyRound")
+    results = []
     for name in sys.argv[1:] or ("iJO1366", "RECON1"):
         path = str(DATA / f"metabolic/bigg/{name}.xml.gz")
         ours, dim, peak = prepared(OURS, path)
         with tempfile.TemporaryDirectory() as folder:
             flags = ["--ess", "1000", "--seed", "0", "-o", f"{folder}/run.zarr", "--json"]
             whole, _, output = run_measured([*PROGRAM, "sample", path, *flags])
+        results.append((name, path, ours, dim, peak, whole, output))
+    for name, path, ours, dim, peak, whole, output in results:
         theirs, their_dim, _ = prepared(THEIRS, path)
         what = f"{name}, {ours:.1f} s (dim {dim}) against {theirs:.0f} s (dim {their_dim})"
         report(what, theirs / ours, "times faster", least=10)

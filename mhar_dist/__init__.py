@@ -21,6 +21,7 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `mhar-dist --help` waits for neither NumPy nor Dask.
 _HOMES = {
+    "friedman_rafsky": "diagnostics.two_sample",
     "open_run": "run",
     "Run": "run",
     "sample": "sampling",
@@ -36,6 +37,7 @@ _HOMES = {
 }
 
 if _TYPE_CHECKING:
+    from .diagnostics.two_sample import friedman_rafsky
     from .formats import read
     from .geometry.body import Body
     from .geometry.projection import projection_matrix
@@ -70,6 +72,7 @@ __all__ = [
     "birkhoff",
     "chebyshev_center",
     "cube",
+    "friedman_rafsky",
     "open_run",
     "prepare",
     "projection_matrix",

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import time
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -27,6 +28,11 @@ def positive(value: Any, name: str) -> float | None:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}")
     return float(value)
+
+
+def deadline(max_time: Any) -> float:
+    """On the monotonic clock, counted from now."""
+    return time.monotonic() + (positive(max_time, "max_time") or math.inf)
 
 
 def choice(value: Any, name: str, choices: Collection[str]) -> str:

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+from .diagnostics.estimators import superchain_size
 from .geometry.body import Body
 from .memory import require_memory
 from .plan import Plan
 from .store.layout import RADIAL, SAMPLES, Layout
+from .walks import Walk
 
 # The CPU kernels fill their vectors with this many walks; a larger block gains little.
 _CPU_BLOCK = 8
@@ -36,16 +38,18 @@ def choose_blocking(chains: int | None, block: int | None, slots: int) -> Blocki
 
 
 def make_plan(
-    body: Body, method: str, work: float, blocking: Blocking, seed: int, thin: int, warmup: int
+    body: Body, walk: Walk, blocking: Blocking, seed: int, thin: int, warmup: int
 ) -> Plan:
-    """`work` is the cost of one step of one walk."""
     region, block = body._region, blocking.block
     width = max(len(body.polytope.names), len(region.lower))
     padded = max(block, _CPU_BLOCK)
     require_memory(8 * 4 * padded * width, f"A block of {block:,} walks", "Choose a smaller block.")
-    leg_steps = max(1, int(_LEG_WORK / (work * padded)))
+    leg_steps = max(1, int(_LEG_WORK / (walk.work(region) * padded)))
     chunk_draws = max(1, min(leg_steps // thin, _CHUNK_BYTES // (8 * block * width)))
-    return Plan(method, "cpu", seed, blocking.chains, block, thin, warmup, chunk_draws, leg_steps)
+    # Without rounding the walks are the published ones: independent from their first step.
+    shared = 1 if body._findings.shaping == "none" else superchain_size(blocking.chains)
+    steps = (thin, warmup, chunk_draws, leg_steps)
+    return Plan(walk.name, "cpu", seed, blocking.chains, block, *steps, superchain=shared)
 
 
 def sample_layout(body: Body, plan: Plan) -> Layout:

@@ -9,17 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .diagnostics.radial import radial_p_value
+from .diagnostics.summary import COLUMNS, Draws, summarise
+from .diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge
+from .display import bar
 from .memory import require_memory
 from .plan import Plan
 from .store.files import MemoryFiles, files_at
-from .store.layout import SAMPLES
+from .store.layout import RADIAL, SAMPLES
 from .store.run_store import RunStore
 
 if TYPE_CHECKING:
     import dask.array
+    import pandas
     import xarray
 
 _SLAB_BYTES = 2**25
+_JUDGED_NUMBERS, _JUDGED_DRAWS, _JUDGED_RADIALS = 2**22, 128, 2**18
 
 
 class Run:
@@ -31,6 +37,7 @@ class Run:
     dim : the dimension of the polytope
     draws : the draws in each chain
     n_samples : the rows of `to_numpy`; the chains may hold a few more, to be equally long
+    partial : whether the run is unfinished; it then holds the draws that all chains have made
     store : the path or URL, or None for a run in memory
     """
 
@@ -43,7 +50,9 @@ class Run:
         self.dim: int = attributes["dim"]
         self.draws = store.draws
         held = self.chains * self.draws
-        self.n_samples: int = min(held, attributes["goal"].get("n_samples") or held)
+        self._goal = attributes["goal"]
+        self.n_samples: int = min(held, self._goal.get("n_samples") or held)
+        self.partial: bool = self.draws < self._goal["draws"]
         self.store = None if isinstance(store.files, MemoryFiles) else store.files.location
         self._variables = store.shape(SAMPLES)[2]
 
@@ -88,6 +97,72 @@ class Run:
         }
         return xarray.Dataset({"x": (tuple(coordinates), self.samples)}, coordinates)
 
+    def summary(self) -> pandas.DataFrame:
+        """Each variable's mean, standard deviation, quantiles, Monte Carlo error, ESS and R-hat."""
+        import pandas
+
+        return pandas.DataFrame(
+            self._table, pandas.Index(self.names, name="variable"), COLUMNS, copy=True
+        )
+
+    @property
+    def min_ess(self) -> float:
+        """The least bulk ESS among the variables that vary."""
+        return extremes(self._table)[0] if self.dim else float(self.n_samples)
+
+    @property
+    def max_rhat(self) -> float:
+        """The largest R-hat among the variables that vary; NaN if the chains are too short."""
+        return extremes(self._table)[1] if self.dim else 1.0
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat, ESS and the radial check show nothing wrong, and `ess` was reached."""
+        return not self._verdict.problems
+
+    def _draws(self) -> Draws:
+        def read(draws: range, variables: range) -> np.ndarray:
+            return self._store.read(SAMPLES, range(self.chains), draws, variables)
+
+        width = self._store.layout.chunks[SAMPLES][2]
+        return Draws(read, self.chains, range(self.draws), self._variables, width)
+
+    @cached_property
+    def _table(self) -> np.ndarray:
+        with bar("Summarising") as progress:
+            return summarise(self._draws(), progress)
+
+    @property
+    def _stride(self) -> int:
+        """Every run is judged, so a very long one is judged on evenly spaced draws."""
+        if self._goal.get("ess"):
+            return 1
+        enough = max(_JUDGED_DRAWS, _JUDGED_NUMBERS // (self.chains * self._variables))
+        return -(-self.draws // enough)
+
+    def _radial(self) -> np.ndarray | None:
+        """(chain, draw) values that are uniform on [0, 1] if the draws are uniform in the body."""
+        if not self.dim or not self.draws or RADIAL not in self._store.layout.chunks:
+            return None
+        stride = -(-self.chains * self.draws // _JUDGED_RADIALS)
+        return self._store.read(RADIAL, range(self.chains), range(0, self.draws, stride))
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        if not self.draws:
+            return Verdict(np.nan, np.nan, np.nan, ["no draws are finished yet"])
+        judged, radial = self._draws().every(self._stride), self._radial()
+        table = self._table if self._stride == 1 else summarise(judged)
+        radial_p = np.nan if radial is None else radial_p_value(radial)
+        verdict = judge(table, self.chains, len(judged.draws), self.dim, radial_p, self.names)
+        target = self._goal.get("ess")
+        if target and not (self.min_ess >= target and self.max_rhat < GOOD_R_HAT):
+            verdict.problems.append(
+                f"it has ESS {self.min_ess:,.0f} and R-hat {self.max_rhat:.3f}, short of "
+                f"ESS {target:,.0f} with R-hat below {GOOD_R_HAT}"
+            )
+        return verdict
+
     def _slabs(self) -> Iterator[np.ndarray]:
         """The rows of `to_numpy`, a bounded number at a time."""
         length = max(1, _SLAB_BYTES // (8 * self.chains * self._variables))
@@ -100,11 +175,25 @@ class Run:
             rows = slab.swapaxes(0, 1).reshape(-1, self._variables)
             yield rows[: self.n_samples - start * self.chains]
 
+    def _facts(self) -> dict[str, str]:
+        verdict, bound = self._verdict, "at least " * (self._stride > 1)
+        state = "converged" if self.converged else f"NOT converged: {'; '.join(verdict.problems)}"
+        ess, r_hat = f"{bound}{verdict.min_ess:,.0f}", f"{verdict.max_r_hat:.3f}"
+        size = f"{self._variables:,} variables, dimension {self.dim:,}"
+        facts = {
+            "samples": f"{self.n_samples:,} of {size}",
+            "state": "PARTIAL, " * self.partial + state,
+            "mixing": f"least ESS {ess}, largest R-hat {r_hat}",
+            "walk": f"{self.method} on {self.device}, thin {self.thin:,}, warmup {self.warmup:,}",
+            "chains": f"{self.chains:,} in blocks of {self.block:,}, seed {self.seed}",
+            "store": self.store or "none: kept in memory only",
+        }
+        if np.isnan(verdict.min_ess):
+            del facts["mixing"]
+        return facts
+
     def __repr__(self) -> str:
-        return (
-            f"<Run: {self.n_samples:,} samples of {self._variables:,} variables, {self.method}, "
-            f"{self.chains:,} chains, seed {self.seed}>"
-        )
+        return "\n".join(f"{name:<8} {text}" for name, text in self._facts().items())
 
 
 class _LazySamples:

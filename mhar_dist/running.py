@@ -35,6 +35,7 @@ def new_run(
         "run_id": secrets.token_hex(8),
         "created_by": f"mhar-dist {__version__}",
         "dim": job.body.dim,
+        "shaping": job.body._findings.shaping,
         "seed": job.plan.seed,
         "plan": asdict(job.plan),
         "complete": False,

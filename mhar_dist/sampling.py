@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-import math
 import os
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from . import options
-from .display import bar
+from .display import stages
 from .engine.cluster import open_cluster
-from .errors import InputError
 from .geometry.body import Body
 from .geometry.start import locate_start
+from .goals import pursue, read_goal, warn_unless_converged, with_draws
 from .jobs.sampling import SamplingJob
-from .memory import require_memory
+from .pilot import Pilot, Tuning
 from .planning import choose_blocking, make_plan, sample_layout
 from .polytope import Polytope
 from .preparing import prepare
 from .run import Run
 from .running import free_files, new_run
-from .streams import MAX_STEPS, MAX_WALKS
-from .walks import WALKS
+from .streams import MAX_WALKS
+from .walks import WALKS, Coordinate, Mhar
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -28,13 +29,15 @@ if TYPE_CHECKING:
 
 def sample(
     polytope: Polytope | Body,
-    n_samples: int,
+    n_samples: int | None = None,
     method: str = "auto",
     *,
     chains: int | None = None,
     block: int | None = None,
     thin: int | None = None,
     warmup: int | None = None,
+    ess: float | None = None,
+    max_time: float | None = None,
     rounding: bool = True,
     clip: float | None = None,
     start: Any = None,
@@ -43,32 +46,58 @@ def sample(
     client: Client | str | None = None,
     workers: int | None = None,
 ) -> Run:
-    """Draw points uniformly from a polytope."""
+    """Draw points uniformly from a polytope.
+
+    Parameters
+    ----------
+    polytope : Polytope, or the Body that `prepare` made of one
+    n_samples : samples in all chains together
+    method : "auto", "mhar", "coordinate" or "billiard"
+    chains : walks in all
+    block : walks that one task advances together: MHAR's z
+    thin, warmup : steps of each walk between draws and before the first. By default a seeded
+        pilot chooses them so that draws are close to independent.
+    ess : in place of `n_samples`, go on until every variable has this bulk ESS and R-hat < 1.01
+    max_time : seconds after which to stop with the draws so far
+    rounding : False walks in the user's own distances, from the Chebyshev centre
+    clip : box the variables that could grow without limit between -clip and clip
+    start : a point strictly inside, or one for each chain
+    seed : any whole number from 0; by default one is drawn and recorded
+    store : a new path or s3:// URL; None keeps the run in memory
+    client : a Dask client or a scheduler's address; None starts an embedded cluster
+    workers : the size of the embedded cluster
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run has not mixed, or `max_time` cut it short.
+    """
+    deadline, goal = options.deadline(max_time), read_goal(n_samples, ess)
     options.choice(method, "method", ["auto", *WALKS])
-    wanted = options.count(n_samples, "n_samples") or 0
     chains = options.count(chains, "chains", most=MAX_WALKS)
     block, workers = options.count(block, "block"), options.count(workers, "workers")
     thin, warmup = options.count(thin, "thin"), options.count(warmup, "warmup", least=0)
     seed, files = options.seed_or_fresh(seed), free_files(store)
     body = prepare(polytope, rounding=rounding, clip=clip)
-    if store is None:
-        require_memory(8 * wanted * len(body.polytope.names), "Keeping the run", "Give a store.")
-    walk = WALKS["mhar"]()
-    mixing = max(1, math.ceil(walk.mixing_steps(body._region)))
-    thin, warmup = thin or mixing, 10 * mixing if warmup is None else warmup
     with open_cluster(client, workers) as cluster:
         blocking = choose_blocking(chains, block, cluster.slots())
-        plan = make_plan(body, walk.name, walk.work(body._region), blocking, seed, thin, warmup)
-        draws = -(-wanted // plan.chains)
-        if plan.steps(draws) > MAX_STEPS:
-            raise InputError(f"A walk can take at most {MAX_STEPS:,} steps")
-        job = SamplingJob(plan, body, walk, locate_start(body, start, plan.chains))
-        attributes = {"kind": "sample", "goal": {"n_samples": wanted}}
-        with new_run(cluster, files, job, sample_layout(body, plan), attributes) as (
-            saved,
-            coordinator,
-        ):
-            with bar("Sampling") as progress:
-                coordinator.run_to(draws, progress, math.inf)
-            saved.update(complete=True)
-    return Run(saved)
+        points = locate_start(body, start, blocking.chains)
+        tuning = _tune(body, method, points, seed, thin, warmup)
+        plan = make_plan(body, tuning.walk, blocking, seed, tuning.thin, tuning.warmup)
+        job = SamplingJob(plan, body, tuning.walk, points)
+        attributes = {"kind": "sample", "goal": with_draws(goal, plan)}
+        with new_run(cluster, files, job, sample_layout(body, plan), attributes) as engine:
+            run = pursue(*engine, deadline)
+    warn_unless_converged(run, stacklevel=2)
+    return run
+
+
+def _tune(
+    body: Body, method: str, start: np.ndarray, seed: int, thin: int | None, warmup: int | None
+) -> Tuning:
+    """What the user gave stands; a pilot runs only if something is left to choose."""
+    if thin and warmup is not None and body.dim and method in ("mhar", "coordinate"):
+        return Tuning(Mhar() if method == "mhar" else Coordinate.on(body._region), thin, warmup)
+    with stages("Tuning") as tell:
+        chosen = Pilot(body, start, seed, tell).choose(method)
+    return Tuning(chosen.walk, thin or chosen.thin, chosen.warmup if warmup is None else warmup)

@@ -38,5 +38,9 @@ FORMS = {
 
 
 @cache
+def body_of(form):
+    return md.prepare(FORMS[form]())
+
+
 def region_of(form):
-    return md.prepare(FORMS[form]())._region
+    return body_of(form)._region

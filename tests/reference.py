@@ -60,3 +60,32 @@ def mhar_step(A, b, P, X, H, fractions):
     low = np.where(AD < 0, lambdas, -np.inf).max(axis=0)
     high = np.where(AD > 0, lambdas, np.inf).min(axis=0)
     return X + (low + fractions * (high - low)) * D
+
+
+def coordinate_step(A, b, X, direction, fractions):
+    with np.errstate(divide="ignore", invalid="ignore"):
+        along = np.tile(direction[:, None], X.shape[1])
+        return mhar_step(A, b, np.eye(len(X)), X, along, fractions)
+
+
+def flight(A, b, P, x, v, time, precision=0.0, mean=0.0):
+    """One billiard flight, with trigonometry and explicit reflections."""
+    x, v, b = x - mean, P @ v, b - A @ (mean + 0 * x)
+    omega = np.sqrt(precision)
+    time = min(time, np.pi / 2 / omega) if precision else time
+    while True:
+        y, w = A @ x, A @ v
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if precision:  # y cos + w sin / omega = b, crossed upward
+                phase = np.arctan2(w / omega, y) - np.arccos(b / np.hypot(y, w / omega))
+                hits = np.nan_to_num(phase % (2 * np.pi) / omega, nan=np.inf)
+            else:
+                hits = np.where(w > 0, (b - y) / w, np.inf)
+        wall = hits.argmin()
+        t = min(hits[wall], time)
+        cos, sinc = np.cos(omega * t), t * np.sinc(omega * t / np.pi)
+        x, v, time = cos * x + sinc * v, cos * v - precision * sinc * x, time - t
+        if time <= 0:
+            return x + mean
+        normal = P @ A[wall]
+        v = v - 2 * (normal @ v) / (normal @ normal) * normal

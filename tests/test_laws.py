@@ -8,7 +8,7 @@ from mhar_dist.walks import WALKS
 from tests import reference
 from tests.laws import LAWS, assert_feasible, departure, nudged
 
-CHAINS, DRAWS = 128, 6000
+CHAINS, DRAWS = 128, 8000
 
 
 @pytest.mark.parametrize("method", WALKS)

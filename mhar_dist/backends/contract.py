@@ -17,11 +17,13 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from ..geometry.region import Region
 
 # Steps between rebuilds of the carried row values. Each step adds one rounding error to them.
 REFRESH_STEPS = 256
+REFRESH_SWEEPS = 64  # for the coordinate walk, whose steps each touch few rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,33 @@ class Leg:
         return self.step + self.draws * self.thin
 
 
+@dataclass(frozen=True, eq=False)
+class Table:
+    """What billiard flights bounce off, and the Gaussian that bends them.
+
+    A flight starts with standard normal velocity v, projected. It lasts ``2/3 + 2u/3`` times its
+    nominal time for the step's uniform u, but at most a quarter period of the Gaussian. It tracks
+    only the walls' values, in the type of `limits`. The position is then rebuilt in float64, and
+    the walk stays put if that breaks any row of the region or the flight needed over `cap` bounces.
+
+    Attributes
+    ----------
+    walls : the rows of the region that reflect; the box, if any, comes first and whole
+    limits : (2, walls), less the walls' values at `mean`
+    gram : (walls, walls) products of the projected rows, or None to work each row out when hit
+    mirrors : 2 over the diagonal of `gram`
+    mean, mean_values : the Gaussian's centre, and the walls' values there
+    """
+
+    walls: np.ndarray
+    limits: np.ndarray
+    gram: np.ndarray | None
+    mirrors: np.ndarray
+    cap: int
+    mean: np.ndarray
+    mean_values: np.ndarray
+
+
 class Kernel(Protocol):
     def place(self, points: np.ndarray) -> Any: ...
 
@@ -47,3 +76,11 @@ class Kernel(Protocol):
 
 class Backend(Protocol):
     def mhar_kernel(self, region: Region) -> Kernel: ...
+
+    def coordinate_kernel(self, region: Region, moves: sparse.csr_array) -> Kernel:
+        """Step s follows row ``s mod len(moves)``: a change of y, then of ``matrix @ y``."""
+
+    def billiard_kernel(
+        self, region: Region, table: Table, time: float, precision: float
+    ) -> Kernel:
+        """One flight a step, for the density ``exp(-precision |y - mean|^2 / 2)``."""

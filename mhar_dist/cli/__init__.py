@@ -10,6 +10,7 @@ from ..errors import PolytopeError
 from .inspect import inspect
 from .messages import plain_messages
 from .sample import sample
+from .summary import summary
 from .tune import tune
 
 
@@ -22,7 +23,7 @@ def commands() -> None:
     """
 
 
-for command in (sample, inspect, tune):
+for command in (sample, inspect, summary, tune):
     commands.add_command(command)
 
 

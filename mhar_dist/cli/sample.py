@@ -6,9 +6,7 @@ import click
 
 from ..errors import InputError
 from . import shared
-from .messages import print_json
-
-_SETTINGS = ("n_samples", "dim", "method", "chains", "draws", "block", "thin", "warmup", "seed")
+from .results import print_run
 
 
 def _point(text: str) -> list[float]:
@@ -20,9 +18,10 @@ def _point(text: str) -> list[float]:
 
 @click.command()
 @shared.input_options
-@shared.count_option("-n", "--n-samples", help="Samples to draw, over all chains.")
+@shared.length_options
+@shared.max_time_option
 @shared.store_option
-@click.option("--method", default="auto", help="auto (the default) or mhar.")
+@click.option("--method", default="auto", help="auto (the default), mhar, coordinate or billiard.")
 @shared.count_option("--chains", help="Walks in all.")
 @shared.count_option("--block", help="Walks that one task advances together: MHAR's z.")
 @shared.count_option("--thin", help="Steps of each walk between kept draws.")
@@ -38,7 +37,4 @@ def sample(source: str, relax: bool, start: str | None, as_json: bool, **setting
 
     point = None if start is None else _point(start)
     run = sampling.sample(shared.load_input(source, relax), start=point, **settings)
-    if as_json:
-        print_json({name: getattr(run, name) for name in (*_SETTINGS, "device", "store")})
-    else:
-        click.echo(run)
+    print_run(run, as_json)

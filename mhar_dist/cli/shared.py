@@ -39,6 +39,25 @@ def count_option(*names: str, help: str) -> Callable:
     return click.option(*names, type=whole_number, metavar="N", help=help)
 
 
+def seconds(text: Any) -> float:
+    """Also 90s, 30m, 12h and 2d."""
+    unit = {"s": 1, "m": 60, "h": 3600, "d": 86400}.get(str(text)[-1:])
+    try:
+        return float(str(text)[:-1]) * unit if unit else float(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a time such as 90, 30m or 12h") from None
+
+
+max_time_option = click.option(
+    "--max-time",
+    type=seconds,
+    metavar="TIME",
+    help="Stop with what there is by then: 90, 30m, 12h.",
+)
+length_options = together(
+    count_option("-n", "--n-samples", help="Samples to draw, over all chains."),
+    click.option("--ess", type=float, metavar="N", help="Go on until every variable has this ESS."),
+)
 input_options = together(
     click.argument("source", metavar="INPUT"),
     click.option("--relax", is_flag=True, help="Let integer variables vary continuously."),

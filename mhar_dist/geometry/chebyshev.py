@@ -38,10 +38,11 @@ def unrounded_form(system: System, region: Region, frame: Frame) -> tuple[Region
 
 def wall_distances(region: Region) -> np.ndarray:
     """(2, rows): from the origin to each limit, measured within the hull."""
-    return np.stack([-region.lower, region.upper]) / _hull_norms(region)
+    return np.stack([-region.lower, region.upper]) / hull_norms(region)
 
 
-def _hull_norms(region: Region) -> np.ndarray:
+def hull_norms(region: Region) -> np.ndarray:
+    """The length of each row, once projected into the hull."""
     squares = np.r_[np.ones(region.box_rows), row_norms(region.matrix) ** 2]
     E, L = region.projector.equalities, region.projector.cholesky
     if region.projector.rank:

@@ -1,8 +1,10 @@
 """One step rule in each file: its settings, its kernel and what a step costs."""
 
+from .billiard import Billiard
+from .coordinate import Coordinate
 from .mhar import Mhar
 from .walk import Walk
 
-WALKS: dict[str, type] = {walk.name: walk for walk in (Mhar,)}
+WALKS: dict[str, type] = {walk.name: walk for walk in (Mhar, Coordinate, Billiard)}
 
-__all__ = ["WALKS", "Walk"]
+__all__ = ["WALKS", "Billiard", "Coordinate", "Mhar", "Walk"]

@@ -22,6 +22,6 @@ class Mhar:
     def work(self, region: Region) -> float:
         return direction_work(region) + 0.7 * len(region.lower)
 
-    def mixing_steps(self, region: Region) -> float:
-        """Steps per independent draw in a round body: about d^2 in a simplex, less in a cube."""
-        return 1.5 * region.dim**2
+    def least_thin(self, region: Region) -> int:
+        """A round cube takes about d^2 / 3 steps, and a round simplex over d^2."""
+        return max(1, region.dim**2 // 4)

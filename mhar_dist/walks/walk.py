@@ -19,6 +19,9 @@ class Walk(Protocol):
     def work(self, region: Region) -> float:
         """One step of one walk, in nanoseconds of a nominal core. Counted, never timed."""
 
+    def least_thin(self, region: Region) -> int:
+        """Steps that cannot be too many for one independent draw; a pilot starts from here."""
+
 
 def product_work(matrix: Matrix) -> float:
     if isinstance(matrix, np.ndarray):

@@ -4,29 +4,21 @@ import numpy as np
 
 from ...compiled import inline, kernel
 from ..contract import REFRESH_STEPS
+from .chords import narrow, point_on_chord
 from .philox import fill_normals, uniform
 from .products import multiply, project
-from .simd import LANES, Lanes, Pointer, address, fma, load, maximum, minimum, select, splat, store
+from .simd import LANES, Lanes, Pointer, address, fma, load, splat, store
 from .tiles import Rows, Steps, TiledKernel, keep, refresh
-
-
-@inline
-def point_on_chord(back: Lanes, forth: Lanes, fraction: Lanes) -> Lanes:
-    """The step to a uniform point of the chord; none if rounding has left no chord."""
-    length = forth - back
-    return select((length > 0.0) & (length < np.inf), fma(fraction, length, back), 0.0)
 
 
 @inline
 def _move(rows: Rows, state: Pointer, direction: Pointer, fraction: Lanes) -> None:
     lower, upper = address(rows.lower, 0), address(rows.upper, 0)
-    back, forth = splat(-np.inf), splat(np.inf)
+    chord = splat(-np.inf), splat(np.inf)
     for row in range(rows.first, rows.end):
         value, pace = load(state, row), 1.0 / load(direction, row)
-        below, above = (lower[row] - value) * pace, (upper[row] - value) * pace
-        back = maximum(minimum(below, above), back)
-        forth = minimum(maximum(below, above), forth)
-    distance = point_on_chord(back, forth, fraction)
+        chord = narrow(chord, (lower[row] - value) * pace, (upper[row] - value) * pace)
+    distance = point_on_chord(chord, fraction)
     for row in range(rows.end):
         store(state, row, fma(distance, load(direction, row), load(state, row)))
 

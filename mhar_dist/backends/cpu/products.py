@@ -130,3 +130,15 @@ def project(projection: Projection, tile: Pointer, work: Pointer) -> None:
             store(work, indices[entry], fma(data[entry], solved, load(work, indices[entry])))
         for entry in range(starts[row], starts[row + 1]):
             store(tile, variables[entry], fma(weights[entry], solved, load(tile, variables[entry])))
+
+
+@routine
+def spread_row(matrix: Packed, row: int, tile: Pointer) -> None:
+    """Write one row's entries into every lane of a cleared tile."""
+    if matrix.dense:
+        entries = address(matrix.data, (row - row % PANEL) * matrix.columns + row % PANEL)
+        for column in range(matrix.columns):
+            store(tile, column, splat(entries[column * PANEL]))
+    else:
+        for entry in range(matrix.indptr[row], matrix.indptr[row + 1]):
+            store(tile, matrix.indices[entry], splat(matrix.data[entry]))

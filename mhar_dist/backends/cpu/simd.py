@@ -224,6 +224,32 @@ def view(_: Any, lanes: Any, kind: Any) -> Any:
     return Vector(kind.instance_type)(lanes, kind), build
 
 
+@intrinsic
+def is_negative(_: Any, lanes: Any) -> Any:
+    """By the sign bit, so -0.0 counts."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = ir.VectorType(ir.IntType(lanes.dtype.bitwidth), LANES)
+        return builder.icmp_signed("<", builder.bitcast(values[0], whole), whole([0] * LANES))
+
+    return Vector(types.boolean)(lanes), build
+
+
+@intrinsic
+def argmin(_: Any, lanes: Any) -> Any:
+    """The first lane that holds the least value. No lane may be NaN."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        least = values[0]
+        for distance in (4, 2, 1):
+            other = _shuffle(builder, least, [index ^ distance for index in range(LANES)])
+            least = builder.select(builder.fcmp_ordered("<", other, least), other, least)
+        found = builder.bitcast(builder.fcmp_ordered("==", values[0], least), ir.IntType(LANES))
+        return builder.cttz(builder.zext(found, ir.IntType(64)), ir.IntType(1)(1))
+
+    return types.intp(lanes), build
+
+
 def _define_extreme(relation: str) -> Any:
     def extreme(_: Any, new: Any, old: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:

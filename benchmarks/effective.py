@@ -1,0 +1,97 @@
+"""Least bulk ESS a second on one core, beside hopsy on the same rounded body, and OptGP."""
+
+import warnings
+
+import cobra
+import hopsy
+import numpy as np
+from measure import DATA, begin, dense, report, timed
+from scipy import linalg
+from threadpoolctl import threadpool_limits
+
+import mhar_dist as md
+from mhar_dist.diagnostics.summary import COLUMNS, Draws, summarise
+
+CHAINS, SECONDS = 4, 8.0
+ECOLI = DATA / "metabolic/bigg/e_coli_core.xml.gz"
+
+
+def statistics(x: np.ndarray) -> dict[str, np.ndarray]:
+    """Of (chain, draw, variable), by the estimators that the tests hold to ArviZ's."""
+    draws = Draws(lambda d, v: x[:, d][:, :, v], x.shape[0], range(x.shape[1]), x.shape[2], 1)
+    return dict(zip(COLUMNS, summarise(draws).T, strict=True))
+
+
+def hopsy_walks(body: md.Body) -> list[tuple[float, str, dict[str, np.ndarray]]]:
+    """hopsy gets our rounded body, of full dimension, and its warm-up is not timed."""
+    region, frame = body._region, body._frame
+    basis = linalg.null_space(
+        np.vstack([region.projector.equalities.toarray(), np.zeros(region.size)])
+    )
+    rows, limits = region.all_rows() @ basis, np.r_[region.upper, -region.lower]
+    problem = hopsy.Problem(
+        np.vstack([rows, -rows])[np.isfinite(limits)], limits[np.isfinite(limits)]
+    )
+    results = []
+    for name, proposal, thin, step in (
+        ("coordinate", hopsy.UniformCoordinateHitAndRunProposal, 2 * body.dim, None),
+        ("billiard", hopsy.BilliardWalkProposal, 1, None),
+        ("billiard, tuned step", hopsy.BilliardWalkProposal, 1, 2.0 * np.sqrt(body.dim)),
+    ):
+        chains = [
+            hopsy.MarkovChain(problem, proposal, starting_point=np.zeros(body.dim))
+            for _ in range(CHAINS)
+        ]
+        for chain in chains if step else ():
+            chain.proposal.stepsize = step
+        streams = [hopsy.RandomNumberGenerator(seed) for seed in range(CHAINS)]
+        draws = 4
+        while (taken := timed(hopsy.sample, chains, streams, draws, thin)[0]) < SECONDS / 10:
+            draws *= 3
+        draws = max(20, int(draws * SECONDS / taken))
+        taken, (_, y) = timed(hopsy.sample, chains, streams, draws, thin)
+        table = statistics(
+            frame.to_user(y.reshape(-1, body.dim) @ basis.T).reshape(CHAINS, draws, -1)
+        )
+        results.append((np.nanmin(table["ess_bulk"]) / taken, name, table))
+    return results
+
+
+def main() -> None:
+    begin("Least bulk ESS a second, one core each")
+    warnings.simplefilter("ignore")
+    threadpool_limits(1)
+    for name, polytope, samples, target in (
+        ("e_coli_core", md.read(ECOLI), 500_000, 10),
+        ("cube 100", md.cube(100), 1_000_000, 10),
+        ("simplex 100", md.simplex(100), 1_000_000, 4),
+        ("dense 1000 x 100", dense(1000, 100), 200_000, 50),
+        ("iJO1366", md.read(DATA / "metabolic/bigg/iJO1366.xml.gz"), 10_000, 1000),
+    ):
+        body = md.prepare(polytope)
+        md.sample(body, 32, seed=0)  # compiles
+        # The whole call is timed: pilot, warm-up, checks and the verdict on convergence.
+        taken, run = timed(md.sample, body, samples, seed=0, workers=1)
+        ours = run.min_ess / taken
+        theirs, walk, table = max(hopsy_walks(body), key=lambda result: result[0])
+        r_hat = np.nanmax(table["r_hat"])
+        walk += f"; NOT converged, R-hat {r_hat:.2f}" if r_hat > 1.01 else ""
+        what = f"{name}, {ours:,.0f} ({run.method}) against {theirs:,.1f} ({walk})"
+        report(what, ours / theirs, "times hopsy", least=target)
+        if name == "e_coli_core":
+            frame = run.summary()
+            scores = (frame["mean"] - table["mean"]) / np.hypot(
+                frame["mcse_mean"], table["mcse_mean"]
+            )
+            report("e_coli_core, widest gap to hopsy's means", scores.abs().max(), "errors", most=4)
+
+    sampler = cobra.sampling.OptGPSampler(cobra.io.read_sbml_model(ECOLI), processes=1, seed=1)
+    taken, fluxes = timed(sampler.sample, 2000)
+    moving = fluxes.loc[:, fluxes.std() > 1e-9].to_numpy()
+    report(
+        "e_coli_core, cobrapy's OptGP", statistics(moving[None])["ess_bulk"].min() / taken, "ESS/s"
+    )
+
+
+if __name__ == "__main__":
+    main()

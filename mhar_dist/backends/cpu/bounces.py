@@ -1,0 +1,123 @@
+"""One walk's path between walls, vectorised over the walls.
+
+Each pass does three things at once: move every wall's value y and rate w to the last bounce,
+reflect there, and find the next wall. Along an arc of the Gaussian with precision p, progress is
+counted as u = tan(t sqrt(p) / 2) / sqrt(p), which needs no trigonometry for a wall.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import int32
+
+from ...compiled import inline
+from .simd import (
+    LANES,
+    Lanes,
+    Pointer,
+    argmin,
+    fma,
+    is_negative,
+    lane,
+    load,
+    maximum,
+    minimum,
+    select,
+    splat,
+    sqrt,
+    store,
+)
+
+
+class Track(NamedTuple):
+    """One entry for each wall, padded to whole vectors with walls that are never hit."""
+
+    vectors: int
+    values: Pointer
+    rates: Pointer
+    lower: Pointer
+    upper: Pointer
+
+
+@inline
+def turn(precision: float, progress: float) -> tuple[float, float]:
+    """c and k in ``y' = c y + k w`` and ``w' = c w - precision k y``."""
+    bend = precision * progress * progress
+    return (1 - bend) / (1 + bend), 2 * progress / (1 + bend)
+
+
+@inline
+def _nearer(progress: Lanes, vector: int, best: tuple) -> tuple:
+    return minimum(progress, best[0]), select(progress < best[0], splat(int32(vector)), best[1])
+
+
+@inline
+def _nothing_yet(track: Track) -> tuple:
+    return maximum(load(track.upper, 0), np.inf), splat(int32(0))  # infinity, in the right type
+
+
+@inline
+def _nearest(best: tuple) -> tuple[float, int]:
+    """A wall that rounding has put just behind the walk is met at once."""
+    index = argmin(best[0])
+    return max(0.0, lane(best[0], index)), lane(best[1], index) * LANES + index
+
+
+@inline
+def line_pass(track: Track, time: float, kick: float, image: Pointer) -> tuple[float, int]:
+    best = _nothing_yet(track)
+    for i in range(track.vectors):
+        rate = load(track.rates, i)
+        y, w = fma(time, rate, load(track.values, i)), fma(-kick, load(image, i), rate)
+        store(track.values, i, y)
+        store(track.rates, i, w)
+        ahead = select(is_negative(w), load(track.lower, i), load(track.upper, i))
+        best = _nearer((ahead - y) / w, i, best)
+    return _nearest(best)
+
+
+@inline
+def _swing(
+    track: Track, i: int, p: float, c: float, k: float, kick: float, image: Pointer
+) -> tuple:
+    value, rate = load(track.values, i), load(track.rates, i)
+    y, w = fma(k, rate, c * value), fma(-kick, load(image, i), fma(-p * k, value, c * rate))
+    store(track.values, i, y)
+    store(track.rates, i, w)
+    return y, w
+
+
+@inline
+def arc_pass(track: Track, p: float, c: float, k: float, kick: float, image: Pointer) -> tuple:
+    """With the mean inside, only the side ahead can be met within a quarter period."""
+    best = _nothing_yet(track)
+    for i in range(track.vectors):
+        y, w = _swing(track, i, p, c, k, kick, image)
+        falling = is_negative(w)
+        ahead = select(falling, load(track.lower, i), load(track.upper, i))
+        gap = ahead - y
+        root = sqrt(fma(w, w, gap * (ahead + y) * -p))  # NaN if the arc falls short
+        best = _nearer(gap / select(falling, w - root, w + root), i, best)
+    return _nearest(best)
+
+
+@inline
+def _progress_to(limit: Lanes, y: Lanes, w: Lanes, p: float) -> Lanes:
+    """To an upper limit. Of the two forms of the root, each is used where it does not cancel."""
+    gap, pull = maximum(limit - y, 0.0), (limit + y) * -p
+    root, rising = sqrt(fma(w, w, gap * pull)), w > 0.0
+    progress = select(rising, gap, root - w) / select(rising, w + root, pull)
+    return select(rising | (pull > 0.0), progress, np.inf)
+
+
+@inline
+def outer_arc_pass(
+    track: Track, p: float, c: float, k: float, kick: float, image: Pointer
+) -> tuple:
+    """With the mean outside, a walk can also fall back onto the wall that it is leaving."""
+    best = _nothing_yet(track)
+    for i in range(track.vectors):
+        y, w = _swing(track, i, p, c, k, kick, image)
+        best = _nearer(_progress_to(load(track.upper, i), y, w, p), i, best)
+        best = _nearer(_progress_to(0.0 - load(track.lower, i), 0.0 - y, 0.0 - w, p), i, best)
+    return _nearest(best)

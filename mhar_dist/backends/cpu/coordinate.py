@@ -1,0 +1,52 @@
+"""The coordinate walk on the CPU. A step costs the non-zeros of one move."""
+
+import numpy as np
+from scipy import sparse
+
+from ...compiled import kernel
+from ...geometry.region import Region
+from ..contract import REFRESH_SWEEPS
+from .chords import narrow, point_on_chord
+from .philox import uniform
+from .products import Packed, pack
+from .simd import LANES, address, fma, load, splat, store
+from .tiles import Rows, Steps, TiledKernel, keep, refresh
+
+
+@kernel
+def _scan(rows: Rows, moves: Packed, states: np.ndarray, steps: Steps, spare: np.ndarray) -> None:
+    lower, upper, key = address(rows.lower, 0), address(rows.upper, 0), address(steps.key, 0)
+    rates, touched, starts = (
+        address(moves.data, 0),
+        address(moves.indices, 0),
+        address(moves.indptr, 0),
+    )
+    stride = states.shape[1] * LANES
+    for tile in range(len(states)):
+        state, walks = address(states, tile * stride), load(address(steps.walks, 0), tile)
+        step, move, next_refresh = steps.step, steps.step % moves.rows, steps.step
+        for draw in range(steps.out.shape[1]):
+            for _ in range(steps.thin):
+                if step == next_refresh:
+                    refresh(rows, state, 1, stride, address(spare, 0))
+                    next_refresh += REFRESH_SWEEPS * moves.rows
+                fraction, chord = uniform(key, walks, step), (splat(-np.inf), splat(np.inf))
+                for entry in range(starts[move], starts[move + 1]):
+                    row, pace = touched[entry], 1.0 / rates[entry]
+                    value = load(state, row)
+                    chord = narrow(chord, (lower[row] - value) * pace, (upper[row] - value) * pace)
+                distance = point_on_chord(chord, fraction)
+                for entry in range(starts[move], starts[move + 1]):
+                    row = touched[entry]
+                    store(state, row, fma(distance, rates[entry], load(state, row)))
+                step, move = step + 1, move + 1 if move + 1 < moves.rows else 0
+            keep(steps.out, draw, state, tile)
+
+
+class CoordinateKernel(TiledKernel):
+    def __init__(self, region: Region, moves: sparse.csr_array) -> None:
+        super().__init__(region)
+        self._moves = pack(moves)
+
+    def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:
+        _scan(self._rows, self._moves, state, steps, work)

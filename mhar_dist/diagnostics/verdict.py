@@ -1,0 +1,55 @@
+"""Has a run mixed? Limits allow for chance across all its variables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .estimators import r_hat_by_chance
+from .summary import COLUMNS
+
+GOOD_R_HAT = 1.01
+RADIAL_ALARM = 1e-5
+_R_HAT_ALARM = 1e-4
+# Draws count as close to independent up to this integrated autocorrelation time.
+_CORRELATION_TIME = 2.0
+# A run needs this much ESS, or this share of its draws if it has few.
+_ENOUGH_ESS, _ENOUGH_SHARE = 100, 0.1
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`problems` is empty for a run that has converged."""
+
+    min_ess: float
+    max_r_hat: float
+    radial_p: float
+    problems: list[str]
+
+
+def extremes(table: np.ndarray) -> tuple[float, float]:
+    """The least ESS and the largest R-hat over the variables that have them, or NaN."""
+    ess, r_hat = (table[:, COLUMNS.index(name)] for name in ("ess_bulk", "r_hat"))
+    return float(np.fmin.reduce(ess)), float(np.fmax.reduce(r_hat))
+
+
+def judge(
+    table: np.ndarray, chains: int, draws: int, dim: int, radial_p: float, names: Sequence[str]
+) -> Verdict:
+    (min_ess, max_r_hat), problems = extremes(table), []
+    moving = int((table[:, COLUMNS.index("sd")] > 0).sum())
+    if radial_p < RADIAL_ALARM:
+        problems.append(f"the draws do not fill the body evenly (radial check, p = {radial_p:.1g})")
+    if moving < dim and chains * draws > 1:
+        problems.append(f"only {moving:,} variables ever moved, in {dim:,} dimensions")
+    chance = _R_HAT_ALARM / (2 * max(1, moving))  # plain and folded
+    limit = max(GOOD_R_HAT, r_hat_by_chance(chains, draws, chance, _CORRELATION_TIME))
+    if max_r_hat > limit:
+        worst = names[int(np.nanargmax(table[:, COLUMNS.index("r_hat")]))]
+        problems.append(
+            f"the chains disagree on {worst} (R-hat {max_r_hat:.3f}, limit {limit:.3f})"
+        )
+    if min_ess < min(_ENOUGH_ESS, _ENOUGH_SHARE * chains * draws):
+        worst = names[int(np.nanargmin(table[:, COLUMNS.index("ess_bulk")]))]
+        problems.append(f"{worst} has an effective sample size of only {min_ess:.0f}")
+    return Verdict(min_ess, max_r_hat, radial_p, problems)

@@ -1,0 +1,93 @@
+"""Drive a sampling run to its goal: a number of samples, or an effective sample size."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from . import options
+from .diagnostics.verdict import GOOD_R_HAT
+from .display import bar
+from .engine.coordinator import Coordinator
+from .errors import ConvergenceWarning, InputError
+from .memory import require_memory
+from .plan import Plan
+from .run import Run
+from .store.files import MemoryFiles
+from .store.layout import SAMPLES
+from .store.run_store import RunStore
+from .streams import MAX_STEPS
+
+# R-hat cannot be below 1.01 with any confidence in shorter chains.
+_LEAST_ESS_DRAWS = 32
+_GROWTH = (1.25, 4.0)
+
+
+def read_goal(n_samples: Any, ess: Any) -> dict[str, Any]:
+    if (n_samples is None) == (ess is None):
+        raise InputError("Give either n_samples (-n) or ess (--ess), and not both")
+    return {"n_samples": options.count(n_samples, "n_samples"), "ess": options.positive(ess, "ess")}
+
+
+def with_draws(goal: dict[str, Any], plan: Plan) -> dict[str, Any]:
+    """The goal, with the draws of each chain that are tried for it first."""
+    if goal["ess"]:
+        least = 1 if plan.superchain > 1 else _LEAST_ESS_DRAWS
+        draws = max(least, math.ceil(1.3 * goal["ess"] / plan.chains))
+    else:
+        draws = -(-goal["n_samples"] // plan.chains)
+    if plan.steps(draws) > MAX_STEPS:
+        raise InputError(f"A walk can take at most {MAX_STEPS:,} steps")
+    return goal | {"draws": draws}
+
+
+def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Run:
+    """Each longer try is recorded first, so that a resumed run makes the very same tries."""
+    while True:
+        goal = store.attributes["goal"]
+        if isinstance(store.files, MemoryFiles):
+            chains, _, variables = store.shape(SAMPLES)
+            require_memory(
+                8 * chains * goal["draws"] * variables, "Keeping the run", "Give a store."
+            )
+        with bar("Sampling") as progress:
+            coordinator.run_to(goal["draws"], progress, deadline)
+        run = Run(store)
+        if run.partial:
+            return run
+        if not goal["ess"] or not run.dim or run.converged:
+            store.update(complete=True)
+            return run
+        shortfall = (goal["ess"] / run.min_ess, (run.max_rhat - 1) / (GOOD_R_HAT - 1))
+        growth = float(np.clip(1.15 * np.fmax(np.fmax(*shortfall), 1.0), *_GROWTH))
+        store.update(goal=goal | {"draws": math.ceil(growth * run.draws)})
+
+
+def warn_unless_converged(run: Run, stacklevel: int) -> None:
+    if run.partial:
+        where = f"; resume {run.store} to go on" if run.store else ""
+        message = f"max_time ended the run at {run.n_samples:,} samples{where}. "
+    elif run.converged:
+        return
+    else:
+        message = ""
+    if not run.converged:
+        advice = "Give it more time" if run.partial else _advice(run)
+        message += f"The run has not converged: {'; '.join(run._verdict.problems)}. {advice}."
+    warnings.warn(message.strip(), ConvergenceWarning, stacklevel=stacklevel + 1)
+
+
+def _advice(run: Run) -> str:
+    changes = [
+        f"raise thin (now {run.thin:,}) and warmup (now {run.warmup:,}), or leave them to the pilot"
+    ]
+    if run.method == "mhar":
+        changes.append("use method='auto'")
+    if run._store.attributes["shaping"] == "none":
+        changes.append("turn rounding on")
+    return (
+        f"To mend it, {'; '.join(changes)}; or ask for ess= (--ess) in place of a number of samples"
+    )

@@ -1,0 +1,168 @@
+"""Choose a walk and its thinning by a short seeded run. Work is counted, never timed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .backends import cpu
+from .backends.contract import Kernel, Leg
+from .diagnostics.estimators import geyer
+from .diagnostics.radial import radial_p_value
+from .diagnostics.ranks import normal_scores
+from .geometry.body import Body
+from .streams import PILOT, stream_key
+from .threads import single_threaded_blas
+from .walks import Billiard, Coordinate, Mhar, Walk
+
+# Kept draws are to have no more than this correlation with the one before.
+_CORRELATION = 0.1
+# Warm-up in kept draws. Relaxing from the centre to within 1 / dimension takes about five.
+_WARMUP, _WARMUP_FROM_START = 12, 48
+_FLIGHT_TIMES = (3.0, 1.75)  # in standard deviations
+_CHAINS, _DRAWS, _LEAST_DRAWS, _BURNT = 16, 256, 24, 8
+_WATCHED, _WORST = 128, 4
+# Nominal nanoseconds: for one round, and for all rounds of one walk.
+_ROUND_WORK, _WALK_WORK = 4e8, 3e10
+_DRAW_NUMBERS = 2**22
+_RADIAL_ALARM = 1e-3
+
+
+@dataclass(frozen=True)
+class Tuning:
+    walk: Walk
+    thin: int
+    warmup: int
+    spread: float = 1.0  # a typical standard deviation of the region's coordinates
+
+
+class Pilot:
+    """Runs on the coordinator's CPU, so that its choices do not depend on the cluster."""
+
+    def __init__(
+        self, body: Body, start: np.ndarray, seed: int, tell: Callable[[str], None]
+    ) -> None:
+        self._body, self._region, self._start, self._tell = body, body._region, start, tell
+        self._key = stream_key(seed, PILOT)
+        self._uniform = True
+
+    def choose(self, method: str) -> Tuning:
+        """The cheapest way to an independent draw, among the walks that `method` allows."""
+        if not self._body.dim:
+            return Tuning(Mhar(), 1, 0)
+        with single_threaded_blas():
+            if method == "mhar":
+                return self.tune(Mhar())
+            if method == "coordinate":
+                return self.tune(Coordinate.on(self._region))
+            walks: list[Walk] = [*self._billiards()]
+            if method == "auto" and (coordinate := Coordinate.if_sparse(self._region)):
+                walks.insert(len(walks) * (not self._region.boxed), coordinate)
+            best = self.tune(walks[0])
+            for walk in walks[1:]:
+                other = self.tune(walk, most_work=self.work(best))
+                best = min(best, other, key=self.work)
+            return best
+
+    def work(self, tuning: Tuning) -> float:
+        return tuning.thin * tuning.walk.work(self._region)
+
+    def _billiards(self) -> list[Billiard]:
+        spread = 1.0
+        if self._body._findings.shaping == "none":  # the user's units: find the scale first
+            spread = self.tune(Coordinate.on(self._region)).spread
+        walk = Billiard.on(self._body, spread)
+        times = (
+            _FLIGHT_TIMES if _CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8 else (2.5,)
+        )
+        return [replace(walk, time=time * spread) for time in times]
+
+    def tune(self, walk: Walk, most_work: float = math.inf) -> Tuning:
+        """Lengthen the thinning until the correlation can be measured, or the work runs out."""
+        thin, work, spent = walk.least_thin(self._region), walk.work(self._region), 0.0
+        needed, trial = self._guess(walk), _Trial(walk, self._body, self._start, self._key)
+        while thin * work < most_work:
+            cost = thin * work + self._region.size
+            chains = _CHAINS if _CHAINS * cost * _LEAST_DRAWS < _WALK_WORK / 8 else _CHAINS // 2
+            draws = int(np.clip(_ROUND_WORK / (chains * cost), _LEAST_DRAWS, _DRAWS))
+            spent += chains * cost * (draws + _BURNT)
+            if spent > _WALK_WORK:
+                break
+            self._tell(f"{walk.name} walk, thinning {thin:,}")
+            watched, radial = trial.run(chains, draws, thin)
+            time = _correlation_time(watched)
+            if self._uniform and radial_p_value(radial) < _RADIAL_ALARM:
+                time = max(time, draws / 4)
+            needed = _thinning(thin, time)
+            if time < max(3, draws / 16):
+                break
+            thin = math.ceil(thin * time / 2)
+        warmup = needed * (_WARMUP_FROM_START if self._start.any() else _WARMUP)
+        return Tuning(walk, needed, warmup, trial.spread())
+
+    def _guess(self, walk: Walk) -> int:
+        """For a walk too costly to try: what a simplex of this shape would need."""
+        ratio = self._body._findings.axis_ratio_after or 1.0
+        return math.ceil(6 * walk.least_thin(self._region) * min(ratio, 1e3) ** 2)
+
+
+class _Trial:
+    """A few walks that go on from round to round."""
+
+    def __init__(self, walk: Walk, body: Body, start: np.ndarray, key: tuple[int, int]) -> None:
+        self._walk, self._region, self._key, self._step = walk, body._region, key, 0
+        self._points = start[np.arange(_CHAINS) % len(start)]
+        watched = np.random.default_rng(key).permutation(np.flatnonzero(body._frame.varying))
+        self._watched = body._frame.transform[np.sort(watched[:_WATCHED])]
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        return self._walk.kernel(cpu, self._region)
+
+    def run(self, chains: int, draws: int, thin: int) -> tuple[np.ndarray, np.ndarray]:
+        """Some of the user's variables as (variable, chain, draw), and the radial shares."""
+        region, state, watched, radial = (
+            self._region,
+            self._kernel.place(self._points[:chains]),
+            [],
+            [],
+        )
+        piece = max(1, _DRAW_NUMBERS // (chains * max(region.size, len(region.lower))))
+        for left in range(draws + _BURNT, 0, -piece):
+            leg = Leg(self._key, np.arange(chains), self._step, min(piece, left), thin)
+            path, self._step = self._kernel.advance(state, leg)(), leg.end
+            flat, self._points = path.reshape(-1, region.size), path[:, -1]
+            watched.append((self._watched @ flat.T).reshape(-1, chains, leg.draws))
+            radial.append(region.gauge(flat).reshape(chains, leg.draws) ** region.dim)
+        return np.concatenate(watched, axis=2)[:, :, _BURNT:], np.hstack(radial)[:, _BURNT:]
+
+    def spread(self) -> float:
+        variance = self._points.var(axis=0, ddof=1).sum() / self._region.dim
+        return float(np.sqrt(variance)) or float(
+            np.minimum(-self._region.lower, self._region.upper).min()
+        )
+
+
+def _correlation_time(values: np.ndarray) -> float:
+    """That of the slowest variables.
+
+    One half of the chains picks them and the other measures them, since the largest of many
+    noisy estimates would be far too large.
+    """
+    scores, half = np.concatenate(normal_scores(values)), values.shape[1] // 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        times = [part[0].size / geyer(part) for part in (scores[:, :half], scores[:, half:])]
+    first, second = np.nan_to_num(times, nan=values.shape[2])  # a variable that never moved
+    return float(
+        np.mean([first[np.argsort(second)[-_WORST:]], second[np.argsort(first)[-_WORST:]]])
+    )
+
+
+def _thinning(thin: int, time: float) -> int:
+    """Taking the correlation to decay geometrically."""
+    correlation = max((time - 1) / (time + 1), _CORRELATION)
+    return max(thin, round(thin * math.log(_CORRELATION) / math.log(correlation) + 0.2))

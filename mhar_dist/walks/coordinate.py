@@ -1,0 +1,66 @@
+"""Coordinate hit-and-run: each step takes the next of a fixed list of directions.
+
+All walks of a block use the same direction at once, each with its own chord and its own uniform.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from ..backends.contract import Backend, Kernel
+from ..geometry.circuits import find_circuits
+from ..geometry.elimination import eliminate
+from ..geometry.matrices import clean_product
+from ..geometry.projection import orthonormal
+from ..geometry.region import Region
+from ..memory import require_memory
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinate:
+    """The rows of `directions` span the region: the axes, unless there are equalities to keep."""
+
+    name: ClassVar[str] = "coordinate"
+    directions: sparse.csr_array
+
+    @classmethod
+    def if_sparse(cls, region: Region) -> Coordinate | None:
+        if not region.projector.rank:
+            return cls(sparse.eye_array(region.size, format="csr"))
+        circuits = find_circuits(region.projector)
+        return None if circuits is None else cls(circuits)
+
+    @classmethod
+    def on(cls, region: Region) -> Coordinate:
+        if (walk := cls.if_sparse(region)) is not None:
+            return walk
+        require_memory(
+            64 * len(region.lower) * region.dim,
+            "These equalities allow no short moves, so the coordinate walk",
+            "Use method='mhar' or 'billiard'.",
+        )
+        return cls(sparse.csr_array(orthonormal(eliminate(region.projector.equalities).basis).T))
+
+    def kernel(self, backend: Backend, region: Region) -> Kernel:
+        require_memory(60 * self._entries(region), "The coordinate walk's list of moves")
+        products = sparse.csr_array(region.matrix.T)
+        if region.projector.rank:
+            products = clean_product(self.directions, products)
+        moves = sparse.csr_array(sparse.hstack([self.directions, products], format="csr"))
+        return backend.coordinate_kernel(region, moves)
+
+    def _entries(self, region: Region) -> float:
+        matrix, used = region.matrix, self.directions
+        rows = matrix.shape[0]
+        filled = matrix.size if isinstance(matrix, np.ndarray) else matrix.nnz
+        return used.nnz + min(used.nnz * filled / region.size, used.shape[0] * rows)
+
+    def work(self, region: Region) -> float:
+        return 4 + 0.4 * self._entries(region) / self.directions.shape[0]
+
+    def least_thin(self, region: Region) -> int:
+        return int(self.directions.shape[0])
