@@ -73,7 +73,9 @@ def main() -> None:
         # The whole call is timed: pilot, warm-up, checks and the verdict on convergence.
         taken, run = timed(md.sample, body, samples, seed=0, workers=1)
         ours = run.min_ess / taken
-        theirs, walk, table = max(hopsy_walks(body), key=lambda result: result[0])
+        walks = hopsy_walks(body)
+        print("hopsy: " + "; ".join(f"{walk} {rate:,.1f}" for rate, walk, _ in walks))
+        theirs, walk, table = max(walks, key=lambda result: result[0])
         r_hat = np.nanmax(table["r_hat"])
         walk += f"; NOT converged, R-hat {r_hat:.2f}" if r_hat > 1.01 else ""
         what = f"{name}, {ours:,.0f} ({run.method}) against {theirs:,.1f} ({walk})"

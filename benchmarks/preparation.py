@@ -15,6 +15,7 @@ print(time.process_time() - began, dim)
 """
 THEIRS = """
 import sys, time
+import cobra  # first: PolyRound changes sys.path, after which cobra no longer imports
 from PolyRound.api import PolyRoundApi
 polytope = PolyRoundApi.sbml_to_polytope(sys.argv[1])
 began = time.process_time()

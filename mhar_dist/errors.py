@@ -25,6 +25,10 @@ class RunError(PolytopeError):
     """The cluster or a device could not carry out the run."""
 
 
+class DeviceError(RunError):
+    """One worker's device is unfit; the others may still do the work."""
+
+
 class PolytopeWarning(UserWarning):
     """Something about the input had to be assumed; the message says what."""
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +33,7 @@ _DRAW_NUMBERS = 2**22
 _RADIAL_ALARM = 1e-3
 
 
-@dataclass(frozen=True)
-class Tuning:
+class Tuning(NamedTuple):
     walk: Walk
     thin: int
     warmup: int

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
+from .backends.cuda import sizing
 from .diagnostics.estimators import superchain_size
+from .engine.cluster import Cluster
 from .geometry.body import Body
+from .geometry.region import Region
 from .memory import require_memory
 from .plan import Plan
 from .store.layout import RADIAL, SAMPLES, Layout
-from .walks import Walk
+from .walks import Coordinate, Walk
 
 # The CPU kernels fill their vectors with this many walks; a larger block gains little.
 _CPU_BLOCK = 8
@@ -15,6 +18,7 @@ _CPU_BLOCK = 8
 _DEFAULT_BLOCKS = 4
 _MOST_DEFAULT_BLOCKS = 16
 _LEG_WORK = 5e8  # nominal nanoseconds
+_GPU_CORES = 64  # a GPU counts as this many nominal cores; it only sets the length of a leg
 _CHUNK_BYTES = 2**22
 # Chunks split along variables into parts of about this size, so one variable reads quickly.
 _VARIABLE_CHUNK_BYTES = 2**19
@@ -27,29 +31,47 @@ class Blocking:
     block: int
 
 
-def choose_blocking(chains: int | None, block: int | None, slots: int) -> Blocking:
+def choose_blocking(
+    chains: int | None, block: int | None, slots: int, gpu_block: int | None = None
+) -> Blocking:
     """The defaults ignore the cluster until it has more threads than there would be blocks."""
     if chains is None:
-        block = block or _CPU_BLOCK
+        block = block or gpu_block or _CPU_BLOCK
         return Blocking(block * max(_DEFAULT_BLOCKS, slots), block)
-    if block is None:
+    if block is None and gpu_block:
+        block = min(gpu_block, -(-chains // slots))
+    elif block is None:
         block = _CPU_BLOCK * -(-chains // (_CPU_BLOCK * max(_MOST_DEFAULT_BLOCKS, slots)))
     return Blocking(chains, min(block, chains))
 
 
+def fit_to_cluster(
+    cluster: Cluster, region: Region, walk: Walk, chains: int | None, block: int | None
+) -> Blocking:
+    """On GPUs the smallest of them sets the block, or refuses the body."""
+    gpu_block = None
+    if gpus := cluster.gpus:
+        smallest = min(g.free_bytes for g in gpus), min(g.multiprocessors for g in gpus)
+        teamed, asked = not isinstance(walk, Coordinate), block and min(block, chains or block)
+        gpu_block = sizing.choose_block(region, walk.table_bytes(region), teamed, *smallest, asked)
+    return choose_blocking(chains, block, cluster.slots(), gpu_block)
+
+
 def make_plan(
-    body: Body, walk: Walk, blocking: Blocking, seed: int, thin: int, warmup: int
+    body: Body, walk: Walk, device: str, blocking: Blocking, seed: int, thin: int, warmup: int
 ) -> Plan:
     region, block = body._region, blocking.block
     width = max(len(body.polytope.names), len(region.lower))
     padded = max(block, _CPU_BLOCK)
     require_memory(8 * 4 * padded * width, f"A block of {block:,} walks", "Choose a smaller block.")
-    leg_steps = max(1, int(_LEG_WORK / (walk.work(region) * padded)))
-    chunk_draws = max(1, min(leg_steps // thin, _CHUNK_BYTES // (8 * block * width)))
+    at_once = min(_GPU_CORES, padded) if device == "cuda" else 1
+    leg_steps = max(1, int(_LEG_WORK * at_once / (walk.work(region) * padded)))
+    chunk_bytes = sizing.CHUNK_BYTES if device == "cuda" else _CHUNK_BYTES
+    chunk_draws = max(1, min(leg_steps // thin, chunk_bytes // (8 * block * width)))
     # Without rounding the walks are the published ones: independent from their first step.
     shared = 1 if body._findings.shaping == "none" else superchain_size(blocking.chains)
     steps = (thin, warmup, chunk_draws, leg_steps)
-    return Plan(walk.name, "cpu", seed, blocking.chains, block, *steps, superchain=shared)
+    return Plan(walk.name, device, seed, blocking.chains, block, *steps, superchain=shared)
 
 
 def sample_layout(body: Body, plan: Plan) -> Layout:

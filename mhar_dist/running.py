@@ -10,7 +10,6 @@ from dataclasses import asdict
 from typing import Any
 
 from . import __version__
-from .display import logger
 from .engine.cluster import Cluster
 from .engine.coordinator import Coordinator
 from .jobs.walking import WalkingJob
@@ -51,6 +50,6 @@ def new_run(
 def coordinate(
     cluster: Cluster, job: WalkingJob, store: RunStore, token: str
 ) -> Iterator[Coordinator]:
-    coordinator = Coordinator(cluster, job, store, token, logger.warning)
+    coordinator = Coordinator(cluster, job, store, token)
     with coordinator.broadcast():
         yield coordinator

@@ -15,7 +15,7 @@ from .geometry.start import locate_start
 from .goals import pursue, read_goal, warn_unless_converged, with_draws
 from .jobs.sampling import SamplingJob
 from .pilot import Pilot, Tuning
-from .planning import choose_blocking, make_plan, sample_layout
+from .planning import fit_to_cluster, make_plan, sample_layout
 from .polytope import Polytope
 from .preparing import prepare
 from .run import Run
@@ -45,6 +45,7 @@ def sample(
     store: str | os.PathLike | None = None,
     client: Client | str | None = None,
     workers: int | None = None,
+    device: str = "auto",
 ) -> Run:
     """Draw points uniformly from a polytope.
 
@@ -66,6 +67,7 @@ def sample(
     store : a new path or s3:// URL; None keeps the run in memory
     client : a Dask client or a scheduler's address; None starts an embedded cluster
     workers : the size of the embedded cluster
+    device : "cpu", "cuda", or "auto" for GPUs where the workers have them
 
     Warns
     -----
@@ -79,12 +81,12 @@ def sample(
     thin, warmup = options.count(thin, "thin"), options.count(warmup, "warmup", least=0)
     seed, files = options.seed_or_fresh(seed), free_files(store)
     body = prepare(polytope, rounding=rounding, clip=clip)
-    with open_cluster(client, workers) as cluster:
-        blocking = choose_blocking(chains, block, cluster.slots())
-        points = locate_start(body, start, blocking.chains)
-        tuning = _tune(body, method, points, seed, thin, warmup)
-        plan = make_plan(body, tuning.walk, blocking, seed, tuning.thin, tuning.warmup)
-        job = SamplingJob(plan, body, tuning.walk, points)
+    points = locate_start(body, start, chains)
+    with open_cluster(client, workers, device) as cluster:
+        walk, thin, warmup, _ = _tune(body, method, points, seed, thin, warmup)
+        blocking = fit_to_cluster(cluster, body._region, walk, chains, block)
+        plan = make_plan(body, walk, cluster.device, blocking, seed, thin, warmup)
+        job = SamplingJob(plan, body, walk, points)
         attributes = {"kind": "sample", "goal": with_draws(goal, plan)}
         with new_run(cluster, files, job, sample_layout(body, plan), attributes) as engine:
             run = pursue(*engine, deadline)

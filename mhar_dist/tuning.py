@@ -7,11 +7,14 @@ import numpy as np
 
 from .backends import load_backend
 from .backends.contract import Kernel, Leg
+from .devices.discovery import describe_gpu
+from .devices.self_check import require_sound_gpu
+from .engine.cluster import local_gpus
 from .geometry.region import Region
 from .memory import machine_memory
 from .walks import Walk
 
-BLOCKS = {"cpu": [2**power for power in range(11)]}
+BLOCKS = {"cpu": [2**power for power in range(11)], "cuda": [4**power for power in range(10)]}
 # Timings are noisy, and a smaller block wastes less on warm-up.
 _AS_GOOD = 0.95
 
@@ -33,9 +36,14 @@ def steps_per_second(kernel: Kernel, size: int, block: int, seconds: float) -> f
 def time_blocks(
     walk: Walk, region: Region, device: str, seconds: float
 ) -> Iterator[tuple[int, float]]:
+    """In this process, on its first GPU if `device` finds one."""
+    device, memory = "cuda" if local_gpus(device, None) else "cpu", machine_memory()
+    if device == "cuda":
+        require_sound_gpu()
+        memory = min(memory, getattr(describe_gpu(), "free_bytes", 0))
     kernel = walk.kernel(load_backend(device), region)
     for block in BLOCKS[device]:
-        if block == 1 or 32 * block * (region.size + len(region.lower)) < machine_memory() / 4:
+        if block == 1 or 80 * block * (region.size + len(region.lower)) < memory / 2:
             yield block, steps_per_second(kernel, region.size, block, seconds)
 
 

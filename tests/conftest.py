@@ -63,3 +63,12 @@ def ecoli(ecoli_file):
     import mhar_dist as md
 
     return md.read(ecoli_file)
+
+
+@pytest.fixture(params=["cpu", pytest.param("cuda", marks=pytest.mark.gpu)])
+def device(request):
+    from mhar_dist.devices.discovery import count_gpus
+
+    if request.param == "cuda" and not count_gpus()[0]:
+        pytest.skip("there is no CUDA device")
+    return request.param

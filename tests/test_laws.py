@@ -13,9 +13,9 @@ CHAINS, DRAWS = 128, 8000
 
 @pytest.mark.parametrize("method", WALKS)
 @pytest.mark.parametrize("name", LAWS)
-def test_walk_draws_the_exact_law(name, method):
+def test_walk_draws_the_exact_law(name, method, device):
     law = LAWS[name]
-    run = md.sample(law.polytope, CHAINS * DRAWS, method, chains=CHAINS, seed=1)
+    run = md.sample(law.polytope, CHAINS * DRAWS, method, chains=CHAINS, seed=1, device=device)
     draws = np.asarray(run.samples)
     assert_feasible(law.polytope, draws.reshape(CHAINS * DRAWS, -1))
     assert departure(law.uniforms, draws) < 1

@@ -7,6 +7,7 @@ import click
 
 from .. import __version__
 from ..errors import PolytopeError
+from .doctor import doctor
 from .inspect import inspect
 from .messages import plain_messages
 from .sample import sample
@@ -23,7 +24,7 @@ def commands() -> None:
     """
 
 
-for command in (sample, inspect, summary, tune):
+for command in (sample, inspect, summary, tune, doctor):
     commands.add_command(command)
 
 

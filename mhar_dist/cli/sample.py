@@ -30,6 +30,7 @@ def _point(text: str) -> list[float]:
 @click.option("--start", metavar="X1,X2,...", help="A point strictly inside. Default: the centre.")
 @shared.seed_option
 @shared.cluster_options
+@shared.device_option
 @shared.json_option
 def sample(source: str, relax: bool, start: str | None, as_json: bool, **settings: Any) -> None:
     """Draw uniform samples from INPUT."""

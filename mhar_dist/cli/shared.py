@@ -81,6 +81,7 @@ rounding_option = click.option(
 scheduler_option = click.option(
     "--scheduler", "client", metavar="ADDRESS", help="Use this Dask cluster."
 )
+device_option = click.option("--device", default="auto", help="auto (the default), cpu or cuda.")
 cluster_options = together(
     scheduler_option,
     count_option("--workers", help="Size of the embedded cluster. Default: all cores."),

@@ -12,9 +12,16 @@ from .messages import print_json
 @click.option(
     "--seconds", type=float, default=0.25, help="Time for each block size. Default: 0.25."
 )
+@shared.device_option
 @shared.json_option
 def tune(
-    source: str, relax: bool, clip: float | None, rounding: bool, seconds: float, as_json: bool
+    source: str,
+    relax: bool,
+    clip: float | None,
+    rounding: bool,
+    seconds: float,
+    device: str,
+    as_json: bool,
 ) -> None:
     """Time MHAR on INPUT at a range of block sizes z, and print the best."""
     from .. import options
@@ -27,7 +34,7 @@ def tune(
     rates = []
     if not as_json:
         click.echo(f"{'z':>8}  {'steps/s':>14}")
-    for block, rate in time_blocks(WALKS["mhar"](), region, "cpu", seconds):
+    for block, rate in time_blocks(WALKS["mhar"](), region, device, seconds):
         rates.append((block, rate))
         if not as_json:
             click.echo(f"{block:>8}  {rate:>14,.0f}")

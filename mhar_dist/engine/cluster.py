@@ -1,6 +1,7 @@
 """The cluster that a run uses: the user's own, or an embedded one."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -10,7 +11,12 @@ from dask.system import CPU_COUNT
 from distributed import Client, Scheduler, SpecCluster, Worker
 from distributed.comm import inproc
 
+from .. import options
+from ..devices.discovery import Gpu, count_gpus, describe_gpu, has_driver
 from ..errors import InputError, RunError
+from ..extras import import_extra
+
+logger = logging.getLogger(__name__)
 
 # Dask always serves HTTP, and by default on every interface.
 LOOPBACK = "127.0.0.1:0"
@@ -25,14 +31,31 @@ _EMBEDDED_SETTINGS = {
 }
 
 
+DEVICES = ("auto", "cpu", "cuda")
+NO_WORKERS = "No workers are connected; waiting for some to join."
+
+
 @dataclass(frozen=True)
 class Cluster:
     client: Client
     shares_memory: bool  # its workers are threads of this process
+    # Each worker's GPU or why it has none, as found at the start. Empty for a run on CPUs.
+    devices: dict[str, Gpu | str]
+
+    @property
+    def gpus(self) -> list[Gpu]:
+        return [device for device in self.devices.values() if isinstance(device, Gpu)]
+
+    @property
+    def device(self) -> str:
+        return "cuda" if self.gpus else "cpu"
+
+    def threads(self) -> dict[str, int]:
+        """How many tasks each worker can run at once, right now."""
+        return self.client.nthreads()
 
     def slots(self) -> int:
-        """How many tasks can run at once, right now."""
-        return sum(self.client.nthreads().values())
+        return len(self.gpus) or sum(self.threads().values())
 
 
 @contextmanager
@@ -47,25 +70,100 @@ def quiet_dask() -> Iterator[None]:
 
 
 @contextmanager
-def open_cluster(client: Client | str | None, workers: int | None) -> Iterator[Cluster]:
-    """A client that the user gave stays open; whatever is started here is closed."""
+def open_cluster(
+    client: Client | str | None, workers: int | None, device: str, wait: bool = True
+) -> Iterator[Cluster]:
+    """A client that the user gave stays open; whatever is started here is closed.
+
+    With no worker to ask for its device, `wait` for one.
+    """
+    options.choice(device, "device", DEVICES)
     if client is not None and workers is not None:
-        raise InputError(
-            "workers sizes the embedded cluster, so it cannot go with a client or scheduler"
-        )
-    if isinstance(client, Client):
-        if client.status != "running" or client.asynchronous:
-            raise InputError("client must be a running, synchronous Dask client")
-        yield Cluster(client, shares_memory=False)
-        return
-    if client is not None and not isinstance(client, str):
-        raise InputError(f"client must be a Dask Client or an address, not {type(client).__name__}")
+        raise InputError("workers sizes the embedded cluster, so it cannot go with a scheduler")
     with ExitStack() as stack:
-        stack.enter_context(quiet_dask())
+        if not isinstance(client, Client):
+            stack.enter_context(quiet_dask())
         if client is None:
-            yield _threads(stack, workers or CPU_COUNT)
-        else:
-            yield Cluster(stack.enter_context(closing(_connect(client))), shares_memory=False)
+            if not (count := local_gpus(device, workers)):
+                yield Cluster(_threads(stack, workers or CPU_COUNT), shares_memory=True, devices={})
+                return
+            client, device = _gpu_processes(stack, count), "cuda"
+        elif isinstance(client, str):
+            client = stack.enter_context(closing(_connect(client)))
+        elif not isinstance(client, Client) or client.status != "running" or client.asynchronous:
+            raise InputError("client must be a running, synchronous Dask client, or an address")
+        yield Cluster(client, shares_memory=False, devices=_worker_devices(client, device, wait))
+
+
+def local_gpus(device: str, workers: int | None) -> int:
+    """How many of this machine's GPUs to use."""
+    options.choice(device, "device", DEVICES)
+    count, reason = (0, "") if device == "cpu" else count_gpus()
+    if not count and device == "cuda":
+        raise RunError(f"device='cuda' needs a working GPU, and there is none: {reason}")
+    if reason and has_driver():
+        logger.warning(f"Running on the CPU, although this machine seems to have a GPU: {reason}")
+    if count and workers and workers > count:
+        raise InputError(f"workers={workers} is more than the {count} GPUs; or pass device='cpu'")
+    return count and (workers or count)
+
+
+def _worker_devices(client: Client, device: str, wait: bool) -> dict[str, Gpu | str]:
+    """The workers are asked, since the coordinator may have no GPU."""
+    if device == "cpu":
+        return {}
+    answers = None
+    while not answers:
+        if not client.nthreads():
+            if not wait:
+                return {}
+            logger.warning(NO_WORKERS)
+            client.wait_for_workers(1)
+        try:
+            replies = client.run(describe_gpu, on_error="return")
+        except (ImportError, AttributeError, RuntimeError) as error:
+            raise needs_same_release(error) from None
+        # A worker that died meanwhile has no say.
+        answers = {a: reply for a, reply in replies.items() if not isinstance(reply, OSError)}
+    for reply in answers.values():
+        if isinstance(reply, Exception):
+            raise needs_same_release(reply)
+    if names := Counter(reply.name for reply in answers.values() if isinstance(reply, Gpu)):
+        logger.warning("Running on " + ", ".join(f"{n} x {name}" for name, n in names.items()))
+    elif device == "cuda":
+        reason = next(iter(answers.values()))
+        raise RunError(f"device='cuda' needs a working GPU, and no worker has one: {reason}")
+    return answers if names else {}
+
+
+def needs_same_release(error: Exception) -> RunError:
+    return RunError(
+        f"The cluster cannot load mhar-dist ({error}). The scheduler and every worker need the "
+        "same release of it as this process."
+    )
+
+
+def _gpu_processes(stack: ExitStack, count: int) -> Client:
+    dask_cuda = import_extra("dask_cuda", "cuda13", "A local GPU cluster")
+    stack.enter_context(dask.config.set(_EMBEDDED_SETTINGS))
+    try:
+        cluster = dask_cuda.LocalCUDACluster(
+            n_workers=count,
+            host="127.0.0.1",
+            dashboard_address=LOOPBACK,
+            scheduler_kwargs={"dashboard": False},
+            # Kernels manage their own arrays, so there is nothing for Dask to spill.
+            memory_limit=0,
+            device_memory_limit=None,
+            silence_logs=logging.CRITICAL,
+        )
+    except Exception as error:  # NVML, Dask and multiprocessing each have their own kinds
+        raise RunError(
+            f"The GPU workers did not start ({error!r}). They import your script anew, so it "
+            'must keep its work under `if __name__ == "__main__":`.'
+        ) from error
+    stack.enter_context(cluster)
+    return stack.enter_context(closing(Client(cluster, set_as_default=False)))
 
 
 def _connect(address: str) -> Client:
@@ -75,7 +173,7 @@ def _connect(address: str) -> Client:
         raise RunError(f"Cannot reach the Dask scheduler at {address}: {error}") from None
 
 
-def _threads(stack: ExitStack, count: int) -> Cluster:
+def _threads(stack: ExitStack, count: int) -> Client:
     """Kernels release the GIL, so threads do as well as processes and share the matrices."""
     # In-process addresses are only labels; left unset, Dask asks the network for this one.
     inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
@@ -86,4 +184,4 @@ def _threads(stack: ExitStack, count: int) -> Cluster:
         stack.enter_context(cluster)
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
-    return Cluster(client, shares_memory=True)
+    return client

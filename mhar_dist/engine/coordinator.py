@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import queue
 import time
@@ -16,9 +17,11 @@ from ..errors import RunError, StoreError
 from ..store.files import MemoryFiles
 from ..store.lease import holds_lease
 from ..store.run_store import RunStore
-from .cluster import Cluster
+from .cluster import NO_WORKERS, Cluster, needs_same_release
 from .job import Job
 from .segment import Assignment, Broadcast, Outcome, Segment, install, run_segment, uninstall
+
+logger = logging.getLogger(__name__)
 
 _TICK_SECONDS = 1.0
 # Segments lengthen with the cluster, so that the scheduler sees about this many a second, and
@@ -33,18 +36,27 @@ _IDLE_NOTICE_SECONDS = 60.0
 class Coordinator:
     """Keeps one segment for each free thread in flight, for the blocks that are furthest behind."""
 
-    def __init__(
-        self, cluster: Cluster, job: Job, store: RunStore, token: str, notify: Callable[[str], None]
-    ) -> None:
+    def __init__(self, cluster: Cluster, job: Job, store: RunStore, token: str) -> None:
         self._cluster, self._job, self._store, self._token = cluster, job, store, token
-        self._notify = notify
         self._gather = isinstance(store.files, MemoryFiles)
         self._reached = [(0, 0)] * job.plan.blocks  # draws written, and the checkpoint's step
         self._in_flight: dict[Future, int] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._failures: Counter[int] = Counter()
-        self._slots = 0
+        self._threads: dict[str, int] = {}
+        self._unfit: dict[str, str] = {}
         self._idle_notice = -math.inf
+        for address, device in cluster.devices.items():
+            if isinstance(device, str):
+                self._leave_out(address, device)
+
+    @property
+    def _fit(self) -> list[str]:
+        return [address for address in self._threads if address not in self._unfit]
+
+    @property
+    def _slots(self) -> int:
+        return sum(self._threads[address] for address in self._fit)
 
     @contextmanager
     def broadcast(self) -> Iterator[None]:
@@ -97,13 +109,15 @@ class Coordinator:
         try:
             if self._cluster.client.status != "running":
                 raise OSError(f"the client is {self._cluster.client.status}")
-            self._slots = self._cluster.slots()
+            self._threads = self._cluster.threads()
         except (OSError, CancelledError) as error:
             raise RunError(f"The connection to the Dask scheduler was lost ({error})") from None
+        if self._threads and not self._slots:
+            raise RunError(f"No worker can do the work: {self._unfit[next(iter(self._threads))]}")
         if self._slots:
             self._idle_notice = -math.inf
         elif time.monotonic() > self._idle_notice + _IDLE_NOTICE_SECONDS:
-            self._notify("No workers are connected; waiting for some to join.")
+            logger.warning(NO_WORKERS)
             self._idle_notice = time.monotonic()
         self._publish(draws)
         shares = [self._job.share_done(step, done, draws) for done, step in self._reached]
@@ -120,10 +134,13 @@ class Coordinator:
         )
         # Near a deadline every block still gets its turn.
         seconds = min(wanted, _SEGMENT_SECONDS[1], seconds_left / (1 + len(behind) // slots))
+        where = (
+            {"workers": self._fit, "allow_other_workers": True} if self._unfit and self._fit else {}
+        )
         for block in waiting[: max(0, slots - len(busy))]:
             saved = self._store.files.read(layout.checkpoint_key(block)) if self._gather else None
             segment = Segment(self._token, block, draws, seconds, self._gather, saved)
-            future = self._cluster.client.submit(run_segment, segment, pure=False)
+            future = self._cluster.client.submit(run_segment, segment, pure=False, **where)
             self._in_flight[future] = block
             future.add_done_callback(self._finished.put)
 
@@ -144,6 +161,8 @@ class Coordinator:
                 raise RunError(
                     f"Block {block} failed {_ATTEMPTS} times in a row: {outcome.failure}"
                 )
+        elif outcome.unfit:
+            self._leave_out(*outcome.unfit)
         elif outcome.unreachable:
             self._start_gathering()
         else:
@@ -152,10 +171,15 @@ class Coordinator:
             self._reached[block] = max(self._reached[block], (outcome.draws, outcome.step))
             self._failures[block] = 0
 
+    def _leave_out(self, address: str, reason: str) -> None:
+        if address not in self._unfit:
+            logger.warning(f"Worker {address} is left out: {reason}")
+        self._unfit[address] = reason
+
     def _start_gathering(self) -> None:
         self._publish(0)  # if the lease is what is gone, that is the error
         if not self._gather:
-            self._notify(
+            logger.warning(
                 f"A worker cannot reach {self._store.files.location}, so chunks go through this "
                 "process. A shared file system or s3:// is faster."
             )
@@ -166,10 +190,7 @@ def _register(cluster: Cluster, assignment: Assignment, name: str) -> None:
     try:
         cluster.client.register_plugin(Broadcast(assignment), name=name)
     except (ImportError, AttributeError, RuntimeError) as error:
-        raise RunError(
-            f"The cluster cannot load the job ({error}). The scheduler and every worker need the "
-            "same release of mhar-dist as this process."
-        ) from None
+        raise needs_same_release(error) from None
     except OSError:
         pass  # a worker died meanwhile; the scheduler keeps the plugin for its successor
 

@@ -7,9 +7,9 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from distributed import WorkerPlugin
+from distributed import WorkerPlugin, get_worker
 
-from ..errors import PolytopeError, StoreError
+from ..errors import DeviceError, PolytopeError, StoreError
 from ..store.chunks import damaged
 from ..store.files import Files
 from ..store.layout import Layout
@@ -93,6 +93,7 @@ class Outcome:
     # Errors travel as values, or every worker would log a traceback.
     refusal: PolytopeError | None = None
     failure: str | None = None
+    unfit: tuple[str, str] | None = None  # the worker, and why it will not work
 
 
 def run_segment(segment: Segment) -> Outcome:
@@ -101,6 +102,8 @@ def run_segment(segment: Segment) -> Outcome:
     try:
         with single_threaded_blas():
             return _advance(segment, _assignments[segment.token])
+    except DeviceError as error:
+        return Outcome(unfit=(get_worker().address, str(error)))
     except PolytopeError as error:
         return Outcome(refusal=type(error)(*error.args))
     except Exception as error:

@@ -15,14 +15,15 @@ from .matrices import row_norms
 _MARGIN = 1e-12
 
 
-def locate_start(body: Body, start: Any, chains: int) -> np.ndarray:
+def locate_start(body: Body, start: Any, chains: int | None) -> np.ndarray:
     """One point for all chains or one for each, as (1 or chains, size)."""
     region, frame, n = body._region, body._frame, len(body.polytope.names)
     if start is None:
         return np.zeros((1, region.size))
     points = as_numbers(start, "start")
     if points.shape not in ((n,), (1, n), (chains, n)):
-        raise InputError(f"start must have shape ({n},) or ({chains}, {n}), not {points.shape}")
+        several = f"({chains}, {n})" if chains else f"(chains, {n}) with chains given"
+        raise InputError(f"start must have shape ({n},) or {several}, not {points.shape}")
     if not np.isfinite(points).all():
         raise InputError("start holds NaN or infinity")
     points, feasibility = np.atleast_2d(points), Feasibility(body.polytope, frame.origin)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..backends import load_backend
 from ..backends.contract import Kernel, Leg
+from ..devices.self_check import require_sound_gpu
 from ..engine.job import Piece
 from ..geometry.body import Body
 from ..plan import Plan
@@ -42,6 +43,8 @@ class WalkingJob:
         """Built once in each process, whichever thread asks first."""
         with _building:
             if "_kernel" not in vars(self):
+                if self.plan.device == "cuda":
+                    require_sound_gpu()
                 self._kernel = self.walk.kernel(load_backend(self.plan.device), self.body._region)
             return self._kernel
 

@@ -76,6 +76,9 @@ class Billiard:
         rebuild = 2 * product_work(region.matrix) + projection_work(region) + 2 * len(region.lower)
         return direction_work(region) + rebuild + bounce * (1 + self.bounce_rate * self.time)
 
+    def table_bytes(self, region: Region) -> int:
+        return self.stored_gram * (4 if self.single else 8) * len(self.walls) ** 2
+
     def least_thin(self, region: Region) -> int:
         return 1
 

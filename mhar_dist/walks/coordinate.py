@@ -46,7 +46,7 @@ class Coordinate:
         return cls(sparse.csr_array(orthonormal(eliminate(region.projector.equalities).basis).T))
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
-        require_memory(60 * self._entries(region), "The coordinate walk's list of moves")
+        require_memory(5 * self.table_bytes(region), "The coordinate walk's list of moves")
         products = sparse.csr_array(region.matrix.T)
         if region.projector.rank:
             products = clean_product(self.directions, products)
@@ -61,6 +61,9 @@ class Coordinate:
 
     def work(self, region: Region) -> float:
         return 4 + 0.4 * self._entries(region) / self.directions.shape[0]
+
+    def table_bytes(self, region: Region) -> int:
+        return int(12 * self._entries(region))
 
     def least_thin(self, region: Region) -> int:
         return int(self.directions.shape[0])

@@ -22,6 +22,9 @@ class Mhar:
     def work(self, region: Region) -> float:
         return direction_work(region) + 0.7 * len(region.lower)
 
+    def table_bytes(self, region: Region) -> int:
+        return 0
+
     def least_thin(self, region: Region) -> int:
         """A round cube takes about d^2 / 3 steps, and a round simplex over d^2."""
         return max(1, region.dim**2 // 4)

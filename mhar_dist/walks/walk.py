@@ -19,6 +19,9 @@ class Walk(Protocol):
     def work(self, region: Region) -> float:
         """One step of one walk, in nanoseconds of a nominal core. Counted, never timed."""
 
+    def table_bytes(self, region: Region) -> int:
+        """Memory that its kernel holds beyond the region's own matrices."""
+
     def least_thin(self, region: Region) -> int:
         """Steps that cannot be too many for one independent draw; a pilot starts from here."""
 

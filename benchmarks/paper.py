@@ -1,0 +1,67 @@
+"""The MHAR paper's three experiments, on a GPU if there is one and otherwise on one CPU core.
+
+Vazquez Corte and Montiel, "Novel Matrix Hit and Run for Sampling Polytopes and Its GPU
+Implementation" (2021). Their "samples per second" are steps.
+"""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from measure import begin, report
+
+import mhar_dist as md
+from mhar_dist.devices.discovery import Gpu, describe_gpu
+from mhar_dist.tuning import time_blocks
+from mhar_dist.walks import Mhar
+
+SIZES = (5, 25, 50, 100, 250, 500, 1000, 2500, 5000)
+P100 = {
+    md.cube: (13.2e6, 10.8e6, 5.15e6, 4.36e6, 1.22e6, 622e3, 249e3, 50.8e3, 16.2e3),
+    md.simplex: (22.9e6, 24.3e6, 13.4e6, 7.26e6, 2.66e6, 945e3, 329e3, 77.3e3, 22.4e3),
+}
+PICTURE = Path(__file__).with_name("output") / "speed_against_z.png"
+
+
+def speeds(device: str) -> None:
+    figure, panels = plt.subplots(1, 2, figsize=(9, 3.6), sharey=True, layout="constrained")
+    print(f"| Body | n | Steps/s, {device} | Best z | The paper, P100 |\n|---|---|---|---|---|")
+    for panel, (shape, published) in zip(panels, P100.items(), strict=True):
+        for n, theirs in zip(SIZES, published, strict=True):
+            region = md.prepare(shape(n), rounding=False)._region
+            rates = dict(time_blocks(Mhar(), region, "auto", seconds=0.15))
+            z = max(rates, key=rates.get)
+            print(f"| {shape.__name__} | {n} | {rates[z]:,.0f} | {z} | {theirs:,.0f} |", flush=True)
+            if n in (5, 100, 1000, 5000):
+                panel.loglog(list(rates), list(rates.values()), "o-", label=f"n = {n}")
+        panel.set(title=f"{shape.__name__}, {device}", xlabel="z (1 is plain hit-and-run)")
+    panels[0].set_ylabel("steps a second")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
+    PICTURE.parent.mkdir(exist_ok=True)
+    figure.savefig(PICTURE, dpi=100)
+
+
+def uniformity() -> None:
+    """z = 1000, 5,000 samples, thinning d^3, ten runs of each, accepted at -1.64."""
+    failures, seeds = [], iter(range(80))
+    for shape in P100:
+        for n in (5, 15, 25, 50):
+            body, values = md.prepare(shape(n), rounding=False), []
+            settings = {"chains": 1000, "block": 1000, "thin": body.dim**3, "warmup": 0}
+            for _, seed in zip(range(10), seeds, strict=False):
+                rng = np.random.default_rng(seed)
+                cube = shape is md.cube
+                exact = rng.uniform(-1, 1, (5000, n)) if cube else rng.dirichlet(np.ones(n), 5000)
+                run = md.sample(body, 5000, "mhar", rounding=False, seed=seed, **settings)
+                values.append(md.friedman_rafsky(run.to_numpy(), exact))
+            failures += [value < -1.64 for value in values]
+            print(f"{shape.__name__} {n}: " + " ".join(f"{v:+.2f}" for v in values), flush=True)
+    # Of 80 runs that each fail with probability 0.05, more than 10 do so once in 500 times.
+    report("Friedman-Rafsky failures, where chance gives 4", sum(failures), "of 80", most=10)
+
+
+if __name__ == "__main__":
+    begin("The paper")
+    gpu = describe_gpu()
+    speeds(gpu.name if isinstance(gpu, Gpu) else "one CPU core")
+    uniformity()

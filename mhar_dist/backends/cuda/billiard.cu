@@ -1,0 +1,94 @@
+// Billiard flights, one team for each walk.
+//
+// A flight has four phases with a matrix product after each of the first three. For dense rows
+// each phase is a launch, with cuBLAS in between; otherwise one launch takes many whole flights.
+
+enum Phase { LAUNCH = 1, BOUNCE = 2, PROPOSE = 4, ACCEPT = 8, WHOLE = 15 };
+
+// Moves the walk to `scale` times the proposal, if that meets every row.
+__device__ inline bool take_if_inside(const Region& region, Pair state, Pair proposal, double scale) {
+    double inside = 1;
+    FOR_OWNED(i, region.size + region.rows) {
+        const double value = scale * proposal[i];
+        if (!(region.lower[i] <= value && value <= region.upper[i])) inside = 0;
+    }
+    inside = team_min(inside);
+    if (inside) FOR_OWNED(i, region.size + region.rows) state[i] = scale * proposal[i];
+    __syncthreads();
+    return inside;
+}
+
+struct Flight {
+    Pair state, velocity, impulse, proposal;
+    double *ends, *work;  // ends: c and k of the whole flight; k is NaN if it was abandoned
+};
+
+template <typename real>
+__device__ inline void fly(const Region& region, const Walls<real>& walls, Sparse transposed, const Flight& f,
+                           real* track, int phases, Stream stream, i64 step, double p, double time) {
+    if (phases & BOUNCE) {
+        double progress = (uniform(stream, step) + 1) * time / 3;
+        if (p > 0) progress = tan(fmin(progress * sqrt(p), 0.7853981633974483)) / sqrt(p);
+        const bool finished =
+            bounce(region, walls, f.state, f.velocity, f.impulse, f.proposal, track, f.work, p, progress);
+        if (threadIdx.x == 0) {
+            f.ends[0] = Turn(p, progress).c;
+            f.ends[1] = finished ? Turn(p, progress).k : __longlong_as_double(0x7FF8000000000000LL);
+        }
+        __syncthreads();
+        if (phases == WHOLE) multiply(transposed, region.size, f.impulse.tail, f.proposal.head);
+    }
+    if (phases & PROPOSE) {
+        FOR_OWNED(i, region.size) {
+            const double mean = walls.mean[i];
+            const double free = fma(f.ends[0], f.state.head[i] - mean, fma(f.ends[1], f.velocity.head[i], mean));
+            f.proposal.head[i] = free - f.proposal.head[i] - f.impulse.head[i];
+        }
+        __syncthreads();
+        project(region, f.proposal.head, f.work);
+        if (phases == WHOLE) multiply(region.matrix, region.rows, f.proposal.head, f.proposal.tail);
+    }
+    if (phases & ACCEPT) take_if_inside(region, f.state, f.proposal, 1.0);
+}
+
+// `heads` and `tails` hold velocity, impulse and proposal, each as (walk, entry).
+#define FLIGHT_PARAMETERS(real)                                                                       \
+    REGION_PARAMETERS, LEG_PARAMETERS, int phases, int wall_count, int cap, int stored_gram,          \
+        const int *places, const real *limits, const real *gram, const double *mirrors,               \
+        const double *mean, const double *mean_values, SPARSE_PARAMETERS(at), double *points,         \
+        double *products, double *heads, double *tails, double *ends, double *work, real *scratch,    \
+        int use_shared
+
+#define FLIGHT_SETUP(real)                                                                            \
+    const Region region = REGION;                                                                     \
+    const i64 walk = blockIdx.x;                                                                      \
+    const Stream stream = {key_low, key_high, walks[walk]};                                           \
+    const Walls<real> walls = {wall_count, cap, places, limits, limits + wall_count,                  \
+                               stored_gram ? gram : nullptr, mirrors, mean, mean_values};             \
+    const auto part = [&](i64 index) {                                                                \
+        const i64 row = index * gridDim.x + walk;                                                     \
+        return Pair{heads + row * size, tails + row * rows, size};                                    \
+    };                                                                                                \
+    const Flight f = {{points + walk * size, products + walk * rows, size}, part(0), part(1), part(2), \
+                      ends + 2 * walk, work + walk * rank};                                           \
+    real* track = workspace(scratch, 2 * wall_count, use_shared)
+
+__device__ inline void launch(const Region& region, const Flight& f, int phases, Stream stream, i64 step) {
+    if (phases & LAUNCH) draw_direction(region, stream, step, f.velocity.head, f.work);
+    if (phases == WHOLE) multiply(region.matrix, region.rows, f.velocity.head, f.velocity.tail);
+}
+
+#define DEFINE_PLAY(real)                                                                                    \
+    extern "C" __global__ void play_##real(FLIGHT_PARAMETERS(real), double precision, double time,           \
+                                           double* kept) {                                                   \
+        FLIGHT_SETUP(real);                                                                                  \
+        for (i64 taken = first; taken < first + count; ++taken) {                                            \
+            launch(region, f, phases, stream, start + taken);                                                \
+            fly(region, walls, SPARSE(at), f, track, phases, stream, start + taken, precision, time);        \
+            if (phases & ACCEPT && (taken + 1) % thin == 0)                                                  \
+                FOR_OWNED(i, size) kept[(walk * draws + taken / thin) * size + i] = f.state.head[i];         \
+        }                                                                                                    \
+    }
+
+DEFINE_PLAY(float)
+DEFINE_PLAY(double)

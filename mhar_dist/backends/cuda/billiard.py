@@ -1,0 +1,73 @@
+"""Launches of billiard.cu."""
+
+from typing import Any
+
+import numpy as np
+
+from ...geometry.region import Region
+from ..contract import Leg, Table
+from .device_kernel import DeviceKernel, State
+from .program import load_function
+
+LAUNCH, BOUNCE, PROPOSE, ACCEPT, WHOLE = 1, 2, 4, 8, 15
+_VELOCITY, _IMPULSE, _PROPOSAL = range(3)
+
+
+class FlightKernel(DeviceKernel):
+    """Drives one of the kernels that take FLIGHT_PARAMETERS."""
+
+    def __init__(self, region: Region, table: Table, name: str) -> None:
+        super().__init__(region, sparse_rows=table.gram is None)
+        self._real, self._count = table.limits.dtype, len(table.walls)
+        self._kernel = load_function(f"{name}_{'float' if self._real == np.float32 else 'double'}")
+        self._walls = (
+            *map(np.int32, (self._count, table.cap, table.gram is not None)),
+            self._upload(table.walls + region.size - region.box_rows, np.int32),
+            self._upload(table.limits, self._real),
+            self._upload([] if table.gram is None else table.gram, self._real),
+            *map(self._upload, (table.mirrors, table.mean, table.mean_values)),
+            *self._upload_sparse(np.zeros((0, 0)) if self._dense else region.matrix.T),
+        )
+
+    def _allocate(self, state: State, extras: np.ndarray) -> None:
+        state.heads, state.tails = (
+            self._cupy.empty((3, state.walks, n)) for n in (self._size, self._rows)
+        )
+        state.ends = self._cupy.empty((state.walks, 2))
+        state.workspace = self._workspace(state.walks, 2 * self._count, self._real)
+
+    def _fly(self, state: State, leg: Leg, own: tuple, straight_to_accept: int = 0) -> None:
+        """Queue a leg. Steps numbered below `straight_to_accept` skip the flight itself."""
+        scratch, use_shared, shared_bytes = state.workspace
+        arrays = (state.points, state.products, state.heads, state.tails, state.ends, state.work)
+        heads, tails = state.heads, state.tails
+
+        def run(phases: int, first: int, count: int) -> None:
+            steps = (*self._steps(state, leg, first, count), np.int32(phases))
+            arguments = (*self._region, *steps, *self._walls, *arrays, scratch, use_shared, *own)
+            self._kernel((state.walks,), (self._team,), arguments, shared_mem=shared_bytes)
+
+        self._refresh(state)
+        if not self._dense:
+            run(WHOLE, 0, leg.draws * leg.thin)
+            return
+        for taken in range(leg.draws * leg.thin):
+            run(LAUNCH, taken, 1)
+            self._multiply(heads[_VELOCITY], tails[_VELOCITY])
+            if leg.step + taken >= straight_to_accept:
+                run(BOUNCE, taken, 1)
+                self._multiply(tails[_IMPULSE], heads[_PROPOSAL], transposed=True)
+                run(PROPOSE, taken, 1)
+                self._multiply(heads[_PROPOSAL], tails[_PROPOSAL])
+            run(ACCEPT, taken, 1)
+
+
+class BilliardKernel(FlightKernel):
+    def __init__(self, region: Region, table: Table, time: float, precision: float) -> None:
+        super().__init__(region, table, "play")
+        self._flight = np.float64(precision), np.float64(time)
+
+    def _run(self, state: State, leg: Leg) -> Any:
+        kept = self._cupy.empty((state.walks, leg.draws, self._size))
+        self._fly(state, leg, (*self._flight, kept))
+        return kept

@@ -1,0 +1,86 @@
+// One walk's path between walls. `real` is float or double; backends/contract.py defines a flight.
+
+template <typename real>
+struct Walls {
+    int count, cap;
+    const int* places;  // each wall's index among the coordinates and then the rows
+    const real *lower, *upper, *gram;  // no gram: a wall's row of it is worked out when hit
+    const double *mirrors, *mean, *mean_values;
+};
+
+// A vector over the coordinates and the rows. It is kept as two arrays, which cuBLAS needs.
+struct Pair {
+    double *head, *tail;
+    int size;
+
+    __device__ double& operator[](int place) const { return place < size ? head[place] : tail[place - size]; }
+};
+
+// y' = c y + k w and w' = c w - p k y, after this much progress u = tan(t sqrt(p) / 2) / sqrt(p).
+struct Turn {
+    double c, k;
+
+    __device__ Turn(double p, double u) : c((1 - p * u * u) / (1 + p * u * u)), k(2 * u / (1 + p * u * u)) {}
+};
+
+// To an upper limit. Of the two forms of the root, each is used where it does not cancel.
+template <typename real>
+__device__ inline real progress_to(real limit, real y, real w, real p) {
+    const real gap = limit > y ? limit - y : (real)0;
+    if (p == 0) return w > 0 ? gap / (2 * w) : (real)infinity();
+    const real pull = -p * (limit + y), root = sqrt(fma(w, w, gap * pull));  // NaN if the arc falls short
+    return w > 0 ? gap / (w + root) : pull > 0 ? (root - w) / pull : (real)infinity();
+}
+
+// The Gram matrix's row for a wall, from the constraints themselves.
+__device__ inline void work_out_image(const Region& region, int place, Pair image, double* work) {
+    FOR_OWNED(i, region.size) image.head[i] = i == place;
+    __syncthreads();
+    if (place >= region.size) {
+        const Sparse A = region.matrix;
+        const i64 from = A.indptr[place - region.size], to = A.indptr[place - region.size + 1];
+        FOR_OWNED(i, to - from) image.head[A.indices[from + i]] = A.data[from + i];
+    }
+    __syncthreads();
+    project(region, image.head, work);
+    multiply(region.matrix, region.rows, image.head, image.tail);
+}
+
+// Follows the walk for `left` progress, and leaves each kick's lasting effect in `impulse`.
+// False if it needed too many bounces.
+template <typename real>
+__device__ inline bool bounce(const Region& region, const Walls<real>& walls, Pair state, Pair velocity,
+                              Pair impulse, Pair image, real* track, double* work, double p, double left) {
+    real *values = track, *rates = track + walls.count;
+    FOR_OWNED(i, region.size + region.rows) impulse[i] = 0;
+    FOR_OWNED(i, walls.count) {
+        values[i] = state[walls.places[i]] - walls.mean_values[i];
+        rates[i] = velocity[walls.places[i]];
+    }
+    Turn turn(p, 0);
+    double kick = 0;
+    for (int bounces = 0, wall = -1; bounces <= walls.cap; ++bounces) {
+        const real c = turn.c, k = turn.k, bend = -p * turn.k;
+        Ranked<real> nearest = {(real)infinity(), 0};
+        FOR_OWNED(i, walls.count) {
+            real along = 0;
+            if (wall >= 0) along = walls.gram ? walls.gram[(i64)wall * walls.count + i] : (real)image[walls.places[i]];
+            const real y = fma(k, rates[i], c * values[i]);
+            const real w = fma((real)-kick, along, fma(bend, values[i], c * rates[i]));
+            values[i] = y;
+            rates[i] = w;
+            nearest = lesser(nearest, Ranked<real>{progress_to<real>(walls.upper[i], y, w, p), i});
+            nearest = lesser(nearest, Ranked<real>{progress_to<real>(-walls.lower[i], -y, -w, p), i});
+        }
+        nearest = team_least(nearest);
+        if (nearest.value >= left) return true;
+        wall = nearest.index;
+        turn = Turn(p, nearest.value);
+        left = (left - nearest.value) / (1 + p * left * nearest.value);
+        kick = walls.mirrors[wall] * (turn.c * rates[wall] - p * turn.k * values[wall]);
+        if (threadIdx.x == 0) impulse[walls.places[wall]] += kick * Turn(p, left).k;
+        __syncthreads();  // the wall's rate is read, before its owner changes it
+        if (!walls.gram) work_out_image(region, walls.places[wall], image, work);
+    }
+    return false;
+}

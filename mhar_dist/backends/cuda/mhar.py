@@ -1,0 +1,59 @@
+"""Launches of mhar.cu."""
+
+from typing import Any
+
+import numpy as np
+
+from ...geometry.region import Region
+from ..contract import REFRESH_STEPS, Leg
+from . import sizing
+from .device_kernel import DeviceKernel, State, stretches
+from .program import load_function
+
+
+class MharKernel(DeviceKernel):
+    def __init__(self, region: Region) -> None:
+        super().__init__(region)
+        self._directions, self._hit_and_run = (
+            load_function("directions"),
+            load_function("hit_and_run"),
+        )
+
+    def _allocate(self, state: State, extras: np.ndarray) -> None:
+        length = self._size + self._rows + self._rank
+        state.batch = int(
+            np.clip(sizing.BATCH_BYTES // (8 * state.walks * max(1, length)), 1, REFRESH_STEPS)
+        )
+        given = state.batch * state.walks if self._dense else 0
+        state.given = [self._cupy.empty((given, n)) for n in (self._size, self._rows, self._rank)]
+        state.workspace = self._workspace(state.walks, 2 * length - self._rank, np.float64)
+
+    def _run(self, state: State, leg: Leg) -> Any:
+        kept, total = self._cupy.empty((state.walks, leg.draws, self._size)), leg.draws * leg.thin
+        if not self._dense:
+            self._move(state, self._steps(state, leg, 0, total), kept)
+            return kept
+        for start, length in stretches(0, total, REFRESH_STEPS):
+            self._refresh(state)
+            for first, count in stretches(start, start + length, state.batch):
+                steps, used = self._steps(state, leg, first, count), count * state.walks
+                directions, products, work = (array[:used] for array in state.given)
+                self._directions((used,), (self._team,), (*self._region, *steps, directions, work))
+                self._multiply(directions, products)
+                self._move(state, steps, kept)
+        return kept
+
+    def _move(self, state: State, steps: tuple, kept: Any) -> None:
+        scratch, use_shared, shared_bytes = state.workspace
+        given = (np.int32(self._dense), np.int32(REFRESH_STEPS), *state.given[:2])
+        arguments = (
+            *self._region,
+            *steps,
+            *given,
+            state.points,
+            state.products,
+            scratch,
+            use_shared,
+            kept,
+        )
+        self._hit_and_run((state.walks,), (self._team,), arguments, shared_mem=shared_bytes)

@@ -1,0 +1,54 @@
+"""How many threads, walks and bytes a region takes on a device. Needs no GPU to work out."""
+
+import numpy as np
+
+from ...errors import InputError
+from ...geometry.region import Region
+from ...memory import format_bytes
+
+WARP = 32
+_MOST_THREADS = 256
+_ENTRIES_PER_THREAD = 4
+_RESIDENT_THREADS = 1024  # on one multiprocessor, at the registers that these kernels use
+# What every GPU gives a block without asking, less the kernels' own arrays.
+SHARED_BYTES = 47 * 1024
+# For the directions of several steps, and for each of the legs whose draws are on their way out.
+BATCH_BYTES = 2**28
+CHUNK_BYTES = 2**26
+_USABLE_SHARE = 0.8
+# Vectors over coordinates and rows that a walk needs at most: state, scratch and kept draws.
+_VECTORS = 10
+
+
+def team_size(region: Region) -> int:
+    warps = -(-max(region.size, region.matrix.shape[0]) // (WARP * _ENTRIES_PER_THREAD))
+    return min(_MOST_THREADS, WARP * max(1, warps))
+
+
+def _body_bytes(region: Region) -> int:
+    matrix, projector = region.matrix, region.projector
+    rows = 20 * matrix.size if isinstance(matrix, np.ndarray) else 24 * matrix.nnz
+    return int(rows + 24 * (projector.equalities.nnz + projector.cholesky.nnz))
+
+
+def choose_block(
+    region: Region,
+    table_bytes: int,
+    teamed: bool,
+    free_bytes: int,
+    multiprocessors: int,
+    block: int | None,
+) -> int:
+    """Enough walks to fill the device, as a power of two, or as many as its memory holds."""
+    fixed = _body_bytes(region) + table_bytes + BATCH_BYTES + 3 * CHUNK_BYTES
+    per_walk = 8 * _VECTORS * max(1, region.size + region.matrix.shape[0])
+    fitting = int((_USABLE_SHARE * free_bytes - fixed) // per_walk)
+    if fitting < (block or 1):
+        needed = (fixed + (block or 1) * per_walk) / _USABLE_SHARE
+        raise InputError(
+            f"This body needs {format_bytes(needed)} of GPU memory for a block of {block or 1:,}, "
+            f"and {format_bytes(free_bytes)} is free. Use a smaller block, a larger GPU or "
+            "device='cpu'."
+        )
+    filling = multiprocessors * _RESIDENT_THREADS // (team_size(region) if teamed else 4)
+    return block or 1 << (min(fitting, 2 * filling - 1).bit_length() - 1)

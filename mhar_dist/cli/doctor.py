@@ -1,0 +1,38 @@
+"""mhar-dist doctor"""
+
+import click
+
+from ..errors import RunError
+from . import shared
+from .messages import print_json
+
+
+@click.command()
+@shared.cluster_options
+@shared.device_option
+@click.option(
+    "--store",
+    metavar="STORE",
+    default=".",
+    help="The folder or s3:// prefix to try. Default: here.",
+)
+@shared.json_option
+def doctor(client: str | None, workers: int | None, device: str, store: str, as_json: bool) -> None:
+    """Check each worker's device, kernels, versions and access to the store."""
+    from .. import options
+    from ..examining import examine
+
+    report = examine(client, options.count(workers, "workers"), device, store)
+    if as_json:
+        print_json(report)
+    else:
+        click.echo("coordinator: " + ", ".join(f"{k} {v}" for k, v in report["versions"].items()))
+        for address, worker in report["workers"].items():
+            click.echo(f"\n{address}")
+            for title in ("device", "self_check", "store"):
+                click.echo(f"  {title:<11} {worker[title]}")
+            click.echo(
+                "  versions    " + ", ".join(f"{k} {v}" for k, v in worker["versions"].items())
+            )
+    if report["problems"]:
+        raise RunError("; ".join(report["problems"]))

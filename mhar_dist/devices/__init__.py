@@ -1,0 +1,1 @@
+"""Find GPUs, and check their kernels before trusting them."""

@@ -1,0 +1,76 @@
+"""What `mhar-dist doctor` finds out about each worker."""
+
+import platform
+import secrets
+from contextlib import suppress
+from importlib import metadata
+from typing import Any
+
+from . import __version__
+from .devices.discovery import Gpu, describe_gpu
+from .engine.cluster import open_cluster
+from .errors import PolytopeError
+from .memory import format_bytes
+from .store.files import Files, files_at
+
+_PACKAGES = ("distributed", "numpy", "scipy", "numba", "dask-cuda", "cupy-cuda12x", "cupy-cuda13x")
+
+
+def _versions() -> dict[str, str]:
+    versions = {"mhar-dist": __version__, "python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
+def _access(files: Files, marker: str) -> str:
+    """A worker must see the coordinator's marker first, or it would write to its own disk."""
+    try:
+        if files.read(marker) is None:
+            return f"cannot see {files.location}: chunks would go through the coordinator"
+        own = f"{marker}-{secrets.token_hex(4)}"
+        files.write(own, b"")
+        files.delete(own)
+    except PolytopeError as error:
+        return str(error)
+    return f"reads and writes {files.location}"
+
+
+def _examine_worker(files: Files, marker: str, use_gpu: bool) -> dict[str, Any]:
+    report = {
+        "versions": _versions(),
+        "store": _access(files, marker),
+        "self_check": "no GPU to check",
+    }
+    gpu = describe_gpu() if use_gpu else "not asked for"
+    if not isinstance(gpu, Gpu):
+        return report | {"device": f"cpu (GPU: {gpu})", "fault": None}
+    from .devices.self_check import check_gpu
+
+    fault, free = check_gpu(), format_bytes(gpu.free_bytes)
+    device = f"{gpu.name}, {free} free, CUDA driver {gpu.driver}, runtime {gpu.runtime}"
+    return report | {"device": device, "self_check": fault or "passed", "fault": fault}
+
+
+def examine(client: str | None, workers: int | None, device: str, store: str) -> dict[str, Any]:
+    files, marker = files_at(store), f".mhar-dist-doctor-{secrets.token_hex(8)}"
+    files.write(marker, b"")
+    try:
+        with open_cluster(client, workers, device, wait=False) as cluster:
+            ask = {"pure": False, "files": files, "marker": marker, "use_gpu": device != "cpu"}
+            # As tasks, not through client.run, which would stall each worker's heartbeat.
+            futures = {
+                a: cluster.client.submit(_examine_worker, workers=[a], **ask)
+                for a in cluster.threads()
+            }
+            reports = cluster.client.gather(futures)
+    finally:
+        files.delete(marker)
+    problems = [] if reports else ["no workers are connected"]
+    for address, report in reports.items():
+        if fault := report.pop("fault"):
+            problems.append(f"{address} failed its self-check: {fault}")
+        if (theirs := report["versions"]["mhar-dist"]) != __version__:
+            problems.append(f"{address} runs mhar-dist {theirs}, not {__version__}")
+    return {"versions": _versions(), "workers": reports, "problems": problems}

@@ -1,0 +1,76 @@
+"""Streams that know what they have waited for, and pretend devices."""
+
+import os
+import threading
+from types import SimpleNamespace
+
+events = []
+_local = threading.local()
+
+
+class Stream:
+    def __init__(self, non_blocking=False):
+        self._clock, self._seen, self._deferred = 0, {}, []
+
+    def __enter__(self):
+        _local.__dict__.setdefault("stack", []).append(self)
+        return self
+
+    def __exit__(self, *error):
+        _local.stack.pop()
+
+    def tick(self):
+        self._clock += 1
+        return self, self._clock
+
+    def require_after(self, moment):
+        stream, clock = moment
+        assert stream is self or self._seen.get(stream, 0) >= clock, "a race between two streams"
+
+    def defer(self, work):
+        self._deferred.append(work)
+
+    def record(self):
+        due, self._deferred = self._deferred, []
+        return Event(self.tick(), due)
+
+    def wait_event(self, event):
+        self._seen[event.moment[0]] = event.moment[1]
+
+
+class Event:
+    def __init__(self, moment, due):
+        self.moment, self._due = moment, due
+
+    def synchronize(self):
+        events.append(("synchronize", None))
+        while self._due:
+            self._due.pop(0)()
+
+
+_default = Stream()
+
+
+def current():
+    return (getattr(_local, "stack", None) or [_default])[-1]
+
+
+def _count():
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES", "0")
+    if not visible:
+        raise RuntimeError("cudaErrorNoDevice: no CUDA-capable device is detected")
+    return len(visible.split(","))
+
+
+def _properties(device):
+    number = os.environ.get("CUDA_VISIBLE_DEVICES", "0").split(",")[device]
+    return {"name": f"Pretend GPU {number}".encode(), "multiProcessorCount": 1}
+
+
+runtime = SimpleNamespace(
+    getDeviceCount=_count,
+    getDeviceProperties=_properties,
+    memGetInfo=lambda: (2 * 10**9, 2 * 10**9),
+    driverGetVersion=lambda: 13000,
+    runtimeGetVersion=lambda: 13000,
+)

@@ -1,0 +1,119 @@
+"""What the real CUDA libraries can confirm without a device."""
+
+import ast
+import inspect
+import re
+import sys
+from functools import reduce
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+
+import mhar_dist
+from mhar_dist.backends.cuda import program
+
+cupy = pytest.importorskip("cupy")
+SOURCES = [path.read_text() for path in Path(mhar_dist.__file__).parent.rglob("*.py")]
+RESOURCES = re.compile(
+    r"entry function '(\w+)'.*?(\d+) bytes spill stores.*?Used (\d+) registers([^\n]*)", re.DOTALL
+)
+
+
+def compile_cubin(architecture):
+    """The cubin, and each kernel's (registers, static shared bytes, spilled bytes)."""
+    from cuda.bindings import nvrtc
+
+    _, unit = nvrtc.nvrtcCreateProgram(program.source().encode(), b"mhar.cu", 0, [], [])
+    # CuPy adds -ftz. Without --no-cache the assembler says nothing of a program it has seen.
+    flags = [
+        *program.OPTIONS,
+        "-ftz=true",
+        f"-arch={architecture}",
+        "--ptxas-options=-v",
+        "--no-cache",
+    ]
+    (status,) = nvrtc.nvrtcCompileProgram(unit, len(flags), [flag.encode() for flag in flags])
+    log = b" " * nvrtc.nvrtcGetProgramLogSize(unit)[1]
+    nvrtc.nvrtcGetProgramLog(unit, log)
+    assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS and b"warning" not in log, log.decode()
+    cubin = b" " * nvrtc.nvrtcGetCUBINSize(unit)[1]
+    nvrtc.nvrtcGetCUBIN(unit, cubin)
+    return cubin, {
+        name: (int(registers), int((re.findall(r"(\d+) bytes smem", rest) or [0])[0]), int(spills))
+        for name, spills, registers, rest in RESOURCES.findall(log.decode())
+    }
+
+
+@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_120"])
+def test_every_kernel_compiles_within_its_resources(architecture, record_property):
+    cubin, resources = compile_cubin(architecture)
+    record_property("registers, shared bytes, spilled bytes", resources)
+    print(architecture, resources)
+    assert cubin.startswith(b"\x7fELF")
+    assert set(resources) >= {
+        "refresh",
+        "directions",
+        "hit_and_run",
+        "scan",
+        "play_float",
+        "play_double",
+    }
+    for registers, shared, spilled in resources.values():
+        assert registers * 256 <= 65536 and shared <= 1024 and spilled == 0
+
+
+def accepted(function):
+    """Parameter names. Cython functions may keep their signature only in the docstring."""
+    try:
+        return set(inspect.signature(function).parameters)
+    except ValueError:
+        return set(re.findall(r"\w+", function.__doc__.split("\n")[0]))
+
+
+def test_every_cupy_name_in_the_source_exists():
+    used = {name for text in SOURCES for name in re.findall(r"\b_?cupy(?:\(\))?\.([\w.]*\w)", text)}
+    used |= {
+        f"cuda.runtime.{n}" for text in SOURCES for n in re.findall(r"\bruntime\.(\w+)\(", text)
+    }
+    assert {"matmul", "cuda.Stream", "cuda.runtime.memGetInfo"} <= used
+    for name in used:
+        assert reduce(getattr, name.split("."), cupy) is not None
+
+
+def test_the_stand_in_accepts_only_what_cupy_accepts(stand_in_modules):
+    import cupyx
+
+    ours = stand_in_modules["cupy"]
+    names = "asarray empty zeros ascontiguousarray copyto RawModule RawModule.get_function"
+    names += " ndarray.get cuda.Stream cuda.Stream.record cuda.Stream.wait_event"
+    names += " cuda.Event.synchronize cuda.runtime.getDeviceProperties get_default_memory_pool"
+    for name in names.split():
+        mine, real = (accepted(reduce(getattr, name.split("."), module)) for module in (ours, cupy))
+        assert mine - {"self"} <= real, name
+    assert accepted(stand_in_modules["cupyx"].empty_pinned) <= accepted(cupyx.empty_pinned)
+    assert "shared_mem" in cupy.RawKernel.__call__.__doc__ and "out" in cupy.matmul.__doc__
+    assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
+    binary = Path(
+        sys.modules[cupy.cuda.runtime.getDeviceProperties.__module__].__file__
+    ).read_bytes()
+    assert b"multiProcessorCount" in binary
+
+
+def test_the_cluster_takes_the_arguments_that_it_is_given():
+    from dask_cuda import LocalCUDACluster
+    from distributed import LocalCluster
+
+    nodes = (node for text in SOURCES for node in ast.walk(ast.parse(text)))
+    (call,) = [
+        n for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func).endswith("CUDACluster")
+    ]
+    assert {keyword.arg for keyword in call.keywords} <= accepted(LocalCUDACluster) | accepted(
+        LocalCluster
+    )
+
+
+def test_dask_is_the_version_that_dask_cuda_pins():
+    pins = {pin.name: pin for pin in map(Requirement, metadata.requires("rapids-dask-dependency"))}
+    assert all(metadata.version(name) in pins[name].specifier for name in ("dask", "distributed"))
