@@ -19,7 +19,10 @@ import cobra  # first: PolyRound changes sys.path, after which cobra no longer i
 from PolyRound.api import PolyRoundApi
 polytope = PolyRoundApi.sbml_to_polytope(sys.argv[1])
 began = time.process_time()
-dim = PolyRoundApi.simplify_transform_and_round(polytope).A.shape[1]
+try:
+    dim = PolyRoundApi.simplify_transform_and_round(polytope).A.shape[1]
+except ValueError:  # GLPK gave up; the time until then is a lower bound
+    dim = -1
 print(time.process_time() - began, dim)
 """
 
@@ -43,7 +46,8 @@ def main() -> None:
         results.append((name, path, ours, dim, peak, whole, output))
     for name, path, ours, dim, peak, whole, output in results:
         theirs, their_dim, _ = prepared(THEIRS, path)
-        what = f"{name}, {ours:.1f} s (dim {dim}) against {theirs:.0f} s (dim {their_dim})"
+        outcome = f"dim {their_dim}" if their_dim >= 0 else "after which PolyRound FAILED"
+        what = f"{name}, {ours:.1f} s (dim {dim}) against {theirs:.0f} s ({outcome})"
         report(what, theirs / ours, "times faster", least=10)
         report(f"{name}, peak memory", peak / 1e9, "GB", most=2)
         converged = json.loads(output)["converged"]

@@ -21,8 +21,9 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `mhar-dist --help` waits for neither NumPy nor Dask.
 _HOMES = {
+    "resume": "resuming",
     "friedman_rafsky": "diagnostics.two_sample",
-    "open_run": "run",
+    "open_run": "resuming",
     "Run": "run",
     "sample": "sampling",
     "Body": "geometry.body",
@@ -43,7 +44,8 @@ if _TYPE_CHECKING:
     from .geometry.projection import projection_matrix
     from .polytope import Polytope
     from .preparing import chebyshev_center, prepare
-    from .run import Run, open_run
+    from .resuming import open_run, resume
+    from .run import Run
     from .sampling import sample
     from .shapes import birkhoff, cube, simplex
 else:
@@ -77,6 +79,7 @@ __all__ = [
     "prepare",
     "projection_matrix",
     "read",
+    "resume",
     "sample",
     "simplex",
 ]

@@ -21,6 +21,10 @@ class StoreError(PolytopeError):
     """A store is taken, missing, damaged, full or of a newer format."""
 
 
+class DiskFullError(StoreError):
+    """No other process would fare better, so there is no point in handing the write on."""
+
+
 class RunError(PolytopeError):
     """The cluster or a device could not carry out the run."""
 

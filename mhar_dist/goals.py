@@ -56,7 +56,7 @@ def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Run:
         with bar("Sampling") as progress:
             coordinator.run_to(goal["draws"], progress, deadline)
         run = Run(store)
-        if run.partial:
+        if run.draws < goal["draws"]:
             return run
         if not goal["ess"] or not run.dim or run.converged:
             store.update(complete=True)

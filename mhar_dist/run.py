@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,7 @@ from .diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge
 from .display import bar
 from .memory import require_memory
 from .plan import Plan
-from .store.files import MemoryFiles, files_at
+from .store.files import MemoryFiles
 from .store.layout import RADIAL, SAMPLES
 from .store.run_store import RunStore
 
@@ -37,7 +36,6 @@ class Run:
     dim : the dimension of the polytope
     draws : the draws in each chain
     n_samples : the rows of `to_numpy`; the chains may hold a few more, to be equally long
-    partial : whether the run is unfinished; it then holds the draws that all chains have made
     store : the path or URL, or None for a run in memory
     """
 
@@ -52,9 +50,13 @@ class Run:
         held = self.chains * self.draws
         self._goal = attributes["goal"]
         self.n_samples: int = min(held, self._goal.get("n_samples") or held)
-        self.partial: bool = self.draws < self._goal["draws"]
         self.store = None if isinstance(store.files, MemoryFiles) else store.files.location
         self._variables = store.shape(SAMPLES)[2]
+
+    @property
+    def partial(self) -> bool:
+        """Whether the run is unfinished. It then holds the draws that every chain has made."""
+        return not self._store.attributes["complete"]
 
     @cached_property
     def names(self) -> list[str]:
@@ -211,8 +213,3 @@ class _LazySamples:
         box = self._store.read(SAMPLES, *(r if r.step > 0 else r[::-1] for r in ranges))
         order = (slice(None, None, np.sign(r.step)) if isinstance(r, range) else 0 for r in wanted)
         return box[tuple(order)]
-
-
-def open_run(store: str | os.PathLike) -> Run:
-    """Open a stored run."""
-    return Run(RunStore(files_at(store)))

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 import secrets
+import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
 from . import __version__
+from .display import logger
 from .engine.cluster import Cluster
 from .engine.coordinator import Coordinator
 from .jobs.walking import WalkingJob
@@ -51,5 +53,12 @@ def coordinate(
     cluster: Cluster, job: WalkingJob, store: RunStore, token: str
 ) -> Iterator[Coordinator]:
     coordinator = Coordinator(cluster, job, store, token)
-    with coordinator.broadcast():
-        yield coordinator
+    try:
+        with coordinator.broadcast():
+            yield coordinator
+    except (KeyboardInterrupt, SystemExit):
+        if not isinstance(store.files, MemoryFiles):
+            where = f" --scheduler {cluster.address}" if cluster.address else ""
+            command = f"mhar-dist resume {shlex.quote(store.files.location)}{where}"
+            logger.warning(f"Interrupted. To go on: {command}")
+        raise

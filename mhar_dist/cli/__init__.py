@@ -1,6 +1,7 @@
 """The command line. Heavy libraries load inside each command, so that --help is instant."""
 
 import io
+import signal
 import sys
 
 import click
@@ -10,6 +11,7 @@ from ..errors import PolytopeError
 from .doctor import doctor
 from .inspect import inspect
 from .messages import plain_messages
+from .resume import resume
 from .sample import sample
 from .summary import summary
 from .tune import tune
@@ -24,16 +26,26 @@ def commands() -> None:
     """
 
 
-for command in (sample, inspect, summary, tune, doctor):
+for command in (sample, resume, inspect, summary, tune, doctor):
     commands.add_command(command)
 
 
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
-    with plain_messages():
-        try:
+    # A batch system's SIGTERM gets the same orderly stop as Ctrl-C.
+    handlers = {number: signal.signal(number, _stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        with plain_messages():
             commands(arguments, prog_name="mhar-dist")
-        except (PolytopeError, MemoryError) as error:
-            click.echo(f"error: {str(error) or 'out of memory'}", err=True)
-            sys.exit(2)
+    except (PolytopeError, MemoryError) as error:
+        click.echo(f"error: {str(error) or 'out of memory'}", err=True)
+        sys.exit(2)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def _stop(number: int, frame: object) -> None:
+    signal.signal(number, signal.SIG_DFL)  # a second one ends the process at once
+    sys.exit(128 + number)

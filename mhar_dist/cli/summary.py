@@ -12,7 +12,7 @@ from .results import run_facts
 @shared.json_option
 def summary(store: str, as_json: bool) -> None:
     """Show each variable's mean, spread, quantiles, ESS and R-hat."""
-    from ..run import open_run
+    from ..resuming import open_run
 
     run = open_run(store)
     table = run.summary()

@@ -41,6 +41,7 @@ class Cluster:
     shares_memory: bool  # its workers are threads of this process
     # Each worker's GPU or why it has none, as found at the start. Empty for a run on CPUs.
     devices: dict[str, Gpu | str]
+    address: str | None = None  # of a scheduler that outlives the run
 
     @property
     def gpus(self) -> list[Gpu]:
@@ -83,6 +84,7 @@ def open_cluster(
     with ExitStack() as stack:
         if not isinstance(client, Client):
             stack.enter_context(quiet_dask())
+        embedded = client is None
         if client is None:
             if not (count := local_gpus(device, workers)):
                 yield Cluster(_threads(stack, workers or CPU_COUNT), shares_memory=True, devices={})
@@ -92,7 +94,8 @@ def open_cluster(
             client = stack.enter_context(closing(_connect(client)))
         elif not isinstance(client, Client) or client.status != "running" or client.asynchronous:
             raise InputError("client must be a running, synchronous Dask client, or an address")
-        yield Cluster(client, shares_memory=False, devices=_worker_devices(client, device, wait))
+        address = None if embedded else getattr(client.scheduler, "address", None)
+        yield Cluster(client, False, _worker_devices(client, device, wait), address)
 
 
 def local_gpus(device: str, workers: int | None) -> int:

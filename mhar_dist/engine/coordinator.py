@@ -30,6 +30,10 @@ _SEGMENTS_PER_SECOND = 16
 _CHECKPOINT_BYTES_PER_SECOND = 2e6
 _SEGMENT_SECONDS = (1.0, 30.0)
 _ATTEMPTS = 3
+# Dask gives up on a task at its fourth death. Pre-emption can do that too, but not this often.
+_KILLINGS = 8
+# For a result whose worker may just have died; gathered chunks may cross a slow link.
+_FETCH_SECONDS = {False: 20.0, True: 600.0}
 _IDLE_NOTICE_SECONDS = 60.0
 
 
@@ -43,6 +47,7 @@ class Coordinator:
         self._in_flight: dict[Future, int] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._failures: Counter[int] = Counter()
+        self._killings = 0
         self._threads: dict[str, int] = {}
         self._unfit: dict[str, str] = {}
         self._idle_notice = -math.inf
@@ -149,7 +154,7 @@ class Coordinator:
             future = self._finished.get(timeout=_TICK_SECONDS)
         except queue.Empty:
             return
-        block, outcome = self._in_flight.pop(future), _outcome(future)
+        block, outcome = self._in_flight.pop(future), _outcome(future, _FETCH_SECONDS[self._gather])
         future.release()
         if outcome is None:
             return
@@ -161,6 +166,10 @@ class Coordinator:
                 raise RunError(
                     f"Block {block} failed {_ATTEMPTS} times in a row: {outcome.failure}"
                 )
+        elif outcome.killed:
+            self._killings += 1
+            if self._killings >= _KILLINGS:
+                raise RunError("Workers keep dying before any task ends; are they out of memory?")
         elif outcome.unfit:
             self._leave_out(*outcome.unfit)
         elif outcome.unreachable:
@@ -169,7 +178,7 @@ class Coordinator:
             for key, data in outcome.writes:
                 self._store.files.write(key, data)
             self._reached[block] = max(self._reached[block], (outcome.draws, outcome.step))
-            self._failures[block] = 0
+            self._failures[block] = self._killings = 0
 
     def _leave_out(self, address: str, reason: str) -> None:
         if address not in self._unfit:
@@ -195,15 +204,15 @@ def _register(cluster: Cluster, assignment: Assignment, name: str) -> None:
         pass  # a worker died meanwhile; the scheduler keeps the plugin for its successor
 
 
-def _outcome(future: Future) -> Outcome | None:
+def _outcome(future: Future, patience: float) -> Outcome | None:
     """None if the result went down with its worker; the segment is then simply sent again."""
     try:
         if future.status in ("pending", "lost"):
             future.cancel()
             return None
-        return future.result(timeout=_SEGMENT_SECONDS[1])
-    except KilledWorker as error:
-        return Outcome(failure=f"its workers keep dying, perhaps out of memory ({error})")
+        return future.result(timeout=patience)
+    except KilledWorker:
+        return Outcome(killed=True)
     except (CancelledError, TimeoutError):
         future.cancel()
         return None

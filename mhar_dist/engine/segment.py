@@ -9,7 +9,7 @@ from typing import Any
 
 from distributed import WorkerPlugin, get_worker
 
-from ..errors import DeviceError, PolytopeError, StoreError
+from ..errors import DeviceError, DiskFullError, PolytopeError, StoreError
 from ..store.chunks import damaged
 from ..store.files import Files
 from ..store.layout import Layout
@@ -93,6 +93,7 @@ class Outcome:
     # Errors travel as values, or every worker would log a traceback.
     refusal: PolytopeError | None = None
     failure: str | None = None
+    killed: bool = False
     unfit: tuple[str, str] | None = None  # the worker, and why it will not work
 
 
@@ -122,6 +123,20 @@ def _can_reach(assignment: Assignment) -> bool:
         return False
 
 
+def _write(assignment: Assignment, files: Files, writes: list[tuple[str, bytes]]) -> bool:
+    """False if the coordinator should write instead, as for a store that is read-only here."""
+    if not _can_reach(assignment):
+        return False
+    try:
+        for key, data in writes:
+            files.write(key, data)
+    except DiskFullError:
+        raise
+    except StoreError:
+        return False
+    return True
+
+
 def _advance(segment: Segment, assignment: Assignment) -> Outcome:
     layout, block, outcome = assignment.layout, segment.block, Outcome()
     files = None if segment.gather else assignment.files
@@ -143,12 +158,8 @@ def _advance(segment: Segment, assignment: Assignment) -> Outcome:
     def save(writes: list[tuple[str, bytes]]) -> bool:
         if files is None:
             outcome.writes += writes
-        elif _can_reach(assignment):
-            for name, data in writes:
-                files.write(name, data)
-        else:
-            return False
-        return True
+            return True
+        return _write(assignment, files, writes)
 
     outcome.draws = start.draws if start else 0
     for piece in assignment.job.advance(block, start, segment.draws, go_on):

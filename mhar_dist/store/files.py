@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 import fsspec
 
-from ..errors import InputError, StoreError
+from ..errors import DiskFullError, InputError, StoreError
 from ..extras import import_extra
 
 _UNFINISHED = ".partial"
@@ -37,9 +37,9 @@ def _reporting(action: str, location: str, key: str) -> Iterator[None]:
         yield
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise StoreError(
+            raise DiskFullError(
                 f"The disk is full: {key} could not be written to {location}. Nothing finished "
-                "is lost; free some space and resume."
+                "is lost; free some space, then resume the run, or start it if it had not begun."
             ) from None
         raise StoreError(
             f"Cannot {action} {key} in {location}: {error.strerror or error}"
@@ -85,9 +85,9 @@ class LocalFiles:
 
     def is_taken(self) -> bool:
         with _reporting("look at", str(self.path.parent), self.path.name):
-            return os.path.lexists(self.path) and (
-                not self.path.is_dir() or any(self.path.iterdir())
-            )
+            if not self.path.is_dir():
+                return os.path.lexists(self.path)
+            return any(not entry.is_dir() or entry.is_symlink() for entry in self.path.rglob("*"))
 
     def remove_drafts(self) -> None:
         """Clear what killed writers left behind."""

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -38,7 +40,11 @@ class RunStore:
     def __init__(self, files: Files) -> None:
         self.files = files
         if files.read(_METADATA) is None:
-            what = "is not a run of mhar-dist" if files.is_taken() else "does not exist"
+            what = (
+                "holds no run of mhar-dist, or one that never began"
+                if files.is_taken()
+                else "does not exist"
+            )
             raise StoreError(f"{files.location} {what}")
         self._root = self._metadata("")
         self.attributes: dict[str, Any] = self._root.get("attributes", {})
@@ -98,21 +104,7 @@ class RunStore:
         add(CHECKPOINTS, (blocks, width), (1, width), ("block", "state"))
         add(INPUTS, archive.shape, (piece,), ("byte",), "uint8")
 
-        for index, start in enumerate(range(0, len(archive), piece)):
-            part = archive[start : start + piece]
-            files.write(
-                f"{INPUTS}/c/{index}", encode(np.pad(part, (0, piece - len(part))), (piece,))
-            )
-        documents = {key: value.to_bytes() for key, value in skeleton.items()}
-        top = json.loads(documents.pop(_METADATA))
-        nodes = {}
-        for key, data in sorted(documents.items(), key=lambda item: (item[0].count("/"), item[0])):
-            files.write(key, data)
-            if key.endswith(_METADATA):
-                nodes[key.removesuffix(f"/{_METADATA}")] = json.loads(data)
-        # xarray warns without this copy of every node's metadata; `publish` keeps it current.
-        top[_COPIES] = {"kind": "inline", "must_understand": False, "metadata": nodes}
-        files.write(_METADATA, json.dumps(top, indent=2).encode())  # last: the store is now whole
+        _write_all(files, chain(_input_chunks(archive, piece), _documents(skeleton)))
         return cls(files)
 
     def _metadata(self, path: str) -> dict[str, Any]:
@@ -138,6 +130,11 @@ class RunStore:
                 self.files.write(f"{path}/{_METADATA}", json.dumps(array, indent=2).encode())
             self.update()
             self.draws = draws
+
+    def lacks_checkpoints(self) -> bool:
+        """Deleting a block's checkpoint is how a user asks for its chunks to be made again."""
+        blocks = range(-(-self.layout.chains // self.layout.block))
+        return any(self.files.read(self.layout.checkpoint_key(block)) is None for block in blocks)
 
     def read_inputs(self) -> dict[str, Any]:
         array = self._metadata(INPUTS)
@@ -171,6 +168,34 @@ class RunStore:
                     "and resume the run."
                 ) from None
         return out
+
+
+def _input_chunks(archive: np.ndarray, piece: int) -> Iterator[tuple[str, bytes]]:
+    for index, start in enumerate(range(0, len(archive), piece)):
+        part = archive[start : start + piece]
+        yield f"{INPUTS}/c/{index}", encode(np.pad(part, (0, piece - len(part))), (piece,))
+
+
+def _documents(skeleton: Mapping[str, Any]) -> Iterator[tuple[str, bytes]]:
+    """What Zarr wrote for the empty store. The root comes last: a store that has one is whole."""
+    nodes = {}
+    for key in sorted(skeleton.keys() - {_METADATA}, key=lambda key: (key.count("/"), key)):
+        yield key, (data := skeleton[key].to_bytes())
+        if key.endswith(_METADATA):
+            nodes[key.removesuffix(f"/{_METADATA}")] = json.loads(data)
+    # xarray warns without this copy of every node's metadata; `update` keeps it current.
+    copies = {"kind": "inline", "must_understand": False, "metadata": nodes}
+    root = json.loads(skeleton[_METADATA].to_bytes()) | {_COPIES: copies}
+    yield _METADATA, json.dumps(root, indent=2).encode()
+
+
+def _write_all(files: Files, contents: Iterable[tuple[str, bytes]]) -> None:
+    """All or nothing, so that the name is free again after a failure."""
+    with ExitStack() as undo:
+        for key, data in contents:
+            undo.callback(files.delete, key)
+            files.write(key, data)
+        undo.pop_all()
 
 
 def _chunk_shape(array: Mapping[str, Any]) -> tuple[int, ...]:

@@ -1,0 +1,77 @@
+"""A simulation: the real scheduler, engine and store, with workers whose kernel only waits.
+
+All workers live in this one process and talk TCP on loopback, so they also share its GIL.
+"""
+
+import logging
+import tempfile
+import time
+from dataclasses import dataclass
+from unittest import mock
+
+import dask
+import numpy as np
+from distributed import Client, LocalCluster
+from measure import begin, report, timed
+
+import mhar_dist as md
+from mhar_dist import sampling
+from mhar_dist.pilot import Tuning
+
+LEG_SECONDS = 2.0  # for each chunk
+
+
+@dataclass(frozen=True)
+class Waiting:
+    """Both a walk and its kernel."""
+
+    name = "mhar"
+
+    def kernel(self, backend, region):
+        return self
+
+    def work(self, region):
+        return 1e9
+
+    def place(self, points):
+        return points
+
+    def advance(self, state, leg):
+        time.sleep(LEG_SECONDS)
+        return lambda: np.repeat(state[:, None], leg.draws, axis=1)
+
+
+def efficiency(workers: int, seconds: float) -> tuple[float, float]:
+    """The share of ideal throughput over the whole call, and the CPU time for each task."""
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "memory_limit": 0}
+    options |= {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with (
+        LocalCluster(
+            n_workers=workers, threads_per_worker=1, silence_logs=logging.CRITICAL, **options
+        ) as cluster,
+        Client(cluster) as client,
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(sampling, "_tune", lambda *_: Tuning(Waiting(), 1, 0)),
+        mock.patch.object(sampling, "warn_unless_converged"),  # a waiting walk never mixes
+    ):
+        samples, before = 8 * workers * round(seconds / LEG_SECONDS), time.process_time()
+        taken, _ = timed(
+            md.sample, md.cube(100), samples, client=client, store=folder, device="cpu"
+        )
+        return seconds / taken, (time.process_time() - before) / (samples / 8)
+
+
+if __name__ == "__main__":
+    begin("Simulated scaling")
+    # These would sample this one process once for every worker.
+    monitors = {
+        "system-monitor.interval": "60s",
+        "system-monitor.gil.enabled": False,
+        "tick.interval": "5s",
+    }
+    dask.config.set({f"distributed.admin.{name}": value for name, value in monitors.items()})
+    dask.config.set({"distributed.worker.profile.enabled": False})
+    for count, length in ((8, 20), (64, 40), (256, 96)):
+        share, cpu = efficiency(count, length)
+        what = f"{count} workers for {length} s, {1000 * cpu:.1f} ms of CPU a chunk in all"
+        report(what, 100 * share, "% of ideal", least=90)

@@ -1,0 +1,21 @@
+"""mhar-dist resume"""
+
+from typing import Any
+
+import click
+
+from . import shared
+from .results import print_run
+
+
+@click.command()
+@click.argument("store")
+@shared.length_options
+@shared.max_time_option
+@shared.cluster_options
+@shared.json_option
+def resume(store: str, as_json: bool, **settings: Any) -> None:
+    """Finish an interrupted run, or extend a finished one."""
+    from .. import resuming
+
+    print_run(resuming.resume(store, **settings), as_json)
