@@ -21,6 +21,9 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `mhar-dist --help` waits for neither NumPy nor Dask.
 _HOMES = {
+    "Gaussian": "gaussian",
+    "Volume": "estimate",
+    "volume": "volumes",
     "resume": "resuming",
     "friedman_rafsky": "diagnostics.two_sample",
     "open_run": "resuming",
@@ -39,7 +42,9 @@ _HOMES = {
 
 if _TYPE_CHECKING:
     from .diagnostics.two_sample import friedman_rafsky
+    from .estimate import Volume
     from .formats import read
+    from .gaussian import Gaussian
     from .geometry.body import Body
     from .geometry.projection import projection_matrix
     from .polytope import Polytope
@@ -48,6 +53,7 @@ if _TYPE_CHECKING:
     from .run import Run
     from .sampling import sample
     from .shapes import birkhoff, cube, simplex
+    from .volumes import volume
 else:
 
     def __getattr__(name: str) -> object:
@@ -63,6 +69,7 @@ __all__ = [
     "Body",
     "ConvergenceWarning",
     "EmptyPolytopeError",
+    "Gaussian",
     "InputError",
     "Polytope",
     "PolytopeError",
@@ -71,6 +78,7 @@ __all__ = [
     "RunError",
     "StoreError",
     "UnboundedPolytopeError",
+    "Volume",
     "birkhoff",
     "chebyshev_center",
     "cube",
@@ -82,4 +90,5 @@ __all__ = [
     "resume",
     "sample",
     "simplex",
+    "volume",
 ]

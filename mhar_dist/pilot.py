@@ -25,6 +25,7 @@ _CORRELATION = 0.1
 # Warm-up in kept draws. Relaxing from the centre to within 1 / dimension takes about five.
 _WARMUP, _WARMUP_FROM_START = 12, 48
 _FLIGHT_TIMES = (3.0, 1.75)  # in standard deviations
+_ARC_TIME = 1.5
 _CHAINS, _DRAWS, _LEAST_DRAWS, _BURNT = 16, 256, 24, 8
 _WATCHED, _WORST = 128, 4
 # Nominal nanoseconds: for one round, and for all rounds of one walk.
@@ -48,7 +49,6 @@ class Pilot:
     ) -> None:
         self._body, self._region, self._start, self._tell = body, body._region, start, tell
         self._key = stream_key(seed, PILOT)
-        self._uniform = True
 
     def choose(self, method: str) -> Tuning:
         """The cheapest way to an independent draw, among the walks that `method` allows."""
@@ -68,6 +68,14 @@ class Pilot:
                 best = min(best, other, key=self.work)
             return best
 
+    def choose_arcs(self, mean: np.ndarray, spread: float) -> Tuning:
+        """For a standard Gaussian about `mean`, in a body whose own size is `spread`."""
+        walk = Billiard.on(self._body, min(_ARC_TIME, 2.5 * spread)).toward(self._region, mean)
+        # Each flight sheds a fixed share of the energy that a far start has.
+        settling = math.ceil(8 * math.log(2 + np.linalg.norm(mean)))
+        with single_threaded_blas():
+            return self.tune(walk, settling=settling)
+
     def work(self, tuning: Tuning) -> float:
         return tuning.thin * tuning.walk.work(self._region)
 
@@ -81,10 +89,15 @@ class Pilot:
         )
         return [replace(walk, time=time * spread) for time in times]
 
-    def tune(self, walk: Walk, most_work: float = math.inf) -> Tuning:
-        """Lengthen the thinning until the correlation can be measured, or the work runs out."""
+    def tune(self, walk: Walk, most_work: float = math.inf, settling: int = 0) -> Tuning:
+        """Lengthen the thinning until the correlation can be measured, or the work runs out.
+
+        A target that is not uniform has no radial check, and gets `settling` steps to be found.
+        """
         thin, work, spent = walk.least_thin(self._region), walk.work(self._region), 0.0
         needed, trial = self._guess(walk), _Trial(walk, self._body, self._start, self._key)
+        if settling:
+            trial.run(_CHAINS, 1, -(-settling // _BURNT))
         while thin * work < most_work:
             cost = thin * work + self._region.size
             chains = _CHAINS if _CHAINS * cost * _LEAST_DRAWS < _WALK_WORK / 8 else _CHAINS // 2
@@ -95,13 +108,13 @@ class Pilot:
             self._tell(f"{walk.name} walk, thinning {thin:,}")
             watched, radial = trial.run(chains, draws, thin)
             time = _correlation_time(watched)
-            if self._uniform and radial_p_value(radial) < _RADIAL_ALARM:
+            if not settling and radial_p_value(radial) < _RADIAL_ALARM:
                 time = max(time, draws / 4)
             needed = _thinning(thin, time)
             if time < max(3, draws / 16):
                 break
             thin = math.ceil(thin * time / 2)
-        warmup = needed * (_WARMUP_FROM_START if self._start.any() else _WARMUP)
+        warmup = settling + needed * (_WARMUP_FROM_START if self._start.any() else _WARMUP)
         return Tuning(walk, needed, warmup, trial.spread())
 
     def _guess(self, walk: Walk) -> int:

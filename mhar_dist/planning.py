@@ -58,8 +58,17 @@ def fit_to_cluster(
 
 
 def make_plan(
-    body: Body, walk: Walk, device: str, blocking: Blocking, seed: int, thin: int, warmup: int
+    body: Body,
+    walk: Walk,
+    device: str,
+    blocking: Blocking,
+    seed: int,
+    thin: int,
+    warmup: int,
+    most_chunk_draws: int = 2**31,
+    hit_rate: float = 1.0,
 ) -> Plan:
+    """`hit_rate` is the share of a walk's thinned positions that become draws."""
     region, block = body._region, blocking.block
     width = max(len(body.polytope.names), len(region.lower))
     padded = max(block, _CPU_BLOCK)
@@ -67,15 +76,23 @@ def make_plan(
     at_once = min(_GPU_CORES, padded) if device == "cuda" else 1
     leg_steps = max(1, int(_LEG_WORK * at_once / (walk.work(region) * padded)))
     chunk_bytes = sizing.CHUNK_BYTES if device == "cuda" else _CHUNK_BYTES
-    chunk_draws = max(1, min(leg_steps // thin, chunk_bytes // (8 * block * width)))
+    chunk_draws = max(
+        1,
+        min(
+            int(hit_rate * leg_steps // thin), most_chunk_draws, chunk_bytes // (8 * block * width)
+        ),
+    )
     # Without rounding the walks are the published ones: independent from their first step.
     shared = 1 if body._findings.shaping == "none" else superchain_size(blocking.chains)
     steps = (thin, warmup, chunk_draws, leg_steps)
     return Plan(walk.name, device, seed, blocking.chains, block, *steps, superchain=shared)
 
 
-def sample_layout(body: Body, plan: Plan) -> Layout:
+def sample_layout(body: Body, plan: Plan, uniform: bool) -> Layout:
     n, draws = len(body.polytope.names), (plan.block, plan.chunk_draws)
     most = max(_LEAST_VARIABLES_PER_CHUNK, _VARIABLE_CHUNK_BYTES // (8 * draws[0] * draws[1]))
     variables = -(-n // -(-n // most))
-    return Layout(plan.chains, {SAMPLES: (*draws, variables), RADIAL: draws}, body._region.size)
+    chunks: dict[str, tuple[int, ...]] = {SAMPLES: (*draws, variables)}
+    if uniform:
+        chunks[RADIAL] = draws
+    return Layout(plan.chains, chunks, body._region.size)

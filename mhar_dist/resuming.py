@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from typing import TYPE_CHECKING
@@ -10,26 +11,33 @@ from . import __version__, options
 from .display import logger
 from .engine.cluster import open_cluster
 from .errors import InputError, PolytopeWarning
+from .estimate import Volume
 from .goals import pursue, read_goal, warn_unless_converged, with_draws
 from .jobs import load_job
+from .jobs.inside import Inside
 from .plan import Plan
 from .run import Run
 from .running import coordinate
 from .store.files import LocalFiles, files_at
 from .store.lease import lease
 from .store.run_store import RunStore
+from .volumes import error_goal, pursue_error, read_error, warn_unless_trusted
 
 if TYPE_CHECKING:
     from distributed import Client
 
 
-def open_run(store: str | os.PathLike) -> Run:
-    """Open a stored run, even while it is being written. An unfinished one warns."""
-    run = Run(RunStore(files_at(store)))
-    if run.partial:
-        message = f"{run.store} is partial: it holds the {run.n_samples:,} samples finished so far"
+def _result(store: RunStore) -> Run | Volume:
+    return Volume(store) if store.attributes["kind"] == "volume" else Run(store)
+
+
+def open_run(store: str | os.PathLike) -> Run | Volume:
+    """Open stored samples or a stored volume, even mid-run. An unfinished one warns."""
+    result = _result(RunStore(files_at(store)))
+    if result.partial:
+        message = f"{result.store} is partial: it holds only what has been finished so far"
         warnings.warn(message, PolytopeWarning, stacklevel=2)
-    return run
+    return result
 
 
 def resume(
@@ -37,37 +45,59 @@ def resume(
     n_samples: int | None = None,
     *,
     ess: float | None = None,
+    error: float | None = None,
+    inside: Inside | None = None,
     max_time: float | None = None,
     client: Client | str | None = None,
     workers: int | None = None,
-) -> Run:
+) -> Run | Volume:
     """Finish an interrupted run, with the draws that it would have made undisturbed.
 
-    `n_samples` (the new total) or `ess` extends a run. The store holds all that is needed.
+    `n_samples` (the new total) or `ess` extends samples, and a smaller `error` a volume. The store
+    holds all that is needed, except the function of a run that was sampled with `inside`.
     """
     deadline, workers = options.deadline(max_time), options.count(workers, "workers")
     files = RunStore(files_at(store)).files  # nothing is written to what is no store of ours
     with lease(files) as token:
         saved = RunStore(files)  # now that no one else can change it
-        plan = Plan(**saved.attributes["plan"])
-        if n_samples is not None or ess is not None:
+        plan, is_volume = Plan(**saved.attributes["plan"]), saved.attributes["kind"] == "volume"
+        if saved.attributes.get("target", {}).get("inside", False) != (inside is not None):
+            raise InputError("Give md.resume inside= if, and only if, the run was sampled with it")
+        if (n_samples, ess) != (None, None) if is_volume else error is not None:
+            raise InputError("n_samples and ess extend samples, and error extends a volume")
+        if error is not None:
+            _set_error(saved, read_error(error))
+        elif n_samples is not None or ess is not None:
             _set_goal(saved, with_draws(read_goal(n_samples, ess), plan))
-        run = Run(saved)
-        if run.partial or saved.lacks_checkpoints():
+        if saved.attributes["complete"] and not saved.lacks_checkpoints():
+            result = _result(saved)
+        else:
             if (creator := saved.attributes["created_by"]) != f"mhar-dist {__version__}":
-                logger.warning(
-                    f"{creator} began this run; it may have made other, equally good draws."
-                )
+                logger.warning(f"{creator} began this run; its further draws might have differed.")
             if isinstance(files, LocalFiles):
                 files.remove_drafts()
-            job = load_job(plan, saved.read_inputs())
+            job = load_job(plan, saved.read_inputs(), inside)
             with (
                 open_cluster(client, workers, plan.device) as cluster,
                 coordinate(cluster, job, saved, token) as coordinator,
             ):
-                run = pursue(saved, coordinator, deadline)
-    warn_unless_converged(run, stacklevel=2)
-    return run
+                result = (pursue_error if is_volume else pursue)(saved, coordinator, deadline)
+    if isinstance(result, Volume):
+        warn_unless_trusted(result, stacklevel=2)
+    else:
+        warn_unless_converged(result, stacklevel=2)
+    return result
+
+
+def _set_error(store: RunStore, error: float) -> None:
+    known, current = store.attributes["estimate"], store.attributes["goal"]
+    if error != current["error"]:
+        if known["share"][1] > error / math.sqrt(2):
+            raise InputError(
+                "The share that inside= accepts was not counted that finely; start anew"
+            )
+        walks = min(current["walks"], store.layout.chains * store.draws)
+        store.update(goal=error_goal(error, known, store.layout.chains, walks), complete=False)
 
 
 def _set_goal(store: RunStore, goal: dict) -> None:

@@ -14,6 +14,7 @@ from .diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge
 from .display import bar
 from .memory import require_memory
 from .plan import Plan
+from .presentation import Presented
 from .store.files import MemoryFiles
 from .store.layout import RADIAL, SAMPLES
 from .store.run_store import RunStore
@@ -27,7 +28,7 @@ _SLAB_BYTES = 2**25
 _JUDGED_NUMBERS, _JUDGED_DRAWS, _JUDGED_RADIALS = 2**22, 128, 2**18
 
 
-class Run:
+class Run(Presented):
     """Draws from a polytope, read from their store as they are asked for.
 
     Attributes
@@ -193,9 +194,6 @@ class Run:
         if np.isnan(verdict.min_ess):
             del facts["mixing"]
         return facts
-
-    def __repr__(self) -> str:
-        return "\n".join(f"{name:<8} {text}" for name, text in self._facts().items())
 
 
 class _LazySamples:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -10,16 +11,19 @@ import numpy as np
 from . import options
 from .display import stages
 from .engine.cluster import open_cluster
+from .gaussian import Gaussian, Whitened, whiten
 from .geometry.body import Body
 from .geometry.start import locate_start
 from .goals import pursue, read_goal, warn_unless_converged, with_draws
-from .jobs.sampling import SamplingJob
+from .jobs import make_sampling_job
+from .jobs.inside import Inside
 from .pilot import Pilot, Tuning
 from .planning import fit_to_cluster, make_plan, sample_layout
 from .polytope import Polytope
 from .preparing import prepare
 from .run import Run
 from .running import free_files, new_run
+from .sharing import count_share
 from .streams import MAX_WALKS
 from .walks import WALKS, Coordinate, Mhar
 
@@ -39,6 +43,8 @@ def sample(
     ess: float | None = None,
     max_time: float | None = None,
     rounding: bool = True,
+    target: Gaussian | None = None,
+    inside: Inside | None = None,
     clip: float | None = None,
     start: Any = None,
     seed: int | None = None,
@@ -61,6 +67,8 @@ def sample(
     ess : in place of `n_samples`, go on until every variable has this bulk ESS and R-hat < 1.01
     max_time : seconds after which to stop with the draws so far
     rounding : False walks in the user's own distances, from the Chebyshev centre
+    target : a Gaussian to restrict to the polytope, in place of the uniform law
+    inside : a function from (count, n) points to `count` booleans; draws come from where it is true
     clip : box the variables that could grow without limit between -clip and clip
     start : a point strictly inside, or one for each chain
     seed : any whole number from 0; by default one is drawn and recorded
@@ -81,25 +89,44 @@ def sample(
     thin, warmup = options.count(thin, "thin"), options.count(warmup, "warmup", least=0)
     seed, files = options.seed_or_fresh(seed), free_files(store)
     body = prepare(polytope, rounding=rounding, clip=clip)
+    whitened = None if target is None else whiten(body, target)
+    if whitened:
+        options.choice(method, "With a Gaussian target, method", ["auto", "billiard"])
+        body = whitened.body
     points = locate_start(body, start, chains)
     with open_cluster(client, workers, device) as cluster:
-        walk, thin, warmup, _ = _tune(body, method, points, seed, thin, warmup)
+        tuning = _tune(body, method, points, seed, thin, warmup, whitened)
+        walk, thin, warmup, _ = tuning
+        rate = 1.0
+        if inside is not None:
+            rate = math.exp(
+                count_share(cluster, body, tuning, inside, seed, math.inf, deadline).log_share
+            )
         blocking = fit_to_cluster(cluster, body._region, walk, chains, block)
-        plan = make_plan(body, walk, cluster.device, blocking, seed, thin, warmup)
-        job = SamplingJob(plan, body, walk, points)
-        attributes = {"kind": "sample", "goal": with_draws(goal, plan)}
-        with new_run(cluster, files, job, sample_layout(body, plan), attributes) as engine:
+        plan = make_plan(body, walk, cluster.device, blocking, seed, thin, warmup, hit_rate=rate)
+        job = make_sampling_job(plan, body, walk, points, inside)
+        law = {"gaussian": target is not None, "inside": inside is not None}
+        attributes = {"kind": "sample", "goal": with_draws(goal, plan), "target": law}
+        layout = sample_layout(body, plan, uniform=not any(law.values()))
+        with new_run(cluster, files, job, layout, attributes) as engine:
             run = pursue(*engine, deadline)
     warn_unless_converged(run, stacklevel=2)
     return run
 
 
 def _tune(
-    body: Body, method: str, start: np.ndarray, seed: int, thin: int | None, warmup: int | None
+    body: Body,
+    method: str,
+    start: np.ndarray,
+    seed: int,
+    thin: int | None,
+    warmup: int | None,
+    whitened: Whitened | None,
 ) -> Tuning:
     """What the user gave stands; a pilot runs only if something is left to choose."""
     if thin and warmup is not None and body.dim and method in ("mhar", "coordinate"):
         return Tuning(Mhar() if method == "mhar" else Coordinate.on(body._region), thin, warmup)
     with stages("Tuning") as tell:
-        chosen = Pilot(body, start, seed, tell).choose(method)
+        pilot = Pilot(body, start, seed, tell)
+        chosen = pilot.choose_arcs(*whitened[1:]) if whitened and body.dim else pilot.choose(method)
     return Tuning(chosen.walk, thin or chosen.thin, chosen.warmup if warmup is None else warmup)

@@ -19,7 +19,7 @@ DIRECTION = 0
 DISTANCE = 1
 
 # Branches of a seed.
-PILOT = 1
+PILOT, SHARE = 1, 2
 
 MAX_STEPS = 2**53  # a checkpoint holds its step as a float64
 MAX_WALKS = 2**32

@@ -14,7 +14,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -68,6 +68,23 @@ class Table:
     mean_values: np.ndarray
 
 
+class Schedule(NamedTuple):
+    """A pass of annealing. Its steps are numbered from 0, and a leg of it has one draw.
+
+    Each of the first `tries` steps scales a direction to ``precisions[0]``; if that is inside, the
+    walk moves there and counts a hit. Stage s then adds ``|y|^2 / 2`` times the drop from
+    ``precisions[s]`` to the next to the log-weight, and flies for ``times[s]`` at that next one.
+    """
+
+    tries: int
+    precisions: np.ndarray
+    times: np.ndarray
+
+
+# An annealing state is a position, then the hits and the log-weight. Step 0 clears both.
+TALLIES = 2
+
+
 class Kernel(Protocol):
     def place(self, points: np.ndarray) -> Any: ...
 
@@ -84,3 +101,5 @@ class Backend(Protocol):
         self, region: Region, table: Table, time: float, precision: float
     ) -> Kernel:
         """One flight a step, for the density ``exp(-precision |y - mean|^2 / 2)``."""
+
+    def annealing_kernel(self, region: Region, table: Table, schedule: Schedule) -> Kernel: ...

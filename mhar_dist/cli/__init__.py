@@ -15,6 +15,7 @@ from .resume import resume
 from .sample import sample
 from .summary import summary
 from .tune import tune
+from .volume import volume
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -26,7 +27,7 @@ def commands() -> None:
     """
 
 
-for command in (sample, resume, inspect, summary, tune, doctor):
+for command in (sample, volume, resume, inspect, summary, tune, doctor):
     commands.add_command(command)
 
 

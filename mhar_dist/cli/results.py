@@ -9,20 +9,25 @@ import click
 from .messages import print_json
 
 if TYPE_CHECKING:
+    from ..estimate import Volume
     from ..run import Run
 
-_RUN = (
-    *("n_samples", "dim", "method", "device", "chains", "draws", "block", "thin", "warmup"),
-    *("seed", "store", "min_ess", "max_rhat", "converged"),
-)
+_SHARED = ("dim", "seed", "device", "store", "converged", "partial")
+_RUN = ("n_samples", "method", "chains", "draws", "block", "thin", "warmup", "min_ess", "max_rhat")
+_VOLUME = ("log_volume", "stderr", "walks")
 
 
-def run_facts(run: Run) -> dict[str, Any]:
-    return {name: getattr(run, name) for name in _RUN}
+def result_facts(result: Run | Volume) -> dict[str, Any]:
+    from ..estimate import Volume, scientific
+
+    if not isinstance(result, Volume):
+        return {name: getattr(result, name) for name in _RUN + _SHARED}
+    facts = {name: getattr(result, name) for name in _VOLUME + _SHARED}
+    return facts | {"interval": result.interval(0.95), "volume": scientific(result.log_volume)}
 
 
-def print_run(run: Run, as_json: bool) -> None:
+def print_result(result: Run | Volume, as_json: bool) -> None:
     if as_json:
-        print_json(run_facts(run))
+        print_json(result_facts(result))
     else:
-        click.echo(run)
+        click.echo(result)

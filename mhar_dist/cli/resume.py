@@ -5,12 +5,13 @@ from typing import Any
 import click
 
 from . import shared
-from .results import print_run
+from .results import print_result
 
 
 @click.command()
 @click.argument("store")
 @shared.length_options
+@click.option("--error", type=float, help="For a volume: a smaller standard error to reach.")
 @shared.max_time_option
 @shared.cluster_options
 @shared.json_option
@@ -18,4 +19,4 @@ def resume(store: str, as_json: bool, **settings: Any) -> None:
     """Finish an interrupted run, or extend a finished one."""
     from .. import resuming
 
-    print_run(resuming.resume(store, **settings), as_json)
+    print_result(resuming.resume(store, **settings), as_json)

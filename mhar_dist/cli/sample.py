@@ -6,7 +6,7 @@ import click
 
 from ..errors import InputError
 from . import shared
-from .results import print_run
+from .results import print_result
 
 
 def _point(text: str) -> list[float]:
@@ -38,4 +38,4 @@ def sample(source: str, relax: bool, start: str | None, as_json: bool, **setting
 
     point = None if start is None else _point(start)
     run = sampling.sample(shared.load_input(source, relax), start=point, **settings)
-    print_run(run, as_json)
+    print_result(run, as_json)

@@ -4,7 +4,7 @@ import click
 
 from . import shared
 from .messages import print_json
-from .results import run_facts
+from .results import print_result, result_facts
 
 
 @click.command()
@@ -13,11 +13,15 @@ from .results import run_facts
 def summary(store: str, as_json: bool) -> None:
     """Show each variable's mean, spread, quantiles, ESS and R-hat."""
     from ..resuming import open_run
+    from ..run import Run
 
     run = open_run(store)
+    if not isinstance(run, Run):
+        print_result(run, as_json)
+        return
     table = run.summary()
     if as_json:
-        print_json(run_facts(run) | {"summary": table.to_dict("index")})
+        print_json(result_facts(run) | {"summary": table.to_dict("index")})
         return
     formats = {"ess_bulk": "{:,.0f}".format, "r_hat": "{:.3f}".format, "mcse_mean": "{:.2g}".format}
     text = table.to_string(

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from ..backends import cpu, cuda
-from ..backends.contract import Leg
+from ..backends.contract import TALLIES, Leg
 from ..errors import DeviceError
 from ..geometry.prepare import prepare_body
 from ..geometry.region import Region
 from ..polytope import Polytope
 from ..walks import Billiard, Coordinate, Mhar, Walk
+from ..walks.annealing import Annealing
 
 _WALKS = 5
 # Differences in the order of rounding grow along a walk, so the runs are short.
@@ -40,11 +41,20 @@ def _trials() -> Iterator[tuple[str, Region, Walk, int]]:
         if name != "large":
             yield name, region, Coordinate.on(region), 10
             yield name, region, replace(billiard, precision=0.5), 1
+            yield (
+                name,
+                region,
+                Annealing.along(billiard, 3, np.array([40.0, 9, 0]), np.full(2, 0.3)),
+                5,
+            )
 
 
 def disagreement(region: Region, walk: Walk, leg: Leg) -> float:
     """The largest difference between the two back ends' draws."""
-    start, results = np.zeros((len(leg.walks), region.size)), []
+    start, results = (
+        np.zeros((len(leg.walks), region.size + TALLIES * isinstance(walk, Annealing))),
+        [],
+    )
     for backend in (cpu, cuda):
         kernel = walk.kernel(backend, region)
         results.append(kernel.advance(kernel.place(start), leg)())
@@ -56,7 +66,8 @@ def check_gpu() -> str | None:
     """None if the kernels agree, and otherwise what went wrong. Once for each process."""
     try:
         for name, region, walk, thin in _trials():
-            error = disagreement(region, walk, Leg((1, 2), np.arange(_WALKS), 2**33, 2, thin))
+            step, draws = (0, 1) if isinstance(walk, Annealing) else (2**33, 2)
+            error = disagreement(region, walk, Leg((1, 2), np.arange(_WALKS), step, draws, thin))
             if not error < (_SINGLE_TOLERANCE if getattr(walk, "single", False) else _TOLERANCE):
                 return (
                     f"its {walk.name} kernel is off from the CPU's by {error:.1g} on a {name} body"

@@ -11,6 +11,7 @@ from .chunks import decode, encode
 
 SAMPLES = "posterior/x"
 RADIAL = "sample_stats/radial"
+LOG_WEIGHTS = "sample_stats/log_weight"
 CHECKPOINTS = "resume/checkpoint"
 INPUTS = "resume/inputs"
 INPUT_CHUNK_BYTES = 2**26
@@ -49,8 +50,8 @@ class Layout:
     def encode_draws(
         self, block: int, first_draw: int, arrays: Mapping[str, np.ndarray]
     ) -> Iterator[tuple[str, bytes]]:
-        for path, values in arrays.items():
-            shape, key = self.chunks[path], f"{path}/c/{block}/{first_draw // self.chunk_draws}"
+        for path, shape in self.chunks.items():
+            values, key = arrays[path], f"{path}/c/{block}/{first_draw // self.chunk_draws}"
             if values.ndim == 2:
                 yield key, encode(values, shape)
                 continue

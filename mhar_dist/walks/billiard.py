@@ -6,7 +6,7 @@ For a Gaussian the lines become arcs, which is exact Hamiltonian Monte Carlo (Pa
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -50,11 +50,19 @@ class Billiard:
         region, shaping = body._region, body._findings.shaping
         distances = np.minimum(-region.lower, region.upper)
         walls = np.flatnonzero(distances < (_FAR if shaping == "rounded" else np.inf))
-        single = shaping != "none" and region.dim <= _MOST_SINGLE_DIMENSIONS
+        single = shaping in ("rounded", "scaled") and region.dim <= _MOST_SINGLE_DIMENSIONS
         fits = (4 if single else 8) * len(walls) ** 2 <= min(_MOST_GRAM_BYTES, machine_memory() / 8)
         # Area over volume is the dimension over the typical distance of a wall.
-        rate = region.dim * np.mean(1 / np.sort(distances)[: region.dim]) / np.sqrt(2 * np.pi)
+        rate = np.sum(1 / np.sort(distances)[: region.dim]) / np.sqrt(2 * np.pi)
         return cls(time, walls, single, bool(fits), float(rate), 0.0, np.zeros(region.size))
+
+    def toward(self, region: Region, mean: np.ndarray) -> Billiard:
+        """For a standard Gaussian about `mean`, which presses walks onto the walls before it."""
+        values = region.values(mean[None])[0]
+        pressed = np.maximum(np.maximum(values - region.upper, region.lower - values), 0.0).sum()
+        return replace(
+            self, precision=1.0, mean=mean, bounce_rate=self.bounce_rate + float(pressed)
+        )
 
     def table(self, region: Region) -> Table:
         real, walls = np.float32 if self.single else np.float64, self.walls

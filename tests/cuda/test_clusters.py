@@ -9,6 +9,7 @@ import pytest
 from distributed import Client
 
 import mhar_dist as md
+from mhar_dist import scheduling
 from mhar_dist.backends.cuda import sizing
 from mhar_dist.devices import self_check
 from mhar_dist.devices.discovery import count_gpus
@@ -41,6 +42,17 @@ def test_a_local_cuda_cluster_runs_a_job_on_two_pretend_devices(
     assert "1 x Pretend GPU 0" in caplog.text and "1 x Pretend GPU 1" in caplog.text
     np.testing.assert_allclose(
         run.to_numpy(), md.sample(body, 24, device="cpu", **SHORT).to_numpy(), atol=1e-9
+    )
+
+
+def test_a_volume_on_a_pretend_device_is_the_cpus(cupy, monkeypatch):
+    monkeypatch.setattr(scheduling, "_TRIES", (6, 6))  # the emulator is slow
+    monkeypatch.setattr(scheduling, "_LEAST_STAGES", 2)
+    with process_cluster(1, processes=False, protocol="tcp") as cluster:
+        found = md.volume(md.cube(2), 0.5, seed=0, client=cluster.scheduler_address)
+    assert found.device == "cuda"
+    assert found.log_volume == pytest.approx(
+        md.volume(md.cube(2), 0.5, seed=0, device="cpu").log_volume, abs=1e-4
     )
 
 

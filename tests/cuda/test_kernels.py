@@ -10,6 +10,7 @@ from mhar_dist.backends.contract import Leg
 from mhar_dist.backends.cuda import mhar, program, sizing
 from mhar_dist.devices.self_check import check_gpu, disagreement
 from mhar_dist.walks import Billiard, Coordinate, Mhar
+from mhar_dist.walks.annealing import Annealing
 from tests.bodies import FORMS, body_of, region_of
 
 pytestmark = pytest.mark.usefixtures("cupy")
@@ -61,6 +62,23 @@ def test_billiard(form, changes, memory):
     assert disagreement(region, walk, leg(3, 2, 1 if walk.single else 2)) < (
         1e-3 if walk.single else 1e-8
     )
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_annealing_across_legs(form, memory):
+    region, flights = region_of(form), replace(Billiard.on(body_of(form), 1.0), single=False)
+    walk = Annealing.along(flights, 5, np.array([12.0, 5, 1, 0]), np.full(3, 0.4))
+    ends = []
+    for backend in (cpu, cuda):
+        kernel, state = walk.kernel(backend, region), np.ones((3, region.size + 2))
+        state[:, :-2] = 0
+        for step, count in ((0, 3), (3, 4), (7, 1)):
+            state = kernel.advance(
+                kernel.place(state), Leg((1, 2), np.arange(3), step, 1, count)
+            )()[:, 0]
+        ends.append(state)
+    assert ends[0][:, -2].any() and (ends[0][:, -1] > 0).all()
+    np.testing.assert_allclose(*ends, atol=1e-8)
 
 
 def test_both_back_ends_give_up_the_same_flights():

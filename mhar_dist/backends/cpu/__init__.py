@@ -1,7 +1,8 @@
 """Numba kernels. Walks advance in tiles of eight, one to each lane of a vector."""
 
+from .annealing import AnnealingKernel as annealing_kernel
 from .billiard import BilliardKernel as billiard_kernel
 from .coordinate import CoordinateKernel as coordinate_kernel
 from .mhar import MharKernel as mhar_kernel
 
-__all__ = ["billiard_kernel", "coordinate_kernel", "mhar_kernel"]
+__all__ = ["annealing_kernel", "billiard_kernel", "coordinate_kernel", "mhar_kernel"]

@@ -40,7 +40,7 @@ class Scratch(NamedTuple):
 
 def pack_walls(region: Region, table: Table) -> Walls:
     count, real = len(table.walls), table.limits.dtype
-    padded = -(-count // LANES) * LANES
+    padded = max(1, -(-count // LANES)) * LANES
     limits = aligned_zeros(2, padded, dtype=real)
     limits[:, :count], limits[:, count:] = table.limits, [[-np.inf], [np.inf]]
     gram = aligned_zeros(0 if table.gram is None else count, padded, dtype=real)

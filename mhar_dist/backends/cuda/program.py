@@ -16,6 +16,7 @@ SOURCES = (
     "coordinate.cu",
     "bounces.cuh",
     "billiard.cu",
+    "annealing.cu",
 )
 OPTIONS = ("--std=c++17",)
 _PRELUDE = """#ifndef DYNAMIC_SHARED

@@ -1,0 +1,120 @@
+"""A Gaussian target, and the coordinates in which it is standard."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .errors import InputError
+from .geometry.body import Body, Frame
+from .geometry.elimination import eliminate
+from .geometry.matrices import compact, rescale, row_norms
+from .geometry.projection import build_projector, orthonormal
+from .geometry.region import Projector, Region
+from .memory import require_memory
+from .polytope import as_numbers
+
+
+class Gaussian:
+    """A normal law, for ``sample(P, ..., target=Gaussian(mean, cov))``.
+
+    `mean` is a scalar or a vector. `cov` is one variance for all variables, a variance for each,
+    or a positive definite matrix.
+    """
+
+    def __init__(self, mean: Any = 0.0, cov: Any = 1.0) -> None:
+        self.mean, self.cov = as_numbers(mean, "mean"), as_numbers(cov, "cov")
+        if (
+            self.mean.ndim > 1
+            or self.cov.ndim > 2
+            or len(set(self.mean.shape + self.cov.shape)) > 1
+        ):
+            raise InputError(
+                f"The shapes of mean {self.mean.shape} and cov {self.cov.shape} disagree"
+            )
+        if not (np.isfinite(self.mean).all() and np.isfinite(self.cov).all()):
+            raise InputError("mean and cov must be finite")
+        variances = self.cov.diagonal() if self.cov.ndim == 2 else self.cov
+        if (variances <= 0).any():
+            raise InputError("Every variance in cov must be positive")
+        self._root = np.sqrt(variances)
+        if self.cov.ndim == 2:
+            if (np.abs(self.cov - self.cov.T) > 1e-10 * np.outer(self._root, self._root)).any():
+                raise InputError("cov must be symmetric")
+            try:
+                self._root = linalg.cholesky(self.cov, lower=True)
+            except linalg.LinAlgError:
+                raise InputError("cov must be positive definite") from None
+
+    def _standardise(self, columns: np.ndarray) -> np.ndarray:
+        if self._root.ndim == 2:
+            return linalg.solve_triangular(self._root, columns, lower=True)
+        return (columns.T / self._root).T
+
+    def __repr__(self) -> str:
+        return f"Gaussian(mean={self.mean!r}, cov={self.cov!r})"
+
+
+class Whitened(NamedTuple):
+    """The target is a standard normal about `mean`; `spread` is the body's own size there."""
+
+    body: Body
+    mean: np.ndarray
+    spread: float
+
+
+def whiten(body: Body, target: Gaussian) -> Whitened:
+    if not isinstance(target, Gaussian):
+        raise InputError(f"target must be an md.Gaussian, not {type(target).__name__}")
+    n, frame = len(body.polytope.names), body._frame
+    for length in set(target.mean.shape + target.cov.shape) - {n}:
+        raise InputError(f"The Gaussian has {length} variables, and the polytope has {n}")
+    if not body.dim:
+        return Whitened(body, np.zeros(0), 1.0)
+    offset = target._standardise(target.mean - frame.origin)
+    diagonal = sparse.issparse(frame.transform) and target.cov.ndim < 2
+    region, transform, mean, spread = (diagonal and _rescaled(body, target, offset)) or _mapped(
+        body, target, offset
+    )
+    findings = replace(body._findings, shaping="whitened", axis_ratio_after=None)
+    return Whitened(
+        Body(body.polytope, region, Frame(frame.origin, transform, 0.0), findings), mean, spread
+    )
+
+
+def _rescaled(body: Body, target: Gaussian, offset: np.ndarray) -> tuple | None:
+    """Independent variables need only new units, so a sparse body stays sparse."""
+    region, frame = body._region, body._frame
+    stretch = target._standardise(frame.transform @ np.ones(region.size))[frame.varying]
+    built = build_projector(rescale(region.projector.equalities, None, 1 / stretch))
+    if built is None or built[0].rank < region.projector.rank:
+        return None
+    matrix = rescale(region.matrix, None, 1 / stretch)
+    units = np.r_[stretch[: region.box_rows], 1 / row_norms(matrix)]
+    matrix = compact(rescale(matrix, units[region.box_rows :], None))
+    scaled = replace(
+        region,
+        matrix=matrix,
+        lower=region.lower * units,
+        upper=region.upper * units,
+        projector=built[0],
+    )
+    transform = rescale(frame.transform, None, 1 / stretch)
+    return scaled, transform, built[0](offset[frame.varying]), float(stretch.max())
+
+
+def _mapped(body: Body, target: Gaussian, offset: np.ndarray) -> tuple:
+    region, frame = body._region, body._frame
+    require_memory(32 * body.dim * (len(offset) + len(region.lower)), "A dense Gaussian target")
+    basis = orthonormal(eliminate(region.projector.equalities).basis)
+    turn, stretch = linalg.qr(target._standardise(frame.transform @ basis), mode="economic")
+    axes = linalg.solve_triangular(stretch, basis.T, trans="T").T
+    matrix = region.values(axes.T).T
+    lengths = row_norms(matrix)
+    limits = region.lower / lengths, region.upper / lengths
+    rows = np.ascontiguousarray(matrix / lengths[:, None])
+    mapped = Region(rows, *limits, False, Projector.identity(body.dim), body.dim)
+    return mapped, frame.transform @ axes, offset @ turn, float(np.linalg.norm(stretch, 2))

@@ -1,0 +1,97 @@
+"""Accept and reject within the polytope, by the user's own test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..backends.contract import Leg
+from ..engine.job import Piece
+from ..errors import InputError
+from ..store.layout import SAMPLES, Checkpoint
+from ..streams import stream_key
+from .sampling import SamplingJob
+
+Inside = Callable[[np.ndarray], Any]
+HITS = "sample_stats/hits"
+# A walk's first hit favours the places where walks enter the set; later hits do not.
+_DISCARDED = 2
+_CANDIDATE_NUMBERS = 2**19
+
+
+def accepted(inside: Inside, x: np.ndarray) -> np.ndarray:
+    try:
+        answer = np.asarray(inside(x.copy()))
+    except Exception as error:
+        raise InputError(f"inside(points) raised {type(error).__name__}: {error}") from error
+    if answer.shape != (len(x),) or answer.dtype != bool:
+        raise InputError(
+            f"inside(points) must give one True or False for each row of points {x.shape}, "
+            f"but gave {answer.dtype} of shape {answer.shape}"
+        )
+    return answer
+
+
+@dataclass(eq=False)
+class CountingJob(SamplingJob):
+    """Keeps only whether each draw is inside."""
+
+    inside: Inside
+
+    def _arrays(self, states: np.ndarray) -> dict[str, np.ndarray]:
+        return {HITS: self._test(states)[1].astype(np.float64)}
+
+    def _test(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x = super()._arrays(states)[SAMPLES]
+        return x, accepted(self.inside, x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
+
+
+@dataclass(eq=False)
+class RejectionJob(CountingJob):
+    """Keeps the draws that are inside. A walk's visits to a set have the walk's law on that set.
+
+    Walks need different numbers of steps for a chunk, so each goes on from its own last hit.
+    """
+
+    def share_done(self, step: int, done: int, draws: int) -> float:
+        return min(1.0, done / draws)
+
+    def advance(
+        self, block: int, start: Checkpoint | None, draws: int, go_on: Callable[[], bool]
+    ) -> Iterator[Piece]:
+        latest = start or self.first_state(block)
+        if latest.step < self.plan.warmup:
+            yield from super().advance(block, latest, 0, go_on)
+            return
+        while latest.draws < draws:
+            count = min(self.plan.chunk_draws, draws - latest.draws)
+            x, ended = self._fill(block, latest, count)
+            yield Piece(
+                latest.draws, {SAMPLES: x}, ended if count == self.plan.chunk_draws else None
+            )
+            latest = ended
+            if not go_on():
+                return
+
+    def _fill(self, block: int, start: Checkpoint, count: int) -> tuple[np.ndarray, Checkpoint]:
+        plan, kernel, n = self.plan, self.kernel(), len(self.body.polytope.names)
+        walks, last, step = plan.walks(block), start.state.copy(), start.step
+        state, needed = kernel.place(last), count + _DISCARDED * (start.draws == 0)
+        kept, found = np.empty((len(walks), needed, n)), np.zeros(len(walks), int)
+        batch = max(
+            1, min(plan.leg_steps // (8 * plan.thin), _CANDIDATE_NUMBERS // (8 * plan.block * n))
+        )
+        while found.min() < needed:
+            leg = Leg(stream_key(plan.seed), walks, step, batch, plan.thin)
+            states, step = kernel.advance(state, leg)(), leg.end
+            x, hits = self._test(states)
+            slots = found[:, None] + hits.cumsum(axis=1) - 1
+            walk, draw = np.nonzero(hits & (slots < needed))
+            kept[walk, slots[walk, draw]] = x[walk, draw]
+            final = hits & (slots == needed - 1)
+            last[final.any(axis=1)] = states[final]
+            found += hits.sum(axis=1)
+        return kept[:, needed - count :], Checkpoint(step, start.draws + count, last)

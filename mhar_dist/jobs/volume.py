@@ -1,0 +1,24 @@
+"""Passes of annealed importance sampling: each draw is one estimate of the log-volume."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backends.contract import Kernel
+from ..store.layout import LOG_WEIGHTS
+from ..walks.annealing import Annealing, Passes
+from .walking import WalkingJob
+
+
+@dataclass(eq=False)
+class VolumeJob(WalkingJob):
+    walk: Annealing
+
+    def kernel(self) -> Kernel:
+        return Passes(super().kernel(), self.walk.steps, self.plan.chains)
+
+    def _arrays(self, states: np.ndarray) -> dict[str, np.ndarray]:
+        return {
+            LOG_WEIGHTS: self.walk.log_volumes(states, self.body.dim)
+            + self.body._frame.log_jacobian
+        }

@@ -1,0 +1,81 @@
+"""Annealed importance sampling (Neal 2001), from a narrow Gaussian to the uniform law.
+
+A pass first tries exact draws of the Gaussian. The share that lands inside estimates its mass,
+and the last of them is the start. Each stage then lowers the precision, adds the change of log
+density to the weight, and takes one arc flight. Share times weight is unbiased for the volume
+over the Gaussian's normalising constant, and passes are independent, so their spread covers
+every source of error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..backends.contract import Backend, Kernel, Leg, Schedule
+from ..geometry.region import Region
+from .billiard import Billiard
+from .walk import direction_work
+
+
+@dataclass(frozen=True, eq=False)
+class Annealing(Billiard):
+    """The inherited `time` and `precision` are the longest flight and the first precision."""
+
+    name: ClassVar[str] = "annealing"
+    tries: int
+    precisions: np.ndarray
+    times: np.ndarray
+
+    @classmethod
+    def along(
+        cls, flights: Billiard, tries: int, precisions: np.ndarray, times: np.ndarray
+    ) -> Annealing:
+        settings = {field.name: getattr(flights, field.name) for field in fields(Billiard)}
+        settings |= {"time": float(times.max()), "precision": float(precisions[0])}
+        return cls(**settings, tries=tries, precisions=precisions, times=times)
+
+    @property
+    def steps(self) -> int:
+        """In one pass."""
+        return self.tries + len(self.times)
+
+    def kernel(self, backend: Backend, region: Region) -> Kernel:
+        schedule = Schedule(self.tries, self.precisions, self.times)
+        return backend.annealing_kernel(region, self.table(region), schedule)
+
+    def work(self, region: Region) -> float:
+        # Most stages hold the walk well away from the walls.
+        flight = Billiard.work(replace(self, time=self.time / 3), region)
+        return (self.tries * direction_work(region) + len(self.times) * flight) / self.steps
+
+    def log_volumes(self, states: np.ndarray, dim: int) -> np.ndarray:
+        """Each finished pass's estimate for the region; minus infinity if no try hit."""
+        with np.errstate(divide="ignore"):
+            share = np.log(states[..., -2] / self.tries)
+        return share + states[..., -1] + dim / 2 * np.log(2 * np.pi / self.precisions[0])
+
+
+class Passes:
+    """A kernel whose draws are whole passes, one after another.
+
+    Pass d of chain c has stream ``d * chains + c`` and starts at step 0, so the k-th pass of a
+    run is the same however many chains share the work.
+    """
+
+    def __init__(self, kernel: Kernel, steps: int, chains: int) -> None:
+        self._kernel, self._steps, self._chains = kernel, steps, chains
+
+    def place(self, points: np.ndarray) -> Any:
+        return self._kernel.place(points)
+
+    def advance(self, state: Any, leg: Leg) -> Callable[[], np.ndarray]:
+        pending = []
+        for start in range(leg.step, leg.end, leg.thin):
+            done, step = divmod(start, self._steps)
+            part = Leg(leg.key, leg.walks + done * self._chains, step, 1, leg.thin)
+            pending.append(self._kernel.advance(state, part))
+        return lambda: np.concatenate([collect() for collect in pending], axis=1)
