@@ -17,7 +17,8 @@ _CPU_BLOCK = 8
 # Few chains, since each pays for its own warm-up; but enough blocks for a laptop's cores.
 _DEFAULT_BLOCKS = 4
 _MOST_DEFAULT_BLOCKS = 16
-_LEG_WORK = 5e8  # nominal nanoseconds
+LEG_SECONDS = 0.5  # of a nominal core
+_LEG_WORK = LEG_SECONDS * 1e9
 _GPU_CORES = 64  # a GPU counts as this many nominal cores; it only sets the length of a leg
 _CHUNK_BYTES = 2**22
 # Chunks split along variables into parts of about this size, so one variable reads quickly.

@@ -15,10 +15,13 @@ from .display import logger
 from .engine.cluster import Cluster
 from .engine.coordinator import Coordinator
 from .jobs.walking import WalkingJob
+from .planning import LEG_SECONDS
 from .store.files import Files, MemoryFiles, files_at
 from .store.layout import Layout
 from .store.lease import lease
 from .store.run_store import RunStore, require_free
+
+_LONG_HOURS = 1.0
 
 
 def free_files(store: str | os.PathLike | None) -> Files:
@@ -52,6 +55,7 @@ def new_run(
 def coordinate(
     cluster: Cluster, job: WalkingJob, store: RunStore, token: str
 ) -> Iterator[Coordinator]:
+    _warn_if_long(cluster, job, store)
     coordinator = Coordinator(cluster, job, store, token)
     try:
         with coordinator.broadcast():
@@ -62,3 +66,18 @@ def coordinate(
             command = f"mhar-dist resume {shlex.quote(store.files.location)}{where}"
             logger.warning(f"Interrupted. To go on: {command}")
         raise
+
+
+def _warn_if_long(cluster: Cluster, job: WalkingJob, store: RunStore) -> None:
+    """Before the first step, from the counted work."""
+    plan, draws = job.plan, store.attributes.get("goal", {}).get("draws", 0)
+    steps = plan.steps(draws) - (plan.steps(store.draws) if store.draws else 0)
+    rounds = plan.blocks / min(plan.blocks, max(1, cluster.slots()))
+    hours = rounds * steps / plan.leg_steps * LEG_SECONDS / 3600
+    if hours > _LONG_HOURS:
+        time = f"{hours:.2g} hours" if hours < 48 else f"{hours / 24:,.0f} days"
+        hint = " method='auto' needs far fewer steps." if plan.method == "mhar" else ""
+        logger.warning(
+            f"This run will take roughly {time} here: {plan.thin:,} steps for each draw, after "
+            f"{plan.warmup:,} of warm-up.{hint}"
+        )

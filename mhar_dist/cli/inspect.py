@@ -14,13 +14,15 @@ if TYPE_CHECKING:
     from ..geometry.body import Body
 
 _SHAPINGS = {
-    "rounded": "rounded by a linear map; dense rows",
-    "scaled": "variables rescaled; bounds and sparse rows kept",
+    "rounded": "dense: rounded by a linear map",
+    "scaled": "sparse: variables rescaled, bounds and rows kept as they are",
 }
 
 
 def _facts(body: Body) -> dict[str, Any]:
     import numpy as np
+
+    from ..geometry.matrices import matrix_bytes
 
     p, frame, findings = body.polytope, body._frame, body._findings
     values = np.clip(frame.origin, p.lb, p.ub)
@@ -37,6 +39,7 @@ def _facts(body: Body) -> dict[str, Any]:
         "axis_ratio_after": findings.axis_ratio_after,
         "shaping": findings.shaping,
         "walls": len(body._region.lower),
+        "memory_bytes": body._region.nbytes + matrix_bytes(frame.transform),
         "notes": findings.notes,
     }
 
@@ -50,6 +53,7 @@ def _counted(names: list[str]) -> str:
 @shared.json_option
 def inspect(source: str, relax: bool, clip: float | None, as_json: bool) -> None:
     """Show the size, dimension and shape of INPUT."""
+    from ..memory import format_bytes
     from ..preparing import prepare
 
     facts = _facts(prepare(shared.load_input(source, relax), clip=clip))
@@ -66,6 +70,7 @@ def inspect(source: str, relax: bool, clip: float | None, as_json: bool) -> None
         "hidden equalities": _counted(facts["hidden_equalities"]),
         "roundness": f"longest over shortest axis: {as_given}about {after:.2g} when prepared",
         "form": f"{_SHAPINGS[facts['shaping']]} ({facts['walls']:,} two-sided walls)",
+        "memory": f"{format_bytes(facts['memory_bytes'])} for the prepared body, on each worker",
     }
     for title, text in lines.items():
         click.echo(f"{title:<18} {text}")

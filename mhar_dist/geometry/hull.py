@@ -13,9 +13,9 @@ from scipy import sparse
 
 from ..errors import UnboundedPolytopeError
 from ..wording import listing
-from .elimination import eliminate
 from .lp import find_conflict, minimise, too_ill_conditioned
 from .matrices import NOISE
+from .projection import null_support
 from .system import System, conflict
 
 _REFINEMENTS = 8
@@ -70,12 +70,12 @@ def _part_maxima(system: System, values: np.ndarray, parts: np.ndarray) -> np.nd
 
 def _noise(system: System, point: np.ndarray) -> np.ndarray:
     """The slack that rounding alone can explain. Coupled rows pass theirs to one another."""
-    n, terms = system.size, system.terms(point)
-    shared = _part_maxima(system, terms[n:], system.parts[n:])
+    n, own = system.size, system.rounding(point)
+    shared = _part_maxima(system, own[n:], system.parts[n:])
     # At the origin nothing is rounded; the nearest limit then gives the scale.
     sizes = np.where(system.limits == 0, np.inf, np.abs(system.limits)).min(axis=0)
     nearest = 1 / _part_maxima(system, np.maximum(1 / sizes, 1.0), system.parts)
-    return NOISE * np.maximum(np.maximum(terms, shared), nearest)
+    return np.maximum(np.maximum(own, shared), NOISE * nearest)
 
 
 def _feasible_point(system: System) -> np.ndarray:
@@ -148,7 +148,7 @@ def growing_variables(system: System) -> np.ndarray:
     room = np.where(finite, 0.0, np.inf)
     flat, _ = _find_flat(system, room, finite & ~finite[::-1], lambda _: None)
     held = finite.all(axis=0) | flat.any(axis=0)
-    return np.diff(eliminate(system.matrix[held]).basis.indptr) > 0
+    return null_support(system.matrix[held])
 
 
 def _require_bounded(system: System) -> None:

@@ -54,6 +54,12 @@ def compact(matrix: sparse.csr_array) -> Matrix:
     return np.ascontiguousarray(matrix.toarray()) if is_dense(matrix) else matrix
 
 
+def matrix_bytes(matrix: Matrix) -> int:
+    return int(
+        matrix.nbytes if isinstance(matrix, np.ndarray) else 12 * matrix.nnz + 8 * matrix.shape[0]
+    )
+
+
 def exact_product(matrix: sparse.csr_array, x: np.ndarray) -> np.ndarray:
     """``matrix @ x`` in extended precision, for slacks that are far smaller than their terms."""
     return matrix.astype(np.longdouble) @ x.astype(np.longdouble)

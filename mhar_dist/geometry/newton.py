@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from .matrices import NOISE, is_dense, rescale, unit_rows
+from .matrices import is_dense, rescale, unit_rows
 from .system import System
 
 _STEPS = 60
@@ -123,8 +123,8 @@ def _onto_equalities(
     for _ in range(3):
         if rows.any():
             point[moving] += solve(np.zeros(moving.sum()), system.slacks(point)[1, rows])
-    slacks, terms = system.slacks(point), system.terms(point)
-    met = (np.abs(slacks[0]) <= NOISE * terms)[system.equal].all()
+    slacks = system.slacks(point)
+    met = (np.abs(slacks[0]) <= system.rounding(point))[system.equal].all()
     return point if met and (slacks[system.sides] > 0).all() else None
 
 

@@ -18,7 +18,7 @@ from .chebyshev import unrounded_form, wall_distances
 from .dense_form import dense_bytes, rounded_form
 from .hull import Hull, find_hull, growing_variables
 from .lp import too_ill_conditioned
-from .matrices import EPSILON, NOISE, is_dense
+from .matrices import EPSILON, is_dense
 from .newton import analytic_centre, is_well_inside
 from .region import Region
 from .sparse_form import axis_ratio, barrier_widths, sparse_form
@@ -83,7 +83,7 @@ def _find_interior(given: System, tell: Callable[[str], None]) -> tuple[System, 
     if not _mostly_equalities(given):
         centre = analytic_centre(given, np.clip(0.0, *given.limits[:, : given.size]), tell)
         if centre is not None and is_well_inside(given, centre):
-            flat, noise = np.zeros_like(given.sides), NOISE * given.terms(centre)
+            flat, noise = np.zeros_like(given.sides), given.rounding(centre)
             slacks = given.slacks(centre)
             return given, Hull(centre, np.zeros(given.size), slacks, flat, noise, centred=True)
     hull = find_hull(given, tell)
@@ -158,7 +158,7 @@ def _doubts(given: System, hull: Hull, frame: Frame) -> list[str]:
     centre = frame.origin / given.scale
     slacks, terms = given.slacks(centre), given.terms(centre)
     gaps = np.where(hull.flat | given.equal, np.abs(slacks), -slacks)
-    if (gaps > _WIDEST_DOUBT * (hull.noise + NOISE * terms)).any():
+    if (gaps > _WIDEST_DOUBT * (hull.noise + given.rounding(centre))).any():
         raise too_ill_conditioned("find the affine hull of the set")
     unsure = hull.flat & (gaps > EPSILON * terms)
     if not unsure.any():

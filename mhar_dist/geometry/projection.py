@@ -16,6 +16,8 @@ from .region import Projector
 # Pivots of the Gram matrix of unit rows: below the first a row is dependent, above the second
 # it is independent, and in between normal equations cannot tell.
 _DEPENDENT, _INDEPENDENT = 1e-9, 1e-7
+# Entries in the dense table of an elimination, above which a sparse factorisation is tried.
+_MOST_ELIMINATED = 10**8
 
 
 def projection_matrix(A_eq: Any) -> np.ndarray:
@@ -40,6 +42,15 @@ def orthonormal(basis: sparse.csr_array) -> np.ndarray:
     return np.ascontiguousarray(basis @ linalg.solve_triangular(factor, np.eye(len(factor))))
 
 
+def null_support(rows: sparse.csr_array) -> np.ndarray:
+    """Which variables can change while ``rows @ x`` stays the same."""
+    long_rows = int((np.diff(rows.indptr) > 1).sum())
+    if long_rows * rows.shape[1] > _MOST_ELIMINATED and (built := build_projector(rows)):
+        probe = np.random.default_rng(0).standard_normal((rows.shape[1], 2))
+        return np.abs(built[0](built[0](probe))).max(axis=1) > 1e-10
+    return np.diff(eliminate(rows).basis.indptr) > 0
+
+
 def build_projector(equalities: sparse.csr_array) -> tuple[Projector, np.ndarray] | None:
     """The implicit projector and the rows that it uses; None if they are ill-conditioned."""
     size = equalities.shape[1]
@@ -58,4 +69,5 @@ def build_projector(equalities: sparse.csr_array) -> tuple[Projector, np.ndarray
     projector = Projector(unit[rows].sorted_indices(), cholesky.sorted_indices())
     # The rows left out must really follow from the others.
     probe = projector(projector(np.random.default_rng(0).standard_normal((size, 2))))
-    return (projector, rows) if np.abs(unit @ probe).max() < 1e-13 else None
+    allowed = 1e-13 * np.sqrt(np.maximum(np.diff(unit.indptr), 1))
+    return (projector, rows) if (np.abs(unit @ probe).max(axis=1) < allowed).all() else None

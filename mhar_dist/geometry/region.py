@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
 from ..polytope import Matrix
+from .matrices import matrix_bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,11 @@ class Region:
     @property
     def box_rows(self) -> int:
         return self.size if self.boxed else 0
+
+    @property
+    def nbytes(self) -> int:
+        matrices = (self.matrix, self.projector.equalities, self.projector.cholesky)
+        return sum(map(matrix_bytes, matrices)) + 2 * self.lower.nbytes
 
     def all_rows(self) -> sparse.csr_array:
         """The matrix that gives `values`, the box included."""

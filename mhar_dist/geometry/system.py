@@ -60,6 +60,10 @@ class System:
     def terms(self, u: np.ndarray) -> np.ndarray:
         return abs(self.matrix) @ np.abs(u).astype(np.float64)
 
+    def rounding(self, u: np.ndarray) -> np.ndarray:
+        """The error that each row's value can have at u; a very long sum adds its own."""
+        return NOISE * (1 + np.diff(self.matrix.indptr) / 1024) * self.terms(u)
+
     def labels(self, sides: np.ndarray) -> list[str]:
         """The user's names for the limits where the (2, rows) mask is true."""
         sources = np.unique(self.sources[sides])

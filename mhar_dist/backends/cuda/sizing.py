@@ -1,7 +1,5 @@
 """How many threads, walks and bytes a region takes on a device. Needs no GPU to work out."""
 
-import numpy as np
-
 from ...errors import InputError
 from ...geometry.region import Region
 from ...memory import format_bytes
@@ -25,12 +23,6 @@ def team_size(region: Region) -> int:
     return min(_MOST_THREADS, WARP * max(1, warps))
 
 
-def _body_bytes(region: Region) -> int:
-    matrix, projector = region.matrix, region.projector
-    rows = 20 * matrix.size if isinstance(matrix, np.ndarray) else 24 * matrix.nnz
-    return int(rows + 24 * (projector.equalities.nnz + projector.cholesky.nnz))
-
-
 def choose_block(
     region: Region,
     table_bytes: int,
@@ -40,7 +32,8 @@ def choose_block(
     block: int | None,
 ) -> int:
     """Enough walks to fill the device, as a power of two, or as many as its memory holds."""
-    fixed = _body_bytes(region) + table_bytes + BATCH_BYTES + 3 * CHUNK_BYTES
+    # Matrices are kept with their transposes, or both dense and as CSR.
+    fixed = 3 * region.nbytes + table_bytes + BATCH_BYTES + 3 * CHUNK_BYTES
     per_walk = 8 * _VECTORS * max(1, region.size + region.matrix.shape[0])
     fitting = int((_USABLE_SHARE * free_bytes - fixed) // per_walk)
     if fitting < (block or 1):
