@@ -12,7 +12,7 @@ from measure import begin, report
 
 import mhar_dist as md
 from mhar_dist.devices.discovery import Gpu, describe_gpu
-from mhar_dist.tuning import time_blocks
+from mhar_dist.entry.tune import time_blocks
 from mhar_dist.walks import Mhar
 
 SIZES = (5, 25, 50, 100, 250, 500, 1000, 2500, 5000)

@@ -15,8 +15,8 @@ from distributed import Client, LocalCluster
 from measure import begin, report, timed
 
 import mhar_dist as md
-from mhar_dist import sampling
-from mhar_dist.pilot import Tuning
+from mhar_dist.entry import sample as sampling
+from mhar_dist.planning.pilot import Tuning
 
 LEG_SECONDS = 2.0  # for each chunk
 

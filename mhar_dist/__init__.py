@@ -21,20 +21,20 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `mhar-dist --help` waits for neither NumPy nor Dask.
 _HOMES = {
-    "Gaussian": "gaussian",
-    "Volume": "estimate",
-    "volume": "volumes",
-    "resume": "resuming",
+    "Gaussian": "geometry.gaussian",
+    "Volume": "results.volume",
+    "volume": "entry.volume",
+    "resume": "entry.resume",
     "friedman_rafsky": "diagnostics.two_sample",
-    "open_run": "resuming",
-    "Run": "run",
-    "sample": "sampling",
+    "open_run": "entry.resume",
+    "Run": "results.run",
+    "sample": "entry.sample",
     "Body": "geometry.body",
     "Polytope": "polytope",
     "birkhoff": "shapes",
-    "chebyshev_center": "preparing",
+    "chebyshev_center": "entry.prepare",
     "cube": "shapes",
-    "prepare": "preparing",
+    "prepare": "entry.prepare",
     "projection_matrix": "geometry.projection",
     "read": "formats",
     "simplex": "shapes",
@@ -42,18 +42,18 @@ _HOMES = {
 
 if _TYPE_CHECKING:
     from .diagnostics.two_sample import friedman_rafsky
-    from .estimate import Volume
+    from .entry.prepare import chebyshev_center, prepare
+    from .entry.resume import open_run, resume
+    from .entry.sample import sample
+    from .entry.volume import volume
     from .formats import read
-    from .gaussian import Gaussian
     from .geometry.body import Body
+    from .geometry.gaussian import Gaussian
     from .geometry.projection import projection_matrix
     from .polytope import Polytope
-    from .preparing import chebyshev_center, prepare
-    from .resuming import open_run, resume
-    from .run import Run
-    from .sampling import sample
+    from .results.run import Run
+    from .results.volume import Volume
     from .shapes import birkhoff, cube, simplex
-    from .volumes import volume
 else:
 
     def __getattr__(name: str) -> object:

@@ -12,6 +12,8 @@ from scipy import sparse
 from .errors import InputError
 from .labelled import in_order, labels_of
 from .memory import require_memory
+from .presentation import Presented
+from .wording import listing
 
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
@@ -19,7 +21,7 @@ Matrix: TypeAlias = np.ndarray | sparse.csr_array
 BYTES_PER_VARIABLE = 200
 
 
-class Polytope:
+class Polytope(Presented):
     """The set ``A_ub @ x <= b_ub``, ``A_eq @ x == b_eq``, ``lb <= x <= ub``.
 
     Parameters
@@ -80,12 +82,16 @@ class Polytope:
     def _eq_label(self, row: int) -> str:
         return self._eq_labels[row] if self._eq_labels else f"A_eq[{row}]"
 
-    def __repr__(self) -> str:
-        bounds = np.isfinite(self.lb).sum() + np.isfinite(self.ub).sum()
-        return (
-            f"<Polytope: {len(self.names):,} variables, {len(self.b_ub):,} inequalities, "
-            f"{len(self.b_eq):,} equalities, {bounds:,} bounds>"
-        )
+    @property
+    def _bounds(self) -> int:
+        return int(np.isfinite(self.lb).sum() + np.isfinite(self.ub).sum())
+
+    def _facts(self) -> dict[str, str]:
+        rows = f"{len(self.b_ub):,} inequalities, {len(self.b_eq):,} equalities"
+        return {
+            "variables": f"{len(self.names):,}: {listing(self.names)}",
+            "constraints": f"{rows}, {self._bounds:,} bounds",
+        }
 
 
 def as_numbers(value: Any, name: str) -> np.ndarray:

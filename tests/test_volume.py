@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import mhar_dist as md
-from mhar_dist import planning, scheduling
-from mhar_dist.estimate import scientific
+from mhar_dist.planning import cuts, schedule
+from mhar_dist.results.volume import scientific
 from mhar_dist.walks.annealing import Annealing
 from tests.geometry.test_cases import BOUNDED, disguised
 from tests.laws import LAWS
@@ -76,7 +76,7 @@ def test_the_error_bar_is_calibrated_and_a_biased_weight_is_caught(monkeypatch):
 
 
 def test_the_answer_depends_on_the_seed_alone(tcp_client, tmp_path, monkeypatch, command):
-    monkeypatch.setattr(planning, "_LEG_WORK", 1e5)  # so that checkpoints fall inside passes
+    monkeypatch.setattr(cuts, "_LEG_WORK", 1e5)  # so that checkpoints fall inside passes
     body = md.prepare(md.birkhoff(4))
     expected = md.volume(body, 0.04, seed=5, workers=1)
     rough = md.volume(body, 0.1, seed=5, store=tmp_path, workers=7)
@@ -96,10 +96,10 @@ def test_max_time_gives_the_estimate_so_far(seconds):
 
 def test_uneven_weights_lengthen_the_schedule_or_are_reported(monkeypatch):
     body, usual = md.prepare(md.simplex(60)), md.volume(md.simplex(60), 0.1, seed=0)
-    monkeypatch.setattr(scheduling, "_FLIGHT_TIME", 0.15)  # a walk that mixes badly
+    monkeypatch.setattr(schedule, "_FLIGHT_TIME", 0.15)  # a walk that mixes badly
     v = md.volume(body, 0.1, seed=0)
     assert v._plan.thin > 5 * usual._plan.thin and abs(score(v, log_simplex(60))) < 4
-    monkeypatch.setattr(scheduling, "_ACCEPTED", math.inf)
+    monkeypatch.setattr(schedule, "_ACCEPTED", math.inf)
     with pytest.warns(md.ConvergenceWarning, match="too uneven"):
         assert not md.volume(body, 0.3, seed=0).converged
 

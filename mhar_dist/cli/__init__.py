@@ -9,6 +9,7 @@ import click
 from .. import __version__
 from ..errors import PolytopeError
 from .doctor import doctor
+from .files import export, report
 from .inspect import inspect
 from .messages import plain_messages
 from .resume import resume
@@ -27,7 +28,7 @@ def commands() -> None:
     """
 
 
-for command in (sample, volume, resume, inspect, summary, tune, doctor):
+for command in (sample, volume, resume, inspect, summary, export, report, tune, doctor):
     commands.add_command(command)
 
 

@@ -20,7 +20,7 @@ from .messages import print_json
 def doctor(client: str | None, workers: int | None, device: str, store: str, as_json: bool) -> None:
     """Check each worker's device, kernels, versions and access to the store."""
     from .. import options
-    from ..examining import examine
+    from ..entry.doctor import examine
 
     report = examine(client, options.count(workers, "workers"), device, store)
     if as_json:

@@ -31,7 +31,7 @@ def _facts(body: Body) -> dict[str, Any]:
         "variables": len(p.names),
         "inequalities": len(p.b_ub),
         "equalities": len(p.b_eq),
-        "bounds": int(np.isfinite(p.lb).sum() + np.isfinite(p.ub).sum()),
+        "bounds": p._bounds,
         "dim": body.dim,
         "fixed_variables": {p.names[j]: float(values[j]) for j in np.flatnonzero(~frame.varying)},
         "hidden_equalities": findings.hidden_equalities,
@@ -53,8 +53,8 @@ def _counted(names: list[str]) -> str:
 @shared.json_option
 def inspect(source: str, relax: bool, clip: float | None, as_json: bool) -> None:
     """Show the size, dimension and shape of INPUT."""
+    from ..entry.prepare import prepare
     from ..memory import format_bytes
-    from ..preparing import prepare
 
     facts = _facts(prepare(shared.load_input(source, relax), clip=clip))
     if as_json:

@@ -9,8 +9,8 @@ import click
 from .messages import print_json
 
 if TYPE_CHECKING:
-    from ..estimate import Volume
-    from ..run import Run
+    from ..results.run import Run
+    from ..results.volume import Volume
 
 _SHARED = ("dim", "seed", "device", "store", "converged", "partial")
 _RUN = ("n_samples", "method", "chains", "draws", "block", "thin", "warmup", "min_ess", "max_rhat")
@@ -18,7 +18,7 @@ _VOLUME = ("log_volume", "stderr", "walks")
 
 
 def result_facts(result: Run | Volume) -> dict[str, Any]:
-    from ..estimate import Volume, scientific
+    from ..results.volume import Volume, scientific
 
     if not isinstance(result, Volume):
         return {name: getattr(result, name) for name in _RUN + _SHARED}

@@ -17,6 +17,6 @@ from .results import print_result
 @shared.json_option
 def resume(store: str, as_json: bool, **settings: Any) -> None:
     """Finish an interrupted run, or extend a finished one."""
-    from .. import resuming
+    from ..entry.resume import resume as go_on
 
-    print_result(resuming.resume(store, **settings), as_json)
+    print_result(go_on(store, **settings), as_json)

@@ -34,8 +34,8 @@ def _point(text: str) -> list[float]:
 @shared.json_option
 def sample(source: str, relax: bool, start: str | None, as_json: bool, **settings: Any) -> None:
     """Draw uniform samples from INPUT."""
-    from .. import sampling
+    from ..entry.sample import sample as draw
 
     point = None if start is None else _point(start)
-    run = sampling.sample(shared.load_input(source, relax), start=point, **settings)
+    run = draw(shared.load_input(source, relax), start=point, **settings)
     print_result(run, as_json)

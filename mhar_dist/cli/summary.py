@@ -12,8 +12,8 @@ from .results import print_result, result_facts
 @shared.json_option
 def summary(store: str, as_json: bool) -> None:
     """Show each variable's mean, spread, quantiles, ESS and R-hat."""
-    from ..resuming import open_run
-    from ..run import Run
+    from ..entry.resume import open_run
+    from ..results.run import Run
 
     run = open_run(store)
     if not isinstance(run, Run):

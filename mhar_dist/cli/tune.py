@@ -25,8 +25,8 @@ def tune(
 ) -> None:
     """Time MHAR on INPUT at a range of block sizes z, and print the best."""
     from .. import options
-    from ..preparing import prepare
-    from ..tuning import best_block, time_blocks
+    from ..entry.prepare import prepare
+    from ..entry.tune import best_block, time_blocks
     from ..walks import WALKS
 
     options.positive(seconds, "seconds")

@@ -21,6 +21,6 @@ from .results import print_result
 @shared.json_option
 def volume(source: str, relax: bool, as_json: bool, **settings: Any) -> None:
     """Estimate the volume of INPUT, with an error bar."""
-    from .. import volumes
+    from ..entry.volume import volume as estimate
 
-    print_result(volumes.volume(shared.load_input(source, relax), **settings), as_json)
+    print_result(estimate(shared.load_input(source, relax), **settings), as_json)

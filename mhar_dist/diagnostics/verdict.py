@@ -23,6 +23,7 @@ class Verdict:
 
     min_ess: float
     max_r_hat: float
+    r_hat_limit: float
     radial_p: float
     problems: list[str]
 
@@ -52,4 +53,4 @@ def judge(
     if min_ess < min(_ENOUGH_ESS, _ENOUGH_SHARE * chains * draws):
         worst = names[int(np.nanargmin(table[:, COLUMNS.index("ess_bulk")]))]
         problems.append(f"{worst} has an effective sample size of only {min_ess:.0f}")
-    return Verdict(min_ess, max_r_hat, radial_p, problems)
+    return Verdict(min_ess, max_r_hat, limit, radial_p, problems)

@@ -9,10 +9,10 @@ import pytest
 from distributed import Client
 
 import mhar_dist as md
-from mhar_dist import scheduling
 from mhar_dist.backends.cuda import sizing
 from mhar_dist.devices import self_check
 from mhar_dist.devices.discovery import count_gpus
+from mhar_dist.planning import schedule
 from tests.bodies import random_dense, region_of
 from tests.clusters import exposed_addresses, process_cluster
 
@@ -30,7 +30,7 @@ def two_devices(cupy, monkeypatch):
 def test_a_local_cuda_cluster_runs_a_job_on_two_pretend_devices(
     two_devices, tmp_path, caplog, monkeypatch
 ):
-    from mhar_dist import sampling
+    from mhar_dist.entry import sample as sampling
 
     exposed, pursue = [], sampling.pursue
     monkeypatch.setattr(
@@ -46,8 +46,8 @@ def test_a_local_cuda_cluster_runs_a_job_on_two_pretend_devices(
 
 
 def test_a_volume_on_a_pretend_device_is_the_cpus(cupy, monkeypatch):
-    monkeypatch.setattr(scheduling, "_TRIES", (6, 6))  # the emulator is slow
-    monkeypatch.setattr(scheduling, "_LEAST_STAGES", 2)
+    monkeypatch.setattr(schedule, "_TRIES", (6, 6))  # the emulator is slow
+    monkeypatch.setattr(schedule, "_LEAST_STAGES", 2)
     with process_cluster(1, processes=False, protocol="tcp") as cluster:
         found = md.volume(md.cube(2), 0.5, seed=0, client=cluster.scheduler_address)
     assert found.device == "cuda"

@@ -14,10 +14,10 @@ from tests.clusters import free_port, running, wait_until
 
 # Short legs and segments put many checkpoints, and so many chances to go wrong, in a short run.
 COORDINATOR = """
-from mhar_dist import planning
+from mhar_dist.planning import cuts
 from mhar_dist.cli import main
 from mhar_dist.engine import coordinator
-planning._LEG_WORK = 1e7
+cuts._LEG_WORK = 1e7
 coordinator._SEGMENT_SECONDS, coordinator._TICK_SECONDS = (0.03, 0.03), 0.05
 main()
 """
@@ -46,7 +46,7 @@ class Site:
 
     def add_worker(self):
         arguments = self._dask("worker", self.address, "--nthreads", 1, "--no-nanny")
-        self.workers.append(self.start([*arguments, "--preload", "mhar_dist.sampling"]))
+        self.workers.append(self.start([*arguments, "--preload", "mhar_dist.entry.sample"]))
 
     def kill_worker(self, index):
         self.workers.pop(index).kill()

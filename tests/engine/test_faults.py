@@ -10,9 +10,9 @@ import pytest
 from distributed import Client
 
 import mhar_dist as md
-from mhar_dist import planning
 from mhar_dist.engine import coordinator, segment
 from mhar_dist.jobs.sampling import SamplingJob
+from mhar_dist.planning import cuts
 from mhar_dist.store.files import LocalFiles
 from tests.clusters import exposed_addresses, running, wait_until
 from tests.engine import faults
@@ -30,7 +30,7 @@ def site():
 @pytest.fixture
 def expected(monkeypatch):
     """With legs of 200 steps, so five draws to a chunk, and one leg to a segment."""
-    monkeypatch.setattr(planning, "_LEG_WORK", 200 * 8 * 30)
+    monkeypatch.setattr(cuts, "_LEG_WORK", 200 * 8 * 30)
     monkeypatch.setattr(coordinator, "_SEGMENT_SECONDS", (0.0, 0.0))
     return md.sample(BODY, 600, **SETTINGS).to_numpy()
 

@@ -9,26 +9,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import options
-from .backends.contract import TALLIES
-from .display import bar, stages
-from .engine.cluster import open_cluster
-from .engine.coordinator import Coordinator
-from .errors import ConvergenceWarning, InputError
-from .estimate import Estimate, Volume, combine
-from .geometry.body import Body
-from .jobs.inside import Inside
-from .jobs.volume import VolumeJob
-from .pilot import Pilot
-from .planning import fit_to_cluster, make_plan
-from .polytope import Polytope
-from .preparing import prepare
+from .. import options
+from ..backends.contract import TALLIES
+from ..display import bar, stages
+from ..engine.cluster import open_cluster
+from ..engine.coordinator import Coordinator
+from ..errors import ConvergenceWarning, InputError
+from ..geometry.body import Body
+from ..jobs.inside import Inside
+from ..jobs.volume import VolumeJob
+from ..planning.cuts import fit_to_cluster, make_plan
+from ..planning.pilot import Pilot
+from ..planning.schedule import choose_schedule
+from ..polytope import Polytope
+from ..results.volume import Estimate, Volume, combine
+from ..store.layout import LOG_WEIGHTS, Layout
+from ..store.run_store import RunStore
+from ..streams import MAX_WALKS
+from .prepare import prepare
 from .running import free_files, new_run
-from .scheduling import choose_schedule
-from .sharing import Share, count_share
-from .store.layout import LOG_WEIGHTS, Layout
-from .store.run_store import RunStore
-from .streams import MAX_WALKS
+from .share import Share, count_share
 
 if TYPE_CHECKING:
     from distributed import Client

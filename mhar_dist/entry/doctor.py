@@ -6,12 +6,12 @@ from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
-from . import __version__
-from .devices.discovery import Gpu, describe_gpu
-from .engine.cluster import open_cluster
-from .errors import PolytopeError
-from .memory import format_bytes
-from .store.files import Files, files_at
+from .. import __version__
+from ..devices.discovery import Gpu, describe_gpu
+from ..engine.cluster import open_cluster
+from ..errors import PolytopeError
+from ..memory import format_bytes
+from ..store.files import Files, files_at
 
 _PACKAGES = ("distributed", "numpy", "scipy", "numba", "dask-cuda", "cupy-cuda12x", "cupy-cuda13x")
 
@@ -46,7 +46,7 @@ def _examine_worker(files: Files, marker: str, use_gpu: bool) -> dict[str, Any]:
     gpu = describe_gpu() if use_gpu else "not asked for"
     if not isinstance(gpu, Gpu):
         return report | {"device": f"cpu (GPU: {gpu})", "fault": None}
-    from .devices.self_check import check_gpu
+    from ..devices.self_check import check_gpu
 
     fault, free = check_gpu(), format_bytes(gpu.free_bytes)
     device = f"{gpu.name}, {free} free, CUDA driver {gpu.driver}, runtime {gpu.runtime}"

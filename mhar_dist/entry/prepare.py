@@ -4,13 +4,13 @@ from os import PathLike
 
 import numpy as np
 
-from . import options
-from .display import logger, stages
-from .errors import InputError
-from .geometry.body import Body
-from .geometry.prepare import clipped, inscribed_ball, prepare_body
-from .polytope import Polytope
-from .wording import listing
+from .. import options
+from ..display import logger, stages
+from ..errors import InputError
+from ..geometry.body import Body
+from ..geometry.prepare import clipped, inscribed_ball, prepare_body
+from ..polytope import Polytope
+from ..wording import listing
 
 
 def prepare(polytope: Polytope | Body, *, rounding: bool = True, clip: float | None = None) -> Body:

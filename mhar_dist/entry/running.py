@@ -10,16 +10,16 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
-from . import __version__
-from .display import logger
-from .engine.cluster import Cluster
-from .engine.coordinator import Coordinator
-from .jobs.walking import WalkingJob
-from .planning import LEG_SECONDS
-from .store.files import Files, MemoryFiles, files_at
-from .store.layout import Layout
-from .store.lease import lease
-from .store.run_store import RunStore, require_free
+from .. import __version__
+from ..display import logger
+from ..engine.cluster import Cluster
+from ..engine.coordinator import Coordinator
+from ..jobs.walking import WalkingJob
+from ..planning.cuts import LEG_SECONDS
+from ..store.files import Files, MemoryFiles, files_at
+from ..store.layout import Layout
+from ..store.lease import lease
+from ..store.run_store import RunStore, require_free
 
 _LONG_HOURS = 1.0
 

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from .backends.cuda import sizing
-from .diagnostics.estimators import superchain_size
-from .engine.cluster import Cluster
-from .geometry.body import Body
-from .geometry.region import Region
-from .memory import require_memory
-from .plan import Plan
-from .store.layout import RADIAL, SAMPLES, Layout
-from .walks import Coordinate, Walk
+from ..backends.cuda import sizing
+from ..diagnostics.estimators import superchain_size
+from ..engine.cluster import Cluster
+from ..geometry.body import Body
+from ..geometry.region import Region
+from ..memory import require_memory
+from ..plan import Plan
+from ..store.layout import RADIAL, SAMPLES, Layout
+from ..walks import Coordinate, Walk
 
 # The CPU kernels fill their vectors with this many walks; a larger block gains little.
 _CPU_BLOCK = 8

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .display import bar
-from .engine.cluster import Cluster
-from .errors import InputError
-from .geometry.body import Body
-from .jobs.inside import HITS, CountingJob, Inside
-from .pilot import Tuning
-from .planning import Blocking, make_plan
+from ..display import bar
+from ..engine.cluster import Cluster
+from ..errors import InputError
+from ..geometry.body import Body
+from ..jobs.inside import HITS, CountingJob, Inside
+from ..planning.cuts import Blocking, make_plan
+from ..planning.pilot import Tuning
+from ..store.files import MemoryFiles
+from ..store.layout import Layout
+from ..streams import SHARE, stream_key
 from .running import new_run
-from .store.files import MemoryFiles
-from .store.layout import Layout
-from .streams import SHARE, stream_key
 
 # The same on any cluster. Independent chains give the error whatever their autocorrelation.
 _BLOCKING = {"cpu": Blocking(64, 8), "cuda": Blocking(64, 64)}

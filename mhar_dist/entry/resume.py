@@ -7,21 +7,21 @@ import os
 import warnings
 from typing import TYPE_CHECKING
 
-from . import __version__, options
-from .display import logger
-from .engine.cluster import open_cluster
-from .errors import InputError, PolytopeWarning
-from .estimate import Volume
+from .. import __version__, options
+from ..display import logger
+from ..engine.cluster import open_cluster
+from ..errors import InputError, PolytopeWarning
+from ..jobs import load_job
+from ..jobs.inside import Inside
+from ..plan import Plan
+from ..results.run import Run
+from ..results.volume import Volume
+from ..store.files import LocalFiles, files_at
+from ..store.lease import lease
+from ..store.run_store import RunStore
 from .goals import pursue, read_goal, warn_unless_converged, with_draws
-from .jobs import load_job
-from .jobs.inside import Inside
-from .plan import Plan
-from .run import Run
 from .running import coordinate
-from .store.files import LocalFiles, files_at
-from .store.lease import lease
-from .store.run_store import RunStore
-from .volumes import error_goal, pursue_error, read_error, warn_unless_trusted
+from .volume import error_goal, pursue_error, read_error, warn_unless_trusted
 
 if TYPE_CHECKING:
     from distributed import Client

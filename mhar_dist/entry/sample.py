@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import options
-from .display import stages
-from .engine.cluster import open_cluster
-from .gaussian import Gaussian, Whitened, whiten
-from .geometry.body import Body
-from .geometry.start import locate_start
+from .. import options
+from ..display import stages
+from ..engine.cluster import open_cluster
+from ..geometry.body import Body
+from ..geometry.gaussian import Gaussian, Whitened, whiten
+from ..geometry.start import locate_start
+from ..jobs import make_sampling_job
+from ..jobs.inside import Inside
+from ..planning.cuts import fit_to_cluster, make_plan, sample_layout
+from ..planning.pilot import Pilot, Tuning
+from ..polytope import Polytope
+from ..results.run import Run
+from ..streams import MAX_WALKS
+from ..walks import WALKS, Coordinate, Mhar
 from .goals import pursue, read_goal, warn_unless_converged, with_draws
-from .jobs import make_sampling_job
-from .jobs.inside import Inside
-from .pilot import Pilot, Tuning
-from .planning import fit_to_cluster, make_plan, sample_layout
-from .polytope import Polytope
-from .preparing import prepare
-from .run import Run
+from .prepare import prepare
 from .running import free_files, new_run
-from .sharing import count_share
-from .streams import MAX_WALKS
-from .walks import WALKS, Coordinate, Mhar
+from .share import count_share
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .backends import cpu
-from .backends.contract import TALLIES, Leg
-from .geometry.body import Body
-from .streams import PILOT, stream_key
-from .threads import single_threaded_blas
-from .walks import Billiard
-from .walks.annealing import Annealing
+from ..backends import cpu
+from ..backends.contract import TALLIES, Leg
+from ..geometry.body import Body
+from ..streams import PILOT, stream_key
+from ..threads import single_threaded_blas
+from ..walks import Billiard
+from ..walks.annealing import Annealing
 
 _INSIDE_SHARE, _GAUSSIAN_DRAWS, _TRIES = 0.1, 512, (128, 1024)
 _FLIGHT_TIME = 1.5  # in standard deviations

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from .errors import InputError
-from .geometry.body import Body, Frame
-from .geometry.elimination import eliminate
-from .geometry.matrices import compact, rescale, row_norms
-from .geometry.projection import build_projector, orthonormal
-from .geometry.region import Projector, Region
-from .memory import require_memory
-from .polytope import as_numbers
+from ..errors import InputError
+from ..memory import require_memory
+from ..polytope import as_numbers
+from .body import Body, Frame
+from .elimination import eliminate
+from .matrices import compact, rescale, row_norms
+from .projection import build_projector, orthonormal
+from .region import Projector, Region
 
 
 class Gaussian:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from .errors import InputError
-from .plan import Plan
-from .presentation import Presented
-from .store.files import MemoryFiles
-from .store.layout import LOG_WEIGHTS
-from .store.run_store import RunStore
+from ..errors import InputError
+from ..plan import Plan
+from ..presentation import Presented
+from ..store.files import MemoryFiles
+from ..store.layout import LOG_WEIGHTS
+from ..store.run_store import RunStore
 
 # Above this variance of the log-weights, a few passes carry the mean and their spread misleads.
 _TRUSTED_VARIANCE = 1.0
@@ -99,8 +99,14 @@ class Volume(Presented):
         """A confidence interval for `log_volume`."""
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, not {level!r}")
-        reach = float(stdtrit(max(self.walks, 16) - 1, (1 + level) / 2)) * self.stderr
-        return self.log_volume - reach, self.log_volume + reach
+        return self._interval_after(self.walks, level)
+
+    def _interval_after(self, walks: int, level: float) -> tuple[float, float]:
+        value, error = self._with_share(
+            combine(self._log_weights[:walks]) if walks else self._estimate
+        )
+        reach = float(stdtrit(max(walks, 16) - 1, (1 + level) / 2)) * error
+        return value - reach, value + reach
 
     def _with_share(self, estimate: Estimate) -> tuple[float, float]:
         """The share that `inside` accepts was counted on streams of its own."""

@@ -4,27 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .diagnostics.radial import radial_p_value
-from .diagnostics.summary import COLUMNS, Draws, summarise
-from .diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge
-from .display import bar
-from .memory import require_memory
-from .plan import Plan
-from .presentation import Presented
-from .store.files import MemoryFiles
-from .store.layout import RADIAL, SAMPLES
-from .store.run_store import RunStore
+from ..diagnostics.radial import radial_p_value
+from ..diagnostics.summary import COLUMNS, Draws, summarise
+from ..diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge
+from ..display import bar
+from ..memory import require_memory
+from ..plan import Plan
+from ..presentation import Presented
+from ..store.files import MemoryFiles
+from ..store.layout import RADIAL, SAMPLES
+from ..store.run_store import RunStore
 
 if TYPE_CHECKING:
     import dask.array
     import pandas
     import xarray
 
-_SLAB_BYTES = 2**25
+_SLAB_BYTES, _MOST_SLAB_BYTES = 2**25, 2**28
 _JUDGED_NUMBERS, _JUDGED_DRAWS, _JUDGED_RADIALS = 2**22, 128, 2**18
 
 
@@ -66,16 +66,9 @@ class Run(Presented):
     @property
     def samples(self) -> dask.array.Array:
         """A lazy (chain, draw, variable) array in the user's own variables."""
-        import dask.array
+        from .lazy import as_dask
 
-        shape = (self.chains, self.draws, self._variables)
-        if not self.draws:
-            return dask.array.empty(shape)
-        block, draws, variables = self._store.layout.chunks[SAMPLES]
-        chunks = (block, draws * max(1, _SLAB_BYTES // (8 * block * draws * variables)), variables)
-        lazy = _LazySamples(self._store, shape)
-        meta = np.empty((0, 0, 0))
-        return dask.array.from_array(lazy, chunks, name=False, fancy=False, meta=meta)
+        return as_dask(self._store)
 
     def to_numpy(self) -> np.ndarray:
         """(n_samples, n): the first draw of every chain, then the second, and so on."""
@@ -89,16 +82,17 @@ class Run(Presented):
             filled += len(rows)
         return out
 
+    def to_pandas(self) -> pandas.DataFrame:
+        """`to_numpy` with a named column for each variable, as cobrapy's ``sample`` gives."""
+        import pandas
+
+        return pandas.DataFrame(self.to_numpy(), columns=self.names, copy=False)
+
     def to_xarray(self) -> xarray.Dataset:
         """A lazy dataset whose variable ``x`` is `samples`, with names; ArviZ takes it."""
-        import xarray
+        from .lazy import as_xarray
 
-        coordinates = {
-            "chain": range(self.chains),
-            "draw": range(self.draws),
-            "variable": self.names,
-        }
-        return xarray.Dataset({"x": (tuple(coordinates), self.samples)}, coordinates)
+        return as_xarray(self._store, self.names)
 
     def summary(self) -> pandas.DataFrame:
         """Each variable's mean, standard deviation, quantiles, Monte Carlo error, ESS and R-hat."""
@@ -138,10 +132,14 @@ class Run(Presented):
     @property
     def _stride(self) -> int:
         """Every run is judged, so a very long one is judged on evenly spaced draws."""
-        if self._goal.get("ess"):
+        if self._goal.get("ess") or not self.draws:
             return 1
         enough = max(_JUDGED_DRAWS, _JUDGED_NUMBERS // (self.chains * self._variables))
         return -(-self.draws // enough)
+
+    @cached_property
+    def _judged_table(self) -> np.ndarray:
+        return self._table if self._stride == 1 else summarise(self._draws().every(self._stride))
 
     def _radial(self) -> np.ndarray | None:
         """(chain, draw) values that are uniform on [0, 1] if the draws are uniform in the body."""
@@ -153,11 +151,10 @@ class Run(Presented):
     @cached_property
     def _verdict(self) -> Verdict:
         if not self.draws:
-            return Verdict(np.nan, np.nan, np.nan, ["no draws are finished yet"])
-        judged, radial = self._draws().every(self._stride), self._radial()
-        table = self._table if self._stride == 1 else summarise(judged)
+            return Verdict(np.nan, np.nan, np.nan, np.nan, ["no draws are finished yet"])
+        radial, judged = self._radial(), -(-self.draws // self._stride)
         radial_p = np.nan if radial is None else radial_p_value(radial)
-        verdict = judge(table, self.chains, len(judged.draws), self.dim, radial_p, self.names)
+        verdict = judge(self._judged_table, self.chains, judged, self.dim, radial_p, self.names)
         target = self._goal.get("ess")
         if target and not (self.min_ess >= target and self.max_rhat < GOOD_R_HAT):
             verdict.problems.append(
@@ -168,15 +165,21 @@ class Run(Presented):
 
     def _slabs(self) -> Iterator[np.ndarray]:
         """The rows of `to_numpy`, a bounded number at a time."""
-        length = max(1, _SLAB_BYTES // (8 * self.chains * self._variables))
-        if length > (whole := self._plan.chunk_draws):
-            length -= length % whole
-        everything = range(self.chains), range(self._variables)
+        row, whole = 8 * self._variables, self._plan.chunk_draws
+        # Whole chunks where memory allows, so that none is read twice; else part of one draw.
+        length = max(_SLAB_BYTES // (row * self.chains * whole), 1) * whole
+        length = max(1, min(length, _MOST_SLAB_BYTES // (row * self.chains)))
+        width, left = max(self.block, _MOST_SLAB_BYTES // (row * length)), self.n_samples
         for start in range(0, -(-self.n_samples // self.chains), length):
-            draws = range(start, min(start + length, self.draws))
-            slab = self._store.read(SAMPLES, everything[0], draws, everything[1])
-            rows = slab.swapaxes(0, 1).reshape(-1, self._variables)
-            yield rows[: self.n_samples - start * self.chains]
+            for first in range(0, self.chains, width):
+                chains, draws = (
+                    range(self.chains)[first : first + width],
+                    range(self.draws)[start : start + length],
+                )
+                slab = self._store.read(SAMPLES, chains, draws, range(self._variables))
+                rows = slab.swapaxes(0, 1).reshape(-1, self._variables)[:left]
+                left -= len(rows)
+                yield rows
 
     def _facts(self) -> dict[str, str]:
         verdict, bound = self._verdict, "at least " * (self._stride > 1)
@@ -194,20 +197,3 @@ class Run(Presented):
         if np.isnan(verdict.min_ess):
             del facts["mixing"]
         return facts
-
-
-class _LazySamples:
-    """The least that Dask needs of an array: a shape, a type and slices."""
-
-    dtype, ndim = np.dtype(np.float64), 3
-
-    def __init__(self, store: RunStore, shape: tuple[int, int, int]) -> None:
-        self._store, self.shape = store, shape
-
-    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
-        key = (*key, slice(None), slice(None))[:3]
-        wanted = [range(length)[index] for length, index in zip(self.shape, key, strict=True)]
-        ranges = [r if isinstance(r, range) else range(r, r + 1) for r in wanted]
-        box = self._store.read(SAMPLES, *(r if r.step > 0 else r[::-1] for r in ranges))
-        order = (slice(None, None, np.sign(r.step)) if isinstance(r, range) else 0 for r in wanted)
-        return box[tuple(order)]

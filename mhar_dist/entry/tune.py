@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .backends import load_backend
-from .backends.contract import Kernel, Leg
-from .devices.discovery import describe_gpu
-from .devices.self_check import require_sound_gpu
-from .engine.cluster import local_gpus
-from .geometry.region import Region
-from .memory import machine_memory
-from .walks import Walk
+from ..backends import load_backend
+from ..backends.contract import Kernel, Leg
+from ..devices.discovery import describe_gpu
+from ..devices.self_check import require_sound_gpu
+from ..engine.cluster import local_gpus
+from ..geometry.region import Region
+from ..memory import machine_memory
+from ..walks import Walk
 
 BLOCKS = {"cpu": [2**power for power in range(11)], "cuda": [4**power for power in range(10)]}
 # Timings are noisy, and a smaller block wastes less on warm-up.

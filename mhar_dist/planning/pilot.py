@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .backends import cpu
-from .backends.contract import Kernel, Leg
-from .diagnostics.estimators import geyer
-from .diagnostics.radial import radial_p_value
-from .diagnostics.ranks import normal_scores
-from .geometry.body import Body
-from .streams import PILOT, stream_key
-from .threads import single_threaded_blas
-from .walks import Billiard, Coordinate, Mhar, Walk
+from ..backends import cpu
+from ..backends.contract import Kernel, Leg
+from ..diagnostics.estimators import geyer
+from ..diagnostics.radial import radial_p_value
+from ..diagnostics.ranks import normal_scores
+from ..geometry.body import Body
+from ..streams import PILOT, stream_key
+from ..threads import single_threaded_blas
+from ..walks import Billiard, Coordinate, Mhar, Walk
 
 # Kept draws are to have no more than this correlation with the one before.
 _CORRELATION = 0.1

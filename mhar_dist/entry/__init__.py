@@ -1,0 +1,1 @@
+"""The entry points, which put geometry, planning, the engine and the store together."""

@@ -1,0 +1,79 @@
+"""The report's pictures. Each takes plain arrays and gives a figure."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+BLUE, RED = "#3069a8", "#b8402e"
+_TRACED_CHAINS, _PAIRED_POINTS, _LABEL_LETTERS = 6, 1500, 18
+
+
+def _figure(width: float, height: float) -> Figure:
+    return Figure((width, height), layout="constrained")
+
+
+def marginal(values: np.ndarray, draws: range) -> Figure:
+    """A histogram of (chain, draw) values, and beside it the first chains' traces."""
+    figure = _figure(5.6, 1.7)
+    histogram, traces = figure.subplots(1, 2, width_ratios=(2, 3))
+    histogram.stairs(*np.histogram(values, _edges(values, 30)), fill=True, color=BLUE)
+    histogram.set_yticks([])
+    traces.plot(
+        draws, values[:_TRACED_CHAINS].T, linewidth=0.7, alpha=0.8, marker="." * (len(draws) < 20)
+    )
+    traces.set_xlabel("draw", fontsize=8, labelpad=1)
+    for panel in (histogram, traces):
+        panel.tick_params(labelsize=8)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _edges(values: np.ndarray, bins: int) -> np.ndarray:
+    """NumPy's own choice fails on a range of only a few last digits."""
+    return np.unique(np.linspace(values.min(), np.nextafter(values.max(), np.inf), bins + 1))
+
+
+def pairs(columns: np.ndarray, names: Sequence[str]) -> Figure:
+    """For (variable, point) values."""
+    count, points = len(names), columns[:, :: -(-columns.shape[1] // _PAIRED_POINTS)]
+    figure = _figure(1.5 * count + 0.6, 1.5 * count + 0.3)
+    panels = figure.subplots(count - 1, count - 1, sharex="col", sharey="row", squeeze=False)
+    labels = [n if len(n) <= _LABEL_LETTERS else n[: _LABEL_LETTERS - 3] + "..." for n in names]
+    for (row, column), panel in np.ndenumerate(panels):
+        panel.set_visible(column <= row)
+        panel.plot(points[column], points[row + 1], ".", markersize=2.5, alpha=0.4, color=BLUE)
+        panel.tick_params(labelsize=8)
+        panel.set_xlabel(labels[column], parse_math=False)
+        panel.set_ylabel(labels[row + 1], parse_math=False)
+        panel.label_outer()
+    return figure
+
+
+def radial(shares: np.ndarray) -> Figure:
+    figure = _figure(5.6, 2.2)
+    panel = figure.subplots()
+    panel.stairs(*np.histogram(shares, 20, (0, 1), density=True), fill=True, color=BLUE)
+    panel.axhline(1, color=RED, label="uniform")
+    panel.set(xlabel="share of the body nearer the centre than the draw", ylabel="density")
+    panel.legend(loc="lower right")
+    return figure
+
+
+def running_estimate(walks: np.ndarray, low: np.ndarray, high: np.ndarray) -> Figure:
+    figure = _figure(8, 3.2)
+    panel = figure.subplots()
+    panel.fill_between(walks, low, high, color=BLUE, alpha=0.25, linewidth=0, label="95% interval")
+    panel.semilogx(walks, (low + high) / 2, color=BLUE, label="estimate")
+    panel.set(xlabel="walks finished", ylabel="natural log of the volume")
+    panel.ticklabel_format(axis="y", useOffset=False)
+    panel.legend()
+    return figure
+
+
+def weights(log_weights: np.ndarray) -> Figure:
+    figure, finite = _figure(5.6, 2.2), log_weights[np.isfinite(log_weights)]
+    panel = figure.subplots()
+    panel.stairs(*np.histogram(finite, _edges(finite, 30)), fill=True, color=BLUE)
+    panel.set(xlabel="one walk's estimate of the polytope's log-volume", ylabel="walks")
+    return figure

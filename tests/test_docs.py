@@ -1,0 +1,47 @@
+"""The examples and the code in the docs run."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mhar_dist as md
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHOWN = {
+    "birkhoff_volume": r"10   81  -103\.[678]",
+    "interrupt_and_resume": r"partial: True(.|\n)*undisturbed run: True",
+    "joint_distributions": r"Mean table(.|\n)*bits",
+    "knock_out": r"Largest changes in mean flux:\n\w+ +-?\d",
+    # Ranked weights have the mean (1/k + ... + 1/n) / n: 25/48 for the first of four.
+    "ranked_weights": r"cost +0\.5[12](.|\n)*tram",
+}
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
+def test_example(example, tmp_path):
+    done = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and re.search(SHOWN[example.stem], done.stdout), done
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_and_links(page, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text("utf-8"), {"__name__": "__main__"}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        for line in re.findall(r"(?m)^mhar-dist ([^#\n]*)", code):
+            assert command(*line.split())[0] == 0, line
+    for link in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_public_names_are_those_that_the_docs_promise():
+    promise = (ROOT / "docs/architecture.md").read_text("utf-8").split("## What is public")[1]
+    assert {name for name in md.__all__ if getattr(md, name)} == set(
+        re.findall(r"`md\.(\w+)`", promise)
+    )
