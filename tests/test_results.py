@@ -60,7 +60,10 @@ def test_arviz_summarises_a_run_and_its_store(run):
     import arviz
     import xarray
 
-    for data in (run.to_xarray(), xarray.open_datatree(run.store, engine="zarr")):
+    for data in (
+        run.to_xarray(),
+        xarray.open_datatree(run.store, engine="zarr")["posterior"].to_dataset(),
+    ):
         theirs = arviz.summary(data, round_to="none")
         for column in ("mean", "ess_bulk", "r_hat"):
             np.testing.assert_allclose(

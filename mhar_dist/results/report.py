@@ -31,7 +31,8 @@ h2 { margin: 1.6em 0 0.4em } img { max-width: 100% } figure { margin: 0 }
 .verdict.good { border-color: #2d7d46; background: #ecf7ef }
 .grid { display: grid; gap: 1em;
         grid-template-columns: repeat(auto-fill, minmax(min(100%, 480px), 1fr)) }
-.wide { overflow-x: auto } table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+.wide { overflow-x: auto; font-size: 13px }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 0.15em 0.7em; border-bottom: 1px solid #e3e6ea; text-align: right }
 th, .wide td { white-space: nowrap } th:first-child { text-align: left }
 </style>"""
