@@ -17,6 +17,7 @@ from .wording import listing
 
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
+ARGUMENTS = ("A_ub", "b_ub", "A_eq", "b_eq", "lb", "ub", "names")
 # Bounds, a name and the vectors of preparation, for one variable or one row.
 BYTES_PER_VARIABLE = 200
 
@@ -49,7 +50,13 @@ class Polytope(Presented):
     ) -> None:
         columns = labels_of(A_ub, "columns") or labels_of(A_eq, "columns")
         columns = columns or labels_of(lb, "index") or labels_of(ub, "index")
-        A_eq = in_order(A_eq, "columns", columns, "A_eq")
+        given_names = _names(columns if names is None else names)
+        if columns and given_names and set(columns) & set(given_names):  # else names rename them
+            columns = given_names
+        A_ub, A_eq = (
+            in_order(A_ub, "columns", columns, "A_ub"),
+            in_order(A_eq, "columns", columns, "A_eq"),
+        )
         lb, ub = in_order(lb, "index", columns, "lb"), in_order(ub, "index", columns, "ub")
         # A message names a row as its file or its DataFrame does.
         self._ub_labels, self._eq_labels = labels_of(A_ub, "index"), labels_of(A_eq, "index")
@@ -57,7 +64,6 @@ class Polytope(Presented):
         b_eq = in_order(b_eq, "index", self._eq_labels, "b_eq")
         inequalities, equalities = as_matrix(A_ub, "A_ub"), as_matrix(A_eq, "A_eq")
         lower, upper = _bound(lb, "lb", -np.inf), _bound(ub, "ub", np.inf)
-        given_names = _names(columns if names is None else names)
         n = _count_variables(inequalities, equalities, lower, upper, given_names)
         require_memory(n * BYTES_PER_VARIABLE, f"A polytope with {n:,} variables")
         self.A_ub, self.b_ub = _rows(inequalities, b_ub, n, "ub")

@@ -60,3 +60,11 @@ def test_walks_leave_from_the_start_given(rounding):
 def test_bad_options_are_named(options, cause):
     with pytest.raises(md.InputError, match=cause):
         md.sample(md.simplex(3), **{"n_samples": 10} | options)
+
+
+def test_a_body_is_walked_as_it_was_prepared():
+    polytope, settings = md.Polytope(lb=0, ub=[1, 2]), {"method": "mhar", "seed": 0}
+    given = md.sample(md.prepare(polytope, rounding=False), 64, **settings)
+    assert np.array_equal(
+        given.to_numpy(), md.sample(polytope, 64, rounding=False, **settings).to_numpy()
+    )

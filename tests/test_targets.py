@@ -1,5 +1,7 @@
 """Laws other than the uniform one on the whole polytope."""
 
+import threading
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -103,3 +105,23 @@ def test_such_runs_extend_like_any_other(law, tmp_path, monkeypatch):
         with pytest.raises(md.InputError, match="inside="):
             md.resume(tmp_path, 1600)
     assert np.array_equal(md.resume(tmp_path, 1600, inside=law.get("inside")).to_numpy(), expected)
+
+
+def test_a_resume_with_another_function_is_refused(tmp_path):
+    md.sample(md.cube(3), 200, inside=in_ball, seed=0, store=tmp_path)
+    with pytest.raises(md.InputError, match="not the run's own function"):
+        md.resume(tmp_path, 400, inside=lambda x: x[:, 0] > 0)
+
+
+def test_a_function_that_cannot_be_sent_is_named(tcp_client):
+    lock = threading.Lock()
+    with pytest.raises(md.InputError, match="sent to workers"):
+        md.sample(md.cube(2), 9, inside=lambda x: lock.locked() | (x[:, 0] > 0), client=tcp_client)
+
+
+@pytest.mark.parametrize(
+    "options", [{"target": md.Gaussian()}, {"method": "billiard", "rounding": False}]
+)
+def test_endless_flights_are_refused(options):
+    with pytest.raises(md.InputError, match="so thin"):
+        md.sample(md.Polytope(lb=0, ub=[1, 1e-9]), 9, seed=0, **options)

@@ -51,10 +51,9 @@ def _trials() -> Iterator[tuple[str, Region, Walk, int]]:
 
 def disagreement(region: Region, walk: Walk, leg: Leg) -> float:
     """The largest difference between the two back ends' draws."""
-    start, results = (
-        np.zeros((len(leg.walks), region.size + TALLIES * isinstance(walk, Annealing))),
-        [],
-    )
+    start, results = np.zeros((len(leg.walks), region.size)), []
+    if isinstance(walk, Annealing):
+        start = np.pad(start, ((0, 0), (0, TALLIES)))
     for backend in (cpu, cuda):
         kernel = walk.kernel(backend, region)
         results.append(kernel.advance(kernel.place(start), leg)())
@@ -62,21 +61,24 @@ def disagreement(region: Region, walk: Walk, leg: Leg) -> float:
 
 
 @cache
-def check_gpu() -> str | None:
-    """None if the kernels agree, and otherwise what went wrong. Once for each process."""
+def require_sound_gpu() -> None:
+    """Raises DeviceError. Only a pass is remembered, since a fault may go away."""
     try:
         for name, region, walk, thin in _trials():
             step, draws = (0, 1) if isinstance(walk, Annealing) else (2**33, 2)
-            error = disagreement(region, walk, Leg((1, 2), np.arange(_WALKS), step, draws, thin))
-            if not error < (_SINGLE_TOLERANCE if getattr(walk, "single", False) else _TOLERANCE):
-                return (
-                    f"its {walk.name} kernel is off from the CPU's by {error:.1g} on a {name} body"
+            gap = disagreement(region, walk, Leg((1, 2), np.arange(_WALKS), step, draws, thin))
+            if not gap < (_SINGLE_TOLERANCE if getattr(walk, "single", False) else _TOLERANCE):
+                raise ArithmeticError(
+                    f"its {walk.name} kernel is off by {gap:.1g} on a {name} body"
                 )
     except Exception as error:  # CuPy, NVRTC and the driver each have their own kinds
-        return f"{type(error).__name__}: {error}"
+        raise DeviceError(f"the GPU failed its self-check: {error}") from error
+
+
+def check_gpu() -> str | None:
+    """None if the kernels agree, and otherwise what went wrong."""
+    try:
+        require_sound_gpu()
+    except DeviceError as error:
+        return str(error)
     return None
-
-
-def require_sound_gpu() -> None:
-    if (fault := check_gpu()) is not None:
-        raise DeviceError(f"the GPU failed its self-check: {fault}")

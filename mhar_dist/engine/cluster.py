@@ -1,10 +1,12 @@
 """The cluster that a run uses: the user's own, or an embedded one."""
 
 import logging
+import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
@@ -72,17 +74,17 @@ def quiet_dask() -> Iterator[None]:
 
 @contextmanager
 def open_cluster(
-    client: Client | str | None, workers: int | None, device: str, wait: bool = True
+    client: Client | str | None, workers: int | None, device: str, deadline: float | None
 ) -> Iterator[Cluster]:
     """A client that the user gave stays open; whatever is started here is closed.
 
-    With no worker to ask for its device, `wait` for one.
+    With no worker to ask for its device, it waits for one until the monotonic `deadline`, if any.
     """
     options.choice(device, "device", DEVICES)
     if client is not None and workers is not None:
         raise InputError("workers sizes the embedded cluster, so it cannot go with a scheduler")
     with ExitStack() as stack:
-        if not isinstance(client, Client):
+        if owned := not isinstance(client, Client):
             stack.enter_context(quiet_dask())
         embedded = client is None
         if client is None:
@@ -94,8 +96,10 @@ def open_cluster(
             client = stack.enter_context(closing(_connect(client)))
         elif not isinstance(client, Client) or client.status != "running" or client.asynchronous:
             raise InputError("client must be a running, synchronous Dask client, or an address")
+        if owned:
+            _hush(client)
         address = None if embedded else getattr(client.scheduler, "address", None)
-        yield Cluster(client, False, _worker_devices(client, device, wait), address)
+        yield Cluster(client, False, _worker_devices(client, device, deadline), address)
 
 
 def local_gpus(device: str, workers: int | None) -> int:
@@ -111,17 +115,20 @@ def local_gpus(device: str, workers: int | None) -> int:
     return count and (workers or count)
 
 
-def _worker_devices(client: Client, device: str, wait: bool) -> dict[str, Gpu | str]:
+def _worker_devices(client: Client, device: str, deadline: float | None) -> dict[str, Gpu | str]:
     """The workers are asked, since the coordinator may have no GPU."""
     if device == "cpu":
         return {}
     answers = None
     while not answers:
         if not client.nthreads():
-            if not wait:
+            if deadline is None:
                 return {}
             logger.warning(NO_WORKERS)
-            client.wait_for_workers(1)
+            while not client.nthreads():
+                if time.monotonic() > deadline:
+                    raise RunError("No worker joined within max_time, so nothing was run")
+                time.sleep(0.2)
         try:
             replies = client.run(describe_gpu, on_error="return")
         except (ImportError, AttributeError, RuntimeError) as error:
@@ -141,8 +148,8 @@ def _worker_devices(client: Client, device: str, wait: bool) -> dict[str, Gpu | 
 
 def needs_same_release(error: Exception) -> RunError:
     return RunError(
-        f"The cluster cannot load mhar-dist ({error}). The scheduler and every worker need the "
-        "same release of it as this process."
+        f"The cluster cannot load the job ({error}). The scheduler and every worker need the "
+        "same release of mhar-dist as this process, and whatever an inside= function imports."
     )
 
 
@@ -169,6 +176,12 @@ def _gpu_processes(stack: ExitStack, count: int) -> Client:
     return stack.enter_context(closing(Client(cluster, set_as_default=False)))
 
 
+def _hush(client: Client) -> None:
+    """A timer that fires while our own event loop closes is logged as an unretrieved error."""
+    loop: Any = client.loop
+    loop.asyncio_loop.set_exception_handler(lambda *_: None)
+
+
 def _connect(address: str) -> Client:
     try:
         return Client(address, set_as_default=False)
@@ -187,4 +200,5 @@ def _threads(stack: ExitStack, count: int) -> Client:
         stack.enter_context(cluster)
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
+    _hush(client)
     return client

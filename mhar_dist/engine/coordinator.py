@@ -10,10 +10,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from pickle import PicklingError
 
 from distributed import Future, KilledWorker
 
-from ..errors import RunError, StoreError
+from ..errors import InputError, RunError, StoreError
 from ..store.files import MemoryFiles
 from ..store.lease import holds_lease
 from ..store.run_store import RunStore
@@ -61,6 +62,8 @@ class Coordinator:
 
     @property
     def _slots(self) -> int:
+        if self._job.plan.device == "cuda":  # a block is sized to have its GPU to itself
+            return len(self._fit)
         return sum(self._threads[address] for address in self._fit)
 
     @contextmanager
@@ -198,6 +201,10 @@ class Coordinator:
 def _register(cluster: Cluster, assignment: Assignment, name: str) -> None:
     try:
         cluster.client.register_plugin(Broadcast(assignment), name=name)
+    except (TypeError, PicklingError) as error:
+        raise InputError(
+            f"inside= must be a function that can be sent to workers: {error}"
+        ) from None
     except (ImportError, AttributeError, RuntimeError) as error:
         raise needs_same_release(error) from None
     except OSError:

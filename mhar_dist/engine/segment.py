@@ -108,6 +108,9 @@ def run_segment(segment: Segment) -> Outcome:
     except PolytopeError as error:
         return Outcome(refusal=type(error)(*error.args))
     except Exception as error:
+        # A CUDA error sticks to its process, which would fail whatever it was given next.
+        if type(error).__module__.startswith("cupy"):
+            return Outcome(unfit=(get_worker().address, f"{type(error).__name__}: {error}"))
         return Outcome(failure=f"{type(error).__name__}: {error}")
     finally:
         with _running:
@@ -164,9 +167,13 @@ def _advance(segment: Segment, assignment: Assignment) -> Outcome:
     outcome.draws = start.draws if start else 0
     for piece in assignment.job.advance(block, start, segment.draws, go_on):
         if piece.arrays:
-            if not save(list(layout.encode_draws(block, piece.first_draw, piece.arrays))):
+            count = next(iter(piece.arrays.values())).shape[1]
+            writes = list(layout.encode_draws(block, piece.first_draw, piece.arrays))
+            if files and count < layout.chunk_draws:  # a late repeat must not undo a longer try
+                writes = [w for w in writes if not layout.holds_more(w[0], files.read(w[0]), count)]
+            if not save(writes):
                 return Outcome(unreachable=True)
-            outcome.draws = piece.first_draw + next(iter(piece.arrays.values())).shape[1]
+            outcome.draws = piece.first_draw + count
         latest = piece.checkpoint or latest
     if latest is not None:
         outcome.step = latest.step

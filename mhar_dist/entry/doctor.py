@@ -57,7 +57,7 @@ def examine(client: str | None, workers: int | None, device: str, store: str) ->
     files, marker = files_at(store), f".mhar-dist-doctor-{secrets.token_hex(8)}"
     files.write(marker, b"")
     try:
-        with open_cluster(client, workers, device, wait=False) as cluster:
+        with open_cluster(client, workers, device, deadline=None) as cluster:
             ask = {"pure": False, "files": files, "marker": marker, "use_gpu": device != "cpu"}
             # As tasks, not through client.run, which would stall each worker's heartbeat.
             futures = {
@@ -70,7 +70,7 @@ def examine(client: str | None, workers: int | None, device: str, store: str) ->
     problems = [] if reports else ["no workers are connected"]
     for address, report in reports.items():
         if fault := report.pop("fault"):
-            problems.append(f"{address} failed its self-check: {fault}")
+            problems.append(f"on {address}, {fault}")
         if (theirs := report["versions"]["mhar-dist"]) != __version__:
             problems.append(f"{address} runs mhar-dist {theirs}, not {__version__}")
     return {"versions": _versions(), "workers": reports, "problems": problems}

@@ -23,6 +23,8 @@ from ..streams import MAX_STEPS
 
 # R-hat cannot be below 1.01 with any confidence in shorter chains.
 _LEAST_ESS_DRAWS = 32
+# Longer tries made when ESS and R-hat are met but another check fails; more seldom helps.
+_SPARE_TRIES = 8
 _GROWTH = (1.25, 4.0)
 
 
@@ -58,12 +60,13 @@ def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Run:
         run = Run(store)
         if run.draws < goal["draws"]:
             return run
-        if not goal["ess"] or not run.dim or run.converged:
+        if not goal["ess"] or not run.dim or run.converged or goal.get("spare") == _SPARE_TRIES:
             store.update(complete=True)
             return run
         shortfall = (goal["ess"] / run.min_ess, (run.max_rhat - 1) / (GOOD_R_HAT - 1))
         growth = float(np.clip(1.15 * np.fmax(np.fmax(*shortfall), 1.0), *_GROWTH))
-        store.update(goal=goal | {"draws": math.ceil(growth * run.draws)})
+        spare = goal.get("spare", 0) + (not any(part >= 1 for part in shortfall))
+        store.update(goal=goal | {"draws": math.ceil(growth * run.draws), "spare": spare})
 
 
 def warn_unless_converged(run: Run, stacklevel: int) -> None:

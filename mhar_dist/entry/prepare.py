@@ -13,7 +13,9 @@ from ..polytope import Polytope
 from ..wording import listing
 
 
-def prepare(polytope: Polytope | Body, *, rounding: bool = True, clip: float | None = None) -> Body:
+def prepare(
+    polytope: Polytope | Body, *, rounding: bool | None = None, clip: float | None = None
+) -> Body:
     """Find the affine hull and a centre, and make the body round.
 
     `sample` and `volume` do this themselves; call it to do the work once for several runs.
@@ -26,7 +28,7 @@ def prepare(polytope: Polytope | Body, *, rounding: bool = True, clip: float | N
     """
     clip = options.positive(clip, "clip")
     if isinstance(polytope, Body):
-        if (polytope._findings.shaping != "none") == bool(rounding):
+        if rounding is None or (polytope._findings.shaping != "none") == bool(rounding):
             return polytope
         polytope = polytope.polytope
     if not isinstance(polytope, Polytope):
@@ -37,7 +39,7 @@ def prepare(polytope: Polytope | Body, *, rounding: bool = True, clip: float | N
             polytope, names = clipped(polytope, clip)
             if names:
                 logger.info(f"Clipped at {clip:g}: {listing(names)}")
-        return prepare_body(polytope, bool(rounding), tell)
+        return prepare_body(polytope, rounding is None or bool(rounding), tell)
 
 
 def chebyshev_center(polytope: Polytope | Body) -> tuple[np.ndarray, float]:

@@ -12,11 +12,12 @@ from ..display import logger
 from ..engine.cluster import open_cluster
 from ..errors import InputError, PolytopeWarning
 from ..jobs import load_job
-from ..jobs.inside import Inside
+from ..jobs.inside import Inside, accepted
 from ..plan import Plan
 from ..results.run import Run
 from ..results.volume import Volume
 from ..store.files import LocalFiles, files_at
+from ..store.layout import SAMPLES
 from ..store.lease import lease
 from ..store.run_store import RunStore
 from .goals import pursue, read_goal, warn_unless_converged, with_draws
@@ -65,6 +66,8 @@ def resume(
             raise InputError("Give md.resume inside= if, and only if, the run was sampled with it")
         if (n_samples, ess) != (None, None) if is_volume else error is not None:
             raise InputError("n_samples and ess extend samples, and error extends a volume")
+        if inside is not None:
+            _require_same_set(saved, inside)
         if error is not None:
             _set_error(saved, read_error(error))
         elif n_samples is not None or ess is not None:
@@ -78,7 +81,7 @@ def resume(
                 files.remove_drafts()
             job = load_job(plan, saved.read_inputs(), inside)
             with (
-                open_cluster(client, workers, plan.device) as cluster,
+                open_cluster(client, workers, plan.device, deadline) as cluster,
                 coordinate(cluster, job, saved, token) as coordinator,
             ):
                 result = (pursue_error if is_volume else pursue)(saved, coordinator, deadline)
@@ -87,6 +90,14 @@ def resume(
     else:
         warn_unless_converged(result, stacklevel=2)
     return result
+
+
+def _require_same_set(store: RunStore, inside: Inside) -> None:
+    """All that can be checked: the function accepts the latest draws."""
+    chains, draws, n = store.shape(SAMPLES)
+    latest = store.read(SAMPLES, range(min(chains, 64)), range(draws)[-64:], range(n))
+    if draws and not accepted(inside, latest.reshape(-1, n)).all():
+        raise InputError("inside= rejects draws of this run, so it is not the run's own function")
 
 
 def _set_error(store: RunStore, error: float) -> None:

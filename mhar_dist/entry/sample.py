@@ -21,6 +21,7 @@ from ..planning.pilot import Pilot, Tuning
 from ..polytope import Polytope
 from ..results.run import Run
 from ..streams import MAX_WALKS
+from ..threads import single_threaded_blas
 from ..walks import WALKS, Coordinate, Mhar
 from .goals import pursue, read_goal, warn_unless_converged, with_draws
 from .prepare import prepare
@@ -42,7 +43,7 @@ def sample(
     warmup: int | None = None,
     ess: float | None = None,
     max_time: float | None = None,
-    rounding: bool = True,
+    rounding: bool | None = None,
     target: Gaussian | None = None,
     inside: Inside | None = None,
     clip: float | None = None,
@@ -66,7 +67,8 @@ def sample(
         pilot chooses them so that draws are close to independent.
     ess : in place of `n_samples`, go on until every variable has this bulk ESS and R-hat < 1.01
     max_time : seconds after which to stop with the draws so far
-    rounding : False walks in the user's own distances, from the Chebyshev centre
+    rounding : False walks in the user's own distances, from the Chebyshev centre. By default a
+        Polytope is rounded, and a Body stays as it was prepared.
     target : a Gaussian to restrict to the polytope, in place of the uniform law
     inside : a function from (count, n) points to `count` booleans; draws come from where it is true
     clip : box the variables that could grow without limit between -clip and clip
@@ -89,12 +91,13 @@ def sample(
     thin, warmup = options.count(thin, "thin"), options.count(warmup, "warmup", least=0)
     seed, files = options.seed_or_fresh(seed), free_files(store)
     body = prepare(polytope, rounding=rounding, clip=clip)
-    whitened = None if target is None else whiten(body, target)
-    if whitened:
-        options.choice(method, "With a Gaussian target, method", ["auto", "billiard"])
-        body = whitened.body
-    points = locate_start(body, start, chains)
-    with open_cluster(client, workers, device) as cluster:
+    with single_threaded_blas():
+        whitened = None if target is None else whiten(body, target)
+        if whitened:
+            options.choice(method, "With a Gaussian target, method", ["auto", "billiard"])
+            body = whitened.body
+        points = locate_start(body, start, chains)
+    with open_cluster(client, workers, device, deadline) as cluster:
         tuning = _tune(body, method, points, seed, thin, warmup, whitened)
         walk, thin, warmup, _ = tuning
         rate = 1.0
@@ -102,7 +105,9 @@ def sample(
             rate = math.exp(
                 count_share(cluster, body, tuning, inside, seed, math.inf, deadline).log_share
             )
-        blocking = fit_to_cluster(cluster, body._region, walk, chains, block)
+        blocking = fit_to_cluster(
+            cluster, body._region, walk, chains, block, goal["n_samples"] or goal["ess"]
+        )
         plan = make_plan(body, walk, cluster.device, blocking, seed, thin, warmup, hit_rate=rate)
         job = make_sampling_job(plan, body, walk, points, inside)
         law = {"gaussian": target is not None, "inside": inside is not None}

@@ -35,8 +35,10 @@ if TYPE_CHECKING:
 
 # Fewer passes than this give an error bar that is itself too uncertain.
 _LEAST_WALKS, _WALK_MULTIPLE = 64, 32
-# The count is fixed beforehand with this margin, so that it seldom depends on the weights.
-_MARGIN = 1.25
+# The count is fixed beforehand with this margin, so that it seldom depends on the weights. Going
+# on only while the error looks large would favour runs that met no large weight, which are low.
+_MARGIN = 2.25
+_LEAST_ERROR = 2e-5
 _WEIGHTS_PER_CHUNK = 256
 
 
@@ -71,16 +73,18 @@ def volume(
     """
     deadline, workers = options.deadline(max_time), options.count(workers, "workers")
     error, seed, files = read_error(error), options.seed_or_fresh(seed), free_files(store)
-    body, share = prepare(polytope, clip=clip), Share(0.0, 0.0)
+    body, share = prepare(polytope, rounding=True, clip=clip), Share(0.0, 0.0)
     region = body._region
-    with open_cluster(client, workers, device) as cluster:
+    with open_cluster(client, workers, device, deadline) as cluster:
         with stages("Tuning") as tell:
             walk, variance, log_volumes = choose_schedule(body, seed, tell)
         if inside is not None:
             with stages("Tuning") as tell:
                 tuning = Pilot(body, np.zeros((1, region.size)), seed, tell).choose("auto")
             share = count_share(cluster, body, tuning, inside, seed, error / math.sqrt(2), deadline)
-        blocking = fit_to_cluster(cluster, region, walk, None, None)
+        blocking = fit_to_cluster(
+            cluster, region, walk, None, None, max(_LEAST_WALKS, _MARGIN * variance / error / error)
+        )
         plan = make_plan(
             body, walk, cluster.device, blocking, seed, walk.steps, 0, _WEIGHTS_PER_CHUNK
         )
@@ -105,7 +109,10 @@ def volume(
 
 
 def read_error(error: Any) -> float:
-    return options.positive(math.nan if error is None else error, "error") or 0.0
+    value = options.positive(math.nan if error is None else error, "error") or 0.0
+    if value < _LEAST_ERROR:
+        raise InputError(f"error must be at least {_LEAST_ERROR:g}, which already takes 1e9 walks")
+    return value
 
 
 def _rough(log_volumes: np.ndarray) -> Estimate:
@@ -129,11 +136,7 @@ def _goal(error: float, walks: float, chains: int) -> dict[str, Any]:
 def error_goal(
     error: float, known: dict[str, Any], chains: int, least_walks: int = 0
 ) -> dict[str, Any]:
-    walks = (
-        _MARGIN
-        * math.expm1(min(known["variance"], 3.0))
-        / max(_own_error(error, known) ** 2, 1e-300)
-    )
+    walks = _MARGIN * math.expm1(min(known["variance"], 3.0)) / _own_error(error, known) ** 2
     return _goal(error, max(walks, least_walks), chains)
 
 

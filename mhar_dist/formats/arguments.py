@@ -4,9 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..polytope import Polytope
-
-ARGUMENTS = ("A_ub", "b_ub", "A_eq", "b_eq", "lb", "ub", "names")
+from ..polytope import ARGUMENTS, Polytope
 
 
 def from_arguments(entries: Mapping[str, Any]) -> Polytope:

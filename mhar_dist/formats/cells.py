@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from ..errors import InputError
@@ -48,7 +49,9 @@ def _value(cell: str, mark: str) -> float | None:
     return value / 100 if value is not None and cell.endswith("%") else value
 
 
-def read_numbers(cells: dict[str, int], delimiter: str | None) -> dict[str, float]:
+def read_numbers(
+    cells: dict[str, int], delimiter: str | None, warn: Callable[[str], None]
+) -> dict[str, float]:
     """The value of each distinct text, given the line where it first stands.
 
     One decimal mark must serve the whole table. Where both would, '1.234' and '1,234' are taken
@@ -77,4 +80,8 @@ def read_numbers(cells: dict[str, int], delimiter: str | None) -> dict[str, floa
                     f"{readings[','][text]:g}; write it without a thousands separator, or with "
                     "one more decimal"
                 )
+        for text in cells if delimiter != "," else ():
+            if text.endswith("00") and readings["."][text] != readings[","][text]:
+                warn(f"line {cells[text]}: {text!r} was read as {readings[mark][text]:g}")
+                break
     return {text: math.nan if value is None else value for text, value in readings[mark].items()}

@@ -25,7 +25,7 @@ def read(source: Source) -> Polytope:
     if "reactions" not in document:
         return from_arguments(document)
     cobra_io = import_extra("cobra.io", "sbml", "Reading a COBRA model")
-    return load_model(lambda: cobra_io.model_from_dict(document), "COBRA JSON")
+    return load_model(source, lambda: cobra_io.model_from_dict(document), "COBRA JSON")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

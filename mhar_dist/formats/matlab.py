@@ -10,9 +10,8 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..memory import require_memory
-from ..polytope import Polytope, as_numbers
+from ..polytope import ARGUMENTS, Polytope, as_numbers
 from ..wording import listing
-from .arguments import ARGUMENTS
 from .rows import from_ranges
 from .source import Source
 
@@ -87,6 +86,8 @@ def _plain(fields: Fields, source: Source) -> Polytope:
         elif name:
             scalar = name in ("lb", "ub") and value.shape == (1, 1) and len(fields) > 2
             arguments[name] = as_numbers(value, key).item() if scalar else value
+    if "A" in fields and "A_eq" not in arguments:
+        source.warn("A and b were read as A x <= b; name them Aeq and beq if they are equalities")
     if unused := [key for key in fields if key.lower() not in {*_SPELLINGS, *_OBJECTIVES}]:
         source.warn(f"{listing(unused)} not used")
     return Polytope(**arguments)

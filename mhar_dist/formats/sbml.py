@@ -20,6 +20,4 @@ def read(source: Source) -> Polytope:
     cobra_io = import_extra("cobra.io", "sbml", "Reading SBML")
     # The text is decoded, and libSBML takes nothing but UTF-8.
     text = '<?xml version="1.0" encoding="UTF-8"?>' + re.sub(r"\A\s*<\?xml[^>]*\?>", "", text)
-    if "lowerFluxBound" not in text and "LOWER_BOUND" not in text and "fluxBound" not in text:
-        source.warn("the model gives no flux bounds, so cobrapy's defaults were assumed")
-    return load_model(lambda: cobra_io.read_sbml_model(io.StringIO(text)), "SBML")
+    return load_model(source, lambda: cobra_io.read_sbml_model(io.StringIO(text)), "SBML")

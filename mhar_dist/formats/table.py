@@ -11,9 +11,9 @@ from .cells import Cell, Row, looks_numeric, operator_of, read_numbers
 from .rows import from_ranges
 from .source import Source
 
-_LABEL_TITLES = re.compile(
-    r"|#|(constraint|row)s?([ _]?(name|id|no\.?))?|name|label|id|no\.?|index"
-)
+_LABEL_TITLES = re.compile(r"|#|constraints?|(constraint|row)[ _]?(name|id|no\.?)")
+# These may title labels, but could also name a variable.
+_DOUBTFUL_TITLES = ("row", "name", "label", "id", "no", "no.", "index")
 _OPERATOR_TITLES = ("op", "operator", "sense", "sign", "relation", "type")
 
 
@@ -32,9 +32,10 @@ def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polyto
     start = int(_has_labels(data, header, source))
     if start >= end:
         raise InputError(f"line {data[0].line}: there is no column of coefficients")
-    values = _values(data, [*range(start, end), side], delimiter)
+    values = _values(source, data, [*range(start, end), side], delimiter)
     signs = np.array([operator_of(row.cells[operator]) if operator else "<=" for row in data])
     if not operator:
+        _doubt_numbered_header(data[0], source)
         source.warn(
             "there is no operator column, so the numbers were read as [A | b], meaning A x <= b, "
             f"with A of {len(data):,} by {end - start:,}"
@@ -105,18 +106,22 @@ def _is_data(row: Row, operator: int | None) -> bool:
 def _header(above: list[Row], end: int, side: int) -> Row | None:
     """The last full line above the data. Others are titles, unless they may be constraints."""
     full = [row for row in above if sum(cell != "" for cell in row.cells) > 1]
-    for row in full:
-        numbers = sum(map(looks_numeric, row.cells))
-        signed = numbers and any(map(operator_of, row.cells))
-        if signed or looks_numeric(_at(row, side)) or (side == end and numbers > 1):
+    titled = [r for r in full if any(_text(cell).lower() in _OPERATOR_TITLES for cell in r.cells)]
+    header = (titled or full)[-1] if full else None  # a line of units may follow a titled one
+    for row in above:
+        numbers, text = sum(map(looks_numeric, row.cells)), " ".join(map(_text, row.cells))
+        signed = re.search(r"[<>≤≥=]\s*[-+.]?\d", text) or (
+            numbers and any(map(operator_of, row.cells))
+        )
+        is_title = row not in full and (header is None or row.line < header.line)
+        misplaced = numbers and header and row.line >= header.line and row not in titled
+        if not is_title and (signed or misplaced or looks_numeric(_at(row, side))):
             raise InputError(
                 f"line {row.line} is neither a header nor a constraint: expected numbers, then "
                 "one of <=, >= and =, then a number"
             )
-    if not full:
+    if header is None:
         return None
-    titled = [r for r in full if any(_text(cell).lower() in _OPERATOR_TITLES for cell in r.cells)]
-    header = (titled or full)[-1]  # a line of units may follow it
     # R and some others leave out the title of the labels, rather than leave it empty.
     if _length(header) == side and _text(_at(header, end - 1)).lower() in _OPERATOR_TITLES:
         return Row(header.line, ["", *header.cells])
@@ -140,7 +145,12 @@ def _check_shape(row: Row, operator: int | None, side: int, header: Row | None) 
 
 
 def _has_labels(data: list[Row], header: Row | None, source: Source) -> bool:
-    if header and _LABEL_TITLES.fullmatch(_text(header.cells[0]).lower()):
+    title, firsts = (
+        _text(header.cells[0]) if header else None,
+        [_text(row.cells[0]) for row in data],
+    )
+    counts = any(firsts == [str(i + first) for i in range(len(data))] for first in (0, 1))
+    if title is not None and _LABEL_TITLES.fullmatch(title.lower()):
         return True
     words = [row for row in data if row.cells[0] != "" and not looks_numeric(row.cells[0])]
     numbers = [row for row in data if looks_numeric(row.cells[0])]
@@ -149,12 +159,28 @@ def _has_labels(data: list[Row], header: Row | None, source: Source) -> bool:
             f"line {words[0].line}: {words[0].cells[0]!r} is not a number, but line "
             f"{numbers[0].line} has one there. If the column holds labels, title it 'constraint'"
         )
-    counting = [str(i + 1) for i in range(len(data))]
-    if header and len(data) > 3 and [_text(row.cells[0]) for row in data] == counting:
+    if not words and title and title.lower() in _DOUBTFUL_TITLES and (counts or not numbers):
+        return True
+    if not words and title and title.lower() in _DOUBTFUL_TITLES:
+        source.warn(
+            f"the column {title!r} was read as a variable; title it 'constraint' if it is labels"
+        )
+    elif counts and len(data) > 3:
         source.warn(
             "the first column was read as a variable; title it 'constraint' if it is labels"
         )
     return bool(words)
+
+
+def _doubt_numbered_header(first: Row, source: Source) -> None:
+    """pandas writes 0, 1, 2, ... above a plain array, and an empty cell above its index."""
+    cells = [_text(cell) for cell in first.cells[: _length(first)]]
+    if len(cells) > 2 and cells[1:] == [str(j) for j in range(len(cells) - 1)] and not cells[0]:
+        raise InputError(f"line {first.line} numbers the columns; save without header and index")
+    if len(cells) > 2 and cells == [str(j) for j in range(len(cells))]:
+        source.warn(
+            f"line {first.line} was read as a constraint; delete it if it numbers the columns"
+        )
 
 
 def _names(header: Row | None, start: int, end: int) -> list[str] | None:
@@ -166,7 +192,9 @@ def _names(header: Row | None, start: int, end: int) -> list[str] | None:
     return names
 
 
-def _values(data: list[Row], columns: list[int], delimiter: str | None) -> sparse.csr_array:
+def _values(
+    source: Source, data: list[Row], columns: list[int], delimiter: str | None
+) -> sparse.csr_array:
     filled = [
         (i, j, row.cells[column])
         for i, row in enumerate(data)
@@ -177,7 +205,7 @@ def _values(data: list[Row], columns: list[int], delimiter: str | None) -> spars
     for i, _, cell in filled:
         if isinstance(cell, str):
             first_lines.setdefault(cell, data[i].line)
-    numbers = read_numbers(first_lines, delimiter)
+    numbers = read_numbers(first_lines, delimiter, source.warn)
     entries = [numbers[cell] if isinstance(cell, str) else cell for _, _, cell in filled]
     places = [i for i, _, _ in filled], [j for _, j, _ in filled]
     return sparse.csr_array((entries, places), shape=(len(data), len(columns)))

@@ -17,6 +17,8 @@ from .sparse_form import sparse_form
 from .system import System
 
 _PANEL_ENTRIES = 2**23
+# A projected row shorter than this has lost too many digits to an implicit projection.
+_LEAST_NORM = 1e-3
 
 
 def unrounded_form(system: System, region: Region, frame: Frame) -> tuple[Region, Frame]:
@@ -27,6 +29,8 @@ def unrounded_form(system: System, region: Region, frame: Frame) -> tuple[Region
     form = None
     if sparse.issparse(frame.transform):
         form = sparse_form(system, centre, 1 / system.scale)
+    if form and (form[0].dim != region.dim or not hull_norms(form[0]).min() > _LEAST_NORM):
+        form = None
     plain, plain_frame = form or _orthonormal_form(system, centre)
     shift = _ball_centre(plain, plain_frame, region, frame)
     values = plain.values(shift[None])[0]
@@ -50,7 +54,7 @@ def hull_norms(region: Region) -> np.ndarray:
         for start in range(0, len(squares), width):
             across = spsolve_triangular(L, (E @ rows[start : start + width].T).toarray())
             squares[start : start + width] -= (across**2).sum(axis=0)
-    return np.sqrt(squares)
+    return np.sqrt(np.maximum(squares, 0.0))
 
 
 def _orthonormal_form(system: System, centre: np.ndarray) -> tuple[Region, Frame]:

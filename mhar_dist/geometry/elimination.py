@@ -13,8 +13,9 @@ from ..compiled import kernel, routine
 from ..memory import require_memory
 from .matrices import CANCELLED
 
-# A second copy of the matrix, disturbed by this share, shows which digits of an entry are real.
-_DISTURBANCE = CANCELLED / 8
+# Each entry carries a simulated relative error, in last digits: every operation adds a random one.
+# It is complex, so that it is almost never small by chance. An entry that it swamps is zero.
+_JITTER = np.exp(2j * np.pi * np.random.default_rng(0).random(4096))
 # A pivot is at least this share of the largest entry in its row.
 _PIVOT_SHARE = 0.25
 
@@ -57,14 +58,13 @@ def eliminate(equalities: sparse.csr_array) -> Elimination:
 
 
 def _reduce(rows: sparse.csr_array) -> tuple[np.ndarray, sparse.coo_array]:
-    disturbed = rows.copy()
-    disturbed.data *= 1 + _DISTURBANCE * np.random.default_rng(0).standard_normal(rows.nnz)
     table = np.ascontiguousarray(rows.toarray())
     row_counts = np.diff(rows.indptr).astype(np.int64)
     column_counts = np.bincount(rows.indices, minlength=rows.shape[1])
     pivots, support = np.full(rows.shape[0], -1), np.zeros(rows.shape[1], np.int64)
-    shadow = np.ascontiguousarray(disturbed.toarray())
-    _gauss_jordan(table, shadow, row_counts, column_counts, pivots, support)
+    errors = np.zeros(table.shape, np.complex64)
+    errors[rows.tocoo().coords] = np.random.default_rng(1).choice(_JITTER, rows.nnz)
+    _gauss_jordan(table, errors, row_counts, column_counts, pivots, support)
     return pivots, sparse.coo_array(table)
 
 
@@ -85,14 +85,14 @@ def _pivot_column(row: np.ndarray, support: np.ndarray, column_counts: np.ndarra
 @kernel
 def _gauss_jordan(
     table: np.ndarray,
-    shadow: np.ndarray,
+    errors: np.ndarray,
     row_counts: np.ndarray,
     column_counts: np.ndarray,
     pivots: np.ndarray,
     support: np.ndarray,
 ) -> None:
     """Reduce `table` in place, shortest row first, so that little fills in."""
-    rows, columns = table.shape
+    (rows, columns), operations = table.shape, 0
     while True:
         p = -1
         for i in range(rows):
@@ -106,21 +106,23 @@ def _gauss_jordan(
                 support[length] = j
                 length += 1
         q = pivots[p] = _pivot_column(table[p], support[:length], column_counts)
-        pivot, shadow_pivot = table[p, q], shadow[p, q]
+        pivot, pivot_error = table[p, q], errors[p, q]
         for j in support[:length]:
             table[p, j] /= pivot
-            shadow[p, j] /= shadow_pivot
+            errors[p, j] -= pivot_error
         for i in range(rows):
-            factor = table[i, q]
+            factor, factor_error = table[i, q], errors[i, q]
             if i == p or factor == 0:
                 continue
-            shadow_factor = shadow[i, q]
             for j in support[:length]:
-                old = table[i, j]
-                new, twin = old - factor * table[p, j], shadow[i, j] - shadow_factor * shadow[p, j]
-                if abs(new) <= max(CANCELLED * abs(old), 8 * abs(new - twin)):
-                    new = twin = 0.0
-                table[i, j], shadow[i, j] = new, twin
+                old, taken = table[i, j], factor * table[p, j]
+                operations += 1
+                jitter = _JITTER[operations % len(_JITTER)]
+                error = old * errors[i, j] - taken * (factor_error + errors[p, j] + jitter)
+                new = old - taken
+                if abs(new) <= CANCELLED * max(abs(old), abs(error.real), abs(error.imag)):
+                    new = 0.0
+                table[i, j], errors[i, j] = new, error * (1 / new) if new else 0j
                 change = (new != 0) - (old != 0)
                 row_counts[i] += change
                 column_counts[j] += change

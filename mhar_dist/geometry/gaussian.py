@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..errors import InputError
+from ..labelled import in_order
 from ..memory import require_memory
 from ..polytope import as_numbers
 from .body import Body, Frame
@@ -26,6 +27,7 @@ class Gaussian:
     """
 
     def __init__(self, mean: Any = 0.0, cov: Any = 1.0) -> None:
+        self._given = mean, cov
         self.mean, self.cov = as_numbers(mean, "mean"), as_numbers(cov, "cov")
         if (
             self.mean.ndim > 1
@@ -49,6 +51,14 @@ class Gaussian:
             except linalg.LinAlgError:
                 raise InputError("cov must be positive definite") from None
 
+    def _in_order(self, names: list[str]) -> Gaussian:
+        """With pandas arguments matched to the variables by label."""
+        mean, cov = self._given
+        if not (hasattr(mean, "iloc") or hasattr(cov, "iloc")):
+            return self
+        cov = in_order(in_order(cov, "index", names, "cov"), "columns", names, "cov")
+        return Gaussian(in_order(mean, "index", names, "mean"), cov)
+
     def _standardise(self, columns: np.ndarray) -> np.ndarray:
         if self._root.ndim == 2:
             return linalg.solve_triangular(self._root, columns, lower=True)
@@ -70,6 +80,7 @@ def whiten(body: Body, target: Gaussian) -> Whitened:
     if not isinstance(target, Gaussian):
         raise InputError(f"target must be an md.Gaussian, not {type(target).__name__}")
     n, frame = len(body.polytope.names), body._frame
+    target = target._in_order(body.polytope.names)
     for length in set(target.mean.shape + target.cov.shape) - {n}:
         raise InputError(f"The Gaussian has {length} variables, and the polytope has {n}")
     if not body.dim:

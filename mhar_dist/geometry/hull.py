@@ -16,7 +16,7 @@ from ..wording import listing
 from .lp import find_conflict, minimise, too_ill_conditioned
 from .matrices import NOISE
 from .projection import null_support
-from .system import System, conflict
+from .system import OUTWARD, System, conflict
 
 _REFINEMENTS = 8
 # In a magnified program: a limit this far off is left out, a slack is rewarded up to 1, which
@@ -24,7 +24,6 @@ _REFINEMENTS = 8
 _FAR = 1e7
 _MAGNIFIED = 256.0
 _LOOSE = 1 / 64
-_OUTWARD = np.array([[-1.0], [1.0]])
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def find_hull(system: System, tell: Callable[[str], None]) -> Hull:
     flat, steps = _find_flat(system, room, system.sides & (room < 1), tell)
     inward = np.mean(steps, axis=0) * unit[: system.size]
     # The far limits were left out of the programs, so stop well short of them.
-    pace = _OUTWARD * (system.matrix @ inward)
+    pace = OUTWARD * (system.matrix @ inward)
     ahead = system.sides & (room > _FAR) & (pace > 0)
     inward *= min(1.0, 0.5 * (slacks[ahead] / pace[ahead]).min(initial=np.inf))
     return Hull(point, inward, slacks, flat, noise)
@@ -95,14 +94,14 @@ def _feasible_point(system: System) -> np.ndarray:
             room = room + noise / unit / 2
             step = _shortest_step(system, room)
         if step is None:
-            limits = _OUTWARD * np.where(room > 1e12, np.inf, room)
+            limits = OUTWARD * np.where(room > 1e12, np.inf, room)
             raise conflict(system.labels(find_conflict(system.matrix, limits)))
         point = np.clip(point + step * unit[:n], *system.limits[:, :n])
     raise too_ill_conditioned("decide whether the set is empty")
 
 
 def _shortest_step(system: System, room: np.ndarray) -> np.ndarray | None:
-    n, rows, limits = system.size, system.matrix[system.size :], _OUTWARD * room
+    n, rows, limits = system.size, system.matrix[system.size :], OUTWARD * room
     signed = np.hstack([limits[:, :n], -limits[::-1, :n]]).clip(min=0.0)
     halves = minimise(np.ones(2 * n), sparse.hstack([rows, -rows]), limits[:, n:], signed)
     return None if halves is None else halves[:n] - halves[n:]
@@ -127,8 +126,8 @@ def _loosen(system: System, room: np.ndarray, wanted: np.ndarray) -> tuple[np.nd
     """The step that maximises the wanted slacks, each capped at 1, and those that came loose."""
     n, count = system.size, int(wanted.sum())
     side, row = np.nonzero(wanted)
-    limits = _OUTWARD * np.where(room > _FAR, np.inf, room)
-    outward = sparse.diags_array(_OUTWARD[side, 0]) @ system.matrix[row]
+    limits = OUTWARD * np.where(room > _FAR, np.inf, room)
+    outward = sparse.diags_array(OUTWARD[side, 0]) @ system.matrix[row]
     matrix = sparse.block_array([[system.matrix[n:], None], [outward, sparse.eye_array(count)]])
     rows = np.hstack([limits[:, n:], [np.full(count, -np.inf), room[wanted]]])
     columns = np.hstack([limits[:, :n], [np.zeros(count), np.ones(count)]])
@@ -136,7 +135,7 @@ def _loosen(system: System, room: np.ndarray, wanted: np.ndarray) -> tuple[np.nd
     if solution is None:
         raise too_ill_conditioned("find the hidden equalities")
     step = solution[:n]
-    gained = room - _OUTWARD * (system.matrix @ step)
+    gained = room - OUTWARD * (system.matrix @ step)
     return step, wanted & (gained > np.maximum(_LOOSE, NOISE * system.terms(step)))
 
 

@@ -11,13 +11,12 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from .matrices import is_dense, rescale, unit_rows
-from .system import System
+from .system import OUTWARD, System
 
 _STEPS = 60
 _CENTRED = 1e-3
 # Added to the diagonal so that dependent equalities can be factorised.
 _SHIFT = 1e-13
-_OUTWARD = np.array([[-1.0], [1.0]])
 
 Solver = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -82,7 +81,7 @@ def _iterate(system: System, start: np.ndarray, tell: Callable[[str], None]) -> 
     point = np.where(moving, start, system.limits[0, :n])
 
     def true_slacks() -> np.ndarray:
-        return _OUTWARD * (system.limits - system.matrix @ point)
+        return OUTWARD * (system.limits - system.matrix @ point)
 
     widths = np.where(equal, 1.0, system.limits[1] - system.limits[0])
     slacks = np.where(sides, np.maximum(true_slacks(), np.minimum(widths / 2, 1.0)), 1.0)
@@ -97,9 +96,9 @@ def _iterate(system: System, start: np.ndarray, tell: Callable[[str], None]) -> 
             probe = np.random.default_rng(0).standard_normal(moving.sum())
             if np.abs(solve(probe, np.zeros(E.shape[0]))).max() > 1e9:  # a free line
                 return None
-        force = -(_OUTWARD * sides * (1 + duals * gap) / slacks).sum(axis=0) @ columns
+        force = -(OUTWARD * sides * (1 + duals * gap) / slacks).sum(axis=0) @ columns
         move = solve(force, actual[1, equalities])
-        slack_move = sides * (-gap - _OUTWARD * (columns @ move))
+        slack_move = sides * (-gap - OUTWARD * (columns @ move))
         dual_move = sides * (1 - duals * (slacks + slack_move)) / slacks
         primal_length = _safe_length(slack_move[sides] / slacks[sides])
         point[moving] += primal_length * move

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from .body import Frame
-from .matrices import compact, rescale, row_norms
+from .matrices import compact, rescale, row_maxima, row_norms
 from .projection import build_projector
 from .region import Projector, Region
 from .system import System
 
+_LEAST_SHARE = 1e-6
 _PROBES = 32
 _LANCZOS_STEPS = 40
 
@@ -32,11 +33,17 @@ def sparse_form(
     n, equal = system.size, system.equal
     moving = np.flatnonzero(~equal[:n])
     equalities = system.matrix[n:][equal[n:]]
+    dims = set()
     while True:
         scaled = rescale(equalities[:, moving], None, widths[moving])
-        if (built := build_projector(scaled)) is None:
+        # Beside a far larger term, a variable would look fixed or a row dependent.
+        lopsided = (np.abs(rescale(scaled, 1 / row_maxima(scaled), None).data) < _LEAST_SHARE).any()
+        if lopsided or (built := build_projector(scaled)) is None:
             return None
         projector, independent = built
+        dims.add(len(moving) - projector.rank)
+        if len(dims) > 1:  # leaving out fixed variables cannot change the dimension
+            return None
         varying = _leverages(projector, 2) > 1e-20
         if varying.all():
             break

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ..errors import InputError
+from ..labelled import in_order
 from ..polytope import as_numbers
 from .body import Body
 from .feasibility import Feasibility
@@ -20,7 +21,8 @@ def locate_start(body: Body, start: Any, chains: int | None) -> np.ndarray:
     region, frame, n = body._region, body._frame, len(body.polytope.names)
     if start is None:
         return np.zeros((1, region.size))
-    points = as_numbers(start, "start")
+    axis = "columns" if hasattr(start, "columns") else "index"
+    points = as_numbers(in_order(start, axis, body.polytope.names, "start"), "start")
     if points.shape not in ((n,), (1, n), (chains, n)):
         several = f"({chains}, {n})" if chains else f"(chains, {n}) with chains given"
         raise InputError(f"start must have shape ({n},) or {several}, not {points.shape}")

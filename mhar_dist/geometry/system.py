@@ -15,6 +15,8 @@ from ..polytope import Polytope
 from ..wording import listing
 from .matrices import NOISE, exact_product, find_parallel_rows, rescale, row_maxima
 
+# The sign of a row toward its lower and its upper limit.
+OUTWARD = np.array([[-1.0], [1.0]])
 # A variable's unit is at most this many times the larger of its bounds.
 _MOST_UNIT = 1024.0
 

@@ -19,6 +19,7 @@ Inside = Callable[[np.ndarray], Any]
 HITS = "sample_stats/hits"
 # A walk's first hit favours the places where walks enter the set; later hits do not.
 _DISCARDED = 2
+_MOST_MISSES = 10**6  # a run starts only if at least 30 in a million are hits
 _CANDIDATE_NUMBERS = 2**19
 
 
@@ -84,6 +85,7 @@ class RejectionJob(CountingJob):
         batch = max(
             1, min(plan.leg_steps // (8 * plan.thin), _CANDIDATE_NUMBERS // (8 * plan.block * n))
         )
+        last_hit = step
         while found.min() < needed:
             leg = Leg(stream_key(plan.seed), walks, step, batch, plan.thin)
             states, step = kernel.advance(state, leg)(), leg.end
@@ -93,5 +95,8 @@ class RejectionJob(CountingJob):
             kept[walk, slots[walk, draw]] = x[walk, draw]
             final = hits & (slots == needed - 1)
             last[final.any(axis=1)] = states[final]
+            last_hit = step if hits[found < needed].any() else last_hit
             found += hits.sum(axis=1)
+            if step - last_hit > _MOST_MISSES * plan.thin:
+                raise InputError(f"inside(points) accepted none of {_MOST_MISSES:,} draws in a row")
         return kept[:, needed - count :], Checkpoint(step, start.draws + count, last)

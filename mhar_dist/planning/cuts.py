@@ -1,5 +1,6 @@
 """Cut a run into blocks, legs and chunks, by counting its work."""
 
+import math
 from dataclasses import dataclass
 
 from ..backends.cuda import sizing
@@ -47,14 +48,25 @@ def choose_blocking(
 
 
 def fit_to_cluster(
-    cluster: Cluster, region: Region, walk: Walk, chains: int | None, block: int | None
+    cluster: Cluster,
+    region: Region,
+    walk: Walk,
+    chains: int | None,
+    block: int | None,
+    draws: float,
 ) -> Blocking:
-    """On GPUs the smallest of them sets the block, or refuses the body."""
+    """On GPUs the smallest of them sets the block, or refuses the body.
+
+    `draws` is about how many are wanted in all; a GPU is not filled with many more walks.
+    """
     gpu_block = None
     if gpus := cluster.gpus:
         smallest = min(g.free_bytes for g in gpus), min(g.multiprocessors for g in gpus)
         teamed, asked = not isinstance(walk, Coordinate), block and min(block, chains or block)
         gpu_block = sizing.choose_block(region, walk.table_bytes(region), teamed, *smallest, asked)
+        if chains is None:
+            needed = math.ceil(draws / max(_DEFAULT_BLOCKS, cluster.slots()))
+            gpu_block = min(gpu_block, max(_CPU_BLOCK, needed))
     return choose_blocking(chains, block, cluster.slots(), gpu_block)
 
 

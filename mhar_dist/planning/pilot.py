@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..backends.contract import Kernel, Leg
 from ..diagnostics.estimators import geyer
 from ..diagnostics.radial import radial_p_value
 from ..diagnostics.ranks import normal_scores
+from ..errors import InputError
 from ..geometry.body import Body
 from ..streams import PILOT, stream_key
 from ..threads import single_threaded_blas
@@ -26,6 +27,8 @@ _CORRELATION = 0.1
 _WARMUP, _WARMUP_FROM_START = 12, 48
 _FLIGHT_TIMES = (3.0, 1.75)  # in standard deviations
 _ARC_TIME = 1.5
+_LOST_FLIGHTS = 0.03
+_MOST_BOUNCES = 2e4  # in a flight, for each dimension
 _CHAINS, _DRAWS, _LEAST_DRAWS, _BURNT = 16, 256, 24, 8
 _WATCHED, _WORST = 128, 4
 # Nominal nanoseconds: for one round, and for all rounds of one walk.
@@ -59,9 +62,11 @@ class Pilot:
                 return self.tune(Mhar())
             if method == "coordinate":
                 return self.tune(Coordinate.on(self._region))
-            walks: list[Walk] = [*self._billiards()]
+            walks: list[Walk] = [*(billiards := self._billiards())]
             if method == "auto" and (coordinate := Coordinate.if_sparse(self._region)):
                 walks.insert(len(walks) * (not self._region.boxed), coordinate)
+            if method == "billiard":
+                walks = [self._playable(walk, "its own length") for walk in billiards]
             best = self.tune(walks[0])
             for walk in walks[1:]:
                 other = self.tune(walk, most_work=self.work(best))
@@ -74,10 +79,20 @@ class Pilot:
         # Each flight sheds a fixed share of the energy that a far start has.
         settling = math.ceil(8 * math.log(2 + np.linalg.norm(mean)))
         with single_threaded_blas():
-            return self.tune(walk, settling=settling)
+            return self.tune(self._playable(walk, "the Gaussian"), settling=settling)
 
     def work(self, tuning: Tuning) -> float:
         return tuning.thin * tuning.walk.work(self._region)
+
+    def _playable(self, walk: Billiard, scale: str) -> Billiard:
+        """One flight cannot be interrupted, so it must not be endless."""
+        if (bounces := walk.bounce_rate * walk.time) > _MOST_BOUNCES * self._body.dim:
+            raise InputError(
+                f"Measured against {scale}, the body is so thin or so far off that a flight would "
+                f"bounce {bounces:.0e} times. Give thin variables a variance near their squared "
+                "range, or for uniform draws turn rounding on."
+            )
+        return walk
 
     def _billiards(self) -> list[Billiard]:
         spread = 1.0
@@ -115,7 +130,7 @@ class Pilot:
                 break
             thin = math.ceil(thin * time / 2)
         warmup = settling + needed * (_WARMUP_FROM_START if self._start.any() else _WARMUP)
-        return Tuning(walk, needed, warmup, trial.spread())
+        return Tuning(trial.lighter_walk(), needed, warmup, trial.spread())
 
     def _guess(self, walk: Walk) -> int:
         """For a walk too costly to try: what a simplex of this shape would need."""
@@ -152,6 +167,18 @@ class _Trial:
             watched.append((self._watched @ flat.T).reshape(-1, chains, leg.draws))
             radial.append(region.gauge(flat).reshape(chains, leg.draws) ** region.dim)
         return np.concatenate(watched, axis=2)[:, :, _BURNT:], np.hstack(radial)[:, _BURNT:]
+
+    def lighter_walk(self) -> Walk:
+        """Leave out the walls that no flight met. Most are redundant, and all are still checked.
+
+        The walls met just once tell how often a flight would meet an unseen one (Good 1953).
+        """
+        walk, flights = self._walk, self._step * len(self._points)
+        if not (isinstance(walk, Billiard) and flights and not self._region.boxed):
+            return walk
+        hits = cast(cpu.billiard_kernel, self._kernel).hits
+        few_lost = (hits == 1).sum() < _LOST_FLIGHTS * flights
+        return replace(walk, walls=walk.walls[hits > 0]) if few_lost and hits.any() else walk
 
     def spread(self) -> float:
         variance = self._points.var(axis=0, ddof=1).sum() / self._region.dim

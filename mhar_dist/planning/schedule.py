@@ -14,11 +14,11 @@ from ..threads import single_threaded_blas
 from ..walks import Billiard
 from ..walks.annealing import Annealing
 
-_INSIDE_SHARE, _GAUSSIAN_DRAWS, _TRIES = 0.1, 512, (128, 1024)
+_INSIDE_SHARE, _GAUSSIAN_DRAWS, _TRIES = 0.1, 512, (192, 1024)
 _FLIGHT_TIME = 1.5  # in standard deviations
 # The variance of the log-weights to aim for. Their spread is a sound error bar below about 1.
 _VARIANCE = 0.3
-_ACCEPTED = 1.5 * _VARIANCE
+_ACCEPTED = 1.2 * _VARIANCE
 _WALKS, _SEGMENTS, _LEAST_STAGES, _ROUNDS = 32, 24, 12, 6
 _CHECK_WORK = 3e8  # nominal nanoseconds for a pilot at full length, or an eighth of the length
 
@@ -44,7 +44,7 @@ class _Scheduler:
             return Pilot(self._walk(np.array([1.0, 0.0])), 0.0, np.zeros(_WALKS))
         knots, lengths = self._measure(self._first_precision())
         length = lengths[-1]
-        stages = max(_LEAST_STAGES, math.ceil(2 * length**2))
+        stages = max(_LEAST_STAGES, math.ceil(3 * length**2))
 
         def walk_of(count: int) -> Annealing:
             return self._walk(np.interp(np.linspace(0, length, count + 1), lengths, knots))
@@ -54,7 +54,7 @@ class _Scheduler:
             affordable = int(_CHECK_WORK / (_WALKS * walk_of(stages).work(self._region)))
             tried = min(stages, max(affordable, stages // 8))
             walk = walk_of(tried)
-            ends = self._run(walk, 1, _WALKS * (2 if 2 * tried < affordable else 1))[:, -1]
+            ends = self._run(walk, 1, _WALKS * min(4, max(1, affordable // tried)))[:, -1]
             variance = float(ends[:, -1].var(ddof=1)) * tried / stages
             if variance < _ACCEPTED:
                 break

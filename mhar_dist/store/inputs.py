@@ -11,9 +11,8 @@ from scipy import sparse
 
 from ..geometry.body import Body, Findings, Frame
 from ..geometry.region import Projector, Region
-from ..polytope import Polytope
+from ..polytope import ARGUMENTS, Polytope
 
-_CONSTRAINTS = ("A_ub", "b_ub", "A_eq", "b_eq", "lb", "ub", "names")
 _CSR_PARTS = ("data", "indices", "indptr")
 
 
@@ -53,7 +52,7 @@ def section(entries: Mapping[str, Any], prefix: str) -> dict[str, Any]:
 
 def body_entries(body: Body) -> dict[str, Any]:
     region, frame = body._region, body._frame
-    return {f"polytope.{name}": getattr(body.polytope, name) for name in _CONSTRAINTS} | {
+    return {f"polytope.{name}": getattr(body.polytope, name) for name in ARGUMENTS} | {
         "region.matrix": region.matrix,
         "region.lower": region.lower,
         "region.upper": region.upper,

@@ -58,6 +58,11 @@ class Layout:
             for index, start in enumerate(range(0, values.shape[2], shape[2])):
                 yield f"{key}/{index}", encode(values[:, :, start : start + shape[2]], shape)
 
+    def holds_more(self, key: str, data: bytes | None, draws: int) -> bool:
+        """Whether a stored chunk is intact and has more than this many draws."""
+        values = decode(data or b"", self.chunks[key.partition("/c/")[0]])
+        return values is not None and not np.isnan(values[0, draws].flat[0])
+
     def checkpoint_key(self, block: int) -> str:
         return f"{CHECKPOINTS}/c/{block}/0"
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from mhar_dist.devices.self_check import check_gpu
+from mhar_dist.devices.self_check import require_sound_gpu
 
 STAND_IN = Path(__file__).with_name("stand_in")
 
@@ -37,6 +37,6 @@ def cupy(stand_in_modules, monkeypatch, tmp_path_factory, worker_id):
     for name, module in stand_in_modules.items():
         monkeypatch.setitem(sys.modules, name, module)
     stand_in_modules["cupy"].events.clear()
-    check_gpu.cache_clear()
+    require_sound_gpu.cache_clear()
     yield stand_in_modules["cupy"]
-    check_gpu.cache_clear()
+    require_sound_gpu.cache_clear()

@@ -69,7 +69,7 @@ def test_workers_are_asked_and_one_without_a_gpu_is_left_out(
         with_gpu, without = client.nthreads()
         client.run(set_devices, "0", workers=[with_gpu])
         run = md.sample(md.cube(3), 12, client=client, method="mhar", thin=1, warmup=0)
-        assert (run.device, run.block, run.chains) == ("cuda", 32, 128)
+        assert (run.device, run.block, run.chains) == ("cuda", 8, 32)
         assert f"{without} is left out" in caplog.text
         flags = ["--scheduler", cluster.scheduler_address, "--store", tmp_path, "--json"]
         workers = json.loads(command("doctor", *flags)[1])["workers"]

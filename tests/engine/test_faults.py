@@ -64,7 +64,9 @@ def test_a_live_store_is_readable_and_guarded_and_a_signal_says_how_to_resume(
         status, _, err = command("resume", store)
         assert status == 2 and f"in use by another coordinator (process {child.pid}" in err
         child.send_signal(number)
-        assert child.stderr.read() == f"Interrupted. To go on: mhar-dist resume '{store}'\n"
+        assert child.stderr.readlines()[1:] == [
+            f"Interrupted. To go on: mhar-dist resume '{store}'\n"
+        ]
         assert child.wait() == 128 + number
 
 
@@ -172,3 +174,19 @@ def test_a_lost_scheduler_is_an_error_and_the_run_resumes(expected, site, tmp_pa
             md.sample(BODY, 600, client=client, store=tmp_path, **SETTINGS)
     site.kill_worker(0)
     assert np.array_equal(md.resume(tmp_path).to_numpy(), expected)
+
+
+def test_a_late_repeat_of_a_shorter_try_does_not_shorten_a_chunk(tmp_path, monkeypatch):
+    expected, run_to = md.sample(BODY, 600, **SETTINGS).to_numpy(), coordinator.Coordinator.run_to
+
+    def then_repeat(self, *arguments):
+        run_to(self, *arguments)
+        assert segment.run_segment(segment.Segment(self._token, 0, 7, 60, False, None)).draws == 7
+
+    monkeypatch.setattr(coordinator.Coordinator, "run_to", then_repeat)
+    assert np.array_equal(md.sample(BODY, 600, store=tmp_path, **SETTINGS).to_numpy(), expected)
+
+
+def test_max_time_also_ends_the_wait_for_a_first_worker(site):
+    with pytest.raises(md.RunError, match="No worker joined"):
+        md.sample(BODY, 9, client=site.address, max_time=0.1)

@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import re
 import zipfile
 
 import numpy as np
@@ -179,3 +180,19 @@ def test_pandas_columns_give_names_and_are_matched_by_them():
     assert (contents(p), p.names) == (EXPECTED, ["x", "y"])
     with pytest.raises(md.InputError, match=r"labels of A_eq.*y, z"):
         md.Polytope(A_ub, [4], A_eq.rename(columns={"y": "z"}), [1])
+
+
+def test_labelled_bounds_start_and_mean_follow_the_names():
+    lb, centre = pd.Series({"wood": 0, "steel": 10}), pd.Series({"wood": 1, "steel": 11})
+    p = md.Polytope(lb=lb, ub=lb + 2, names=["steel", "wood"])
+    assert p.lb.tolist() == [10, 0]
+    x = md.sample(p, 64, start=centre, target=md.Gaussian(centre, 1e-4), seed=0).to_numpy()
+    assert x.mean(axis=0) == pytest.approx([11, 1], abs=0.01)
+
+
+def test_a_flux_bound_that_cobrapy_invents_is_named(tmp_path, ecoli_file):
+    text = re.sub(
+        r' fbc:upperFluxBound="\w+"', "", gzip.decompress(ecoli_file.read_bytes()).decode(), count=1
+    )
+    with pytest.warns(md.PolytopeWarning, match="default flux bounds were assumed for R_ACALD$"):
+        md.read(written(tmp_path, "m.xml", text))

@@ -82,6 +82,9 @@ def test_numbers_alone_are_a_and_b_and_it_is_said(tmp_path, text):
         ("a\top\trhs\n1\t<=\t1,000", "line 2: '1,000' could be 1000 or 1"),
         ("a,b,op,rhs\n1,2,<=,3\n1O,2,<=,3", "line 3: '1O' is not a number"),
         ("1,2,3\n4,5\n", "line 2: the right side is missing"),
+        (CLEAN.replace("<=,10", "<=10"), "line 2 is neither"),
+        (CLEAN.replace("budget,2.5,1,<=,10", "2.5 steel + wood <= 10"), "line 2 is neither"),
+        (",0,1,2\n0,1,1,3\n1,-1,0,0", "line 1 numbers the columns"),
         ("just words", "no line holds a constraint"),
     ],
 )
@@ -138,3 +141,17 @@ def test_a_workbook(tmp_path):
 def test_workbooks_that_could_be_misread(tmp_path, edit, cause):
     with pytest.raises(md.InputError, match=cause):
         md.read(workbook(tmp_path / "plan.xlsx", edit))
+
+
+@pytest.mark.parametrize(
+    ("text", "said", "names"),
+    [
+        ("NO,NO2,op,rhs\n2,1,<=,3\n1,,>=,0", "'NO' was read as a variable", ["NO", "NO2"]),
+        ("0,1,2\n1,1,3", "line 1 was read as a constraint", ["x0", "x1"]),
+        ("a;op;rhs\n1;<=;1,000", "'1,000' was read as 1", ["a"]),
+    ],
+)
+def test_a_doubtful_reading_is_said(tmp_path, text, said, names):
+    with pytest.warns(md.PolytopeWarning) as caught:
+        assert md.read(written(tmp_path, "t.csv", text)).names == names
+    assert said in str(caught[0].message)

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 import mhar_dist as md
+from mhar_dist.geometry.elimination import eliminate
+from mhar_dist.geometry.matrices import rescale
 from tests.laws import FALSE_ALARM, assert_feasible
 
 CASES = json.loads(Path(__file__).with_name("cases.json").read_text())
@@ -142,3 +144,40 @@ def test_every_public_file(data):
         if found != (int(row["variables"]), row["status"], int(row["dim"]) if row["dim"] else None):
             wrong[row["file"]] = found
     assert not wrong
+
+
+@pytest.mark.parametrize("rounding", [True, False])
+@pytest.mark.parametrize("big", [1e5, 1e9, 1e12, 1e30])
+def test_a_huge_bound_or_coefficient_costs_no_dimension(big, rounding):
+    loose = md.Polytope(A_eq=[[1, -1, -1, 0]], b_eq=[0], lb=[-big, 0, 0, 0], ub=[big, 1, 1, 1])
+    assert md.prepare(loose, rounding=rounding).dim == 3
+    assert (
+        md.prepare(
+            md.Polytope(A_eq=[[1, 1, min(big, 1e12)]], b_eq=[1], lb=0), rounding=rounding
+        ).dim
+        == 2
+    )
+
+
+@given(st.integers(0, 2**32))
+def test_redundant_bounds_of_any_size_change_nothing(seed):
+    rng = np.random.default_rng(seed)
+    sums, big = rng.integers(0, 3, (3, 9)), 10.0 ** rng.uniform(2, 20, 3)
+    sums[:, 0] = 1
+    polytope = md.Polytope(
+        A_eq=np.c_[sums, -np.eye(3)],
+        b_eq=np.zeros(3),
+        lb=np.r_[np.zeros(9), -big],
+        ub=np.r_[np.ones(9), big],
+    )
+    assert verdict(disguised(polytope, rng)[0]) == verdict(polytope) == ("bounded", 9)
+
+
+def test_the_rank_of_a_large_model_does_not_depend_on_order_or_scale():
+    import cobra
+
+    model = md.read(Path(cobra.__file__).parent / "data/iJO1366.xml.gz")
+    rng, S = np.random.default_rng(0), model.A_eq
+    for _ in range(30):
+        scaled = rescale(S, *(10.0 ** rng.uniform(-3, 3, length) for length in S.shape))
+        assert len(eliminate(scaled[rng.permutation(S.shape[0])]).rows) == 1766

@@ -37,7 +37,9 @@ class BilliardKernel(TiledKernel):
     def __init__(self, region: Region, table: Table, time: float, precision: float) -> None:
         super().__init__(region)
         self._walls, self._flight = pack_walls(region, table), (float(precision), float(time))
+        self.hits = np.zeros(len(table.walls), np.int64)  # over all legs so far, for the pilot
 
     def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:
         scratch = new_scratch(self._walls, self._scratch(state), work)
         _play(self._rows, self._walls, state, steps, scratch, *self._flight)
+        self.hits += scratch.hits

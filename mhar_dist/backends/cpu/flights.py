@@ -36,6 +36,7 @@ class Scratch(NamedTuple):
     ends: np.ndarray  # for each tile: c and k of the whole flight; NaN if it was abandoned
     track: np.ndarray  # values, rates, and a row of the Gram matrix where none is stored
     work: np.ndarray
+    hits: np.ndarray  # the bounces off each wall
 
 
 def pack_walls(region: Region, table: Table) -> Walls:
@@ -55,7 +56,15 @@ def pack_walls(region: Region, table: Table) -> Walls:
 def new_scratch(walls: Walls, tiles: np.ndarray, work: np.ndarray) -> Scratch:
     others = aligned_zeros(2, *tiles.shape)
     track = aligned_zeros(3, walls.limits.shape[1], dtype=walls.limits.dtype)
-    return Scratch(tiles, others[0], others[1], aligned_zeros(len(tiles), 2, LANES), track, work)
+    return Scratch(
+        tiles,
+        others[0],
+        others[1],
+        aligned_zeros(len(tiles), 2, LANES),
+        track,
+        work,
+        np.zeros(len(walls.places), np.int64),
+    )
 
 
 @routine
@@ -113,6 +122,7 @@ def _bounce(
                 turn(p, left)[1],
             )
         impulse[places[wall] * LANES] += kick * lasting
+        scratch.hits[wall] += 1
         if len(walls.gram):
             image = address(walls.gram, wall * width)
         else:
