@@ -7,6 +7,7 @@ import logging
 import tempfile
 import time
 from dataclasses import dataclass
+from types import SimpleNamespace
 from unittest import mock
 
 import dask
@@ -23,7 +24,7 @@ LEG_SECONDS = 2.0  # for each chunk
 
 @dataclass(frozen=True)
 class Waiting:
-    """Both a walk and its kernel."""
+    """Both a walk and its kernel. Like a GPU, it queues a leg and lets the host go on."""
 
     name = "mhar"
 
@@ -34,11 +35,16 @@ class Waiting:
         return 1e9
 
     def place(self, points):
-        return points
+        return SimpleNamespace(points=points, busy_until=0.0)
 
     def advance(self, state, leg):
-        time.sleep(LEG_SECONDS)
-        return lambda: np.repeat(state[:, None], leg.draws, axis=1)
+        done = state.busy_until = max(state.busy_until, time.monotonic()) + LEG_SECONDS
+
+        def collect():
+            time.sleep(max(0.0, done - time.monotonic()))
+            return np.repeat(state.points[:, None], leg.draws, axis=1)
+
+        return collect
 
 
 def efficiency(workers: int, seconds: float) -> tuple[float, float]:

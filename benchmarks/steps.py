@@ -34,6 +34,7 @@ def mhar_rate(polytope: md.Polytope) -> float:
     from mhar.polytope import NFDPolytope, Polytope
     from mhar.walk import walk
 
+    warnings.simplefilter("ignore")  # importing mhar switches every warning on
     torch.set_num_threads(1)
     n = len(polytope.names)
     A = np.vstack([polytope.A_ub, np.eye(n), -np.eye(n)])
@@ -58,7 +59,6 @@ def mhar_rate(polytope: md.Polytope) -> float:
 
 def main() -> None:
     begin("MHAR steps a second, one core each")
-    warnings.simplefilter("ignore")
     md.sample(md.cube(2), 10, "mhar")  # compiles
     for shape, target in ((md.cube, 40), (md.simplex, 25)):
         for n in (25, 100, 1000):

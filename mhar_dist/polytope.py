@@ -53,10 +53,8 @@ class Polytope(Presented):
         given_names = _names(columns if names is None else names)
         if columns and given_names and set(columns) & set(given_names):  # else names rename them
             columns = given_names
-        A_ub, A_eq = (
-            in_order(A_ub, "columns", columns, "A_ub"),
-            in_order(A_eq, "columns", columns, "A_eq"),
-        )
+        A_ub = in_order(A_ub, "columns", columns, "A_ub")
+        A_eq = in_order(A_eq, "columns", columns, "A_eq")
         lb, ub = in_order(lb, "index", columns, "lb"), in_order(ub, "index", columns, "ub")
         # A message names a row as its file or its DataFrame does.
         self._ub_labels, self._eq_labels = labels_of(A_ub, "index"), labels_of(A_eq, "index")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -82,9 +83,8 @@ def volume(
             with stages("Tuning") as tell:
                 tuning = Pilot(body, np.zeros((1, region.size)), seed, tell).choose("auto")
             share = count_share(cluster, body, tuning, inside, seed, error / math.sqrt(2), deadline)
-        blocking = fit_to_cluster(
-            cluster, region, walk, None, None, max(_LEAST_WALKS, _MARGIN * variance / error / error)
-        )
+        about = max(_LEAST_WALKS, _MARGIN * variance / error**2)
+        blocking = fit_to_cluster(cluster, region, walk, None, None, about)
         plan = make_plan(
             body, walk, cluster.device, blocking, seed, walk.steps, 0, _WEIGHTS_PER_CHUNK
         )
@@ -140,18 +140,24 @@ def error_goal(
     return _goal(error, max(walks, least_walks), chains)
 
 
+def _with_estimate(store: RunStore, update: Callable[..., None]) -> Callable[[float], None]:
+    shown = 0
+
+    def progress(share: float) -> None:
+        nonlocal shown
+        if store.draws > 1.1 * shown:  # reading all weights at every tick would add up
+            so_far, shown = Volume(store), store.draws
+            update(share, f"Log-volume {so_far.log_volume:.3f} +- {so_far.stderr:.3f}")
+        update(share)
+
+    return progress
+
+
 def pursue_error(store: RunStore, coordinator: Coordinator, deadline: float) -> Volume:
     while True:
-        goal, shown = store.attributes["goal"], [0]
+        goal = store.attributes["goal"]
         with bar("Annealing") as update:
-
-            def progress(share: float, shown: list[int] = shown) -> None:
-                if store.draws > 1.1 * shown[0]:  # reading all weights at every tick would add up
-                    so_far, shown[0] = Volume(store), store.draws
-                    update(share, f"Log-volume {so_far.log_volume:.3f} +- {so_far.stderr:.3f}")
-                update(share)
-
-            coordinator.run_to(goal["draws"], progress, deadline)
+            coordinator.run_to(goal["draws"], _with_estimate(store, update), deadline)
         result = Volume(store)
         if store.draws < goal["draws"]:
             return result

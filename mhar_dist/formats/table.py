@@ -145,10 +145,8 @@ def _check_shape(row: Row, operator: int | None, side: int, header: Row | None) 
 
 
 def _has_labels(data: list[Row], header: Row | None, source: Source) -> bool:
-    title, firsts = (
-        _text(header.cells[0]) if header else None,
-        [_text(row.cells[0]) for row in data],
-    )
+    title = _text(header.cells[0]) if header else None
+    firsts = [_text(row.cells[0]) for row in data]
     counts = any(firsts == [str(i + first) for i in range(len(data))] for first in (0, 1))
     if title is not None and _LABEL_TITLES.fullmatch(title.lower()):
         return True

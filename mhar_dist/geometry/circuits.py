@@ -27,10 +27,8 @@ def find_circuits(projector: Projector) -> sparse.csr_array | None:
     if np.diff(columns.indptr).max() > _WIDEST // 4:
         return None
     starts = np.concatenate([random.permutation(n) for _ in range(_PER_VARIABLE + 64 // n)])
-    members, weights = (
-        np.full((len(starts), _LONGEST), -1, np.int32),
-        np.zeros((len(starts), _LONGEST)),
-    )
+    members = np.full((len(starts), _LONGEST), -1, np.int32)
+    weights = np.zeros((len(starts), _LONGEST))
     scratch = np.zeros(E.shape[0]), np.zeros(_LONGEST * _WIDEST, np.int64)
     chances = random.integers(2**30, size=members.shape, dtype=np.int32)
     _search(_parts(E), _parts(columns), starts, chances, members, weights, *scratch)

@@ -153,12 +153,10 @@ class _Trial:
 
     def run(self, chains: int, draws: int, thin: int) -> tuple[np.ndarray, np.ndarray]:
         """Some of the user's variables as (variable, chain, draw), and the radial shares."""
-        region, state, watched, radial = (
-            self._region,
-            self._kernel.place(self._points[:chains]),
-            [],
-            [],
-        )
+        region = self._region
+        state = self._kernel.place(self._points[:chains])
+        watched = []
+        radial = []
         piece = max(1, _DRAW_NUMBERS // (chains * max(region.size, len(region.lower))))
         for left in range(draws + _BURNT, 0, -piece):
             leg = Leg(self._key, np.arange(chains), self._step, min(piece, left), thin)

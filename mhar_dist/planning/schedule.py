@@ -23,13 +23,13 @@ _WALKS, _SEGMENTS, _LEAST_STAGES, _ROUNDS = 32, 24, 12, 6
 _CHECK_WORK = 3e8  # nominal nanoseconds for a pilot at full length, or an eighth of the length
 
 
-class Pilot(NamedTuple):
+class Choice(NamedTuple):
     walk: Annealing
     variance: float  # of the log-weights that `walk` is expected to give
     log_volumes: np.ndarray  # of the region, by the last pilot's passes
 
 
-def choose_schedule(body: Body, seed: int, tell: Callable[[str], None]) -> Pilot:
+def choose_schedule(body: Body, seed: int, tell: Callable[[str], None]) -> Choice:
     with single_threaded_blas():
         return _Scheduler(body, seed, tell).choose()
 
@@ -39,9 +39,9 @@ class _Scheduler:
         self._region, self._seed, self._tell, self._round = body._region, seed, tell, 0
         self._flights = Billiard.on(body, _FLIGHT_TIME)
 
-    def choose(self) -> Pilot:
+    def choose(self) -> Choice:
         if not self._region.dim:
-            return Pilot(self._walk(np.array([1.0, 0.0])), 0.0, np.zeros(_WALKS))
+            return Choice(self._walk(np.array([1.0, 0.0])), 0.0, np.zeros(_WALKS))
         knots, lengths = self._measure(self._first_precision())
         length = lengths[-1]
         stages = max(_LEAST_STAGES, math.ceil(3 * length**2))
@@ -60,20 +60,16 @@ class _Scheduler:
                 break
             longer = math.ceil(stages * min(8.0, variance / _VARIANCE))
             variance, stages = variance * stages / longer, longer
-            if variance < _ACCEPTED and tried < affordable / 4:
-                continue  # cheap enough to confirm
-            if variance < _ACCEPTED:
+            if variance < _ACCEPTED and tried >= affordable / 4:  # too dear to confirm
                 break
         final = walk_of(stages)
         variance += (1 / _INSIDE_SHARE - 1) / final.tries
-        return Pilot(final, variance, walk.log_volumes(ends, self._region.dim))
+        return Choice(final, variance, walk.log_volumes(ends, self._region.dim))
 
     def _walk(self, precisions: np.ndarray) -> Annealing:
         """The body is round, with standard deviations near 1; a Gaussian narrows them."""
-        times, tries = (
-            _FLIGHT_TIME / np.sqrt(precisions[1:] + 1),
-            np.clip(len(precisions) // 4, *_TRIES),
-        )
+        times = _FLIGHT_TIME / np.sqrt(precisions[1:] + 1)
+        tries = np.clip(len(precisions) // 4, *_TRIES)
         return Annealing.along(self._flights, int(tries), precisions, times)
 
     def _first_precision(self) -> float:
@@ -96,10 +92,8 @@ class _Scheduler:
         self._round += 1
         self._tell(f"pilot {self._round}, {len(walk.times):,} stages")
         key, kernel = stream_key(self._seed, PILOT, self._round), walk.kernel(cpu, self._region)
-        state, each = (
-            kernel.place(np.zeros((walks, self._region.size + TALLIES))),
-            len(walk.times) // parts,
-        )
+        state = kernel.place(np.zeros((walks, self._region.size + TALLIES)))
+        each = len(walk.times) // parts
         legs = [(0, walk.tries), *((walk.tries + part * each, each) for part in range(parts))]
         return np.hstack(
             [

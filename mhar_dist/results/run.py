@@ -172,10 +172,8 @@ class Run(Presented):
         width, left = max(self.block, _MOST_SLAB_BYTES // (row * length)), self.n_samples
         for start in range(0, -(-self.n_samples // self.chains), length):
             for first in range(0, self.chains, width):
-                chains, draws = (
-                    range(self.chains)[first : first + width],
-                    range(self.draws)[start : start + length],
-                )
+                chains = range(self.chains)[first : first + width]
+                draws = range(self.draws)[start : start + length]
                 slab = self._store.read(SAMPLES, chains, draws, range(self._variables))
                 rows = slab.swapaxes(0, 1).reshape(-1, self._variables)[:left]
                 left -= len(rows)

@@ -16,11 +16,9 @@ from .tiles import Rows, Steps, TiledKernel, keep, refresh
 @kernel
 def _scan(rows: Rows, moves: Packed, states: np.ndarray, steps: Steps, spare: np.ndarray) -> None:
     lower, upper, key = address(rows.lower, 0), address(rows.upper, 0), address(steps.key, 0)
-    rates, touched, starts = (
-        address(moves.data, 0),
-        address(moves.indices, 0),
-        address(moves.indptr, 0),
-    )
+    rates = address(moves.data, 0)
+    touched = address(moves.indices, 0)
+    starts = address(moves.indptr, 0)
     stride = states.shape[1] * LANES
     for tile in range(len(states)):
         state, walks = address(states, tile * stride), load(address(steps.walks, 0), tile)

@@ -117,10 +117,8 @@ def _bounce(
         else:
             c, k = turn(p, progress)
             left = (left - progress) / (1 + p * left * progress)
-            kick, lasting = (
-                mirrors[wall] * (c * rates[wall] - p * k * values[wall]),
-                turn(p, left)[1],
-            )
+            kick = mirrors[wall] * (c * rates[wall] - p * k * values[wall])
+            lasting = turn(p, left)[1]
         impulse[places[wall] * LANES] += kick * lasting
         scratch.hits[wall] += 1
         if len(walls.gram):
@@ -199,10 +197,8 @@ def fly(
         offset = tile * stride
         y, v = address(state, offset), address(scratch.velocity, offset)
         proposal, impulse = address(proposals, offset), address(scratch.impulse, offset)
-        c, k = (
-            load(address(scratch.ends, 0), 2 * tile),
-            load(address(scratch.ends, 0), 2 * tile + 1),
-        )
+        c = load(address(scratch.ends, 0), 2 * tile)
+        k = load(address(scratch.ends, 0), 2 * tile + 1)
         for row in range(rows.size):
             free = fma(c, load(y, row) - mean[row], fma(k, load(v, row), mean[row]))
             store(proposal, row, free - load(proposal, row) - load(impulse, row))
