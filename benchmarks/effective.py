@@ -1,5 +1,9 @@
-"""Least bulk ESS a second on one core, beside hopsy on the same rounded body, and OptGP."""
+"""Least bulk ESS a second on one core, beside hopsy on the same rounded body, and OptGP.
 
+Name some bodies (e_coli_core, cube, simplex, dense, iJO1366) to run only those.
+"""
+
+import sys
 import warnings
 
 import cobra
@@ -68,6 +72,8 @@ def main() -> None:
         ("dense 1000 x 100", dense(1000, 100), 200_000, 50),
         ("iJO1366", md.read(DATA / "metabolic/bigg/iJO1366.xml.gz"), 10_000, 1000),
     ):
+        if sys.argv[1:] and name.split()[0] not in sys.argv:
+            continue
         body = md.prepare(polytope)
         md.sample(body, 32, seed=0)  # compiles
         # The whole call is timed: pilot, warm-up, checks and the verdict on convergence.

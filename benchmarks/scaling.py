@@ -19,7 +19,9 @@ import mhar_dist as md
 from mhar_dist.entry import sample as sampling
 from mhar_dist.planning.pilot import Tuning
 
-LEG_SECONDS = 2.0  # for each chunk
+# For each chunk. Checking and writing one takes some 5 ms, which real workers spend on their own
+# hosts; here 256 of them share one GIL, so shorter legs would measure that and not the scheduler.
+LEG_SECONDS = 8.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ if __name__ == "__main__":
     }
     dask.config.set({f"distributed.admin.{name}": value for name, value in monitors.items()})
     dask.config.set({"distributed.worker.profile.enabled": False})
-    for count, length in ((8, 20), (64, 40), (256, 96)):
+    for count, length in ((256, 96), (64, 40), (8, 24)):
         share, cpu = efficiency(count, length)
         what = f"{count} workers for {length} s, {1000 * cpu:.1f} ms of CPU a chunk in all"
         report(what, 100 * share, "% of ideal", least=90)
