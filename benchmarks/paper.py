@@ -1,9 +1,15 @@
 """The MHAR paper's three experiments, on a GPU if there is one and otherwise on one CPU core.
 
 Vazquez Corte and Montiel, "Novel Matrix Hit and Run for Sampling Polytopes and Its GPU
-Implementation" (2021). Their "samples per second" are steps.
+Implementation" (2021). Their "samples per second" are steps. Name `speeds` or `uniformity` to
+run only that.
 """
 
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from multiprocessing import get_context
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -41,27 +47,31 @@ def speeds(device: str) -> None:
     figure.savefig(PICTURE, dpi=100)
 
 
+def z_value(shape: Callable[[int], md.Polytope], n: int, seed: int) -> float:
+    """z = 1000, 5,000 samples and thinning d^3, against as many exact draws."""
+    body, rng = md.prepare(shape(n), rounding=False), np.random.default_rng(seed)
+    exact = rng.uniform(-1, 1, (5000, n)) if shape is md.cube else rng.dirichlet(np.ones(n), 5000)
+    settings = {"chains": 1000, "block": 1000, "thin": body.dim**3, "warmup": 0, "seed": seed}
+    return md.friedman_rafsky(md.sample(body, 5000, "mhar", **settings).to_numpy(), exact)
+
+
 def uniformity() -> None:
-    """z = 1000, 5,000 samples, thinning d^3, ten runs of each, accepted at -1.64."""
-    failures, seeds = [], iter(range(80))
-    for shape in P100:
-        for n in (5, 15, 25, 50):
-            body, values = md.prepare(shape(n), rounding=False), []
-            settings = {"chains": 1000, "block": 1000, "thin": body.dim**3, "warmup": 0}
-            for _, seed in zip(range(10), seeds, strict=False):
-                rng = np.random.default_rng(seed)
-                cube = shape is md.cube
-                exact = rng.uniform(-1, 1, (5000, n)) if cube else rng.dirichlet(np.ones(n), 5000)
-                run = md.sample(body, 5000, "mhar", rounding=False, seed=seed, **settings)
-                values.append(md.friedman_rafsky(run.to_numpy(), exact))
-            failures += [value < -1.64 for value in values]
-            print(f"{shape.__name__} {n}: " + " ".join(f"{v:+.2f}" for v in values), flush=True)
+    """Ten runs of each body, accepted at -1.64. A run is one block, so several go at once."""
+    jobs, failures = list(product((5, 15, 25, 50), P100, range(10))), 0
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        futures = [pool.submit(z_value, shape, n, seed) for seed, (n, shape, _) in enumerate(jobs)]
+        for (n, shape, run), future in zip(jobs, futures, strict=True):
+            failures += future.result() < -1.64
+            title = f"\n{shape.__name__} {n}:" * (run == 0)
+            print(f"{title} {future.result():+.2f}", end="", flush=True)
     # Of 80 runs that each fail with probability 0.05, more than 10 do so once in 500 times.
-    report("Friedman-Rafsky failures, where chance gives 4", sum(failures), "of 80", most=10)
+    report("\nFriedman-Rafsky failures, where chance gives 4", failures, "of 80", most=10)
 
 
 if __name__ == "__main__":
     begin("The paper")
-    gpu = describe_gpu()
-    speeds(gpu.name if isinstance(gpu, Gpu) else "one CPU core")
-    uniformity()
+    parts, gpu = sys.argv[1:] or ("speeds", "uniformity"), describe_gpu()
+    if "speeds" in parts:
+        speeds(gpu.name if isinstance(gpu, Gpu) else "one CPU core")
+    if "uniformity" in parts:
+        uniformity()

@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 _TICK_SECONDS = 1.0
 # Segments lengthen with the cluster, so that the scheduler sees about this many a second, and
 # with the checkpoint, so that it is written at about this rate; but a crash loses little.
-_SEGMENTS_PER_SECOND = 16
+_SEGMENTS_PER_SECOND = 8
 _CHECKPOINT_BYTES_PER_SECOND = 2e6
 _SEGMENT_SECONDS = (1.0, 30.0)
 _ATTEMPTS = 3
