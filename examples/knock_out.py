@@ -12,14 +12,14 @@ if __name__ == "__main__":
     model.reactions.PGI.knock_out()
     after = md.sample(md.Polytope.from_cobra(model), ess=2000, seed=0).to_pandas()
 
-    change = (after.mean() - before.mean()).round(2)
+    change = (after.mean() - before.mean()).drop("PGI").round(2)
     most = change.abs().nlargest(6).index
     print("Largest changes in mean flux:", change[most].to_string(), sep="\n")
 
     figure, panels = plt.subplots(2, 3, figsize=(9, 4), layout="constrained")
     for panel, reaction in zip(panels.flat, most, strict=True):
-        panel.hist(before[reaction], 40, density=True, alpha=0.6, label="wild type")
-        panel.hist(after[reaction], 40, density=True, alpha=0.6, label="without PGI")
+        for label, fluxes in (("wild type", before), ("without PGI", after)):
+            panel.hist(fluxes[reaction][:2000], 30, alpha=0.6, label=label)
         panel.set(title=reaction, yticks=[])
     panels[0, 0].legend()
     figure.supxlabel("flux, mmol / gDW / h", fontsize="medium")
