@@ -4,7 +4,9 @@ import os
 from dataclasses import dataclass
 
 from ..backends.cuda.program import import_cupy
-from ..errors import InputError
+from ..display import logger
+from ..errors import InputError, RunError
+from ..options import choice
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,23 @@ def count_gpus() -> tuple[int, str]:
     return count, "" if count else "no CUDA device is visible"
 
 
-def has_driver() -> bool:
+def read_device(device: str) -> str:
+    return choice(device, "device", ("auto", "cpu", "cuda"))
+
+
+def local_gpus(device: str, workers: int | None) -> int:
+    """How many of this machine's GPUs to use."""
+    count, reason = (0, "") if read_device(device) == "cpu" else count_gpus()
+    if not count and device == "cuda":
+        raise RunError(f"device='cuda' needs a working GPU, and there is none: {reason}")
+    if reason and _has_driver():
+        logger.warning(f"Running on the CPU, although this machine seems to have a GPU: {reason}")
+    if count and workers and workers > count:
+        raise InputError(f"workers={workers} is more than the {count} GPUs; or pass device='cpu'")
+    return count and (workers or count)
+
+
+def _has_driver() -> bool:
     """Whether a GPU seems to be there, even if CuPy cannot use it."""
     return os.path.exists("/dev/nvidiactl") and os.environ.get("CUDA_VISIBLE_DEVICES") != ""
 

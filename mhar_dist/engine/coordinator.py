@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import queue
 import time
@@ -10,19 +9,18 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from pickle import PicklingError
 
 from distributed import Future, KilledWorker
 
-from ..errors import InputError, RunError, StoreError
+from ..display import logger
+from ..errors import RunError, StoreError
 from ..store.files import MemoryFiles
 from ..store.lease import holds_lease
 from ..store.run_store import RunStore
-from .cluster import NO_WORKERS, Cluster, needs_same_release
+from .broadcast import Assignment, broadcast
+from .cluster import NO_WORKERS, Cluster, count_slots
 from .job import Job
-from .segment import Assignment, Broadcast, Outcome, Segment, install, run_segment, uninstall
-
-logger = logging.getLogger(__name__)
+from .segment import Outcome, Segment, run_segment
 
 _TICK_SECONDS = 1.0
 # Segments lengthen with the cluster, so that the scheduler sees about this many a second, and
@@ -62,9 +60,7 @@ class Coordinator:
 
     @property
     def _slots(self) -> int:
-        if self._job.plan.device == "cuda":  # a block is sized to have its GPU to itself
-            return len(self._fit)
-        return sum(self._threads[address] for address in self._fit)
+        return count_slots(self._job.plan.device, [self._threads[a] for a in self._fit])
 
     @contextmanager
     def broadcast(self) -> Iterator[None]:
@@ -72,21 +68,14 @@ class Coordinator:
         client, files = self._cluster.client, None if self._gather else self._store.files
         assignment = Assignment(self._token, self._job, self._store.layout, files)
         # Named for the run, so that a resume replaces what a killed coordinator left behind.
-        name = f"mhar-dist-{self._store.attributes['run_id']}"
-        try:
-            if self._cluster.shares_memory:
-                install(assignment)
-            else:
-                _register(self._cluster, assignment, name)
-            yield
-        finally:
-            uninstall(self._token, wait=True)
-            if client.status == "running":
-                with suppress(OSError, ValueError, CancelledError):
-                    client.cancel(list(self._in_flight))
-                    if not self._cluster.shares_memory:
-                        client.unregister_worker_plugin(name)
-            self._in_flight.clear()
+        with broadcast(self._cluster, assignment, f"mhar-dist-{self._store.attributes['run_id']}"):
+            try:
+                yield
+            finally:
+                if client.status == "running":
+                    with suppress(OSError, ValueError, CancelledError):
+                        client.cancel(list(self._in_flight))
+                self._in_flight.clear()
 
     def run_to(self, draws: int, progress: Callable[[float], None], deadline: float) -> None:
         """Return when all chains have `draws` draws, or at the monotonic `deadline`."""
@@ -196,19 +185,6 @@ class Coordinator:
                 "process. A shared file system or s3:// is faster."
             )
         self._gather = True
-
-
-def _register(cluster: Cluster, assignment: Assignment, name: str) -> None:
-    try:
-        cluster.client.register_plugin(Broadcast(assignment), name=name)
-    except (TypeError, PicklingError) as error:
-        raise InputError(
-            f"inside= must be a function that can be sent to workers: {error}"
-        ) from None
-    except (ImportError, AttributeError, RuntimeError) as error:
-        raise needs_same_release(error) from None
-    except OSError:
-        pass  # a worker died meanwhile; the scheduler keeps the plugin for its successor
 
 
 def _outcome(future: Future, patience: float) -> Outcome | None:

@@ -1,71 +1,21 @@
-"""The task that a worker runs, and how a worker comes to hold the job."""
+"""The task that a worker runs."""
 
 from __future__ import annotations
 
-import threading
 import time
 from dataclasses import dataclass, field
-from typing import Any
 
-from distributed import WorkerPlugin, get_worker
+from distributed import get_worker
 
 from ..errors import DeviceError, DiskFullError, PolytopeError, StoreError
 from ..store.chunks import damaged
 from ..store.files import Files
-from ..store.layout import Layout
 from ..store.lease import holds_lease
 from ..threads import single_threaded_blas
-from .job import Job
+from .broadcast import Assignment, working_on
 
 # A segment that sends its chunks through the coordinator ends once it holds this much.
 _GATHERED_BYTES = 2**25
-
-
-@dataclass(frozen=True, eq=False)
-class Assignment:
-    """All that is broadcast. `files` is None for a store that only the coordinator can reach."""
-
-    token: str
-    job: Job
-    layout: Layout
-    files: Files | None
-
-
-# By token. Taking an assignment out also stops its running segments after their present leg.
-_assignments: dict[str, Assignment] = {}
-_running = threading.Condition()
-_busy: list[str] = []
-
-
-def install(assignment: Assignment) -> None:
-    _assignments[assignment.token] = assignment
-
-
-def uninstall(token: str, wait: bool = False) -> None:
-    _assignments.pop(token, None)
-    with _running:
-        _running.wait_for(lambda: not wait or token not in _busy)
-
-
-class Broadcast(WorkerPlugin):
-    """The scheduler hands a plugin once to each worker, also to those that join later."""
-
-    def __init__(self, assignment: Assignment) -> None:
-        self.assignment = assignment
-
-    def setup(self, worker: Any) -> None:
-        _assignments.setdefault(self.assignment.token, self.assignment)
-        _holders.setdefault(self.assignment.token, set()).add(worker.id)
-
-    def teardown(self, worker: Any) -> None:
-        holders = _holders.get(self.assignment.token, set())
-        holders.discard(worker.id)
-        if not holders:  # several workers may live in one process
-            _holders.pop(self.assignment.token, None)
-            uninstall(self.assignment.token)
-
-
-_holders: dict[str, set[str]] = {}
 
 
 @dataclass(frozen=True)
@@ -98,24 +48,15 @@ class Outcome:
 
 
 def run_segment(segment: Segment) -> Outcome:
-    with _running:
-        _busy.append(segment.token)
     try:
-        with single_threaded_blas():
-            return _advance(segment, _assignments[segment.token])
+        with working_on(segment.token) as assignment, single_threaded_blas():
+            return _advance(segment, assignment)
     except DeviceError as error:
         return Outcome(unfit=(get_worker().address, str(error)))
     except PolytopeError as error:
         return Outcome(refusal=type(error)(*error.args))
     except Exception as error:
-        # A CUDA error sticks to its process, which would fail whatever it was given next.
-        if type(error).__module__.startswith("cupy"):
-            return Outcome(unfit=(get_worker().address, f"{type(error).__name__}: {error}"))
         return Outcome(failure=f"{type(error).__name__}: {error}")
-    finally:
-        with _running:
-            _busy.remove(segment.token)
-            _running.notify_all()
 
 
 def _can_reach(assignment: Assignment) -> bool:
@@ -155,8 +96,7 @@ def _advance(segment: Segment, assignment: Assignment) -> Outcome:
 
     def go_on() -> bool:
         held = sum(len(data) for _, data in outcome.writes)
-        wanted = segment.token in _assignments
-        return wanted and held < _GATHERED_BYTES and time.monotonic() < deadline
+        return assignment.is_wanted and held < _GATHERED_BYTES and time.monotonic() < deadline
 
     def save(writes: list[tuple[str, bytes]]) -> bool:
         if files is None:

@@ -105,9 +105,8 @@ def sample(
             rate = math.exp(
                 count_share(cluster, body, tuning, inside, seed, math.inf, deadline).log_share
             )
-        blocking = fit_to_cluster(
-            cluster, body._region, walk, chains, block, goal["n_samples"] or goal["ess"]
-        )
+        about, workforce = goal["n_samples"] or goal["ess"], (cluster.gpus, cluster.slots())
+        blocking = fit_to_cluster(*workforce, body._region, walk, chains, block, about)
         plan = make_plan(body, walk, cluster.device, blocking, seed, thin, warmup, hit_rate=rate)
         job = make_sampling_job(plan, body, walk, points, inside)
         law = {"gaussian": target is not None, "inside": inside is not None}

@@ -7,9 +7,8 @@ import numpy as np
 
 from ..backends import load_backend
 from ..backends.contract import Kernel, Leg
-from ..devices.discovery import describe_gpu
+from ..devices.discovery import describe_gpu, local_gpus
 from ..devices.self_check import require_sound_gpu
-from ..engine.cluster import local_gpus
 from ..geometry.region import Region
 from ..memory import machine_memory
 from ..walks import Walk

@@ -84,7 +84,7 @@ def volume(
                 tuning = Pilot(body, np.zeros((1, region.size)), seed, tell).choose("auto")
             share = count_share(cluster, body, tuning, inside, seed, error / math.sqrt(2), deadline)
         about = max(_LEAST_WALKS, _MARGIN * variance / error**2)
-        blocking = fit_to_cluster(cluster, region, walk, None, None, about)
+        blocking = fit_to_cluster(cluster.gpus, cluster.slots(), region, walk, None, None, about)
         plan = make_plan(
             body, walk, cluster.device, blocking, seed, walk.steps, 0, _WEIGHTS_PER_CHUNK
         )

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from ..backends.cuda import sizing
+from ..devices.discovery import Gpu
 from ..diagnostics.estimators import superchain_size
-from ..engine.cluster import Cluster
 from ..geometry.body import Body
 from ..geometry.region import Region
 from ..memory import require_memory
@@ -41,14 +41,15 @@ def choose_blocking(
         block = block or gpu_block or _CPU_BLOCK
         return Blocking(block * max(_DEFAULT_BLOCKS, slots), block)
     if block is None and gpu_block:
-        block = min(gpu_block, -(-chains // slots))
+        block = min(gpu_block, -(-chains // max(1, slots)))
     elif block is None:
         block = _CPU_BLOCK * -(-chains // (_CPU_BLOCK * max(_MOST_DEFAULT_BLOCKS, slots)))
     return Blocking(chains, min(block, chains))
 
 
 def fit_to_cluster(
-    cluster: Cluster,
+    gpus: list[Gpu],
+    slots: int,
     region: Region,
     walk: Walk,
     chains: int | None,
@@ -60,14 +61,14 @@ def fit_to_cluster(
     `draws` is about how many are wanted in all; a GPU is not filled with many more walks.
     """
     gpu_block = None
-    if gpus := cluster.gpus:
+    if gpus:
         smallest = min(g.free_bytes for g in gpus), min(g.multiprocessors for g in gpus)
         teamed, asked = not isinstance(walk, Coordinate), block and min(block, chains or block)
         gpu_block = sizing.choose_block(region, walk.table_bytes(region), teamed, *smallest, asked)
         if chains is None:
-            needed = math.ceil(draws / max(_DEFAULT_BLOCKS, cluster.slots()))
+            needed = math.ceil(draws / max(_DEFAULT_BLOCKS, slots))
             gpu_block = min(gpu_block, max(_CPU_BLOCK, needed))
-    return choose_blocking(chains, block, cluster.slots(), gpu_block)
+    return choose_blocking(chains, block, slots, gpu_block)
 
 
 def make_plan(

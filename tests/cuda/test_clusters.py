@@ -12,6 +12,7 @@ import mhar_dist as md
 from mhar_dist.backends.cuda import sizing
 from mhar_dist.devices import self_check
 from mhar_dist.devices.discovery import count_gpus
+from mhar_dist.jobs import walking
 from mhar_dist.planning import schedule
 from tests.bodies import random_dense, region_of
 from tests.clusters import exposed_addresses, process_cluster
@@ -91,6 +92,29 @@ def test_a_worker_whose_kernels_differ_refuses_to_work(cupy, monkeypatch, comman
             status, _, err = command(*arguments, *flags)
             assert status == 2 and "self-check: its mhar kernel is off" in err
     assert not (tmp_path / "run/posterior/x/c").exists()
+
+
+@pytest.mark.parametrize(
+    ("place", "error"),
+    [
+        ("cupy.asarray", MemoryError("out of memory")),
+        ("cupy.zeros", MemoryError("out of memory")),
+        ("cupy.cuda.Stream.record", RuntimeError("cudaErrorLaunchFailure")),
+        ("cupy.cuda.Event.synchronize", RuntimeError("cudaErrorIllegalAddress")),
+    ],
+    ids=["upload", "place", "launch", "collect"],
+)
+def test_a_device_that_fails_at_work_is_left_out(cupy, monkeypatch, place, error):
+    def fail(*arguments):
+        raise error
+
+    monkeypatch.setattr(walking, "require_sound_gpu", lambda: None)
+    monkeypatch.setattr(place, fail)
+    with (
+        process_cluster(1, processes=False, protocol="tcp") as cluster,
+        pytest.raises(md.RunError, match=f"No worker can do the work: its GPU failed.*{error}"),
+    ):
+        md.sample(md.cube(3), 12, client=cluster.scheduler_address, **SHORT)
 
 
 def test_cuda_without_a_gpu_is_an_error(command):

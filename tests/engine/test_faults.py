@@ -10,7 +10,7 @@ import pytest
 from distributed import Client
 
 import mhar_dist as md
-from mhar_dist.engine import coordinator, segment
+from mhar_dist.engine import broadcast, coordinator, segment
 from mhar_dist.jobs.sampling import SamplingJob
 from mhar_dist.planning import cuts
 from mhar_dist.store.files import LocalFiles
@@ -145,7 +145,7 @@ def test_workers_that_see_the_store_write_their_own_chunks(
     run = md.sample(BODY, 600, store=tmp_path, client=tcp_client, **SETTINGS)
     assert np.array_equal(run.to_numpy(), expected)
     assert written and not [key for key in written if "x/c/" in key]
-    assert not any(tcp_client.run(lambda: list(segment._assignments)).values())
+    assert not any(tcp_client.run(lambda: list(broadcast._assignments)).values())
 
 
 def test_with_no_workers_it_says_so_and_a_newcomer_gets_the_work(expected, site, caplog):

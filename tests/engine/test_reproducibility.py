@@ -3,7 +3,7 @@ import pytest
 from distributed import Client
 
 import mhar_dist as md
-from mhar_dist.engine import segment
+from mhar_dist.engine import broadcast
 from mhar_dist.jobs.walking import WalkingJob
 from mhar_dist.planning.cuts import choose_blocking
 from tests.bodies import random_dense
@@ -58,7 +58,9 @@ def test_the_body_is_sent_once_however_many_tasks_there_are(tcp_client, monkeypa
 
 def test_a_given_client_is_left_open_and_clean():
     def leftovers(dask_worker):
-        return [name for name in dask_worker.plugins if "mhar" in name] + list(segment._assignments)
+        return [name for name in dask_worker.plugins if "mhar" in name] + list(
+            broadcast._assignments
+        )
 
     with process_cluster(2, processes=False, protocol="tcp") as cluster, Client(cluster) as client:
         md.sample(md.cube(3), 500, seed=0, client=client)

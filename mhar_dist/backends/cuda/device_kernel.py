@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ...errors import DeviceError
 from ...geometry.region import Region
 from ...polytope import Matrix
 from ..contract import Leg
@@ -18,21 +20,31 @@ from .program import import_cupy, load_function
 State = SimpleNamespace  # device arrays: points, products, and whatever a subclass adds
 
 
+@contextmanager
+def _device_errors() -> Iterator[None]:
+    """CuPy's runtime, driver, cuBLAS and allocator raise these two kinds.
+
+    A CUDA error sticks to its process, so the worker is unfit, rather than the task unlucky.
+    """
+    try:
+        yield
+    except (RuntimeError, MemoryError) as error:
+        raise DeviceError(f"its GPU failed ({type(error).__name__}: {error})") from error
+
+
 class DeviceKernel:
     """Raw kernels check nothing, so every scalar goes as the NumPy type of its parameter.
 
     A subclass supplies `_allocate` and `_run`. Nothing in `advance` waits for the device.
     """
 
+    @_device_errors()
     def __init__(self, region: Region, sparse_rows: bool = False) -> None:
         """`sparse_rows` puts even a dense matrix on the device as CSR as well."""
         self._cupy = cupy = import_cupy()
         self._stream, self._copies = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
-        self._size, self._rows, self._rank = (
-            region.size,
-            region.matrix.shape[0],
-            region.projector.rank,
-        )
+        self._rows, self._size = region.matrix.shape
+        self._rank = region.projector.rank
         self._dense = isinstance(region.matrix, np.ndarray) and region.matrix.size > 0
         self._team, self._refresh_kernel = sizing.team_size(region), load_function("refresh")
         unboxed = np.full(region.size - region.box_rows, np.inf)
@@ -48,6 +60,7 @@ class DeviceKernel:
             *(part for matrix in (rows, E, E.T, L, L.T) for part in self._upload_sparse(matrix)),
         )
 
+    @_device_errors()
     def _upload(self, array: Any, dtype: Any = np.float64) -> Any:
         with self._stream:
             return self._cupy.asarray(np.ascontiguousarray(array, dtype))
@@ -64,23 +77,20 @@ class DeviceKernel:
         """A global array, whether shared memory serves in its place, and the bytes of that."""
         size = length * np.dtype(dtype).itemsize
         shared = size <= sizing.SHARED_BYTES
-        return (
-            self._cupy.empty((0 if shared else walks, length), dtype),
-            np.int32(shared),
-            size * shared,
-        )
+        scratch = self._cupy.empty((0 if shared else walks, length), dtype)
+        return scratch, np.int32(shared), size * shared
 
+    @_device_errors()
     def place(self, points: np.ndarray) -> State:
-        walks, empty = len(points), self._cupy.empty
+        walks = len(points)
         with self._stream:
             state = State(walks=walks, points=self._upload(points[:, : self._size]))
-            state.products, state.work = (
-                self._cupy.zeros((walks, self._rows)),
-                empty((walks, self._rank)),
-            )
+            state.products = self._cupy.zeros((walks, self._rows))
+            state.work = self._cupy.empty((walks, self._rank))
             self._allocate(state, points[:, self._size :])
         return state
 
+    @_device_errors()
     def advance(self, state: State, leg: Leg) -> Callable[[], np.ndarray]:
         with self._stream:
             state.streams = self._upload(leg.walks, np.uint32)
@@ -91,6 +101,7 @@ class DeviceKernel:
         kept.get(stream=self._copies, out=host, blocking=False)
         copied = self._copies.record()
 
+        @_device_errors()
         def collect(source: Any = kept) -> np.ndarray:  # holds the source until it has been read
             copied.synchronize()
             return host
@@ -99,13 +110,8 @@ class DeviceKernel:
 
     def _refresh(self, state: State) -> None:
         if self._rank or not self._dense:
-            arguments = (
-                *self._region,
-                np.int32(self._dense),
-                state.points,
-                state.products,
-                state.work,
-            )
+            arrays = state.points, state.products, state.work
+            arguments = (*self._region, np.int32(self._dense), *arrays)
             self._refresh_kernel((state.walks,), (self._team,), arguments)
         if self._dense:
             self._multiply(state.points, state.products)

@@ -14,10 +14,8 @@ from .program import load_function
 class MharKernel(DeviceKernel):
     def __init__(self, region: Region) -> None:
         super().__init__(region)
-        self._directions, self._hit_and_run = (
-            load_function("directions"),
-            load_function("hit_and_run"),
-        )
+        self._directions = load_function("directions")
+        self._hit_and_run = load_function("hit_and_run")
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
         length = self._size + self._rows + self._rank
@@ -46,14 +44,6 @@ class MharKernel(DeviceKernel):
     def _move(self, state: State, steps: tuple, kept: Any) -> None:
         scratch, use_shared, shared_bytes = state.workspace
         given = (np.int32(self._dense), np.int32(REFRESH_STEPS), *state.given[:2])
-        arguments = (
-            *self._region,
-            *steps,
-            *given,
-            state.points,
-            state.products,
-            scratch,
-            use_shared,
-            kept,
-        )
+        arrays = state.points, state.products, scratch
+        arguments = (*self._region, *steps, *given, *arrays, use_shared, kept)
         self._hit_and_run((state.walks,), (self._team,), arguments, shared_mem=shared_bytes)

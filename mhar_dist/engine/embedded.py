@@ -1,0 +1,60 @@
+"""The clusters that a run starts for itself. They listen on loopback only."""
+
+import logging
+from contextlib import ExitStack, closing
+
+import dask
+from distributed import Client, Scheduler, SpecCluster, Worker
+from distributed.comm import inproc
+
+from ..errors import RunError
+from ..extras import import_extra
+
+# Dask always serves HTTP, and by default on every interface.
+_LOOPBACK = "127.0.0.1:0"
+_SETTINGS = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.limit": "1 hour",
+    "distributed.scheduler.worker-ttl": None,  # a laptop that slept has lost no worker
+    "distributed.diagnostics.nvml": False,
+}
+
+
+def start_threads(stack: ExitStack, count: int) -> Client:
+    """Kernels release the GIL, so threads do as well as processes and share the matrices."""
+    # In-process addresses are only labels; left unset, Dask asks the network for this one.
+    inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
+    common = {"protocol": "inproc://", "dashboard": False, "dashboard_address": _LOOPBACK}
+    worker = {"cls": Worker, "options": common | {"nthreads": count, "memory_limit": 0}}
+    with dask.config.set(_SETTINGS):
+        cluster = SpecCluster({0: worker}, {"cls": Scheduler, "options": common})
+        stack.enter_context(cluster)
+        client = Client(cluster, set_as_default=False)
+        stack.callback(client.close)
+    return client
+
+
+def start_gpu_processes(stack: ExitStack, count: int) -> Client:
+    dask_cuda = import_extra("dask_cuda", "cuda13", "A local GPU cluster")
+    stack.enter_context(dask.config.set(_SETTINGS))
+    try:
+        cluster = dask_cuda.LocalCUDACluster(
+            n_workers=count,
+            host="127.0.0.1",
+            dashboard_address=_LOOPBACK,
+            scheduler_kwargs={"dashboard": False},
+            # Kernels manage their own arrays, so there is nothing for Dask to spill.
+            memory_limit=0,
+            device_memory_limit=None,
+            silence_logs=logging.CRITICAL,
+        )
+    except Exception as error:  # NVML, Dask and multiprocessing each have their own kinds
+        raise RunError(
+            f"The GPU workers did not start ({error!r}). They import your script anew, so it "
+            'must keep its work under `if __name__ == "__main__":`.'
+        ) from error
+    stack.enter_context(cluster)
+    return stack.enter_context(closing(Client(cluster, set_as_default=False)))
