@@ -20,17 +20,7 @@ if __name__ == "__main__":
     with client, tempfile.TemporaryDirectory() as folder:
         store = Path(folder, "run.zarr")
         settings = {"method": "mhar", "thin": 20_000, "warmup": 20_000, "seed": 0}
-        command = [
-            sys.executable,
-            "-m",
-            "mhar_dist",
-            "sample",
-            "simplex:20",
-            "-n",
-            "6400",
-            "-o",
-            store,
-        ]
+        command = [sys.executable, "-m", "mhar_dist", "sample", "simplex:20", "-n6400", "-o", store]
         command += [f"--{name}={value}" for name, value in settings.items()]
         with subprocess.Popen([*command, "--scheduler", client.scheduler.address]) as coordinator:
             while coordinator.poll() is None and not list(store.glob("resume/checkpoint/c/*/0")):
@@ -41,7 +31,5 @@ if __name__ == "__main__":
         resumed = md.resume(store, client=client)
         print(resumed)
         undisturbed = md.sample(md.simplex(20), 6400, client=client, **settings)
-        print(
-            "Equal to an undisturbed run:",
-            np.array_equal(resumed.to_numpy(), undisturbed.to_numpy()),
-        )
+        equal = np.array_equal(resumed.to_numpy(), undisturbed.to_numpy())
+        print("Equal to an undisturbed run:", equal)

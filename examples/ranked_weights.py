@@ -17,10 +17,6 @@ if __name__ == "__main__":
     polytope = md.Polytope(order, np.zeros(3), np.ones((1, 4)), [1], lb=0, names=criteria)
     weights = md.sample(polytope, 20_000, seed=0).to_pandas()
 
-    winners = (weights @ scores.T).idxmax(axis=1)
+    won = (weights @ scores.T).idxmax(axis=1).value_counts(normalize=True)
     print("Mean weights:", weights.mean().round(3).to_string(), sep="\n")
-    print(
-        "\nShare of weightings won:",
-        winners.value_counts(normalize=True).round(3).to_string(),
-        sep="\n",
-    )
+    print("\nShare of weightings won:", won.round(3).to_string(), sep="\n")

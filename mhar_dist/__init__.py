@@ -21,29 +21,30 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `mhar-dist --help` waits for neither NumPy nor Dask.
 _HOMES = {
-    "Gaussian": "geometry.gaussian",
-    "Volume": "results.volume",
-    "volume": "entry.volume",
-    "resume": "entry.resume",
-    "friedman_rafsky": "diagnostics.two_sample",
-    "open_run": "entry.resume",
-    "Run": "results.run",
-    "sample": "entry.sample",
     "Body": "geometry.body",
+    "Gaussian": "geometry.gaussian",
     "Polytope": "polytope",
+    "Run": "results.run",
+    "Volume": "results.volume",
     "birkhoff": "shapes",
     "chebyshev_center": "entry.prepare",
     "cube": "shapes",
+    "friedman_rafsky": "diagnostics.two_sample",
+    "open_run": "entry.open_run",
     "prepare": "entry.prepare",
     "projection_matrix": "geometry.projection",
     "read": "formats",
+    "resume": "entry.resume",
+    "sample": "entry.sample",
     "simplex": "shapes",
+    "volume": "entry.volume",
 }
 
 if _TYPE_CHECKING:
     from .diagnostics.two_sample import friedman_rafsky
+    from .entry.open_run import open_run
     from .entry.prepare import chebyshev_center, prepare
-    from .entry.resume import open_run, resume
+    from .entry.resume import resume
     from .entry.sample import sample
     from .entry.volume import volume
     from .formats import read

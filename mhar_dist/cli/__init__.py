@@ -9,9 +9,10 @@ import click
 from .. import __version__
 from ..errors import PolytopeError
 from .doctor import doctor
-from .files import export, report
+from .export import export
 from .inspect import inspect
 from .messages import plain_messages
+from .report import report
 from .resume import resume
 from .sample import sample
 from .summary import summary

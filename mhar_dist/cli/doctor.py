@@ -3,20 +3,20 @@
 import click
 
 from ..errors import RunError
-from . import shared
+from . import flags
 from .messages import print_json
 
 
 @click.command()
-@shared.cluster_options
-@shared.device_option
+@flags.cluster_options
+@flags.device_option
 @click.option(
     "--store",
     metavar="STORE",
     default=".",
     help="The folder or s3:// prefix to try. Default: here.",
 )
-@shared.json_option
+@flags.json_option
 def doctor(client: str | None, workers: int | None, device: str, store: str, as_json: bool) -> None:
     """Check each worker's device, kernels, versions and access to the store."""
     from .. import options

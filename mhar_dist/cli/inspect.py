@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..wording import listing
-from . import shared
+from . import flags
 from .messages import print_json
+from .source import load_input
 
 if TYPE_CHECKING:
     from ..geometry.body import Body
@@ -49,14 +50,14 @@ def _counted(names: list[str]) -> str:
 
 
 @click.command()
-@shared.input_options
-@shared.json_option
+@flags.input_options
+@flags.json_option
 def inspect(source: str, relax: bool, clip: float | None, as_json: bool) -> None:
     """Show the size, dimension and shape of INPUT."""
     from ..entry.prepare import prepare
     from ..memory import format_bytes
 
-    facts = _facts(prepare(shared.load_input(source, relax), clip=clip))
+    facts = _facts(prepare(load_input(source, relax), clip=clip))
     if as_json:
         print_json(facts)
         return

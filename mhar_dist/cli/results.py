@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -31,3 +32,10 @@ def print_result(result: Run | Volume, as_json: bool) -> None:
         print_json(result_facts(result))
     else:
         click.echo(result)
+
+
+def print_written(output: Path, as_json: bool) -> None:
+    if as_json:
+        print_json({"output": str(output)})
+    else:
+        click.echo(f"Wrote {output}")

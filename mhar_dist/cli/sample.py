@@ -5,8 +5,9 @@ from typing import Any
 import click
 
 from ..errors import InputError
-from . import shared
+from . import flags
 from .results import print_result
+from .source import load_input
 
 
 def _point(text: str) -> list[float]:
@@ -17,25 +18,25 @@ def _point(text: str) -> list[float]:
 
 
 @click.command()
-@shared.input_options
-@shared.length_options
-@shared.max_time_option
-@shared.store_option
+@flags.input_options
+@flags.length_options
+@flags.max_time_option
+@flags.store_option
 @click.option("--method", default="auto", help="auto (the default), mhar, coordinate or billiard.")
-@shared.count_option("--chains", help="Walks in all.")
-@shared.count_option("--block", help="Walks that one task advances together: MHAR's z.")
-@shared.count_option("--thin", help="Steps of each walk between kept draws.")
-@shared.count_option("--warmup", help="Steps of each walk before the first kept draw.")
-@shared.rounding_option
+@flags.count_option("--chains", help="Walks in all.")
+@flags.count_option("--block", help="Walks that one task advances together: MHAR's z.")
+@flags.count_option("--thin", help="Steps of each walk between kept draws.")
+@flags.count_option("--warmup", help="Steps of each walk before the first kept draw.")
+@flags.rounding_option
 @click.option("--start", metavar="X1,X2,...", help="A point strictly inside. Default: the centre.")
-@shared.seed_option
-@shared.cluster_options
-@shared.device_option
-@shared.json_option
+@flags.seed_option
+@flags.cluster_options
+@flags.device_option
+@flags.json_option
 def sample(source: str, relax: bool, start: str | None, as_json: bool, **settings: Any) -> None:
     """Draw uniform samples from INPUT."""
     from ..entry.sample import sample as draw
 
     point = None if start is None else _point(start)
-    run = draw(shared.load_input(source, relax), start=point, **settings)
+    run = draw(load_input(source, relax), start=point, **settings)
     print_result(run, as_json)

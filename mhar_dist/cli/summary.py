@@ -2,17 +2,17 @@
 
 import click
 
-from . import shared
+from . import flags
 from .messages import print_json
 from .results import print_result, result_facts
 
 
 @click.command()
 @click.argument("store")
-@shared.json_option
+@flags.json_option
 def summary(store: str, as_json: bool) -> None:
     """Show each variable's mean, spread, quantiles, ESS and R-hat."""
-    from ..entry.resume import open_run
+    from ..entry.open_run import open_run
     from ..results.run import Run
 
     run = open_run(store)

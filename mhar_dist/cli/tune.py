@@ -2,18 +2,19 @@
 
 import click
 
-from . import shared
+from . import flags
 from .messages import print_json
+from .source import load_input
 
 
 @click.command()
-@shared.input_options
-@shared.rounding_option
+@flags.input_options
+@flags.rounding_option
 @click.option(
     "--seconds", type=float, default=0.25, help="Time for each block size. Default: 0.25."
 )
-@shared.device_option
-@shared.json_option
+@flags.device_option
+@flags.json_option
 def tune(
     source: str,
     relax: bool,
@@ -27,14 +28,14 @@ def tune(
     from .. import options
     from ..entry.prepare import prepare
     from ..entry.tune import best_block, time_blocks
-    from ..walks import WALKS
+    from ..walks import Mhar
 
     options.positive(seconds, "seconds")
-    region = prepare(shared.load_input(source, relax), rounding=rounding, clip=clip)._region
+    region = prepare(load_input(source, relax), rounding=rounding, clip=clip)._region
     rates = []
     if not as_json:
         click.echo(f"{'z':>8}  {'steps/s':>14}")
-    for block, rate in time_blocks(WALKS["mhar"](), region, device, seconds):
+    for block, rate in time_blocks(Mhar(), region, device, seconds):
         rates.append((block, rate))
         if not as_json:
             click.echo(f"{block:>8}  {rate:>14,.0f}")

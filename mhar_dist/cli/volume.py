@@ -4,23 +4,24 @@ from typing import Any
 
 import click
 
-from . import shared
+from . import flags
 from .results import print_result
+from .source import load_input
 
 
 @click.command()
-@shared.input_options
+@flags.input_options
 @click.option(
     "--error", type=float, default=0.05, help="Standard error of the log-volume. Default: 0.05."
 )
-@shared.max_time_option
-@shared.store_option
-@shared.seed_option
-@shared.cluster_options
-@shared.device_option
-@shared.json_option
+@flags.max_time_option
+@flags.store_option
+@flags.seed_option
+@flags.cluster_options
+@flags.device_option
+@flags.json_option
 def volume(source: str, relax: bool, as_json: bool, **settings: Any) -> None:
     """Estimate the volume of INPUT, with an error bar."""
     from ..entry.volume import volume as estimate
 
-    print_result(estimate(shared.load_input(source, relax), **settings), as_json)
+    print_result(estimate(load_input(source, relax), **settings), as_json)

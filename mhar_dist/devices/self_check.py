@@ -41,12 +41,8 @@ def _trials() -> Iterator[tuple[str, Region, Walk, int]]:
         if name != "large":
             yield name, region, Coordinate.on(region), 10
             yield name, region, replace(billiard, precision=0.5), 1
-            yield (
-                name,
-                region,
-                Annealing.along(billiard, 3, np.array([40.0, 9, 0]), np.full(2, 0.3)),
-                5,
-            )
+            annealing = Annealing.along(billiard, 3, np.array([40.0, 9, 0]), np.full(2, 0.3))
+            yield name, region, annealing, annealing.steps
 
 
 def disagreement(region: Region, walk: Walk, leg: Leg) -> float:

@@ -1,16 +1,14 @@
-"""The entry points that open a store: to read it, or to go on with it."""
+"""The entry point that goes on with a stored run."""
 
 from __future__ import annotations
 
-import math
 import os
-import warnings
 from typing import TYPE_CHECKING
 
 from .. import __version__, options
 from ..display import logger
 from ..engine.cluster import open_cluster
-from ..errors import InputError, PolytopeWarning
+from ..errors import InputError
 from ..jobs import load_job
 from ..jobs.inside import Inside, accepted
 from ..plan import Plan
@@ -20,25 +18,12 @@ from ..store.files import LocalFiles, files_at
 from ..store.layout import SAMPLES
 from ..store.lease import lease
 from ..store.run_store import RunStore
-from .goals import pursue, read_goal, warn_unless_converged, with_draws
+from . import sample_goal, volume_goal
+from .open_run import result_in
 from .running import coordinate
-from .volume import error_goal, pursue_error, read_error, warn_unless_trusted
 
 if TYPE_CHECKING:
     from distributed import Client
-
-
-def _result(store: RunStore) -> Run | Volume:
-    return Volume(store) if store.attributes["kind"] == "volume" else Run(store)
-
-
-def open_run(store: str | os.PathLike) -> Run | Volume:
-    """Open stored samples or a stored volume, even mid-run. An unfinished one warns."""
-    result = _result(RunStore(files_at(store)))
-    if result.partial:
-        message = f"{result.store} is partial: it holds only what has been finished so far"
-        warnings.warn(message, PolytopeWarning, stacklevel=2)
-    return result
 
 
 def resume(
@@ -69,11 +54,12 @@ def resume(
         if inside is not None:
             _require_same_set(saved, inside)
         if error is not None:
-            _set_error(saved, read_error(error))
+            volume_goal.extend(saved, volume_goal.read_error(error))
         elif n_samples is not None or ess is not None:
-            _set_goal(saved, with_draws(read_goal(n_samples, ess), plan))
+            goal = sample_goal.first_goal(sample_goal.read_goal(n_samples, ess), plan)
+            sample_goal.extend(saved, goal)
         if saved.attributes["complete"] and not saved.lacks_checkpoints():
-            result = _result(saved)
+            result = result_in(saved)
         else:
             if (creator := saved.attributes["created_by"]) != f"mhar-dist {__version__}":
                 logger.warning(f"{creator} began this run; its further draws might have differed.")
@@ -84,11 +70,12 @@ def resume(
                 open_cluster(client, workers, plan.device, deadline) as cluster,
                 coordinate(cluster, job, saved, token) as coordinator,
             ):
-                result = (pursue_error if is_volume else pursue)(saved, coordinator, deadline)
+                pursue = volume_goal.pursue if is_volume else sample_goal.pursue
+                result = pursue(saved, coordinator, deadline)
     if isinstance(result, Volume):
-        warn_unless_trusted(result, stacklevel=2)
+        volume_goal.warn_unless_converged(result, stacklevel=2)
     else:
-        warn_unless_converged(result, stacklevel=2)
+        sample_goal.warn_unless_converged(result, stacklevel=2)
     return result
 
 
@@ -98,22 +85,3 @@ def _require_same_set(store: RunStore, inside: Inside) -> None:
     latest = store.read(SAMPLES, range(min(chains, 64)), range(draws)[-64:], range(n))
     if draws and not accepted(inside, latest.reshape(-1, n)).all():
         raise InputError("inside= rejects draws of this run, so it is not the run's own function")
-
-
-def _set_error(store: RunStore, error: float) -> None:
-    known, current = store.attributes["estimate"], store.attributes["goal"]
-    if error != current["error"]:
-        if known["share"][1] > error / math.sqrt(2):
-            raise InputError(
-                "The share that inside= accepts was not counted that finely; start anew"
-            )
-        walks = min(current["walks"], store.layout.chains * store.draws)
-        store.update(goal=error_goal(error, known, store.layout.chains, walks), complete=False)
-
-
-def _set_goal(store: RunStore, goal: dict) -> None:
-    current, held = store.attributes["goal"], Run(store).n_samples
-    if goal["n_samples"] and goal["n_samples"] < held:
-        raise InputError(f"n_samples is the new total, and the run has {held:,} samples already")
-    if any(goal[name] != current[name] for name in ("n_samples", "ess")):
-        store.update(goal=goal | {"draws": max(goal["draws"], store.draws)}, complete=False)

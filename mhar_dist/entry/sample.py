@@ -23,9 +23,9 @@ from ..results.run import Run
 from ..streams import MAX_WALKS
 from ..threads import single_threaded_blas
 from ..walks import WALKS, Coordinate, Mhar
-from .goals import pursue, read_goal, warn_unless_converged, with_draws
 from .prepare import prepare
 from .running import free_files, new_run
+from .sample_goal import first_goal, pursue, read_goal, warn_unless_converged
 from .share import count_share
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ def sample(
         plan = make_plan(body, walk, cluster.device, blocking, seed, thin, warmup, hit_rate=rate)
         job = make_sampling_job(plan, body, walk, points, inside)
         law = {"gaussian": target is not None, "inside": inside is not None}
-        attributes = {"kind": "sample", "goal": with_draws(goal, plan), "target": law}
+        attributes = {"kind": "sample", "goal": first_goal(goal, plan), "target": law}
         layout = sample_layout(body, plan, uniform=not any(law.values()))
         with new_run(cluster, files, job, layout, attributes) as engine:
             run = pursue(*engine, deadline)

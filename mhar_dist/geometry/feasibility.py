@@ -68,18 +68,16 @@ class Feasibility:
     def _polish(self, point: np.ndarray, sizes: np.ndarray) -> None:
         """For the rare point at which all terms of a row are tiny: change last digits only."""
         excess = self._excess(point[:, None])[:, 0]
-        for row in np.flatnonzero(
-            excess > TOLERANCE * (self._magnitudes @ sizes + abs(self._sides))
-        ):
+        allowed = TOLERANCE * (self._magnitudes @ sizes + abs(self._sides))
+        for row in np.flatnonzero(excess > allowed):
             raise _escaped(self._label(row))
         held = (excess > 0) | (np.arange(len(excess)) >= self._inequalities)
         rows, sides = self._sparse[held], self._sides[held]
         terms = abs(rows) @ np.abs(point) + np.abs(sides)
         weights = 1 / np.where(terms > 0, terms, 1.0)
         relative = rescale(rows, weights, np.abs(point))
-        change = lsqr(relative, (sides - rows @ point) * weights, atol=0, btol=1e-12, iter_lim=200)[
-            0
-        ]
+        residual = (sides - rows @ point) * weights
+        change = lsqr(relative, residual, atol=0, btol=1e-12, iter_lim=200)[0]
         np.clip(point + np.abs(point) * change, self._polytope.lb, self._polytope.ub, out=point)
         if (broken := self.first_broken(point)) is not None:
             raise _escaped(broken)

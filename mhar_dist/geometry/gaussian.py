@@ -87,9 +87,8 @@ def whiten(body: Body, target: Gaussian) -> Whitened:
         return Whitened(body, np.zeros(0), 1.0)
     offset = target._standardise(target.mean - frame.origin)
     diagonal = sparse.issparse(frame.transform) and target.cov.ndim < 2
-    region, transform, mean, spread = (diagonal and _rescaled(body, target, offset)) or _mapped(
-        body, target, offset
-    )
+    rescaled = _rescaled(body, target, offset) if diagonal else None
+    region, transform, mean, spread = rescaled or _mapped(body, target, offset)
     findings = replace(body._findings, shaping="whitened", axis_ratio_after=None)
     return Whitened(
         Body(body.polytope, region, Frame(frame.origin, transform, 0.0), findings), mean, spread

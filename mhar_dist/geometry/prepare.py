@@ -67,11 +67,8 @@ def _prepare(polytope: Polytope, rounding: bool, tell: Callable[[str], None]) ->
     ratio_before = _user_axis_ratio(frame, ratio)
     if not rounding:
         tell("finding the Chebyshev centre")
-        (region, frame), shaping, ratio = (
-            unrounded_form(system, region, frame),
-            "none",
-            ratio_before,
-        )
+        region, frame = unrounded_form(system, region, frame)
+        shaping, ratio = "none", ratio_before
     for note in notes:
         warnings.warn(note, PolytopeWarning, stacklevel=4)
     findings = Findings(shaping, _hidden_equalities(given, hull), ratio_before, ratio, notes)

@@ -18,7 +18,5 @@ class VolumeJob(WalkingJob):
         return Passes(super().kernel(), self.walk.steps, self.plan.chains)
 
     def _arrays(self, states: np.ndarray) -> dict[str, np.ndarray]:
-        return {
-            LOG_WEIGHTS: self.walk.log_volumes(states, self.body.dim)
-            + self.body._frame.log_jacobian
-        }
+        in_region = self.walk.log_volumes(states, self.body.dim)
+        return {LOG_WEIGHTS: in_region + self.body._frame.log_jacobian}

@@ -14,6 +14,7 @@ from ..diagnostics.summary import COLUMNS
 from ..diagnostics.verdict import RADIAL_ALARM
 from . import plots
 from .output import new_file
+from .result import Result
 from .run import Run
 from .volume import Volume
 
@@ -53,7 +54,8 @@ def _image(figure: Figure, description: str) -> str:
     return f'<img alt="{escape(description)}" width="{width}" src="data:image/png;base64,{data}">'
 
 
-def _verdict(result: Run | Volume, problems: list[str], passed: str) -> Iterator[str]:
+def _verdict(result: Result, passed: str) -> Iterator[str]:
+    problems = result._problems
     unfinished = " The run is unfinished; this is what it holds so far." * result.partial
     text = (
         f"<b>Not converged:</b> {escape('; '.join(problems))}."
@@ -65,7 +67,7 @@ def _verdict(result: Run | Volume, problems: list[str], passed: str) -> Iterator
 
 
 def _samples(run: Run) -> Iterator[str]:
-    yield from _verdict(run, run._verdict.problems, "None of the checks found anything wrong.")
+    yield from _verdict(run, "None of the checks found anything wrong.")
     if not run.draws:
         return
     table = run._judged_table
@@ -126,9 +128,7 @@ def _variables(run: Run, order: np.ndarray) -> Iterator[str]:
 
 
 def _volume(volume: Volume) -> Iterator[str]:
-    yield from _verdict(
-        volume, volume._problems, "The error asked for was reached, with even weights."
-    )
+    yield from _verdict(volume, "The error asked for was reached, with even weights.")
     if volume.walks > 1:
         walks = np.unique(np.geomspace(min(16, volume.walks), volume.walks, 80).round().astype(int))
         low, high = np.transpose([volume._interval_after(count, 0.95) for count in walks])

@@ -13,11 +13,9 @@ from ..diagnostics.summary import COLUMNS, Draws, summarise
 from ..diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge
 from ..display import bar
 from ..memory import require_memory
-from ..plan import Plan
-from ..presentation import Presented
-from ..store.files import MemoryFiles
 from ..store.layout import RADIAL, SAMPLES
 from ..store.run_store import RunStore
+from .result import Result
 
 if TYPE_CHECKING:
     import dask.array
@@ -28,7 +26,7 @@ _SLAB_BYTES, _MOST_SLAB_BYTES = 2**25, 2**28
 _JUDGED_NUMBERS, _JUDGED_DRAWS, _JUDGED_RADIALS = 2**22, 128, 2**18
 
 
-class Run(Presented):
+class Run(Result):
     """Draws from a polytope, read from their store as they are asked for.
 
     Attributes
@@ -41,26 +39,17 @@ class Run(Presented):
     """
 
     def __init__(self, store: RunStore) -> None:
-        self._store, attributes = store, store.attributes
-        self._plan = plan = Plan(**attributes["plan"])
-        self.method, self.seed, self.device = plan.method, plan.seed, plan.device
-        self.chains, self.block = plan.chains, plan.block
-        self.thin, self.warmup = plan.thin, plan.warmup
-        self.dim: int = attributes["dim"]
-        self.draws = store.draws
+        super().__init__(store)
+        plan = self._plan
+        self.method, self.chains, self.block = plan.method, plan.chains, plan.block
+        self.thin, self.warmup, self.draws = plan.thin, plan.warmup, store.draws
         held = self.chains * self.draws
-        self._goal = attributes["goal"]
         self.n_samples: int = min(held, self._goal.get("n_samples") or held)
-        self.store = None if isinstance(store.files, MemoryFiles) else store.files.location
         self._variables = store.shape(SAMPLES)[2]
-
-    @property
-    def partial(self) -> bool:
-        """Whether the run is unfinished. It then holds the draws that every chain has made."""
-        return not self._store.attributes["complete"]
 
     @cached_property
     def names(self) -> list[str]:
+        """Those of the variables."""
         return self._store.read_names()
 
     @property
@@ -113,9 +102,8 @@ class Run(Presented):
         return extremes(self._table)[1] if self.dim else 1.0
 
     @property
-    def converged(self) -> bool:
-        """Whether R-hat, ESS and the radial check show nothing wrong, and `ess` was reached."""
-        return not self._verdict.problems
+    def _problems(self) -> list[str]:
+        return self._verdict.problems
 
     def _draws(self) -> Draws:
         def read(draws: range, variables: range) -> np.ndarray:
@@ -181,16 +169,15 @@ class Run(Presented):
 
     def _facts(self) -> dict[str, str]:
         verdict, bound = self._verdict, "at least " * (self._stride > 1)
-        state = "converged" if self.converged else f"NOT converged: {'; '.join(verdict.problems)}"
         ess, r_hat = f"{bound}{verdict.min_ess:,.0f}", f"{verdict.max_r_hat:.3f}"
         size = f"{self._variables:,} variables, dimension {self.dim:,}"
         facts = {
             "samples": f"{self.n_samples:,} of {size}",
-            "state": "PARTIAL, " * self.partial + state,
+            "state": self._state(),
             "mixing": f"least ESS {ess}, largest R-hat {r_hat}",
             "walk": f"{self.method} on {self.device}, thin {self.thin:,}, warmup {self.warmup:,}",
             "chains": f"{self.chains:,} in blocks of {self.block:,}, seed {self.seed}",
-            "store": self.store or "none: kept in memory only",
+            "store": self._place(),
         }
         if np.isnan(verdict.min_ess):
             del facts["mixing"]

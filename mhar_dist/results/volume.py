@@ -9,11 +9,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..errors import InputError
-from ..plan import Plan
-from ..presentation import Presented
-from ..store.files import MemoryFiles
 from ..store.layout import LOG_WEIGHTS
 from ..store.run_store import RunStore
+from .result import Result
 
 # Above this variance of the log-weights, a few passes carry the mean and their spread misleads.
 _TRUSTED_VARIANCE = 1.0
@@ -46,7 +44,7 @@ def scientific(log_value: float) -> str:
     return f"{mantissa}e{exponent + int(carry):+d}"
 
 
-class Volume(Presented):
+class Volume(Result):
     """A volume in the user's own units, Euclidean within the affine hull.
 
     Attributes
@@ -55,45 +53,35 @@ class Volume(Presented):
     stderr : the standard error of that, which is about the volume's relative error
     dim : the dimension that it is measured in
     walks : the independent annealing passes behind it
-    converged : whether `stderr` reached the error asked for, and can be trusted
     seed, device, store : as for a `Run`
     """
 
     def __init__(self, store: RunStore) -> None:
-        self._store, attributes = store, store.attributes
-        self._plan, self._known = Plan(**attributes["plan"]), attributes["estimate"]
-        self.dim: int = attributes["dim"]
-        self.seed, self.device = self._plan.seed, self._plan.device
-        self.store = None if isinstance(store.files, MemoryFiles) else store.files.location
-        goal, chains = attributes["goal"], self._plan.chains
+        super().__init__(store)
+        self._known, chains = store.attributes["estimate"], self._plan.chains
         # Passes beyond the goal only fill the blocks, so their number depends on the cluster.
-        self.walks: int = min(goal["walks"], chains * store.draws)
-        self._log_weights = store.read(LOG_WEIGHTS, range(chains), range(store.draws)).T.ravel()[
-            : self.walks
-        ]
-        self._estimate = (
-            combine(self._log_weights) if self.walks else Estimate(*self._known["pilot"])
-        )
+        self.walks: int = min(self._goal["walks"], chains * store.draws)
+        stored = store.read(LOG_WEIGHTS, range(chains), range(store.draws))
+        self._log_weights = stored.T.ravel()[: self.walks]
+        self._estimate = self._estimate_after(self.walks)
         self.log_volume, self.stderr = self._with_share(self._estimate)
         self._is_even = self._estimate.variance <= _TRUSTED_VARIANCE
-        self._problems = []
+
+    @property
+    def _problems(self) -> list[str]:
+        problems, error = [], self._goal["error"]
         if not self.walks:
-            self._problems.append("no pass has finished, so this is only the pilot's rough figure")
+            problems.append("no pass has finished, so this is only the pilot's rough figure")
         elif not self._is_even:
-            self._problems.append(
+            problems.append(
                 f"the weights are too uneven to trust (their logs have variance "
                 f"{self._estimate.variance:.2g}), so the volume may well be larger"
             )
-        if self.stderr > goal["error"] or self.walks < goal["walks"]:
-            self._problems.append(
-                f"it ended early, at an error of {self.stderr:.2g} with {goal['error']:g} asked for"
+        if self.stderr > error or self.walks < self._goal["walks"]:
+            problems.append(
+                f"it ended early, at an error of {self.stderr:.2g} with {error:g} asked for"
             )
-        self.converged = not self._problems
-
-    @property
-    def partial(self) -> bool:
-        """Whether the run is unfinished."""
-        return not self._store.attributes["complete"]
+        return problems
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """A confidence interval for `log_volume`."""
@@ -101,10 +89,11 @@ class Volume(Presented):
             raise InputError(f"level must lie between 0 and 1, not {level!r}")
         return self._interval_after(self.walks, level)
 
+    def _estimate_after(self, walks: int) -> Estimate:
+        return combine(self._log_weights[:walks]) if walks else Estimate(*self._known["pilot"])
+
     def _interval_after(self, walks: int, level: float) -> tuple[float, float]:
-        value, error = self._with_share(
-            combine(self._log_weights[:walks]) if walks else self._estimate
-        )
+        value, error = self._with_share(self._estimate_after(walks))
         reach = float(stdtrit(max(walks, 16) - 1, (1 + level) / 2)) * error
         return value - reach, value + reach
 
@@ -115,13 +104,12 @@ class Volume(Presented):
 
     def _facts(self) -> dict[str, str]:
         low, high = map(scientific, self.interval())
-        state = "converged" if self.converged else f"NOT converged: {'; '.join(self._problems)}"
         return {
             "volume": f"{scientific(self.log_volume)} in dimension {self.dim:,}",
             "95%": f"{low} to {high}",
             "log": f"{self.log_volume:.4f} +- {self.stderr:.4f} (natural log, one standard error)",
-            "state": "PARTIAL, " * self.partial + state,
+            "state": self._state(),
             "walks": f"{self.walks:,} of {self._plan.thin:,} steps on {self.device}",
             "seed": str(self.seed),
-            "store": self.store or "none: kept in memory only",
+            "store": self._place(),
         }

@@ -97,9 +97,8 @@ class RunStore:
             shape, axes = (layout.chains, 0, len(names)), ("chain", "draw", "variable")
             add(path, shape[: len(chunks)], chunks, axes[: len(chunks)])
         if SAMPLES in layout.chunks:
-            add(_NAMES, (len(names),), (len(names),), ("variable",), str)[:] = np.array(
-                names, object
-            )
+            labels = add(_NAMES, (len(names),), (len(names),), ("variable",), str)
+            labels[:] = np.array(names, object)
         blocks, width = -(-layout.chains // layout.block), layout.checkpoint_shape[1]
         add(CHECKPOINTS, (blocks, width), (1, width), ("block", "state"))
         add(INPUTS, archive.shape, (piece,), ("byte",), "uint8")

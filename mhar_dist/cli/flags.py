@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import click
-
-from ..errors import InputError
-
-if TYPE_CHECKING:
-    from ..polytope import Polytope
 
 
 def together(*decorators: Callable) -> Callable:
@@ -78,30 +73,16 @@ store_option = click.option(
 rounding_option = click.option(
     "--rounding/--no-rounding", default=True, help="Make the body round first. Default: yes."
 )
-scheduler_option = click.option(
-    "--scheduler", "client", metavar="ADDRESS", help="Use this Dask cluster."
-)
 device_option = click.option("--device", default="auto", help="auto (the default), cpu or cuda.")
 cluster_options = together(
-    scheduler_option,
+    click.option("--scheduler", "client", metavar="ADDRESS", help="Use this Dask cluster."),
     count_option("--workers", help="Size of the embedded cluster. Default: all cores."),
 )
 
 
-def load_input(source: str, relax: bool) -> Polytope:
-    from ..display import stages
-    from ..formats import read
-    from ..shapes import SHAPES
-
-    shape = re.fullmatch(r"([A-Za-z]{2,}):([^/\\]*)", source)
-    if shape is None or os.path.exists(source):
-        with stages(f"Reading {source}"):
-            return read(source, relax=relax)
-    name, size = shape[1].lower(), shape[2]
-    if name not in SHAPES:
-        raise InputError(f"{source}: no such file, and the shapes are {', '.join(SHAPES)}")
-    try:
-        number = whole_number(size)
-    except ValueError:
-        raise InputError(f"{source}: the size must be a whole number, as in {name}:10") from None
-    return SHAPES[name](number)
+file_options = together(
+    click.argument("store"),
+    click.option("-o", "--output", required=True, type=Path, metavar="FILE", help="A new file."),
+    click.option("--overwrite", is_flag=True, help="Replace FILE if it exists."),
+    json_option,
+)

@@ -34,7 +34,7 @@ def read_goal(n_samples: Any, ess: Any) -> dict[str, Any]:
     return {"n_samples": options.count(n_samples, "n_samples"), "ess": options.positive(ess, "ess")}
 
 
-def with_draws(goal: dict[str, Any], plan: Plan) -> dict[str, Any]:
+def first_goal(goal: dict[str, Any], plan: Plan) -> dict[str, Any]:
     """The goal, with the draws of each chain that are tried for it first."""
     if goal["ess"]:
         least = 1 if plan.superchain > 1 else _LEAST_ESS_DRAWS
@@ -44,6 +44,14 @@ def with_draws(goal: dict[str, Any], plan: Plan) -> dict[str, Any]:
     if plan.steps(draws) > MAX_STEPS:
         raise InputError(f"A walk can take at most {MAX_STEPS:,} steps")
     return goal | {"draws": draws}
+
+
+def extend(store: RunStore, goal: dict[str, Any]) -> None:
+    current, held = store.attributes["goal"], Run(store).n_samples
+    if goal["n_samples"] and goal["n_samples"] < held:
+        raise InputError(f"n_samples is the new total, and the run has {held:,} samples already")
+    if any(goal[name] != current[name] for name in ("n_samples", "ess")):
+        store.update(goal=goal | {"draws": max(goal["draws"], store.draws)}, complete=False)
 
 
 def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Run:
@@ -79,7 +87,7 @@ def warn_unless_converged(run: Run, stacklevel: int) -> None:
         message = ""
     if not run.converged:
         advice = "Give it more time" if run.partial else _advice(run)
-        message += f"The run has not converged: {'; '.join(run._verdict.problems)}. {advice}."
+        message += f"The run has not converged: {'; '.join(run._problems)}. {advice}."
     warnings.warn(message.strip(), ConvergenceWarning, stacklevel=stacklevel + 1)
 
 

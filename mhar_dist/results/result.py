@@ -1,0 +1,36 @@
+"""What samples and volumes have in common."""
+
+from ..plan import Plan
+from ..presentation import Presented
+from ..store.files import MemoryFiles
+from ..store.run_store import RunStore
+
+
+class Result(Presented):
+    def __init__(self, store: RunStore) -> None:
+        self._store, self._goal = store, store.attributes["goal"]
+        self._plan = Plan(**store.attributes["plan"])
+        self.dim: int = store.attributes["dim"]
+        self.seed, self.device = self._plan.seed, self._plan.device
+        self.store = None if isinstance(store.files, MemoryFiles) else store.files.location
+
+    @property
+    def partial(self) -> bool:
+        """Whether the run is unfinished. It then holds what every chain has done so far."""
+        return not self._store.attributes["complete"]
+
+    @property
+    def converged(self) -> bool:
+        """Whether no check shows anything wrong, and any `ess` or `error` asked for was reached."""
+        return not self._problems
+
+    @property
+    def _problems(self) -> list[str]:
+        raise NotImplementedError
+
+    def _state(self) -> str:
+        state = "converged" if self.converged else f"NOT converged: {'; '.join(self._problems)}"
+        return "PARTIAL, " * self.partial + state
+
+    def _place(self) -> str:
+        return self.store or "none: kept in memory only"
