@@ -1,5 +1,7 @@
 """The errors and warnings that users can catch."""
 
+from typing import Any
+
 
 class PolytopeError(ValueError):
     """The base of every refusal. The command prints it and exits with status 2."""
@@ -9,12 +11,18 @@ class InputError(PolytopeError):
     """A file, an array or an option cannot be used as given."""
 
 
+class PrecisionError(InputError):
+    """Floating point cannot decide something about the set, in the units that were tried."""
+
+
 class EmptyPolytopeError(PolytopeError):
     """No point meets all the constraints."""
 
 
 class UnboundedPolytopeError(PolytopeError):
     """The set reaches to infinity, so it has no uniform law and no volume."""
+
+    _growing: Any  # true for each variable that can
 
 
 class StoreError(PolytopeError):

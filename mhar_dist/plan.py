@@ -23,6 +23,7 @@ class Plan:
     leg_steps : the most steps in a leg, which bounds the work between two checkpoints
     superchain : this many neighbouring walks share a stream for the first half of warm-up,
         which gives them the common start that nested R-hat needs
+    settling : about how many steps a walk needs to forget where it was; 0 if not known
     """
 
     method: str
@@ -35,6 +36,7 @@ class Plan:
     chunk_draws: int
     leg_steps: int
     superchain: int = 1
+    settling: int = 0
 
     @property
     def blocks(self) -> int:
@@ -48,6 +50,10 @@ class Plan:
 
     def draws_by(self, step: int) -> int:
         return max(0, step - self.warmup) // self.thin
+
+    def has_superchains(self, draws: int) -> bool:
+        """Whether their shared steps are enough of the run to show in nested R-hat."""
+        return self.superchain > 1 and 4 * self.warmup >= self.steps(draws)
 
     def legs(self, block: int, step: int, draws: int) -> Iterator[Leg]:
         """A block's legs, from a step at which one ended until it has `draws` draws."""

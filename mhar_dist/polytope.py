@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from .errors import InputError
-from .labelled import in_order, labels_of
+from .labelled import as_row, as_series, in_order, index_of, labels_of
 from .memory import require_memory
 from .presentation import Presented
-from .wording import listing
+from .wording import counted, listing
 
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
@@ -35,7 +35,8 @@ class Polytope(Presented):
         One distinct name for each variable; ``x0``, ``x1``, ... by default.
 
     The arguments are copied, and come back as attributes of the same names in full shape:
-    matrices are float64 NumPy or CSR arrays, with no rows where none were given.
+    matrices are float64 NumPy or CSR arrays, with no rows where none were given. You may
+    edit them; what was prepared or sampled before does not change.
     """
 
     def __init__(
@@ -48,8 +49,10 @@ class Polytope(Presented):
         ub: Any = None,
         names: Sequence[str] | None = None,
     ) -> None:
-        columns = labels_of(A_ub, "columns") or labels_of(A_eq, "columns")
-        columns = columns or labels_of(lb, "index") or labels_of(ub, "index")
+        A_ub, A_eq = as_row(A_ub), as_row(A_eq)
+        b_ub, b_eq, lb, ub = map(as_series, (b_ub, b_eq, lb, ub))
+        axes = (A_ub, "columns"), (A_eq, "columns"), (lb, "index"), (ub, "index")
+        columns = next(filter(None, (labels_of(*axis) for axis in axes)), None)
         given_names = _names(columns if names is None else names)
         if columns and given_names and set(columns) & set(given_names):  # else names rename them
             columns = given_names
@@ -58,8 +61,8 @@ class Polytope(Presented):
         lb, ub = in_order(lb, "index", columns, "lb"), in_order(ub, "index", columns, "ub")
         # A message names a row as its file or its DataFrame does.
         self._ub_labels, self._eq_labels = labels_of(A_ub, "index"), labels_of(A_eq, "index")
-        b_ub = in_order(b_ub, "index", self._ub_labels, "b_ub")
-        b_eq = in_order(b_eq, "index", self._eq_labels, "b_eq")
+        b_ub = in_order(b_ub, "index", index_of(A_ub, "index"), "b_ub")
+        b_eq = in_order(b_eq, "index", index_of(A_eq, "index"), "b_eq")
         inequalities, equalities = as_matrix(A_ub, "A_ub"), as_matrix(A_eq, "A_eq")
         lower, upper = _bound(lb, "lb", -np.inf), _bound(ub, "ub", np.inf)
         n = _count_variables(inequalities, equalities, lower, upper, given_names)
@@ -69,6 +72,7 @@ class Polytope(Presented):
         self.lb: np.ndarray = np.broadcast_to(lower, n).copy()
         self.ub: np.ndarray = np.broadcast_to(upper, n).copy()
         self.names: list[str] = given_names or [f"x{j}" for j in range(n)]
+        self._source = ""  # the name of its file, model or shape
 
     @classmethod
     def from_cobra(cls, model: Any) -> Polytope:
@@ -78,7 +82,23 @@ class Polytope(Presented):
         """
         from .formats.cobra_model import from_model
 
-        return from_model(model)
+        return from_model(model)._named(str(model.id or ""))
+
+    def _named(self, source: str) -> Polytope:
+        self._source = source
+        return self
+
+    def _frozen(self, **changes: Any) -> Polytope:
+        """A checked, read-only copy. A user may have edited this one, and may again."""
+        copy = Polytope(**{name: getattr(self, name) for name in ARGUMENTS} | changes)
+        copy._source = self._source
+        if len(self._ub_labels or ()) == len(copy.b_ub):
+            copy._ub_labels = self._ub_labels
+        if len(self._eq_labels or ()) == len(copy.b_eq):
+            copy._eq_labels = self._eq_labels
+        for array in (copy.A_ub, copy.b_ub, copy.A_eq, copy.b_eq, copy.lb, copy.ub):
+            (array if isinstance(array, np.ndarray) else array.data).setflags(write=False)
+        return copy
 
     def _ub_label(self, row: int) -> str:
         return self._ub_labels[row] if self._ub_labels else f"A_ub[{row}]"
@@ -91,10 +111,10 @@ class Polytope(Presented):
         return int(np.isfinite(self.lb).sum() + np.isfinite(self.ub).sum())
 
     def _facts(self) -> dict[str, str]:
-        rows = f"{len(self.b_ub):,} inequalities, {len(self.b_eq):,} equalities"
-        return {
+        counts = {"inequality": len(self.b_ub), "equality": len(self.b_eq), "bound": self._bounds}
+        return ({"input": self._source} if self._source else {}) | {
             "variables": f"{len(self.names):,}: {listing(self.names)}",
-            "constraints": f"{rows}, {self._bounds:,} bounds",
+            "constraints": ", ".join(counted(count, noun) for noun, count in counts.items()),
         }
 
 

@@ -1,5 +1,6 @@
 """One list of facts, shown in a terminal or in a notebook."""
 
+from collections.abc import Mapping
 from html import escape
 
 
@@ -13,9 +14,10 @@ class Presented:
         return "\n".join(f"{name:<{width}} {text}" for name, text in facts.items())
 
     def _repr_html_(self) -> str:
-        left = 'style="text-align:left"'
-        rows = (
-            f"<tr><th {left}>{k}</th><td {left}>{escape(v)}</td></tr>"
-            for k, v in self._facts().items()
-        )
-        return f"<table>{''.join(rows)}</table>"
+        return facts_table(self._facts())
+
+
+def facts_table(facts: Mapping[str, str]) -> str:
+    left = 'style="text-align:left"'
+    rows = (f"<tr><th {left}>{escape(k)}<td {left}>{escape(v)}</tr>" for k, v in facts.items())
+    return f"<table>{''.join(rows)}</table>"

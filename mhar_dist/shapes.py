@@ -13,13 +13,13 @@ from .polytope import BYTES_PER_VARIABLE, Polytope
 def cube(n: int) -> Polytope:
     """The cube ``[-1, 1]^n``."""
     _check_size("cube", n)
-    return Polytope(lb=np.full(n, -1.0), ub=1.0)
+    return Polytope(lb=np.full(n, -1.0), ub=1.0)._named(f"cube:{n}")
 
 
 def simplex(n: int) -> Polytope:
     """The simplex ``sum(x) == 1``, ``x >= 0`` in n variables; its dimension is n - 1."""
     _check_size("simplex", n)
-    return Polytope(A_eq=np.ones((1, n)), b_eq=[1.0], lb=0.0)
+    return Polytope(A_eq=np.ones((1, n)), b_eq=[1.0], lb=0.0)._named(f"simplex:{n}")
 
 
 def birkhoff(k: int) -> Polytope:
@@ -28,7 +28,7 @@ def birkhoff(k: int) -> Polytope:
     ones, identity = np.ones((1, k)), sparse.eye_array(k)
     sums = sparse.vstack([sparse.kron(identity, ones, "csr"), sparse.kron(ones, identity, "csr")])
     names = [f"x{i}_{j}" for i in range(k) for j in range(k)]
-    return Polytope(A_eq=sums, b_eq=np.ones(2 * k), lb=0.0, names=names)
+    return Polytope(A_eq=sums, b_eq=np.ones(2 * k), lb=0.0, names=names)._named(f"birkhoff:{k}")
 
 
 def _check_size(shape: str, size: int, power: int = 1) -> None:

@@ -40,7 +40,7 @@ def test_a_terminal_gets_a_bar_with_the_time_left():
             while piece := os.read(ours, 4096):
                 shown += piece
     os.close(ours)
-    assert b"Sampling" in shown and b"left" in shown
+    assert b"Sampling" in shown and b"left" in shown and b"not saved" in shown
 
 
 def test_help_loads_no_heavy_library():
@@ -91,3 +91,24 @@ def test_tune_prints_the_best_of_its_timings(command):
     rates = {row["block"]: row["steps_per_second"] for row in result["timings"]}
     assert min(rates) == 1 and max(rates) >= 256
     assert rates[result["block"]] >= 0.95 * max(rates.values())
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [
+        ("sample cube:3", "Say how much to draw"),
+        ("sample cube -n 9", "as in cube:10"),
+        ("sample cube:3 -n 9 -o new.csv", "mhar-dist export"),
+        ("inspect run.zarr", "goes to summary"),
+        ("resume run.zarr --error 0.1", "holds samples"),
+        ("report run.zarr -o new.pdf", "must end in .html"),
+        ("export run.zarr -o folder.csv --overwrite", "is a folder"),
+        ("doctor --store new/deeper", "is not a folder"),
+    ],
+)
+def test_a_natural_mistake_gets_the_right_hint(command, tmp_path, monkeypatch, line, hint):
+    monkeypatch.chdir(tmp_path)
+    md.sample(md.cube(2), 9, seed=0, store="run.zarr")
+    os.mkdir("folder.csv")
+    status, _, err = command(*line.split())
+    assert status == 2 and hint in err and not list(tmp_path.glob("new*"))

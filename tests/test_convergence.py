@@ -15,6 +15,28 @@ def test_a_run_that_has_not_mixed_is_flagged(options):
     assert not run.converged
 
 
+@pytest.mark.parametrize(
+    ("chains", "draws", "warmup"), [(4000, 1, 5000), (1000, 6, 5000), (100, 1, 100), (32, 3, 100)]
+)
+def test_short_chains_that_agree_only_by_their_common_start_are_flagged(chains, draws, warmup):
+    needle, steps = md.Polytope(lb=0, ub=[1] * 19 + [1000]), {"thin": 100, "warmup": warmup}
+    with pytest.warns(md.ConvergenceWarning, match="cannot show that .* warm-up were enough"):
+        md.sample(needle, chains * draws, "mhar", chains=chains, rounding=False, seed=0, **steps)
+
+
+def test_short_chains_far_from_a_gaussian_are_flagged():
+    with pytest.warns(md.ConvergenceWarning, match="warm-up were enough"):
+        md.sample(md.cube(2), 999, target=md.Gaussian(3, 0.09), chains=999, warmup=0, seed=0)
+
+
+@pytest.mark.parametrize(
+    ("method", "n_samples", "thin"), [("mhar", 500, 10**3), ("coordinate", 2500, 10)]
+)
+def test_short_chains_with_enough_steps_by_hand_pass(method, n_samples, thin):
+    settings = {"chains": 500, "thin": thin, "warmup": 0, "rounding": False, "seed": 0}
+    assert md.sample(md.cube(10), n_samples, method, **settings).converged
+
+
 def test_chains_that_disagree_are_flagged():
     needle = md.Polytope(lb=0, ub=[1, 1e4])
     with pytest.warns(md.ConvergenceWarning, match="disagree on x1.*turn rounding on"):

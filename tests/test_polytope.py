@@ -54,3 +54,21 @@ def test_shapes(shape, size, variables, dim):
 def test_impossible_shapes_are_refused(size):
     with pytest.raises(md.InputError):
         md.cube(size)
+
+
+def test_an_edit_counts_for_later_calls_only_and_is_checked():
+    p = md.cube(2)
+    body = md.prepare(p)
+    p.ub = 0.0
+    assert md.sample(p, 200, seed=0).to_numpy().max() <= 0
+    p.lb[:] = -0.5
+    assert md.sample(body, 200, seed=0).to_numpy().min() < -0.9
+    p.lb[0] = np.nan
+    with pytest.raises(md.InputError, match="NaN"):
+        md.prepare(p)
+
+
+def test_what_was_prepared_cannot_be_edited():
+    for array in (md.prepare(md.cube(2)).polytope.ub, md.Gaussian([0, 0], [1, 1]).cov):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0.5

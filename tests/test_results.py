@@ -2,7 +2,9 @@
 
 import csv
 import re
+import warnings
 from html.parser import HTMLParser
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -61,9 +63,10 @@ def test_arviz_summarises_a_run_and_its_store(run):
     import xarray
 
     for data in (
-        run.to_xarray(),
-        xarray.open_datatree(run.store, engine="zarr")["posterior"].to_dataset(),
+        run.to_arviz(),
+        xarray.open_datatree(run.store, engine="zarr")["posterior"].ds.rename(variable="name"),
     ):
+        data.to_stacked_array("label", ["chain", "draw"])  # as ArviZ 1 does, from Python 3.12
         theirs = arviz.summary(data, round_to="none")
         for column in ("mean", "ess_bulk", "r_hat"):
             np.testing.assert_allclose(
@@ -85,8 +88,8 @@ class Page(HTMLParser):
         self.texts.append(data)
 
 
-def report_of(command, store, folder):
-    assert command("report", store, "-o", folder / "report.html")[0] == 0
+def report_of(command, store, folder, *flags):
+    assert command("report", store, "-o", folder / "report.html", *flags)[0] == 0
     return Page((folder / "report.html").read_text("utf-8"))
 
 
@@ -114,6 +117,41 @@ def test_the_report_of_a_bad_run_puts_the_worst_variable_first(command, tmp_path
     page = report_of(command, tmp_path / "run", tmp_path)
     assert "Not converged:" in page.texts and page.tags.count("tr") < 220
     assert next(text for text in page.texts if re.fullmatch(r"x\d+", text)) == "x300"
+    assert any("turn rounding on" in text for text in page.texts)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default")
+        assert "not converged" in command("export", tmp_path / "run", "-o", tmp_path / "x.npy")[2]
+
+
+def test_the_report_plots_chosen_variables_and_no_mere_repeats(command, tmp_path):
+    linked = md.Polytope(A_eq=[[1, 2, 0, 0]], b_eq=[0], lb=-1, ub=1, names=list("abcd"))
+    md.sample(linked, 500, seed=0, store=tmp_path / "run")
+    page = report_of(command, tmp_path / "run", tmp_path, "--variable", "b")
+    plotted = [name for before, name in pairwise(page.texts) if re.fullmatch(r"\d\. ", before)]
+    assert plotted[0] == "b" and sorted(plotted) == ["b", "c", "d"]
+    status, _, err = command("report", tmp_path / "run", "-o", tmp_path / "x.html", "--variable=e")
+    assert status == 2 and "no variable e" in err
+
+
+@pytest.mark.parametrize("job", [["sample", "-n", 200], ["volume"]])
+def test_a_result_says_what_was_read_and_clipped(command, tmp_path, job):
+    (table := tmp_path / "<plan>.csv").write_text("a,b,op,rhs\n1,1,<=,3")
+    assert command(*job, table, "--clip", 9, "--seed", 0, "-o", tmp_path / "run")[0] == 0
+    facts = ["<plan>.csv: 1 inequality, 0 equalities, 4 bounds", "at 9: a, b"]
+    assert set(facts) <= set(report_of(command, tmp_path / "run", tmp_path).texts)
+    assert all(fact in command("summary", tmp_path / "run")[1] for fact in facts)
+
+
+def test_an_unfinished_run_says_so_first(command, tmp_path):
+    with pytest.warns(md.ConvergenceWarning):
+        md.sample(md.cube(2), 9, max_time=1e-6, store=tmp_path / "run")
+    text = "".join(report_of(command, tmp_path / "run", tmp_path).texts)
+    assert re.search(r"Unfinished: 0 of 9 samples; to go on: mhar-dist resume.*\nNot conv", text)
+
+
+def test_a_high_r_hat_that_passes_is_explained():
+    assert "chance allows" in repr(md.sample(md.cube(30), 200, seed=0))
+    assert "too few draws for R-hat" in repr(md.sample(md.cube(3), 1, seed=0))
 
 
 @pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")

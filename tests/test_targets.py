@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import mhar_dist as md
-from mhar_dist.planning import cuts
+from mhar_dist.planning import cuts, pilot
 from tests.laws import FALSE_ALARM, assert_feasible, departure, nudged
 
 CHAINS, DRAWS = 128, 8000
@@ -94,6 +94,22 @@ def test_inside_draws_the_uniform_law_of_a_ball(steps, monkeypatch):
     draws = np.asarray(run.samples)
     assert in_ball(run.to_numpy()).all()
     assert departure(uniforms, draws) < 1 < departure(uniforms, 0.997 * draws)
+
+
+def test_inside_forgets_where_walks_entered_the_set(monkeypatch):
+    def error():
+        settings = {"inside": lambda x: abs(x[:, 0]) > 0.5, "chains": 4000, "thin": 1, "seed": 0}
+        x = abs(md.sample(md.cube(20), 4000, "mhar", **settings).to_numpy()[:, 0])
+        return abs(x.mean() - 0.75) / stats.sem(x) / stats.norm.isf(FALSE_ALARM / 2)
+
+    assert error() < 1
+    monkeypatch.setattr(pilot, "_WARMUP_MARGIN", 10**9)  # keeps a walk's third hit
+    assert error() > 1
+
+
+def test_a_gaussian_that_float64_cannot_resolve_in_its_box_is_refused():
+    with pytest.raises(md.InputError, match=r"5e\+16 standard deviations"):
+        md.sample(md.Polytope(lb=[0], ub=1e17), 9, target=md.Gaussian())
 
 
 @pytest.mark.parametrize("law", [{"inside": in_ball}, {"target": md.Gaussian(2, 1)}])

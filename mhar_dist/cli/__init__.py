@@ -25,7 +25,10 @@ from .volume import volume
 def commands() -> None:
     """Sample convex polytopes uniformly and estimate their volumes.
 
-    INPUT is a file, or a shape such as cube:100, simplex:50 or birkhoff:10.
+    \b
+    mhar-dist sample model.xml --ess 1000 -o run.zarr
+    mhar-dist report run.zarr -o report.html
+    mhar-dist volume simplex:50
     """
 
 

@@ -18,7 +18,7 @@ from .messages import print_json
 )
 @flags.json_option
 def doctor(client: str | None, workers: int | None, device: str, store: str, as_json: bool) -> None:
-    """Check each worker's device, kernels, versions and access to the store."""
+    """Check each worker's device, versions and store access."""
     from .. import options
     from ..entry.doctor import examine
 
@@ -36,3 +36,5 @@ def doctor(client: str | None, workers: int | None, device: str, store: str, as_
             )
     if report["problems"]:
         raise RunError("; ".join(report["problems"]))
+    if not as_json:
+        click.echo("\nNo problem found.")

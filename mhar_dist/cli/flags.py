@@ -9,6 +9,11 @@ from typing import Any
 
 import click
 
+INPUT_HELP = (
+    "INPUT is a shape (cube:100, simplex:50, birkhoff:10) or a file, gzipped or not: a table of "
+    "constraints (.csv, .tsv, .xlsx), a metabolic model (.xml, .json, .mat), .ine, .mps, .lp, .npz."
+)
+
 
 def together(*decorators: Callable) -> Callable:
     def apply(command: Callable) -> Callable:

@@ -45,11 +45,11 @@ def _facts(body: Body) -> dict[str, Any]:
     }
 
 
-def _counted(names: list[str]) -> str:
+def _listed(names: list[str]) -> str:
     return f"{len(names):,}: {listing(names)}" if names else "none"
 
 
-@click.command()
+@click.command(epilog=flags.INPUT_HELP)
 @flags.input_options
 @flags.json_option
 def inspect(source: str, relax: bool, clip: float | None, as_json: bool) -> None:
@@ -57,18 +57,19 @@ def inspect(source: str, relax: bool, clip: float | None, as_json: bool) -> None
     from ..entry.prepare import prepare
     from ..memory import format_bytes
 
-    facts = _facts(prepare(load_input(source, relax), clip=clip))
+    facts = _facts(body := prepare(load_input(source, relax), clip=clip))
     if as_json:
         print_json(facts)
         return
     before, after = facts["axis_ratio_before"], facts["axis_ratio_after"]
+    hidden = facts["hidden_equalities"]
     as_given = f"{before:,.3g} as given, " if before else ""
     lines = {
         "variables": f"{facts['variables']:,}",
-        "rows": ", ".join(f"{facts[k]:,} {k}" for k in ("inequalities", "equalities", "bounds")),
+        "constraints": body.polytope._facts()["constraints"],
         "dim": f"{facts['dim']:,}",
-        "fixed variables": _counted([f"{k} = {v:g}" for k, v in facts["fixed_variables"].items()]),
-        "hidden equalities": _counted(facts["hidden_equalities"]),
+        "fixed variables": _listed([f"{k} = {v:g}" for k, v in facts["fixed_variables"].items()]),
+        "hidden equalities": _listed(hidden) + " (always tight)" * bool(hidden),
         "roundness": f"longest over shortest axis: {as_given}about {after:.2g} when prepared",
         "form": f"{_SHAPINGS[facts['shaping']]} ({facts['walls']:,} two-sided walls)",
         "memory": f"{format_bytes(facts['memory_bytes'])} for the prepared body, on each worker",

@@ -10,10 +10,11 @@ from .results import print_written
 
 @click.command()
 @flags.file_options
-def report(store: str, output: Path, overwrite: bool, as_json: bool) -> None:
+@click.option("--variable", multiple=True, metavar="NAME", help="Plot this first. May be repeated.")
+def report(store: str, output: Path, overwrite: bool, variable: list[str], as_json: bool) -> None:
     """Write one self-contained HTML page about a run."""
     from ..entry.open_run import open_run
     from ..results.report import write_report
 
-    write_report(open_run(store), output, overwrite)
+    write_report(open_run(store), output, overwrite, variable)
     print_written(output, as_json)

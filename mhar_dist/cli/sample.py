@@ -1,5 +1,6 @@
 """mhar-dist sample"""
 
+import sys
 from typing import Any
 
 import click
@@ -17,7 +18,7 @@ def _point(text: str) -> list[float]:
         raise InputError(f"start must be numbers with commas between them, not {text!r}") from None
 
 
-@click.command()
+@click.command(epilog=flags.INPUT_HELP)
 @flags.input_options
 @flags.length_options
 @flags.max_time_option
@@ -34,9 +35,14 @@ def _point(text: str) -> list[float]:
 @flags.device_option
 @flags.json_option
 def sample(source: str, relax: bool, start: str | None, as_json: bool, **settings: Any) -> None:
-    """Draw uniform samples from INPUT."""
+    """Draw uniform samples from INPUT.
+
+    Give -n or --ess, and -o to keep them: mhar-dist sample model.xml --ess 1000 -o run.zarr
+    """
     from ..entry.sample import sample as draw
 
+    if settings["store"] is None and sys.stderr.isatty():
+        click.echo("Without -o the samples are not saved.", err=True)
     point = None if start is None else _point(start)
     run = draw(load_input(source, relax), start=point, **settings)
     print_result(run, as_json)

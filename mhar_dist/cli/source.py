@@ -18,7 +18,7 @@ def load_input(source: str, relax: bool) -> Polytope:
     from ..formats import read
     from ..shapes import SHAPES
 
-    shape = re.fullmatch(r"([A-Za-z]{2,}):([^/\\]*)", source)
+    shape = re.fullmatch(r"([A-Za-z]{2,}):([^/\\]*)", source + ":" * (source in SHAPES))
     if shape is None or os.path.exists(source):
         with stages(f"Reading {source}"):
             return read(source, relax=relax)

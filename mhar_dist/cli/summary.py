@@ -2,9 +2,12 @@
 
 import click
 
+from ..wording import shortened
 from . import flags
 from .messages import print_json
 from .results import print_result, result_facts
+
+_NAME_LETTERS = 40
 
 
 @click.command()
@@ -24,6 +27,7 @@ def summary(store: str, as_json: bool) -> None:
         print_json(result_facts(run) | {"summary": table.to_dict("index")})
         return
     formats = {"ess_bulk": "{:,.0f}".format, "r_hat": "{:.3f}".format, "mcse_mean": "{:.2g}".format}
+    table.index = [shortened(name, _NAME_LETTERS) for name in table.index]
     text = table.to_string(
         formatters=formats, float_format="{:.5g}".format, na_rep="-", index_names=False
     )

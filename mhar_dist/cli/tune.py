@@ -7,7 +7,7 @@ from .messages import print_json
 from .source import load_input
 
 
-@click.command()
+@click.command(epilog=flags.INPUT_HELP)
 @flags.input_options
 @flags.rounding_option
 @click.option(
@@ -24,7 +24,7 @@ def tune(
     device: str,
     as_json: bool,
 ) -> None:
-    """Time MHAR on INPUT at a range of block sizes z, and print the best."""
+    """Find the fastest block size z for MHAR on INPUT."""
     from .. import options
     from ..entry.prepare import prepare
     from ..entry.tune import best_block, time_blocks

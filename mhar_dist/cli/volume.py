@@ -9,7 +9,7 @@ from .results import print_result
 from .source import load_input
 
 
-@click.command()
+@click.command(epilog=flags.INPUT_HELP)
 @flags.input_options
 @click.option(
     "--error", type=float, default=0.05, help="Standard error of the log-volume. Default: 0.05."

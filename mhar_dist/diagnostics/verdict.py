@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .estimators import r_hat_by_chance
+from ..plan import Plan
+from .estimators import is_nested, is_split, r_hat_by_chance
 from .summary import COLUMNS
 
 GOOD_R_HAT = 1.01
@@ -13,6 +14,7 @@ RADIAL_ALARM = 1e-5
 _R_HAT_ALARM = 1e-4
 # Draws count as close to independent up to this integrated autocorrelation time.
 _CORRELATION_TIME = 2.0
+_LEAST_TELLING_DRAWS = 4
 # A run needs this much ESS, or this share of its draws if it has few.
 _ENOUGH_ESS, _ENOUGH_SHARE = 100, 0.1
 
@@ -26,6 +28,22 @@ class Verdict:
     r_hat_limit: float
     radial_p: float
     problems: list[str]
+
+
+def short_warmup(plan: Plan, draws: int, min_ess: float) -> list[str]:
+    """Short chains from one start agree however little they have moved, so R-hat says nothing."""
+    nested = is_nested(plan.chains, draws)
+    if plan.has_superchains(draws) if nested else is_split(plan.chains, draws):
+        return []
+    # Draws that differ as much within chains as between them vouch for themselves.
+    if draws >= _LEAST_TELLING_DRAWS and min_ess > plan.chains * draws / _CORRELATION_TIME:
+        return []
+    if plan.steps(-(-draws // 10)) >= plan.settling:
+        return []
+    return [
+        f"chains this short cannot show that {plan.warmup:,} steps of warm-up were enough, and "
+        f"this body may need {plan.settling:,}"
+    ]
 
 
 def extremes(table: np.ndarray) -> tuple[float, float]:

@@ -9,9 +9,9 @@ from typing import Any
 from .. import __version__
 from ..devices.discovery import Gpu, describe_gpu
 from ..engine.cluster import open_cluster
-from ..errors import PolytopeError
+from ..errors import InputError, PolytopeError
 from ..memory import format_bytes
-from ..store.files import Files, files_at
+from ..store.files import Files, LocalFiles, files_at
 
 _PACKAGES = ("distributed", "numpy", "scipy", "numba", "dask-cuda", "cupy-cuda12x", "cupy-cuda13x")
 
@@ -43,9 +43,9 @@ def _examine_worker(files: Files, marker: str, use_gpu: bool) -> dict[str, Any]:
         "store": _access(files, marker),
         "self_check": "no GPU to check",
     }
-    gpu = describe_gpu() if use_gpu else "not asked for"
+    gpu = describe_gpu() if use_gpu else "No GPU was asked for."
     if not isinstance(gpu, Gpu):
-        return report | {"device": f"cpu (GPU: {gpu})", "fault": None}
+        return report | {"device": f"cpu. {gpu}", "fault": None}
     from ..devices.self_check import check_gpu
 
     fault, free = check_gpu(), format_bytes(gpu.free_bytes)
@@ -55,6 +55,8 @@ def _examine_worker(files: Files, marker: str, use_gpu: bool) -> dict[str, Any]:
 
 def examine(client: str | None, workers: int | None, device: str, store: str) -> dict[str, Any]:
     files, marker = files_at(store), f".mhar-dist-doctor-{secrets.token_hex(8)}"
+    if isinstance(files, LocalFiles) and not files.path.is_dir():
+        raise InputError(f"{store} is not a folder; name the one that is to hold the stores")
     files.write(marker, b"")
     try:
         with open_cluster(client, workers, device, deadline=None) as cluster:

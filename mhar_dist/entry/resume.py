@@ -49,8 +49,10 @@ def resume(
         plan, is_volume = Plan(**saved.attributes["plan"]), saved.attributes["kind"] == "volume"
         if saved.attributes.get("target", {}).get("inside", False) != (inside is not None):
             raise InputError("Give md.resume inside= if, and only if, the run was sampled with it")
-        if (n_samples, ess) != (None, None) if is_volume else error is not None:
-            raise InputError("n_samples and ess extend samples, and error extends a volume")
+        if is_volume and (n_samples, ess) != (None, None):
+            raise InputError(f"{store} holds a volume, which a smaller error (--error) extends")
+        if not is_volume and error is not None:
+            raise InputError(f"{store} holds samples, which n_samples (-n) or ess (--ess) extends")
         if inside is not None:
             _require_same_set(saved, inside)
         if error is not None:

@@ -14,6 +14,7 @@ from .. import __version__
 from ..display import logger
 from ..engine.cluster import Cluster
 from ..engine.coordinator import Coordinator
+from ..errors import InputError
 from ..jobs.walking import WalkingJob
 from ..planning.cuts import LEG_SECONDS
 from ..store.files import Files, MemoryFiles, files_at
@@ -22,12 +23,18 @@ from ..store.lease import lease
 from ..store.run_store import RunStore, require_free
 
 _LONG_HOURS = 1.0
+_FILE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".npy", ".npz", ".json", ".html")
 
 
 def free_files(store: str | os.PathLike | None) -> Files:
     """Asked before the slow preparation, so that a taken name is refused at once."""
     files = MemoryFiles() if store is None else files_at(store)
     require_free(files)
+    if files.location.lower().endswith(_FILE_ENDINGS):
+        raise InputError(
+            f"{store} is named like a file, but a run is written as a Zarr folder. Name it "
+            "run.zarr, say; `mhar-dist export` and `mhar-dist report` make files from it."
+        )
     return files
 
 
@@ -40,6 +47,7 @@ def new_run(
         "created_by": f"mhar-dist {__version__}",
         "dim": job.body.dim,
         "shaping": job.body._findings.shaping,
+        "about": job.body._about(),
         "seed": job.plan.seed,
         "plan": asdict(job.plan),
         "complete": False,

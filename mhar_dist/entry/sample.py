@@ -99,15 +99,13 @@ def sample(
         points = locate_start(body, start, chains)
     with open_cluster(client, workers, device, deadline) as cluster:
         tuning = _tune(body, method, points, seed, thin, warmup, whitened)
-        walk, thin, warmup, _ = tuning
-        rate = 1.0
+        walk, rate = tuning.walk, 1.0
         if inside is not None:
-            rate = math.exp(
-                count_share(cluster, body, tuning, inside, seed, math.inf, deadline).log_share
-            )
+            share = count_share(cluster, body, tuning, inside, seed, math.inf, deadline)
+            rate = math.exp(share.log_share)
         about, workforce = goal["n_samples"] or goal["ess"], (cluster.gpus, cluster.slots())
         blocking = fit_to_cluster(*workforce, body._region, walk, chains, block, about)
-        plan = make_plan(body, walk, cluster.device, blocking, seed, thin, warmup, hit_rate=rate)
+        plan = make_plan(body, tuning, cluster.device, blocking, seed, hit_rate=rate)
         job = make_sampling_job(plan, body, walk, points, inside)
         law = {"gaussian": target is not None, "inside": inside is not None}
         attributes = {"kind": "sample", "goal": first_goal(goal, plan), "target": law}
@@ -128,9 +126,12 @@ def _tune(
     whitened: Whitened | None,
 ) -> Tuning:
     """What the user gave stands; a pilot runs only if something is left to choose."""
-    if thin and warmup is not None and body.dim and method in ("mhar", "coordinate"):
-        return Tuning(Mhar() if method == "mhar" else Coordinate.on(body._region), thin, warmup)
     with stages("Tuning") as tell:
         pilot = Pilot(body, start, seed, tell)
+        if thin and warmup is not None and body.dim and method in ("mhar", "coordinate"):
+            walk = Mhar() if method == "mhar" else Coordinate.on(body._region)
+            return pilot.untried(walk, thin, warmup)
         chosen = pilot.choose_arcs(*whitened[1:]) if whitened and body.dim else pilot.choose(method)
-    return Tuning(chosen.walk, thin or chosen.thin, chosen.warmup if warmup is None else warmup)
+    return chosen._replace(
+        thin=thin or chosen.thin, warmup=chosen.warmup if warmup is None else warmup
+    )

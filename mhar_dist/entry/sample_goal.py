@@ -29,7 +29,9 @@ _GROWTH = (1.25, 4.0)
 
 
 def read_goal(n_samples: Any, ess: Any) -> dict[str, Any]:
-    if (n_samples is None) == (ess is None):
+    if n_samples is None and ess is None:
+        raise InputError("Say how much to draw, by n_samples (-n 1000) or by ess (--ess 1000)")
+    if n_samples is not None and ess is not None:
         raise InputError("Give either n_samples (-n) or ess (--ess), and not both")
     return {"n_samples": options.count(n_samples, "n_samples"), "ess": options.positive(ess, "ess")}
 
@@ -86,19 +88,5 @@ def warn_unless_converged(run: Run, stacklevel: int) -> None:
     else:
         message = ""
     if not run.converged:
-        advice = "Give it more time" if run.partial else _advice(run)
-        message += f"The run has not converged: {'; '.join(run._problems)}. {advice}."
+        message += f"The run has not converged: {'; '.join(run._problems)}. {run._advice()}"
     warnings.warn(message.strip(), ConvergenceWarning, stacklevel=stacklevel + 1)
-
-
-def _advice(run: Run) -> str:
-    changes = [
-        f"raise thin (now {run.thin:,}) and warmup (now {run.warmup:,}), or leave them to the pilot"
-    ]
-    if run.method == "mhar":
-        changes.append("use method='auto'")
-    if run._store.attributes["shaping"] == "none":
-        changes.append("turn rounding on")
-    return (
-        f"To mend it, {'; '.join(changes)}; or ask for ess= (--ess) in place of a number of samples"
-    )

@@ -43,9 +43,7 @@ def count_share(
         raise InputError(f"inside must be a function of points, not {type(inside).__name__}")
     low, high = stream_key(seed, SHARE)
     blocking = _BLOCKING[cluster.device]
-    plan = make_plan(
-        body, tuning.walk, cluster.device, blocking, low << 32 | high, tuning.thin, tuning.warmup
-    )
+    plan = make_plan(body, tuning, cluster.device, blocking, low << 32 | high)
     job = CountingJob(plan, body, tuning.walk, np.zeros((1, body._region.size)), inside)
     layout = Layout(plan.chains, {HITS: (plan.block, plan.chunk_draws)}, body._region.size)
     draws = _FIRST_DRAWS

@@ -16,7 +16,7 @@ from ..geometry.body import Body
 from ..jobs.inside import Inside
 from ..jobs.volume import VolumeJob
 from ..planning.cuts import fit_to_cluster, make_plan
-from ..planning.pilot import Pilot
+from ..planning.pilot import Pilot, Tuning
 from ..planning.schedule import choose_schedule
 from ..polytope import Polytope
 from ..results.volume import Estimate, Volume, combine
@@ -74,9 +74,8 @@ def volume(
             share = count_share(cluster, body, tuning, inside, seed, error / math.sqrt(2), deadline)
         about = rough_walks(error, variance)
         blocking = fit_to_cluster(cluster.gpus, cluster.slots(), region, walk, None, None, about)
-        plan = make_plan(
-            body, walk, cluster.device, blocking, seed, walk.steps, 0, _WEIGHTS_PER_CHUNK
-        )
+        passes = Tuning(walk, thin=walk.steps, warmup=0)
+        plan = make_plan(body, passes, cluster.device, blocking, seed, _WEIGHTS_PER_CHUNK)
         job = VolumeJob(plan, body, walk, np.zeros((1, region.size + TALLIES)))
         known = {
             "variance": variance,

@@ -27,7 +27,11 @@ _READERS = {
 
 
 def read(path: str | os.PathLike, *, relax: bool = False) -> Polytope:
-    """Read a polytope from a file, gzipped or not. docs/inputs.md lists the formats.
+    """Read a polytope from a file, gzipped or not.
+
+    The ending gives the format: a constraint table (.csv, .tsv, .txt, .xlsx), cdd's .ine, .mps,
+    .lp, a metabolic model (.xml, .sbml, .json, .mat), or the arguments of `Polytope` (.json, .mat,
+    .npz).
 
     Integer variables in an MPS or LP file are refused, unless `relax` makes them continuous.
     """
@@ -37,6 +41,7 @@ def read(path: str | os.PathLike, *, relax: bool = False) -> Polytope:
     try:
         if source.ending not in _READERS:
             raise InputError(f"the name must end in one of {', '.join(_READERS)}, or that and .gz")
-        return import_module(f".{_READERS[source.ending]}", __name__).read(source)
+        reader = import_module(f".{_READERS[source.ending]}", __name__)
+        return reader.read(source)._named(source.path.name)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__

@@ -15,6 +15,9 @@ _OPERATORS = {
     for meaning, signs in {"<=": "<= =< < ≤ ⩽ ≦", ">=": ">= => > ≥ ⩾ ≧", "=": "= =="}.items()
     for sign in signs.split()
 }
+OPERATOR_TITLES = ("op", "operator", "sense", "sign", "relation", "type")
+LAYOUT = "Under a header such as x,y,op,rhs each line has the form 2,1,<=,10"
+_INFINITY = re.compile(r"([-+]?)(inf(inity)?|∞)", re.IGNORECASE)
 _NUMBER_LIKE = re.compile(r"[-+−–(]?[$€£]?\s?[.,]?\d[\d\s.,'’/]*([eE][-+−]?\d+)?\s?[%)$€£]?")  # noqa: RUF001
 _GROUPED = {
     mark: re.compile(rf"\D?[1-9]\d{{0,2}}([{other}\s'\u2019])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?")
@@ -26,6 +29,18 @@ class Row(NamedTuple):
     line: int
     cells: list[Cell]
 
+    @property
+    def length(self) -> int:
+        """Up to the last cell that is filled."""
+        return next((j for j in range(len(self.cells), 0, -1) if self.cells[j - 1] != ""), 0)
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def text_of(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
 
 def operator_of(cell: Cell) -> str | None:
     """Spreadsheets need a quote before '=', and some export it."""
@@ -36,10 +51,14 @@ def operator_of(cell: Cell) -> str | None:
 
 def looks_numeric(cell: Cell) -> bool:
     """Meant as a number, whether or not it can be read as one."""
-    return not isinstance(cell, str) or bool(_NUMBER_LIKE.fullmatch(cell))
+    return not isinstance(cell, str) or bool(
+        _NUMBER_LIKE.fullmatch(cell) or _INFINITY.fullmatch(cell)
+    )
 
 
 def _value(cell: str, mark: str) -> float | None:
+    if endless := _INFINITY.fullmatch(cell):
+        return float(f"{endless[1]}inf")
     text = cell.removesuffix("%").rstrip()
     if grouped := _GROUPED[mark].fullmatch(text):
         text = text.replace(grouped[1], "")
@@ -81,7 +100,7 @@ def read_numbers(
                     "one more decimal"
                 )
         for text in cells if delimiter != "," else ():
-            if text.endswith("00") and readings["."][text] != readings[","][text]:
+            if readings["."][text] != readings[","][text]:
                 warn(f"line {cells[text]}: {text!r} was read as {readings[mark][text]:g}")
                 break
     return {text: math.nan if value is None else value for text, value in readings[mark].items()}

@@ -56,5 +56,5 @@ def _fit(sample: str, delimiter: str) -> int:
         if any(operator_of(a) and looks_numeric(b) for a, b in pairwise(cells[1:])):
             score += 2
         elif len(cells) > 1:
-            score += all(map(looks_numeric, cells[1:]))
+            score += all(map(looks_numeric, cells[1:])) or sum(map(looks_numeric, cells)) > 1
     return score

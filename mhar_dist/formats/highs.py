@@ -35,6 +35,10 @@ def read(source: Source) -> Polytope:
     model = _load(text, source)
     n, m = model.num_col_, model.num_row_
     names = list(model.col_names_) or [f"x{j}" for j in range(n)]
+    for name in names if source.ending == ".lp" else ():
+        # The format has no arithmetic, and allows these signs in a name.
+        if name.startswith("(") or name.count("(") != name.count(")"):
+            raise InputError(f"{name!r} would be read as a name; multiply out the parentheses")
     bounds = np.array([model.col_lower_, model.col_upper_])
     discrete = [j for j, kind in enumerate(model.integrality_) if kind != _Type.kContinuous]
     if discrete and not source.relax:
@@ -96,8 +100,8 @@ def _load(text: str, source: Source) -> highspy.HighsLp:
         for line in log
         if line.startswith(("WARNING", "ERROR"))
     ]
-    # Whatever HiGHS skips would change the set.
-    skipped = [line for line in complaints if "ignored" in line.lower()]
+    # Whatever HiGHS skips would change the set, and so would a variable that it splits in two.
+    skipped = [line for line in complaints if re.search("(?i)ignored|variables.*same name", line)]
     if status == highspy.HighsStatus.kError or skipped:
         cause = (skipped or complaints or ["no cause given"])[0]
         raise InputError(f"HiGHS cannot read this as {source.ending[1:].upper()}: {cause}")

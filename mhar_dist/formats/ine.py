@@ -37,6 +37,9 @@ def read(source: Source) -> Polytope:
     table = _table(source, [(lines[begin][0], lines[begin][1][1:]), *lines[begin + 1 : end]])
     equal = _linearity(before, len(table)) | _linearity(after, len(table))
     nonnegative = any(words == ["nonnegative"] for _, words in before)
+    for number, words in after:
+        if words == ["nonnegative"] and not nonnegative:
+            source.warn(f"line {number}: 'nonnegative' was ignored; it belongs before 'begin'")
     A, b = 0.0 - table[:, 1:], table[:, 0]
     names = [f"x{j}" for j in range(1, table.shape[1])]
     lb = 0.0 if nonnegative else None
@@ -95,7 +98,7 @@ def _table(source: Source, lines: list[Line]) -> np.ndarray:
 def _linearity(lines: list[Line], rows: int) -> np.ndarray:
     equal = np.zeros(rows, bool)
     for index, (number, (keyword, *words)) in enumerate(lines):
-        if keyword not in _LINEARITY or (words and words[0].isalpha()):
+        if keyword.rstrip(":") not in _LINEARITY or (words and words[0].isalpha()):
             continue
         for _, more in lines[index + 1 :]:  # the list may wrap
             if not more[0].isdecimal() or (words and words[0] == str(len(words) - 1)):

@@ -100,6 +100,9 @@ def _cobra(fields: Fields) -> Polytope:
             raise InputError(f"the COBRA model has no {key}")
     if "evarlb" in fields or "E" in fields:
         raise InputError("the COBRA model has extra variables (E, evarlb), which are not supported")
+    stated = [key for key in fields if _SPELLINGS.get(key.lower(), "").startswith("A_")]
+    if others := [key for key in stated if fields[key].shape != fields["S"].shape or key != "A"]:
+        raise InputError(f"the COBRA model also has {listing(others)}; give such rows as C and d")
     matrices, limits, labels = [], [], []
     for rows, sides, senses, names in (("S", "b", "csense", "mets"), ("C", "d", "dsense", "ctrs")):
         if rows not in fields:

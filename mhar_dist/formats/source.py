@@ -76,6 +76,10 @@ def open_source(path: Path, relax: bool) -> Source:
         data = path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
+    except IsADirectoryError:
+        is_run = (path / "zarr.json").exists()
+        hint = " A stored run goes to summary, report, export or resume." * is_run
+        raise InputError(f"{path} is a folder, not a file of constraints.{hint}") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     if data.startswith(b"\x1f\x8b"):

@@ -1,38 +1,39 @@
 """A constraint table as an analyst types it, whatever file it came from."""
 
-import re
-
 import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
 from ..polytope import Polytope
-from .cells import Cell, Row, looks_numeric, operator_of, read_numbers
+from .cells import LAYOUT, Row, looks_numeric, operator_of, read_numbers, text_of
+from .header import find_header, has_labels, variable_names
+from .layouts import standardised, take_bounds, without_asides
 from .rows import from_ranges
 from .source import Source
 
-_LABEL_TITLES = re.compile(r"|#|constraints?|(constraint|row)[ _]?(name|id|no\.?)")
-# These may title labels, but could also name a variable.
-_DOUBTFUL_TITLES = ("row", "name", "label", "id", "no", "no.", "index")
-_OPERATOR_TITLES = ("op", "operator", "sense", "sign", "relation", "type")
-
 
 def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polytope:
-    rows = _without_blanks(rows)
+    rows = standardised(_without_blanks(rows))
     operator = next(filter(None, map(_operator_column, rows)), None)
+    bound_rows: list[tuple[int, Row]] = []
+    if operator:
+        rows, bound_rows = take_bounds(rows, operator, source.warn)
+        rows = without_asides(rows, operator, source.warn)
     first = next((i for i, row in enumerate(rows) if _is_data(row, operator)), None)
     if first is None:
-        raise InputError("no line holds a constraint: coefficients, an operator and a right side")
+        raise InputError(f"no line holds a constraint. {LAYOUT}")
     data = rows[first:]
-    end = operator or max(_length(row) for row in data) - 1  # the coefficients stop here
+    end = operator or max(row.length for row in data) - 1  # the coefficients stop here
     side = end + bool(operator)
-    header = _header(rows[:first], end, side)
+    header = find_header(rows[:first], end, side)
     for row in data:
         _check_shape(row, operator, side, header)
-    start = int(_has_labels(data, header, source))
+    start = int(has_labels([*data, *(row for _, row in bound_rows)], header, source))
     if start >= end:
         raise InputError(f"line {data[0].line}: there is no column of coefficients")
-    values = _values(source, data, [*range(start, end), side], delimiter)
+    columns = [*range(start, end), side]
+    values = _values(source, [*data, *(row for _, row in bound_rows)], columns, delimiter)
+    values, bounds = values[: len(data)], _bounds(bound_rows, values[len(data) :], columns[:-1])
     signs = np.array([operator_of(row.cells[operator]) if operator else "<=" for row in data])
     if not operator:
         _doubt_numbered_header(data[0], source)
@@ -42,52 +43,51 @@ def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polyto
         )
     b = values[:, [-1]].toarray().ravel()
     limits = np.stack([np.where(signs == "<=", -np.inf, b), np.where(signs == ">=", np.inf, b)])
-    labels = [
-        f"{_text(row.cells[0])} (line {row.line})"
-        if start and row.cells[0] != ""
-        else f"line {row.line}"
-        for row in data
-    ]
-    return from_ranges(values[:, :-1], limits, (None, None), _names(header, start, end), labels)
+    names, labels = variable_names(header, start, end, source), [_label(r, start) for r in data]
+    return from_ranges(values[:, :-1], limits, bounds, names, labels)
 
 
-def _text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+def _label(row: Row, labelled: int) -> str:
+    own = text_of(row.cells[0]) if labelled else ""
+    return f"{own} (line {row.line})" if own else f"line {row.line}"
 
 
-def _length(row: Row) -> int:
-    return max((j + 1 for j, cell in enumerate(row.cells) if cell != ""), default=0)
-
-
-def _at(row: Row, column: int) -> Cell:
-    return row.cells[column] if column < len(row.cells) else ""
+def _bounds(
+    rows: list[tuple[int, Row]], values: sparse.csr_array, columns: list[int]
+) -> np.ndarray:
+    """Here an empty cell is no bound, and not 0."""
+    bounds = np.tile([[-np.inf], [np.inf]], len(columns))
+    for (side, row), numbers in zip(rows, values.toarray()[:, :-1], strict=True):
+        given = np.array([row.at(column) != "" for column in columns])
+        bounds[side, given] = (np.maximum, np.minimum)[side](bounds[side], numbers)[given]
+    return bounds
 
 
 def _without_blanks(rows: list[Row]) -> list[Row]:
     """Drop empty rows, comments, and the columns that are empty from top to bottom."""
-    rows = [row for row in rows if _length(row)]
-    rows = [r for r in rows if not (_text(r.cells[0]).startswith("#") and _is_comment(r))]
+    rows = [row for row in rows if row.length]
+    rows = [r for r in rows if not (text_of(r.cells[0]).startswith("#") and _is_comment(r))]
     wide = [row for row in rows if sum(cell != "" for cell in row.cells) > 1]
     used = sorted({j for row in wide for j, cell in enumerate(row.cells) if cell != ""})
     if wide and any(map(looks_numeric, wide[0].cells)):  # without a header, a gap is a variable
         used = list(range(used[0], used[-1] + 1))
     return [
-        Row(row.line, [_at(row, j) for j in used]) if sum(c != "" for c in row.cells) > 1 else row
+        Row(row.line, [row.at(j) for j in used]) if sum(c != "" for c in row.cells) > 1 else row
         for row in rows
     ]
 
 
 def _is_comment(row: Row) -> bool:
     """'#' may also be the title of the labels, '#1' a label and '#N/A' a broken number."""
-    first = _text(row.cells[0])
+    first = text_of(row.cells[0])
     if first[1:].isdigit():
-        return _length(row) == 1
-    if _operator_column(row) or (_length(row) > 1 and looks_numeric(row.cells[_length(row) - 1])):
+        return row.length == 1
+    if _operator_column(row) or (row.length > 1 and looks_numeric(row.cells[row.length - 1])):
         raise InputError(
             f"line {row.line} starts with {first!r}: is this constraint switched off, or broken? "
             "Delete the line or mend the cell"
         )
-    return _length(row) == 1 or first != "#"
+    return row.length == 1 or first != "#"
 
 
 def _operator_column(row: Row) -> int | None:
@@ -103,76 +103,24 @@ def _is_data(row: Row, operator: int | None) -> bool:
     return bool(filled) and all(map(looks_numeric, filled))
 
 
-def _header(above: list[Row], end: int, side: int) -> Row | None:
-    """The last full line above the data. Others are titles, unless they may be constraints."""
-    full = [row for row in above if sum(cell != "" for cell in row.cells) > 1]
-    titled = [r for r in full if any(_text(cell).lower() in _OPERATOR_TITLES for cell in r.cells)]
-    header = (titled or full)[-1] if full else None  # a line of units may follow a titled one
-    for row in above:
-        numbers, text = sum(map(looks_numeric, row.cells)), " ".join(map(_text, row.cells))
-        signed = re.search(r"[<>≤≥=]\s*[-+.]?\d", text) or (
-            numbers and any(map(operator_of, row.cells))
-        )
-        is_title = row not in full and (header is None or row.line < header.line)
-        misplaced = numbers and header and row.line >= header.line and row not in titled
-        if not is_title and (signed or misplaced or looks_numeric(_at(row, side))):
-            raise InputError(
-                f"line {row.line} is neither a header nor a constraint: expected numbers, then "
-                "one of <=, >= and =, then a number"
-            )
-    if header is None:
-        return None
-    # R and some others leave out the title of the labels, rather than leave it empty.
-    if _length(header) == side and _text(_at(header, end - 1)).lower() in _OPERATOR_TITLES:
-        return Row(header.line, ["", *header.cells])
-    return header
-
-
 def _check_shape(row: Row, operator: int | None, side: int, header: Row | None) -> None:
-    if operator and not operator_of(found := _at(row, operator)):
-        elsewhere = any(map(operator_of, row.cells))
-        raise InputError(
-            f"line {row.line} has more or fewer cells before its operator than the first constraint"
-            if elsewhere
-            else f"line {row.line}: expected one of <=, >= and =, but found {_text(found)!r}"
-        )
-    if _at(row, side) == "":
+    if operator and not operator_of(found := row.at(operator)):
+        if any(map(operator_of, row.cells)):
+            fault = " has more or fewer cells before its operator than the first constraint"
+        else:
+            fault = f": expected one of <=, >= and =, but found {text_of(found)!r}"
+        raise InputError(f"line {row.line}{fault}. {LAYOUT}")
+    if row.at(side) == "":
         raise InputError(f"line {row.line}: the right side is missing")
-    for j in range(side + 1, _length(row)):  # a titled column of remarks is harmless
+    for j in range(side + 1, row.length):  # a titled column of remarks is harmless
         cell = row.cells[j]
-        if cell != "" and (looks_numeric(cell) or header is None or _at(header, j) == ""):
-            raise InputError(f"line {row.line}: {_text(cell)!r} stands after the right side")
-
-
-def _has_labels(data: list[Row], header: Row | None, source: Source) -> bool:
-    title = _text(header.cells[0]) if header else None
-    firsts = [_text(row.cells[0]) for row in data]
-    counts = any(firsts == [str(i + first) for i in range(len(data))] for first in (0, 1))
-    if title is not None and _LABEL_TITLES.fullmatch(title.lower()):
-        return True
-    words = [row for row in data if row.cells[0] != "" and not looks_numeric(row.cells[0])]
-    numbers = [row for row in data if looks_numeric(row.cells[0])]
-    if words and numbers:
-        raise InputError(
-            f"line {words[0].line}: {words[0].cells[0]!r} is not a number, but line "
-            f"{numbers[0].line} has one there. If the column holds labels, title it 'constraint'"
-        )
-    if not words and title and title.lower() in _DOUBTFUL_TITLES and (counts or not numbers):
-        return True
-    if not words and title and title.lower() in _DOUBTFUL_TITLES:
-        source.warn(
-            f"the column {title!r} was read as a variable; title it 'constraint' if it is labels"
-        )
-    elif counts and len(data) > 3:
-        source.warn(
-            "the first column was read as a variable; title it 'constraint' if it is labels"
-        )
-    return bool(words)
+        if cell != "" and (looks_numeric(cell) or header is None or header.at(j) == ""):
+            raise InputError(f"line {row.line}: {text_of(cell)!r} stands after the right side")
 
 
 def _doubt_numbered_header(first: Row, source: Source) -> None:
     """pandas writes 0, 1, 2, ... above a plain array, and an empty cell above its index."""
-    cells = [_text(cell) for cell in first.cells[: _length(first)]]
+    cells = [text_of(cell) for cell in first.cells[: first.length]]
     if len(cells) > 2 and cells[1:] == [str(j) for j in range(len(cells) - 1)] and not cells[0]:
         raise InputError(f"line {first.line} numbers the columns; save without header and index")
     if len(cells) > 2 and cells == [str(j) for j in range(len(cells))]:
@@ -181,23 +129,14 @@ def _doubt_numbered_header(first: Row, source: Source) -> None:
         )
 
 
-def _names(header: Row | None, start: int, end: int) -> list[str] | None:
-    if header is None:
-        return None
-    names = [_text(_at(header, j)) for j in range(start, end)]
-    if "" in names or names[-1].lower() in _OPERATOR_TITLES[:2]:
-        raise InputError(f"line {header.line}: the header needs one name above each variable")
-    return names
-
-
 def _values(
     source: Source, data: list[Row], columns: list[int], delimiter: str | None
 ) -> sparse.csr_array:
     filled = [
-        (i, j, row.cells[column])
+        (i, j, row.at(column))
         for i, row in enumerate(data)
         for j, column in enumerate(columns)
-        if row.cells[column] != ""
+        if row.at(column) != ""
     ]
     first_lines: dict[str, int] = {}
     for i, _, cell in filled:

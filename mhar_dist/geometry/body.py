@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..polytope import Matrix, Polytope
+from ..presentation import Presented
 from .region import Region
 
 
@@ -54,6 +55,7 @@ class Findings:
     axis_ratio_before, axis_ratio_after : longest over shortest axis of the fitted ellipsoid,
         in the user's variables and in the region; None where it was not estimated
     notes : what had to be assumed
+    clipped : which variables were boxed, and where, in words
     """
 
     shaping: str
@@ -61,15 +63,16 @@ class Findings:
     axis_ratio_before: float | None = None
     axis_ratio_after: float | None = None
     notes: list[str] = field(default_factory=list)
+    clipped: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Body:
+class Body(Presented):
     """A polytope made ready by `prepare`, which `sample` and `volume` take in its place.
 
     Attributes
     ----------
-    polytope : the constraints that it stands for
+    polytope : a read-only copy of the constraints that it stands for
     dim : the dimension of its affine hull
     """
 
@@ -82,5 +85,16 @@ class Body:
     def dim(self) -> int:
         return self._region.dim
 
-    def __repr__(self) -> str:
-        return f"<Body: dimension {self.dim:,} in {len(self.polytope.names):,} variables>"
+    def _about(self) -> dict[str, str]:
+        """What every result repeats, so that none is taken for that of another set."""
+        facts, findings = self.polytope._facts(), self._findings
+        about = {
+            "input": ": ".join(filter(None, (facts.get("input"), facts["constraints"]))),
+            "clipped": findings.clipped,
+            "assumed": " ".join(findings.notes),
+        }
+        return {name: text for name, text in about.items() if text}
+
+    def _facts(self) -> dict[str, str]:
+        variables = self.polytope._facts()["variables"]
+        return self._about() | {"variables": variables, "dimension": f"{self.dim:,}"}

@@ -98,6 +98,6 @@ def _ball_centre(plain: Region, plain_frame: Frame, shaped: Region, frame: Frame
     solution = minimise(cost, sparse.vstack([matrix, equalities]), rows, free)
     if solution is None:
         raise too_ill_conditioned("find the Chebyshev centre")
-    if solution[-1] < 1 + 1e-9:  # of equally good centres, the origin is the most central
+    if solution.x[-1] < 1 + 1e-9:  # of equally good centres, the origin is the most central
         return np.zeros(plain.size)
-    return to_plain @ shaped.projector(solution[:-1])
+    return to_plain @ shaped.projector(solution.x[:-1])

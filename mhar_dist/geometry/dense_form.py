@@ -93,6 +93,7 @@ def user_basis(system: System) -> Elimination:
     return eliminate(rescale(system.matrix[system.equal], None, 1 / system.scale))
 
 
+@np.errstate(all="ignore")  # a body whose squares leave float64 is refused afterwards
 def _log_jacobian(system: System, transform: np.ndarray) -> float:
     """Half the log-determinant of T'T, split so that widely different units lose no digits."""
     hull = user_basis(system)

@@ -18,6 +18,8 @@ from .matrices import CANCELLED
 _JITTER = np.exp(2j * np.pi * np.random.default_rng(0).random(4096))
 # A pivot is at least this share of the largest entry in its row.
 _PIVOT_SHARE = 0.25
+# Where there is another way, the dense table gets no more entries than this.
+MOST_ENTRIES = 10**8
 
 
 @dataclass(frozen=True)

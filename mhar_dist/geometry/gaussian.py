@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,6 +19,9 @@ from .matrices import compact, rescale, row_norms
 from .projection import build_projector, orthonormal
 from .region import Projector, Region
 
+# Draws are offsets from the centre, so they lie on a grid of 1e-16 times this distance.
+_FARTHEST = 1e10
+
 
 class Gaussian:
     """A normal law, for ``sample(P, ..., target=Gaussian(mean, cov))``.
@@ -27,16 +31,12 @@ class Gaussian:
     """
 
     def __init__(self, mean: Any = 0.0, cov: Any = 1.0) -> None:
-        self._given = mean, cov
-        self.mean, self.cov = as_numbers(mean, "mean"), as_numbers(cov, "cov")
-        if (
-            self.mean.ndim > 1
-            or self.cov.ndim > 2
-            or len(set(self.mean.shape + self.cov.shape)) > 1
-        ):
-            raise InputError(
-                f"The shapes of mean {self.mean.shape} and cov {self.cov.shape} disagree"
-            )
+        self._given = deepcopy((mean, cov))  # pandas arguments keep their labels here
+        self._mean, self._cov = as_numbers(mean, "mean"), as_numbers(cov, "cov")
+        self._mean.flags.writeable = self._cov.flags.writeable = False
+        shapes = self.mean.shape, self.cov.shape
+        if self.mean.ndim > 1 or self.cov.ndim > 2 or len({*shapes[0], *shapes[1]}) > 1:
+            raise InputError(f"The shapes of mean {shapes[0]} and cov {shapes[1]} disagree")
         if not (np.isfinite(self.mean).all() and np.isfinite(self.cov).all()):
             raise InputError("mean and cov must be finite")
         variances = self.cov.diagonal() if self.cov.ndim == 2 else self.cov
@@ -50,6 +50,14 @@ class Gaussian:
                 self._root = linalg.cholesky(self.cov, lower=True)
             except linalg.LinAlgError:
                 raise InputError("cov must be positive definite") from None
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self._mean
+
+    @property
+    def cov(self) -> np.ndarray:
+        return self._cov
 
     def _in_order(self, names: list[str]) -> Gaussian:
         """With pandas arguments matched to the variables by label."""
@@ -86,6 +94,13 @@ def whiten(body: Body, target: Gaussian) -> Whitened:
     if not body.dim:
         return Whitened(body, np.zeros(0), 1.0)
     offset = target._standardise(target.mean - frame.origin)
+    if np.abs(offset[frame.varying]).max() > _FARTHEST:
+        j = int(np.abs(offset * frame.varying).argmax())
+        raise InputError(
+            f"The polytope's centre is {abs(offset[j]):.0e} standard deviations from the "
+            f"Gaussian's mean along {body.polytope.names[j]}, too far for float64 to resolve "
+            "the draws. Bring its bounds within some thousands of them."
+        )
     diagonal = sparse.issparse(frame.transform) and target.cov.ndim < 2
     rescaled = _rescaled(body, target, offset) if diagonal else None
     region, transform, mean, spread = rescaled or _mapped(body, target, offset)

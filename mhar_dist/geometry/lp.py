@@ -1,12 +1,12 @@
 """Linear programs, by HiGHS."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError
+from ..errors import PrecisionError
 
 _Status = highspy.HighsModelStatus
 _OPTIONS: dict[str, Any] = {
@@ -24,10 +24,18 @@ _STRATEGIES: tuple[dict[str, str], ...] = (
 )
 
 
-def too_ill_conditioned(task: str) -> InputError:
-    return InputError(
+class Solution(NamedTuple):
+    """`multipliers` weigh the columns' limits, then the rows'; an upper limit's is positive."""
+
+    x: np.ndarray
+    multipliers: np.ndarray
+
+
+def too_ill_conditioned(task: str) -> PrecisionError:
+    return PrecisionError(
         f"Floating point is not enough to {task}: some constraints are nearly parallel or "
-        "nearly dependent. State equalities as equalities, and remove nearly repeated rows."
+        "nearly dependent. State equalities as equalities, remove nearly repeated rows, and set "
+        "entries that are only rounding residue to zero."
     )
 
 
@@ -47,7 +55,7 @@ def _load(
 
 def minimise(
     cost: np.ndarray, matrix: sparse.sparray, rows: np.ndarray, columns: np.ndarray
-) -> np.ndarray | None:
+) -> Solution | None:
     """The best x within the (2, count) limits on rows and columns, or None if there is no x.
 
     The cost must be bounded below.
@@ -60,7 +68,8 @@ def minimise(
         highs.run()
         status = highs.getModelStatus()
         if status == _Status.kOptimal:
-            return np.array(highs.getSolution().col_value)
+            found = highs.getSolution()
+            return Solution(np.array(found.col_value), -np.r_[found.col_dual, found.row_dual])
         # Presolve alone is not believed: it calls some thin feasible sets empty.
         infeasible += status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
         if infeasible == 2:
@@ -71,7 +80,7 @@ def minimise(
 
 
 def find_conflict(matrix: sparse.csr_array, limits: np.ndarray) -> np.ndarray:
-    """A (2, rows) mask of limits that no x meets together, none of which can be left out.
+    """(2, rows) weights of limits that no x meets together, none of which can be left out.
 
     The vertices of the Farkas alternative are exactly such sets (Gleeson and Ryan 1990).
     """
@@ -81,9 +90,9 @@ def find_conflict(matrix: sparse.csr_array, limits: np.ndarray) -> np.ndarray:
     farkas = sparse.vstack([outward.T, sparse.csr_array((sign * limits[side, row])[None])])
     target = np.r_[np.zeros(matrix.shape[1]), -1.0]
     signs = np.stack([np.zeros(len(row)), np.full(len(row), np.inf)])
-    weights = minimise(np.ones(len(row)), farkas, np.stack([target, target]), signs)
-    if weights is None:
+    solution = minimise(np.ones(len(row)), farkas, np.stack([target, target]), signs)
+    if solution is None:
         raise too_ill_conditioned("decide whether the set is empty")
-    mask = np.zeros(limits.shape, bool)
-    mask[side, row] = weights > 1e-13 * weights.max()
-    return mask
+    weights = np.zeros(limits.shape)
+    weights[side, row] = solution.x * (solution.x > 1e-13 * solution.x.max())
+    return weights

@@ -40,6 +40,14 @@ def row_maxima(matrix: sparse.csr_array) -> np.ndarray:
     return maxima
 
 
+def large_entries(matrix: sparse.csr_array, share: float) -> sparse.csr_array:
+    """A copy without the entries that are below this share of the largest in their row."""
+    kept = matrix.copy()
+    kept.data *= np.abs(kept.data) >= share * np.repeat(row_maxima(kept), np.diff(kept.indptr))
+    kept.eliminate_zeros()
+    return kept
+
+
 def unit_rows(matrix: sparse.csr_array) -> sparse.csr_array:
     norms = row_norms(matrix)
     return rescale(matrix, 1 / np.where(norms > 0, norms, 1.0), None)

@@ -1,26 +1,24 @@
 """Polytope to Body."""
 
-import warnings
 from collections.abc import Callable
-from contextlib import nullcontext
-from copy import copy
+from contextlib import nullcontext, suppress
 
 import numpy as np
 from scipy import linalg, sparse
 
-from ..errors import PolytopeWarning
+from ..errors import InputError, PolytopeError, PrecisionError, UnboundedPolytopeError
 from ..memory import format_bytes, machine_memory
 from ..polytope import Polytope
 from ..threads import single_threaded_blas
-from ..wording import listing
 from .body import Body, Findings, Frame
 from .chebyshev import unrounded_form, wall_distances
 from .dense_form import dense_bytes, rounded_form
-from .hull import Hull, find_hull, growing_variables
-from .lp import too_ill_conditioned
-from .matrices import EPSILON, is_dense
+from .doubts import doubted_flats, doubted_residue
+from .hull import Hull, find_hull
+from .matrices import EPSILON, is_dense, large_entries, row_norms
 from .newton import analytic_centre, is_well_inside
 from .region import Region
+from .scaling import RESIDUE, WIDEST
 from .sparse_form import axis_ratio, barrier_widths, sparse_form
 from .system import System, build_system
 
@@ -30,24 +28,38 @@ _ROUND_ENOUGH = 3.0
 _MOST_DENSE_DIMENSIONS = 12_000
 # Below this many variables a second BLAS thread costs more than it gives.
 _THREADED_SIZE = 2000
-# A gap of more than this many times the rounding noise is a failure, not a doubt.
-_WIDEST_DOUBT = 1e4
 
 Form = tuple[Region, Frame]
 
 
 def prepare_body(polytope: Polytope, rounding: bool, tell: Callable[[str], None]) -> Body:
     """`tell` hears of each stage, for a progress display."""
+    tell("scaling")
     with single_threaded_blas() if len(polytope.names) < _THREADED_SIZE else nullcontext():
-        return _prepare(polytope, rounding, tell)
+        # Units that no rescaling of the input changes are also led astray by rounding residue.
+        # So where they end in a doubt or a refusal, units that ignore it get a turn.
+        try:
+            body = _prepare(build_system(polytope), rounding, tell)
+        except (PrecisionError, UnboundedPolytopeError) as error:
+            if not _may_hold_residue(polytope):
+                raise
+            try:
+                return _prepare(build_system(polytope, without_residue=True), rounding, tell)
+            except PolytopeError as other:
+                raise (other if isinstance(error, PrecisionError) else error) from None
+        found = body._findings
+        if found.notes and found.hidden_equalities and _may_hold_residue(polytope):
+            with suppress(PolytopeError):
+                again = _prepare(build_system(polytope, without_residue=True), rounding, tell)
+                return min(body, again, key=lambda b: (-b.dim, len(b._findings.notes)))
+        return body
 
 
-def clipped(polytope: Polytope, limit: float) -> tuple[Polytope, list[str]]:
-    """Replace the missing bounds of the variables that can grow without limit; name those."""
-    growing, boxed = growing_variables(build_system(polytope)), copy(polytope)
-    boxed.lb = np.where(growing & np.isinf(polytope.lb), -limit, polytope.lb)
-    boxed.ub = np.where(growing & np.isinf(polytope.ub), limit, polytope.ub)
-    return boxed, [polytope.names[j] for j in np.flatnonzero(growing)]
+def clipped(polytope: Polytope, growing: np.ndarray, limit: float) -> Polytope:
+    """With the missing bounds of these variables set to -limit and limit."""
+    lb = np.where(growing & np.isinf(polytope.lb), -limit, polytope.lb)
+    ub = np.where(growing & np.isinf(polytope.ub), limit, polytope.ub)
+    return polytope._frozen(lb=lb, ub=ub)
 
 
 def inscribed_ball(body: Body) -> tuple[np.ndarray, float]:
@@ -56,23 +68,35 @@ def inscribed_ball(body: Body) -> tuple[np.ndarray, float]:
     return np.clip(body._frame.origin, body.polytope.lb, body.polytope.ub), float(radius)
 
 
-def _prepare(polytope: Polytope, rounding: bool, tell: Callable[[str], None]) -> Body:
-    tell("scaling")
-    given = build_system(polytope)
+def _prepare(given: System, rounding: bool, tell: Callable[[str], None]) -> Body:
     system, hull = _find_interior(given, tell)
     notes: list[str] = []
     (region, frame), ratio = _choose_form(system, hull, notes, tell)
     shaping = "scaled" if sparse.issparse(frame.transform) else "rounded"
-    notes += _doubts(given, hull, frame)
+    _require_float_range(given.polytope, frame)
+    notes += doubted_flats(given, hull, frame) + doubted_residue(system)
     ratio_before = _user_axis_ratio(frame, ratio)
     if not rounding:
         tell("finding the Chebyshev centre")
         region, frame = unrounded_form(system, region, frame)
         shaping, ratio = "none", ratio_before
-    for note in notes:
-        warnings.warn(note, PolytopeWarning, stacklevel=4)
     findings = Findings(shaping, _hidden_equalities(given, hull), ratio_before, ratio, notes)
-    return Body(polytope, region, frame, findings)
+    return Body(given.polytope, region, frame, findings)
+
+
+def _may_hold_residue(polytope: Polytope) -> bool:
+    matrices = map(sparse.csr_array, (polytope.A_ub, polytope.A_eq))
+    return any(large_entries(matrix, RESIDUE).nnz < matrix.nnz for matrix in matrices)
+
+
+def _require_float_range(polytope: Polytope, frame: Frame) -> None:
+    with np.errstate(over="ignore"):
+        widths = row_norms(frame.transform)
+    for j in np.flatnonzero(frame.varying & ~((widths > 1 / WIDEST) & (widths < WIDEST))):
+        raise InputError(
+            f"The range of {polytope.names[j]} is not between {1 / WIDEST:g} and {WIDEST:g}. "
+            "Give it tighter bounds or other units."
+        )
 
 
 def _find_interior(given: System, tell: Callable[[str], None]) -> tuple[System, Hull]:
@@ -148,20 +172,3 @@ def _hidden_equalities(given: System, hull: Hull) -> list[str]:
     opposed = given.equal & (given.sources[0] // 2 != given.sources[1] // 2)
     stated = len(given.polytope.names) + len(given.polytope.b_ub)
     return given.labels((hull.flat | opposed) & (given.sources // 2 < stated))
-
-
-def _doubts(given: System, hull: Hull, frame: Frame) -> list[str]:
-    """Limits taken as equalities although their numbers leave a gap of a few last digits."""
-    centre = frame.origin / given.scale
-    slacks, terms = given.slacks(centre), given.terms(centre)
-    gaps = np.where(hull.flat | given.equal, np.abs(slacks), -slacks)
-    if (gaps > _WIDEST_DOUBT * (hull.noise + given.rounding(centre))).any():
-        raise too_ill_conditioned("find the affine hull of the set")
-    unsure = hull.flat & (gaps > EPSILON * terms)
-    if not unsure.any():
-        return []
-    return [
-        "Floating point cannot decide whether the set is flat or only very thin at "
-        f"{listing(given.labels(unsure))}. It was assumed to be flat there. If the gap is real, "
-        "shift the variables so that the set lies near the origin."
-    ]

@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from ..errors import InputError
 from ..memory import require_memory
 from ..polytope import as_matrix
-from .elimination import eliminate
+from .elimination import MOST_ENTRIES, eliminate
 from .matrices import unit_rows
 from .newton import factor_symmetric
 from .region import Projector
@@ -16,8 +16,6 @@ from .region import Projector
 # Pivots of the Gram matrix of unit rows: below the first a row is dependent, above the second
 # it is independent, and in between normal equations cannot tell.
 _DEPENDENT, _INDEPENDENT = 1e-9, 1e-7
-# Entries in the dense table of an elimination, above which a sparse factorisation is tried.
-_MOST_ELIMINATED = 10**8
 
 
 def projection_matrix(A_eq: Any) -> np.ndarray:
@@ -45,7 +43,7 @@ def orthonormal(basis: sparse.csr_array) -> np.ndarray:
 def null_support(rows: sparse.csr_array) -> np.ndarray:
     """Which variables can change while ``rows @ x`` stays the same."""
     long_rows = int((np.diff(rows.indptr) > 1).sum())
-    if long_rows * rows.shape[1] > _MOST_ELIMINATED and (built := build_projector(rows)):
+    if long_rows * rows.shape[1] > MOST_ENTRIES and (built := build_projector(rows)):
         probe = np.random.default_rng(0).standard_normal((rows.shape[1], 2))
         return np.abs(built[0](built[0](probe))).max(axis=1) > 1e-10
     return np.diff(eliminate(rows).basis.indptr) > 0

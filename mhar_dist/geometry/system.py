@@ -7,18 +7,15 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import cg
 
 from ..errors import EmptyPolytopeError
 from ..polytope import Polytope
 from ..wording import listing
-from .matrices import NOISE, exact_product, find_parallel_rows, rescale, row_maxima
+from .matrices import NOISE, exact_product, find_parallel_rows, large_entries, rescale, row_maxima
+from .scaling import RESIDUE, WIDEST, power_of_two, variable_parts, variable_scale
 
 # The sign of a row toward its lower and its upper limit.
 OUTWARD = np.array([[-1.0], [1.0]])
-# A variable's unit is at most this many times the larger of its bounds.
-_MOST_UNIT = 1024.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +48,7 @@ class System:
     @cached_property
     def parts(self) -> np.ndarray:
         """For each row, the number of the independent sub-problem that it belongs to."""
-        variables = _variable_parts(self.matrix[self.size :])
+        variables = variable_parts(self.matrix[self.size :])
         return variables[self.matrix.indices[self.matrix.indptr[:-1]]]
 
     def slacks(self, u: np.ndarray) -> np.ndarray:
@@ -66,6 +63,21 @@ class System:
         """The error that each row's value can have at u; a very long sum adds its own."""
         return NOISE * (1 + np.diff(self.matrix.indptr) / 1024) * self.terms(u)
 
+    def part_maxima(self, values: np.ndarray, first: int = 0) -> np.ndarray:
+        """For each row, the largest value in its sub-problem; values begin at row `first`."""
+        maxima = np.zeros(self.size)
+        np.maximum.at(maxima, self.parts[first:], values)
+        return maxima[self.parts]
+
+    def noise(self, u: np.ndarray) -> np.ndarray:
+        """The slack that rounding alone can explain. Coupled rows pass theirs to one another."""
+        own = self.rounding(u)
+        shared = self.part_maxima(own[self.size :], self.size)
+        # At the origin nothing is rounded; the nearest limit then gives the scale.
+        sizes = np.where(self.limits == 0, np.inf, np.abs(self.limits)).min(axis=0)
+        nearest = 1 / self.part_maxima(np.maximum(1 / sizes, 1.0))
+        return np.maximum(np.maximum(own, shared), NOISE * nearest)
+
     def labels(self, sides: np.ndarray) -> list[str]:
         """The user's names for the limits where the (2, rows) mask is true."""
         sources = np.unique(self.sources[sides])
@@ -78,16 +90,19 @@ class System:
         return System(self.polytope, self.matrix, limits, self.sources, self.scale)
 
 
-def conflict(labels: list[str]) -> EmptyPolytopeError:
-    return EmptyPolytopeError(f"The set is empty: no point meets all of {listing(labels)}")
+def conflict(labels: list[str], remark: str = "") -> EmptyPolytopeError:
+    return EmptyPolytopeError(f"The set is empty: no point meets all of {listing(labels)}{remark}")
 
 
-def build_system(polytope: Polytope) -> System:
+def build_system(polytope: Polytope, without_residue: bool = False) -> System:
+    """`without_residue` chooses the units as if the far smallest entries of rows were zero."""
     n, p = len(polytope.names), polytope
     blocks = [sparse.eye_array(n, format="csr"), sparse.csr_array(p.A_ub), sparse.csr_array(p.A_eq)]
     matrix = sparse.csr_array(sparse.vstack(blocks, format="csr"))
-    lower = np.concatenate([p.lb, np.full(len(p.b_ub), -np.inf), p.b_eq])
-    upper = np.concatenate([p.ub, p.b_ub, p.b_eq])
+    # A bound such as the largest float stands for none.
+    lb, ub = np.where(p.lb < -WIDEST, -np.inf, p.lb), np.where(p.ub > WIDEST, np.inf, p.ub)
+    lower = np.concatenate([lb, np.full(len(p.b_ub), -np.inf), p.b_eq])
+    upper = np.concatenate([ub, p.b_ub, p.b_eq])
     parallel = find_parallel_rows(matrix)
     for row in np.flatnonzero((parallel.group < 0) & ((lower > 0) | (upper < 0))):
         raise conflict([_label(polytope, 2 * row + 1)])
@@ -99,9 +114,10 @@ def build_system(polytope: Polytope) -> System:
     # Limits that cross by rounding error, as two scalings of one equality do, meet in between.
     crossed = limits[0] > limits[1]
     limits[:, crossed] = limits[:, crossed].mean(axis=0)
-    scale = _variable_scale(matrix[n:], limits[:, :n], limits[:, n:])
+    rows = large_entries(matrix[n:], RESIDUE) if without_residue else matrix[n:]
+    scale = variable_scale(rows, limits[:, :n], limits[:, n:])
     matrix = rescale(matrix, None, scale)
-    row_scale = 1 / _power_of_two(row_maxima(matrix))
+    row_scale = 1 / power_of_two(row_maxima(matrix))
     return System(polytope, rescale(matrix, row_scale, None), limits * row_scale, sources, scale)
 
 
@@ -116,44 +132,3 @@ def _label(polytope: Polytope, source: int | np.integer) -> str:
     if row < n + inequalities:
         return polytope._ub_label(row - n)
     return polytope._eq_label(row - n - inequalities)
-
-
-def _power_of_two(values: np.ndarray) -> np.ndarray:
-    """Scaling by these is exact."""
-    return np.exp2(np.round(np.log2(values)))
-
-
-def _variable_parts(rows: sparse.csr_array) -> np.ndarray:
-    leaders = np.repeat(rows.indices[rows.indptr[:-1]], np.diff(rows.indptr))
-    links = sparse.coo_array((np.ones(rows.nnz), (leaders, rows.indices)), (rows.shape[1],) * 2)
-    return connected_components(links, directed=False)[1]
-
-
-def _variable_scale(rows: sparse.csr_array, bounds: np.ndarray, limits: np.ndarray) -> np.ndarray:
-    """Units that do not depend on how the user scaled rows and columns.
-
-    Least squares on the logarithms of the entries (Curtis and Reid 1972) leaves one factor free
-    in each independent sub-problem; the median of its non-zero limits settles that.
-    """
-    logs, pattern = rows.copy(), rows.copy()
-    logs.data, pattern.data = np.log2(np.abs(rows.data)), np.ones(rows.nnz)
-    counts = np.concatenate([pattern.sum(axis=1), np.maximum(pattern.sum(axis=0), 1)])
-    normal = sparse.diags_array(counts) + sparse.block_array([[None, pattern], [pattern.T, None]])
-    target = -np.concatenate([logs.sum(axis=1), logs.sum(axis=0)])
-    solution, _ = cg(normal, target, rtol=1e-6, maxiter=1000, M=sparse.diags_array(1 / counts))
-    row_logs, column_logs = np.split(solution, [rows.shape[0]])
-
-    variable_parts = _variable_parts(rows)
-    parts = np.tile(np.r_[variable_parts, variable_parts[rows.indices[rows.indptr[:-1]]]], (2, 1))
-    with np.errstate(divide="ignore"):
-        sizes = np.log2(np.abs(np.hstack([bounds, limits]))) + np.r_[-column_logs, row_logs]
-    parts, sizes = parts[np.isfinite(sizes)], sizes[np.isfinite(sizes)]
-    order = np.lexsort((sizes, parts))
-    present, starts, lengths = np.unique(parts[order], return_index=True, return_counts=True)
-    medians = np.zeros(variable_parts.max() + 1)
-    medians[present] = sizes[order[starts + (lengths - 1) // 2]]
-
-    scale, reach = np.exp2(column_logs + medians[variable_parts]), np.abs(bounds).max(axis=0)
-    return _power_of_two(
-        np.minimum(scale / _MOST_UNIT, np.where(reach > 0, reach, np.inf)) * _MOST_UNIT
-    )

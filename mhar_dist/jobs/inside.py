@@ -17,8 +17,7 @@ from .sampling import SamplingJob
 
 Inside = Callable[[np.ndarray], Any]
 HITS = "sample_stats/hits"
-# A walk's first hit favours the places where walks enter the set; later hits do not.
-_DISCARDED = 2
+_LEAST_DISCARDED = 2
 _MOST_MISSES = 10**6  # a run starts only if at least 30 in a million are hits
 _CANDIDATE_NUMBERS = 2**19
 
@@ -80,23 +79,25 @@ class RejectionJob(CountingJob):
     def _fill(self, block: int, start: Checkpoint, count: int) -> tuple[np.ndarray, Checkpoint]:
         plan, kernel, n = self.plan, self.kernel(), len(self.body.polytope.names)
         walks, last, step = plan.walks(block), start.state.copy(), start.step
-        state, needed = kernel.place(last), count + _DISCARDED * (start.draws == 0)
-        kept, found = np.empty((len(walks), needed, n)), np.zeros(len(walks), int)
+        # A walk's first hits favour the places where walks enter the set, until it has settled.
+        discarded = 0 if start.draws else max(_LEAST_DISCARDED, -(-plan.settling // plan.thin))
+        state, kept = kernel.place(last), np.empty((len(walks), count, n))
+        found = np.full(len(walks), -discarded)
         batch = max(
             1, min(plan.leg_steps // (8 * plan.thin), _CANDIDATE_NUMBERS // (8 * plan.block * n))
         )
         last_hit = step
-        while found.min() < needed:
+        while found.min() < count:
             leg = Leg(stream_key(plan.seed), walks, step, batch, plan.thin)
             states, step = kernel.advance(state, leg)(), leg.end
             x, hits = self._test(states)
             slots = found[:, None] + hits.cumsum(axis=1) - 1
-            walk, draw = np.nonzero(hits & (slots < needed))
+            walk, draw = np.nonzero(hits & (slots >= 0) & (slots < count))
             kept[walk, slots[walk, draw]] = x[walk, draw]
-            final = hits & (slots == needed - 1)
+            final = hits & (slots == count - 1)
             last[final.any(axis=1)] = states[final]
-            last_hit = step if hits[found < needed].any() else last_hit
+            last_hit = step if hits[found < count].any() else last_hit
             found += hits.sum(axis=1)
             if step - last_hit > _MOST_MISSES * plan.thin:
                 raise InputError(f"inside(points) accepted none of {_MOST_MISSES:,} draws in a row")
-        return kept[:, needed - count :], Checkpoint(step, start.draws + count, last)
+        return kept, Checkpoint(step, start.draws + count, last)

@@ -12,6 +12,7 @@ from ..memory import require_memory
 from ..plan import Plan
 from ..store.layout import RADIAL, SAMPLES, Layout
 from ..walks import Coordinate, Walk
+from .pilot import Tuning
 
 # The CPU kernels fill their vectors with this many walks; a larger block gains little.
 _CPU_BLOCK = 8
@@ -73,33 +74,27 @@ def fit_to_cluster(
 
 def make_plan(
     body: Body,
-    walk: Walk,
+    tuning: Tuning,
     device: str,
     blocking: Blocking,
     seed: int,
-    thin: int,
-    warmup: int,
     most_chunk_draws: int = 2**31,
     hit_rate: float = 1.0,
 ) -> Plan:
     """`hit_rate` is the share of a walk's thinned positions that become draws."""
-    region, block = body._region, blocking.block
+    region, block, walk, thin = body._region, blocking.block, tuning.walk, tuning.thin
     width = max(len(body.polytope.names), len(region.lower))
     padded = max(block, _CPU_BLOCK)
     require_memory(8 * 4 * padded * width, f"A block of {block:,} walks", "Choose a smaller block.")
     at_once = min(_GPU_CORES, padded) if device == "cuda" else 1
     leg_steps = max(1, int(_LEG_WORK * at_once / (walk.work(region) * padded)))
     chunk_bytes = sizing.CHUNK_BYTES if device == "cuda" else _CHUNK_BYTES
-    chunk_draws = max(
-        1,
-        min(
-            int(hit_rate * leg_steps // thin), most_chunk_draws, chunk_bytes // (8 * block * width)
-        ),
-    )
+    fitting = int(hit_rate * leg_steps // thin), chunk_bytes // (8 * block * width)
+    chunk_draws = max(1, min(*fitting, most_chunk_draws))
     # Without rounding the walks are the published ones: independent from their first step.
     shared = 1 if body._findings.shaping == "none" else superchain_size(blocking.chains)
-    steps = (thin, warmup, chunk_draws, leg_steps)
-    return Plan(walk.name, device, seed, blocking.chains, block, *steps, superchain=shared)
+    steps = (thin, tuning.warmup, chunk_draws, leg_steps)
+    return Plan(walk.name, device, seed, blocking.chains, block, *steps, shared, tuning.settling)
 
 
 def sample_layout(body: Body, plan: Plan, uniform: bool) -> Layout:

@@ -25,6 +25,7 @@ from ..walks import Billiard, Coordinate, Mhar, Walk
 _CORRELATION = 0.1
 # Warm-up in kept draws. Relaxing from the centre to within 1 / dimension takes about five.
 _WARMUP, _WARMUP_FROM_START = 12, 48
+_WARMUP_MARGIN = 6  # over what leaves a hundredth of the start's effect on a mean
 _FLIGHT_TIMES = (3.0, 1.75)  # in standard deviations
 _ARC_TIME = 1.5
 _LOST_FLIGHTS = 0.03
@@ -41,6 +42,7 @@ class Tuning(NamedTuple):
     walk: Walk
     thin: int
     warmup: int
+    settling: int = 0  # the least warm-up that would do
     spread: float = 1.0  # a typical standard deviation of the region's coordinates
 
 
@@ -77,9 +79,9 @@ class Pilot:
         """For a standard Gaussian about `mean`, in a body whose own size is `spread`."""
         walk = Billiard.on(self._body, min(_ARC_TIME, 2.5 * spread)).toward(self._region, mean)
         # Each flight sheds a fixed share of the energy that a far start has.
-        settling = math.ceil(8 * math.log(2 + np.linalg.norm(mean)))
+        approach = math.ceil(8 * math.log(2 + np.linalg.norm(mean)))
         with single_threaded_blas():
-            return self.tune(self._playable(walk, "the Gaussian"), settling=settling)
+            return self.tune(self._playable(walk, "the Gaussian"), approach=approach)
 
     def work(self, tuning: Tuning) -> float:
         return tuning.thin * tuning.walk.work(self._region)
@@ -104,15 +106,15 @@ class Pilot:
         )
         return [replace(walk, time=time * spread) for time in times]
 
-    def tune(self, walk: Walk, most_work: float = math.inf, settling: int = 0) -> Tuning:
+    def tune(self, walk: Walk, most_work: float = math.inf, approach: int = 0) -> Tuning:
         """Lengthen the thinning until the correlation can be measured, or the work runs out.
 
-        A target that is not uniform has no radial check, and gets `settling` steps to be found.
+        A target that is not uniform has no radial check, and gets `approach` steps to be found.
         """
         thin, work, spent = walk.least_thin(self._region), walk.work(self._region), 0.0
         needed, trial = self._guess(walk), _Trial(walk, self._body, self._start, self._key)
-        if settling:
-            trial.run(_CHAINS, 1, -(-settling // _BURNT))
+        if approach:
+            trial.run(_CHAINS, 1, -(-approach // _BURNT))
         while thin * work < most_work:
             cost = thin * work + self._region.size
             chains = _CHAINS if _CHAINS * cost * _LEAST_DRAWS < _WALK_WORK / 8 else _CHAINS // 2
@@ -123,17 +125,22 @@ class Pilot:
             self._tell(f"{walk.name} walk, thinning {thin:,}")
             watched, radial = trial.run(chains, draws, thin)
             time = _correlation_time(watched)
-            if not settling and radial_p_value(radial) < _RADIAL_ALARM:
+            if not approach and radial_p_value(radial) < _RADIAL_ALARM:
                 time = max(time, draws / 4)
             needed = _thinning(thin, time)
             if time < max(3, draws / 16):
                 break
             thin = math.ceil(thin * time / 2)
-        warmup = settling + needed * (_WARMUP_FROM_START if self._start.any() else _WARMUP)
-        return Tuning(trial.lighter_walk(), needed, warmup, trial.spread())
+        warmup = approach + needed * (_WARMUP_FROM_START if self._start.any() else _WARMUP)
+        settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
+        return Tuning(trial.lighter_walk(), needed, warmup, settling, trial.spread())
+
+    def untried(self, walk: Walk, thin: int, warmup: int) -> Tuning:
+        """For settings that were all given by hand."""
+        return Tuning(walk, thin, warmup, self._guess(walk) * _WARMUP // _WARMUP_MARGIN)
 
     def _guess(self, walk: Walk) -> int:
-        """For a walk too costly to try: what a simplex of this shape would need."""
+        """Thinning without a trial: what a simplex of this shape would need."""
         ratio = self._body._findings.axis_ratio_after or 1.0
         return math.ceil(6 * walk.least_thin(self._region) * min(ratio, 1e3) ** 2)
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -11,7 +12,7 @@ import pyarrow
 import pyarrow.csv
 import pyarrow.parquet
 
-from ..errors import InputError
+from ..errors import ConvergenceWarning, InputError
 from .output import new_file
 from .run import Run
 
@@ -20,9 +21,8 @@ Slabs = Iterator[np.ndarray]
 
 def _as_text(name: str) -> str:
     """A spreadsheet would run a cell that starts like a formula; a leading quote stops it."""
-    return (
-        f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name[:1] in "\t\r" else name
-    )
+    is_live = name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r"))
+    return "'" * is_live + name
 
 
 def _table(rows: np.ndarray, names: list[str]) -> pyarrow.Table:
@@ -71,3 +71,6 @@ def export(run: Run, path: Path, overwrite: bool, progress: Callable[[float], No
 
     with new_file(path, overwrite) as stream:
         write(stream, run, slabs())
+    if run.draws and not run.converged:  # the file itself has no place to say so
+        message = f"The run has not converged: {'; '.join(run._problems)}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)

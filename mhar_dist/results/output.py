@@ -12,6 +12,8 @@ from ..errors import InputError
 
 @contextmanager
 def new_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give the name of a file")
     if os.path.lexists(path) and not overwrite:
         raise InputError(f"{path} already exists and was left as it is; --overwrite replaces it")
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..wording import shortened
+
 BLUE, RED = "#3069a8", "#b8402e"
-_TRACED_CHAINS, _PAIRED_POINTS, _LABEL_LETTERS = 6, 1500, 18
+TRACED_CHAINS = 6
+_PAIRED_POINTS, _LABEL_LETTERS = 1500, 17
 
 
 def _figure(width: float, height: float) -> Figure:
@@ -19,9 +22,11 @@ def marginal(values: np.ndarray, draws: range) -> Figure:
     histogram, traces = figure.subplots(1, 2, width_ratios=(2, 3))
     histogram.stairs(*np.histogram(values, _edges(values, 30)), fill=True, color=BLUE)
     histogram.set_yticks([])
+    histogram.locator_params("x", nbins=3)
     traces.plot(
-        draws, values[:_TRACED_CHAINS].T, linewidth=0.7, alpha=0.8, marker="." * (len(draws) < 20)
+        draws, values[:TRACED_CHAINS].T, linewidth=0.7, alpha=0.8, marker="." * (len(draws) < 20)
     )
+    traces.locator_params("x", integer=True, nbins=6)
     traces.set_xlabel("draw", fontsize=8, labelpad=1)
     for panel in (histogram, traces):
         panel.tick_params(labelsize=8)
@@ -34,16 +39,23 @@ def _edges(values: np.ndarray, bins: int) -> np.ndarray:
     return np.unique(np.linspace(values.min(), np.nextafter(values.max(), np.inf), bins + 1))
 
 
+def _label(number: int, name: str) -> str:
+    """Matplotlib's own font ends with the European scripts; the number then stands alone."""
+    drawable = name.isprintable() and max(name, default="") < "\u0500"
+    return f"{number}. {shortened(name, _LABEL_LETTERS)}" if drawable else str(number)
+
+
 def pairs(columns: np.ndarray, names: Sequence[str]) -> Figure:
     """For (variable, point) values."""
     count, points = len(names), columns[:, :: -(-columns.shape[1] // _PAIRED_POINTS)]
     figure = _figure(1.5 * count + 0.6, 1.5 * count + 0.3)
     panels = figure.subplots(count - 1, count - 1, sharex="col", sharey="row", squeeze=False)
-    labels = [n if len(n) <= _LABEL_LETTERS else n[: _LABEL_LETTERS - 3] + "..." for n in names]
+    labels = [_label(number, name) for number, name in enumerate(names, 1)]
     for (row, column), panel in np.ndenumerate(panels):
         panel.set_visible(column <= row)
         panel.plot(points[column], points[row + 1], ".", markersize=2.5, alpha=0.4, color=BLUE)
         panel.tick_params(labelsize=8)
+        panel.locator_params(nbins=3)
         panel.set_xlabel(labels[column], parse_math=False)
         panel.set_ylabel(labels[row + 1], parse_math=False)
         panel.label_outer()
@@ -61,7 +73,7 @@ def radial(shares: np.ndarray) -> Figure:
 
 
 def running_estimate(walks: np.ndarray, low: np.ndarray, high: np.ndarray) -> Figure:
-    figure = _figure(8, 3.2)
+    figure = _figure(5.6, 3)
     panel = figure.subplots()
     panel.fill_between(walks, low, high, color=BLUE, alpha=0.25, linewidth=0, label="95% interval")
     panel.semilogx(walks, (low + high) / 2, color=BLUE, label="estimate")

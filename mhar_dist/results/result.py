@@ -1,5 +1,7 @@
 """What samples and volumes have in common."""
 
+import shlex
+
 from ..plan import Plan
 from ..presentation import Presented
 from ..store.files import MemoryFiles
@@ -28,9 +30,26 @@ class Result(Presented):
     def _problems(self) -> list[str]:
         raise NotImplementedError
 
-    def _state(self) -> str:
-        state = "converged" if self.converged else f"NOT converged: {'; '.join(self._problems)}"
-        return "PARTIAL, " * self.partial + state
+    def _progress(self) -> str:
+        """How far an unfinished run has come."""
+        raise NotImplementedError
 
-    def _place(self) -> str:
-        return self.store or "none: kept in memory only"
+    def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
+        """What was found, and how."""
+        raise NotImplementedError
+
+    def _unfinished(self) -> str:
+        resume = f"; to go on: mhar-dist resume {shlex.quote(self.store)}" if self.store else ""
+        return f"{self._progress()}{resume}"
+
+    def _facts(self) -> dict[str, str]:
+        found, settings = self._own_facts()
+        state = "converged" if self.converged else f"NOT converged: {'; '.join(self._problems)}"
+        return {
+            **self._store.attributes.get("about", {}),
+            **found,
+            **({"PARTIAL": self._unfinished()} if self.partial else {}),
+            "state": state,
+            **settings,
+            "store": self.store or "none: nothing is saved without store= (-o)",
+        }

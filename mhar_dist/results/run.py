@@ -10,11 +10,12 @@ import numpy as np
 
 from ..diagnostics.radial import radial_p_value
 from ..diagnostics.summary import COLUMNS, Draws, summarise
-from ..diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge
+from ..diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge, short_warmup
 from ..display import bar
 from ..memory import require_memory
 from ..store.layout import RADIAL, SAMPLES
 from ..store.run_store import RunStore
+from ..wording import counted
 from .result import Result
 
 if TYPE_CHECKING:
@@ -78,10 +79,14 @@ class Run(Result):
         return pandas.DataFrame(self.to_numpy(), columns=self.names, copy=False)
 
     def to_xarray(self) -> xarray.Dataset:
-        """A lazy dataset whose variable ``x`` is `samples`, with names; ArviZ takes it."""
+        """A lazy dataset whose variable ``x`` is `samples`, with names, as in the store."""
         from .lazy import as_xarray
 
         return as_xarray(self._store, self.names)
+
+    def to_arviz(self) -> xarray.Dataset:
+        """`to_xarray` with the last dimension called ``name``: ArviZ 1 reserves ``variable``."""
+        return self.to_xarray().rename(variable="name")
 
     def summary(self) -> pandas.DataFrame:
         """Each variable's mean, standard deviation, quantiles, Monte Carlo error, ESS and R-hat."""
@@ -143,6 +148,7 @@ class Run(Result):
         radial, judged = self._radial(), -(-self.draws // self._stride)
         radial_p = np.nan if radial is None else radial_p_value(radial)
         verdict = judge(self._judged_table, self.chains, judged, self.dim, radial_p, self.names)
+        verdict.problems.extend(short_warmup(self._plan, self.draws, verdict.min_ess))
         target = self._goal.get("ess")
         if target and not (self.min_ess >= target and self.max_rhat < GOOD_R_HAT):
             verdict.problems.append(
@@ -167,18 +173,44 @@ class Run(Result):
                 left -= len(rows)
                 yield rows
 
-    def _facts(self) -> dict[str, str]:
-        verdict, bound = self._verdict, "at least " * (self._stride > 1)
-        ess, r_hat = f"{bound}{verdict.min_ess:,.0f}", f"{verdict.max_r_hat:.3f}"
-        size = f"{self._variables:,} variables, dimension {self.dim:,}"
-        facts = {
-            "samples": f"{self.n_samples:,} of {size}",
-            "state": self._state(),
-            "mixing": f"least ESS {ess}, largest R-hat {r_hat}",
+    def _advice(self) -> str:
+        """For a run that has not converged."""
+        if self.partial:
+            return "Give it more time."
+        changes = [
+            f"raise thin (now {self.thin:,}) and warmup (now {self.warmup:,}), or leave them to "
+            "the pilot"
+        ]
+        if self.method == "mhar":
+            changes.append("use method='auto'")
+        if self._store.attributes["shaping"] == "none":
+            changes.append("turn rounding on")
+        changes.append("or ask for ess= (--ess) in place of a number of samples")
+        return f"To mend it, {'; '.join(changes)}."
+
+    def _progress(self) -> str:
+        if self._goal["ess"]:
+            return f"{counted(self.n_samples, 'sample')} on the way to ESS {self._goal['ess']:,.0f}"
+        return f"{self.n_samples:,} of {counted(self._goal['n_samples'], 'sample')}"
+
+    def _mixing(self) -> str:
+        verdict, held = self._verdict, self.chains * self.draws
+        ess = f"least ESS {'at least ' * (self._stride > 1)}{verdict.min_ess:,.0f}"
+        ess += f" (of {held:,} draws in all chains)" * (verdict.min_ess > self.n_samples < held)
+        if np.isnan(verdict.max_r_hat):
+            return f"{ess}, too few draws for R-hat"
+        by_chance = GOOD_R_HAT < verdict.max_r_hat <= verdict.r_hat_limit
+        allowance = f" (chance allows {verdict.r_hat_limit:.2f} in chains this short)" * by_chance
+        return f"{ess}, largest R-hat {verdict.max_r_hat:.3f}{allowance}"
+
+    def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
+        extent = f"dimension {self.dim:,}" if self.dim else "the set is a single point"
+        size = f"{self.n_samples:,}, each of {counted(self._variables, 'variable')}; {extent}"
+        law = self._store.attributes["target"]
+        laws = ["a Gaussian"] * law["gaussian"] + ["only where inside= is true"] * law["inside"]
+        found = {"samples": size} | ({"target": ", ".join(laws)} if laws else {})
+        settings = {} if np.isnan(self._verdict.min_ess) else {"mixing": self._mixing()}
+        return found, settings | {
             "walk": f"{self.method} on {self.device}, thin {self.thin:,}, warmup {self.warmup:,}",
             "chains": f"{self.chains:,} in blocks of {self.block:,}, seed {self.seed}",
-            "store": self._place(),
         }
-        if np.isnan(verdict.min_ess):
-            del facts["mixing"]
-        return facts

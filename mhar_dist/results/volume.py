@@ -102,14 +102,17 @@ class Volume(Result):
         log_share, error = self._known["share"]
         return estimate.log_mean + log_share, math.hypot(estimate.stderr, error)
 
-    def _facts(self) -> dict[str, str]:
+    def _progress(self) -> str:
+        return f"{self.walks:,} of {self._goal['walks']:,} walks"
+
+    def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
         low, high = map(scientific, self.interval())
-        return {
-            "volume": f"{scientific(self.log_volume)} in dimension {self.dim:,}",
+        extent = f" in dimension {self.dim:,}" if self.dim else ": the set is a single point"
+        part = ", of the part where inside= is true" * any(self._known["share"])
+        found = {
+            "volume": f"{scientific(self.log_volume)}{extent}{part}",
             "95%": f"{low} to {high}",
             "log": f"{self.log_volume:.4f} +- {self.stderr:.4f} (natural log, one standard error)",
-            "state": self._state(),
-            "walks": f"{self.walks:,} of {self._plan.thin:,} steps on {self.device}",
-            "seed": str(self.seed),
-            "store": self._place(),
         }
+        walks = f"{self.walks:,}, each of {self._plan.thin:,} steps, on {self.device}"
+        return found, {"walks": walks, "seed": str(self.seed)}

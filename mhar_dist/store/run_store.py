@@ -25,9 +25,9 @@ _NAMES = "posterior/variable"
 
 def require_free(files: Files) -> None:
     if files.is_taken():
+        resume = ", or go on with it by `mhar-dist resume`" * (files.read(_METADATA) is not None)
         raise StoreError(
-            f"{files.location} already exists and was left as it is. Choose another name, "
-            "delete it, or go on with it by `mhar-dist resume`."
+            f"{files.location} already exists and was left as it is. Choose another name{resume}."
         )
 
 

@@ -47,6 +47,7 @@ FILES = {
     "wrapped.ine": INE.replace("4 -1 ", "* note\n4.0\n -1e0 % more\n")
     .upper()
     .replace("\n", "\r\n"),
+    "colon.ine": INE.replace("linearity", "linearity:"),
     "stars.ine": INE.replace("2 3 r", "***** 3 r"),
     "a.lp": LP,
     "a.mps": MPS,
@@ -69,7 +70,8 @@ def test_every_format_gives_the_same_polytope_gzipped_or_not(tmp_path, name):
 
 def test_ine_options_act_only_where_they_stand(tmp_path):
     text = INE.replace("linearity", "*linearity").replace("nonnegative\n", "") + "nonnegative\n"
-    p = md.read(written(tmp_path, "a.ine", text))
+    with pytest.warns(md.PolytopeWarning, match="line 8: 'nonnegative' was ignored"):
+        p = md.read(written(tmp_path, "a.ine", text))
     assert contents(p) == contents(md.Polytope([[1, 0.5], [1, -1]], [4, 1]))
 
 
@@ -108,6 +110,9 @@ REFUSED = [
     ("a.mps", MPS.replace("0.5", "O.5"), "line 8: 'O.5'"),
     ("a.mps", MPS.replace("y cap", "y cop"), "cop"),
     ("a.mps", MPS.replace("0.5", "1e-13"), "ignored"),
+    ("a.mps", MPS.replace(" link 1\n y", "\n y").replace("RHS", " x link 1\nRHS"), "same name"),
+    ("a.lp", LP.replace("x + 0.5 y", "0.5 (x + y)"), "multiply out"),
+    ("a.mat", saved(savemat, COUPLED | MATLAB | {"ub": 9}), "also has Aineq, Aeq"),
     ("a.lp", LP.replace("<=", "<<"), "cannot read"),
     ("a.lp", LP.replace("0.5", "0,5"), "line 4"),
     ("a.json", '{"A_up": [[1]]}', "unknown entry 'A_up'"),
@@ -180,6 +185,20 @@ def test_pandas_columns_give_names_and_are_matched_by_them():
     assert (contents(p), p.names) == (EXPECTED, ["x", "y"])
     with pytest.raises(md.InputError, match=r"labels of A_eq.*y, z"):
         md.Polytope(A_ub, [4], A_eq.rename(columns={"y": "z"}), [1])
+
+
+@given(st.permutations(range(3)), st.permutations(range(3)), st.permutations(range(2)))
+def test_sorting_a_pandas_argument_changes_nothing(rows, sides, columns):
+    A, b = pd.DataFrame([[1, 0], [0, 1], [1, 3]]), pd.Series([1, 2, 9])
+    p = md.Polytope(A.iloc[rows], b.iloc[sides], ub=pd.Series([5, 7]).iloc[columns])
+    order = np.argsort(p.ub)
+    assert sorted(np.c_[p.A_ub[:, order], p.b_ub].tolist()) == [[0, 1, 2], [1, 0, 1], [1, 3, 9]]
+
+
+def test_a_series_may_be_a_row_and_a_dataframe_a_vector():
+    A, row = pd.DataFrame({"a": [1], "b": [1]}), pd.Series({"b": 1, "a": 0})
+    p = md.Polytope(A, [1], row, [0], lb=row.to_frame().T)
+    assert (p.A_eq.tolist(), p.lb.tolist()) == ([[0, 1]], [0, 1])
 
 
 def test_labelled_bounds_start_and_mean_follow_the_names():

@@ -37,6 +37,17 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
         CLEAN.replace("rhs", "rhs\n,t,m3,,EUR"),
         CLEAN.replace("\n", ",remark\n"),
         CLEAN.replace("rhs", "rhs,remark").replace("10", "10,agreed"),
+        CLEAN.replace("<=", "L").replace(">=", "ge").replace(",=,", ",E,"),
+        EUROPEAN.replace("<=", "L").replace(">=", "G").replace(";=;", ";E;"),
+        "c,steel,wood,limit,sign\nbudget,2.5,1,10,<=\nleast,1,,0,>=\nmix,1,-2,0.25,=",
+        "steel;wood;limit;sign\n2,5;1;10;<=\n1;;0;>=\n1;-2;0,25;=",
+        CLEAN.replace("budget", "profit,30,20,max,\nbudget"),
+        CLEAN + "open,1,1,<=,inf",
+        CLEAN.replace("constraint", "Nr")
+        .replace("budget", "1")
+        .replace("steel_min", "2")
+        .replace("mix", "3"),
+        ",steel,wood,Min,Max\nbudget,2.5,1,,10\nleast,1,,0,\nmix,1,-2,0.25,0.25",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
@@ -85,6 +96,13 @@ def test_numbers_alone_are_a_and_b_and_it_is_said(tmp_path, text):
         (CLEAN.replace("<=,10", "<=10"), "line 2 is neither"),
         (CLEAN.replace("budget,2.5,1,<=,10", "2.5 steel + wood <= 10"), "line 2 is neither"),
         (",0,1,2\n0,1,1,3\n1,-1,0,0", "line 1 numbers the columns"),
+        ("a,b,op,rhs\nTRUE,1,<=,3\n,1,>=,0", "line 2: 'TRUE' is not a number"),
+        ("a,b,op,rhs\n½,1,<=,3\n-,1,>=,0", "line 2: '½' is not a number"),
+        ("a,b,op,rhs\n=1/2,1,<=,3\n,1,>=,0", "line 2.*calculated"),
+        ("a,b,op,rhs\n1,2,<=\n1,0,>=", "no line holds a constraint"),
+        ("a,b,min,max\n1,2,0,3\n1,1,,", "line 3: expected one of"),
+        (CLEAN + "steel + wood <= 4", "line 5: expected one of.*has the form 2,1,<=,10"),
+        (CLEAN + "late;1;1;L;4", "line 5: expected one of"),
         ("just words", "no line holds a constraint"),
     ],
 )
@@ -106,6 +124,15 @@ def test_any_table_reads_back_exactly(tmp_path, seed, marks, labelled):
     text = "\n".join(marks[0].join(line) for line in lines)
     found = md.read(written(tmp_path, "t.tsv", text))
     assert contents(found) == contents(md.Polytope(table[:, :n], table[:, n]))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("place", [1, 4])
+def test_rows_labelled_min_and_max_are_bounds(tmp_path, place):
+    lines = EUROPEAN.split()
+    lines[place:place] = ["Min;0;-1,5", "upper bound;;4;;"]
+    p = md.read(written(tmp_path, "t.csv", "\n".join(lines)))
+    assert (p.lb.tolist(), p.ub.tolist(), p.b_ub.tolist()) == ([0, -1.5], [np.inf, 4], [10, 0])
 
 
 def workbook(path, edit=lambda book: None):
@@ -149,6 +176,10 @@ def test_workbooks_that_could_be_misread(tmp_path, edit, cause):
         ("NO,NO2,op,rhs\n2,1,<=,3\n1,,>=,0", "'NO' was read as a variable", ["NO", "NO2"]),
         ("0,1,2\n1,1,3", "line 1 was read as a constraint", ["x0", "x1"]),
         ("a;op;rhs\n1;<=;1,000", "'1,000' was read as 1", ["a"]),
+        ("a\top\trhs\n1\t<=\t1.250", "'1.250' was read as 1.25", ["a"]),
+        (CLEAN + "Source: survey of 2026", "line 5 was skipped", ["steel", "wood"]),
+        (CLEAN + "max,30,20,,", "line 5 was read as upper bounds", ["steel", "wood"]),
+        ("a,Total,op,rhs\n1,0,<=,3", "'Total' was read as a variable", ["a", "Total"]),
     ],
 )
 def test_a_doubtful_reading_is_said(tmp_path, text, said, names):

@@ -33,7 +33,7 @@ def source() -> str:
 
 
 def import_cupy(module: str = "cupy") -> Any:
-    return import_extra(module, "cuda13", "A GPU (use cuda12 in place of cuda13 for CUDA 12)")
+    return import_extra(module, "cuda13", "A GPU")
 
 
 @cache

@@ -1,0 +1,83 @@
+"""What a table's header and first column say: the names, and whether rows have labels."""
+
+import re
+
+from ..errors import InputError
+from .cells import LAYOUT, OPERATOR_TITLES, Cell, Row, looks_numeric, operator_of, text_of
+from .source import Source
+
+_LABEL_TITLES = re.compile(r"|#|constraints?|(constraint|row)[ _]?(name|id|no\.?)|unnamed: 0")
+# These may title labels, but could also name a variable.
+_DOUBTFUL_TITLES = ("row", "name", "label", "id", "no", "no.", "nr", "nr.", "number", "index")
+
+# Excel's Solver keeps each row's sum in the column before the operator.
+_SUM_TITLES = ("total", "totals", "sum", "lhs", "used")
+
+
+def find_header(above: list[Row], end: int, side: int) -> Row | None:
+    """The last full line above the data. Others are titles, unless they may be constraints."""
+    full = [row for row in above if sum(cell != "" for cell in row.cells) > 1]
+    titled = [r for r in full if any(text_of(cell).lower() in OPERATOR_TITLES for cell in r.cells)]
+    header = (titled or full)[-1] if full else None  # a line of units may follow a titled one
+    for row in above:
+        numbers, text = sum(map(looks_numeric, row.cells)), " ".join(map(text_of, row.cells))
+        signed = re.search(r"[<>≤≥=]\s*[-+.]?\d", text) or (
+            numbers and any(map(operator_of, row.cells))
+        )
+        is_title = row not in full and (header is None or row.line < header.line)
+        misplaced = numbers and header and row.line >= header.line and row not in titled
+        if not is_title and (signed or misplaced or looks_numeric(row.at(side))):
+            raise InputError(f"line {row.line} is neither a header nor a constraint. {LAYOUT}")
+    if header is None:
+        return None
+    # R and some others leave out the title of the labels, rather than leave it empty.
+    if header.length == side and text_of(header.at(end - 1)).lower() in OPERATOR_TITLES:
+        return Row(header.line, ["", *header.cells])
+    return header
+
+
+def has_labels(data: list[Row], header: Row | None, source: Source) -> bool:
+    title = text_of(header.cells[0]) if header else None
+    firsts = [text_of(row.cells[0]) for row in data]
+    counts = any(firsts == [str(i + first) for i in range(len(data))] for first in (0, 1))
+    if title is not None and _LABEL_TITLES.fullmatch(title.lower()):
+        return True
+    words = [row for row in data if row.cells[0] != "" and not looks_numeric(row.cells[0])]
+    if words and all(_is_broken_number(row.cells[0]) for row in words):
+        return False  # so that they are refused as coefficients
+    numbers = [row for row in data if looks_numeric(row.cells[0])]
+    if words and numbers:
+        raise InputError(
+            f"line {words[0].line}: {words[0].cells[0]!r} is not a number, but line "
+            f"{numbers[0].line} has one there. If the column holds labels, title it 'constraint'"
+        )
+    if not words and title and title.lower() in _DOUBTFUL_TITLES and (counts or not numbers):
+        return True
+    if not words and title and title.lower() in _DOUBTFUL_TITLES:
+        source.warn(
+            f"the column {title!r} was read as a variable; title it 'constraint' if it is labels"
+        )
+    elif counts and len(data) > 3:
+        source.warn(
+            "the first column was read as a variable; title it 'constraint' if it is labels"
+        )
+    return bool(words)
+
+
+def _is_broken_number(cell: Cell) -> bool:
+    """A formula, a truth value or a sign such as a dash, which no one gives as a label."""
+    text = text_of(cell).lower()
+    return text.startswith("=") or text in ("true", "false") or not re.search(r"[^\W_½⅓⅔¼¾]", text)
+
+
+def variable_names(header: Row | None, start: int, end: int, source: Source) -> list[str] | None:
+    if header is None:
+        return None
+    names = [text_of(header.at(j)) for j in range(start, end)]
+    if "" in names or names[-1].lower() in OPERATOR_TITLES[:2]:
+        raise InputError(f"line {header.line}: the header needs one name above each variable")
+    if names[-1].lower() in _SUM_TITLES:
+        source.warn(
+            f"the column {names[-1]!r} was read as a variable; delete it if it only sums each row"
+        )
+    return names

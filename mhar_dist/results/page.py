@@ -1,0 +1,57 @@
+"""The frame of the report: a page that has no script, and loads nothing."""
+
+import base64
+import io
+from collections.abc import Iterable, Iterator
+from html import escape
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..presentation import facts_table
+from .result import Result
+
+_HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; color: #1d2430; background: #fff;
+       max-width: 1160px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
+h2 { margin: 1.6em 0 0.4em } img { max-width: 100% } figure { margin: 0 }
+.verdict { padding: 0.7em 1em; border-left: 6px solid #b8402e; background: #fbeeec }
+.verdict.good { border-color: #2d7d46; background: #ecf7ef }
+.verdict.partial { border-color: #b7791f; background: #fdf6e7 }
+.grid { display: grid; gap: 1em;
+        grid-template-columns: repeat(auto-fill, minmax(min(100%, 480px), 1fr)) }
+.wide { overflow-x: auto; font-size: 13px }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: 0.15em 0.7em; border-bottom: 1px solid #e3e6ea; text-align: right }
+th, .wide td { white-space: nowrap } th:first-child { text-align: left }
+figcaption span { white-space: nowrap }
+</style>"""
+
+
+def page(result: Result, parts: Iterable[str]) -> str:
+    title = escape(Path(result.store or "run").name)
+    return "\n".join([_HEAD, f"<title>{title}</title><h1>{title}</h1>", *parts])
+
+
+def image(figure: Figure, description: str) -> str:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=130)
+    data, width = base64.b64encode(png.getvalue()).decode(), round(100 * figure.get_figwidth())
+    return f'<img alt="{escape(description)}" width="{width}" src="data:image/png;base64,{data}">'
+
+
+def opening(result: Result, passed: str, advice: str) -> Iterator[str]:
+    """The verdict, then the facts that it does not already give."""
+    if result.partial:
+        yield f'<p class="verdict partial"><b>Unfinished:</b> {escape(result._unfinished())}</p>'
+    if not result.converged:
+        problems = escape(f"{'; '.join(result._problems)}. {advice}")
+        yield f'<p class="verdict"><b>Not converged:</b> {problems}</p>'
+    else:
+        yield f'<p class="verdict good"><b>Converged{" so far" * result.partial}.</b> {passed}</p>'
+    facts = {k: v for k, v in result._facts().items() if k not in ("state", "PARTIAL")}
+    yield f"<h2>The run</h2>{facts_table(facts)}"

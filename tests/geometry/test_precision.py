@@ -1,0 +1,93 @@
+"""Sets whose shape is decided beyond the nine digits of a linear program."""
+
+import math
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mhar_dist as md
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def assert_volume(polytope, exact, **options):
+    v = md.volume(polytope, seed=0, **options)
+    assert abs(v.log_volume - math.log(exact)) < 4 * v.stderr < 0.2
+
+
+@given(st.integers(0, 2**32), st.sampled_from([1e-10, 1e-13, 1e-16, 1e-30]))
+def test_rounding_residue_in_place_of_zeros_costs_no_dimension(seed, size):
+    rng = np.random.default_rng(seed)
+    n, share = rng.integers(3, 9), rng.uniform(0.05, 0.5)
+
+    def dirty(A):
+        return A + (A == 0) * (rng.random(A.shape) < share) * size * rng.standard_normal(A.shape)
+
+    axes = dirty(np.eye(n))
+    cut_cube = md.Polytope(np.r_[axes, -axes], [1] * n + [0] * n, [axes[0] - axes[1]], [0])
+    simplex = md.Polytope(dirty(np.r_[-np.eye(n), np.ones((1, n))]), [0] * n + [1])
+    assert (md.prepare(cut_cube).dim, md.prepare(simplex).dim) == (n - 1, n)
+
+
+def test_residue_that_misleads_the_units_leaves_the_volume_right():
+    axes = np.eye(4)
+    axes[[0, 1, 2, 3], [3, 2, 0, 0]] = 1e-16, 1e-16, 1e-16, -1e-16
+    assert_volume(
+        md.Polytope(np.r_[axes, -axes], [1] * 4 + [0] * 4, [axes[0] - axes[1]], [0]), 2**0.5
+    )
+
+
+def test_residue_does_not_bound_a_set():
+    angles = np.arange(3) * np.pi / 2
+    strip = md.Polytope(np.c_[np.cos(angles), np.sin(angles)], np.ones(3))
+    with pytest.raises(md.UnboundedPolytopeError, match=": x1 can grow"):
+        md.prepare(strip)
+    assert_volume(strip, 22, clip=10)
+
+
+def test_residue_that_makes_repeated_equalities_differ_is_named():
+    polytope = md.Polytope(A_eq=[[1, 1e-17, 1], [1, 0, 1]], b_eq=[0, 0], lb=-1, ub=1)
+    with pytest.warns(md.PolytopeWarning, match=r"1 of its dimensions, in A_eq\[0\]"):
+        assert md.prepare(polytope).dim == 1
+
+
+@pytest.mark.parametrize("lb", [0, -1])
+@pytest.mark.parametrize("opening", [2.0**-27, 2.0**-31, 2.0**-36])
+def test_a_thin_wedge_is_not_its_tip(opening, lb):
+    assert_volume(md.Polytope([[1, -1], [-1, 1 - opening]], [0, 0], lb=lb, ub=1), opening / 2)
+
+
+@given(st.integers(0, 2**32), st.floats(8, 12))
+def test_no_wedge_loses_a_dimension_in_silence(seed, digits):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 6)
+    wall, tilt = rng.standard_normal((2, n))
+    wedge = md.Polytope([wall, 10.0**-digits * tilt - wall], [0, 0], lb=-1, ub=1)
+    try:
+        assert md.prepare(wedge).dim == n
+    except (md.InputError, md.PolytopeWarning) as doubt:
+        assert "Floating point" in str(doubt)
+
+
+def test_nearly_repeated_equalities_are_not_called_empty():
+    with pytest.raises(md.InputError, match="Floating point is not enough"):
+        md.prepare(md.Polytope(A_eq=[[1, 1, 1], [1, 1, 1 + 1e-11]], b_eq=[1, 1 + 5e-12], lb=0))
+
+
+def test_a_near_miss_is_said_to_be_one():
+    thirds = md.Polytope(A_eq=[[1, 1, 1]], b_eq=[1], lb=0, ub=0.333333333)
+    with pytest.raises(md.EmptyPolytopeError, match=r"miss by only \de-10.*more digits"):
+        md.prepare(thirds)
+
+
+def test_the_largest_float_is_no_bound():
+    assert_volume(md.Polytope([[1, 1]], [1], lb=0, ub=sys.float_info.max), 0.5)
+
+
+@pytest.mark.parametrize("size", [1e160, 1e-200])
+def test_units_whose_squares_leave_float64_are_refused(size):
+    with pytest.raises(md.InputError, match="range of x0"):
+        md.prepare(md.Polytope([[1, 1]], [size], lb=0))
