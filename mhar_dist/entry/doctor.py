@@ -45,7 +45,7 @@ def _examine_worker(files: Files, marker: str, use_gpu: bool) -> dict[str, Any]:
     }
     gpu = describe_gpu() if use_gpu else "No GPU was asked for."
     if not isinstance(gpu, Gpu):
-        return report | {"device": f"cpu. {gpu}", "fault": None}
+        return report | {"device": f"CPU only. {gpu}", "fault": None}
     from ..devices.self_check import check_gpu
 
     fault, free = check_gpu(), format_bytes(gpu.free_bytes)

@@ -8,18 +8,27 @@ import numpy as np
 from scipy import sparse
 
 from .elimination import MOST_ENTRIES, eliminate
-from .matrices import CANCELLED, exact_product, rescale
+from .matrices import CANCELLED, clean_product, exact_product, rescale
+
+# Stricter than elimination, so that it too finds the rows dependent, in whatever order.
+_PROVED = CANCELLED / 4
 
 
 def cancels(matrix: sparse.csr_array, weights: np.ndarray, least: np.ndarray) -> bool:
     """Whether the rows cancel under weights near these, each at least `least` times its own."""
     used = weights != 0
     columns, weights, least = sparse.csr_array(matrix[used].T), weights[used], least[used]
-    left, terms = np.abs(exact_product(columns, weights)), abs(columns) @ np.abs(weights)
-    if (left <= CANCELLED * terms).all():
+    left, terms = _sums(columns, weights)
+    if (left <= _PROVED * terms).all():
         return True
     if np.count_nonzero(terms) * len(weights) > MOST_ENTRIES:  # too large to solve exactly
-        return bool(left.max() <= CANCELLED * terms.max())
+        return bool(left.max() <= _PROVED * terms.max())
     # Solving for the largest weights changes the others least.
     basis = eliminate(rescale(columns, None, weights)).basis
-    return bool((basis.sum(axis=1) >= least - CANCELLED * abs(basis).sum(axis=1)).all())
+    factors = clean_product(basis, sparse.csr_array(np.ones((basis.shape[1], 1)))).toarray()[:, 0]
+    left, terms = _sums(columns, factors * weights)
+    return bool((factors >= least).all() and (left <= _PROVED * terms).all())
+
+
+def _sums(columns: sparse.csr_array, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.abs(exact_product(columns, weights)), abs(columns) @ np.abs(weights)

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import mhar_dist as md
@@ -61,6 +61,7 @@ def test_a_thin_wedge_is_not_its_tip(opening, lb):
 
 
 @given(st.integers(0, 2**32), st.floats(8, 12))
+@example(10269352, 12.0)  # on the edge of what elimination takes for zero
 def test_no_wedge_loses_a_dimension_in_silence(seed, digits):
     rng = np.random.default_rng(seed)
     n = rng.integers(2, 6)
