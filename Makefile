@@ -4,9 +4,12 @@ ECOLI := import cobra, pathlib; print(pathlib.Path(cobra.__file__).parent / "dat
 
 .PHONY: demo test lint
 
-# The store goes to a new folder each time, so that no run is ever overwritten.
+# Each demo gets a new folder, so that no run is ever overwritten.
 demo: .venv/sbml
-	$(BIN)/mhar-dist sample "$$($(BIN)/python -c '$(ECOLI)')" -n 10000 -o "$$(mktemp -d)/ecoli.zarr"
+	@folder=$$(mktemp -d demo.XXXX) && model=$$($(BIN)/python -c '$(ECOLI)') && set -x && \
+	$(BIN)/mhar-dist sample "$$model" -n 10000 -o $$folder/ecoli.zarr && \
+	$(BIN)/mhar-dist export $$folder/ecoli.zarr -o $$folder/fluxes.csv && \
+	$(BIN)/mhar-dist report $$folder/ecoli.zarr -o $$folder/report.html --variable Biomass_Ecoli_core
 
 test: .venv/dev
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -20,5 +23,6 @@ lint: .venv/dev
 	$(PYTHON) -m venv .venv
 
 .venv/sbml .venv/dev .venv/bench: .venv/%: pyproject.toml | .venv/pyvenv.cfg
+	@echo "Installing into .venv; this takes a minute or two."
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@

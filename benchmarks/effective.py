@@ -10,13 +10,14 @@ import cobra
 import hopsy
 import numpy as np
 from measure import DATA, begin, dense, report, timed
-from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 import mhar_dist as md
 from mhar_dist.diagnostics.summary import COLUMNS, Draws, summarise
+from mhar_dist.geometry.elimination import eliminate
+from mhar_dist.geometry.projection import orthonormal
 
-CHAINS, SECONDS = 4, 8.0
+CHAINS = 4
 ECOLI = DATA / "metabolic/bigg/e_coli_core.xml.gz"
 
 
@@ -26,12 +27,11 @@ def statistics(x: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(COLUMNS, summarise(draws).T, strict=True))
 
 
-def hopsy_walks(body: md.Body) -> list[tuple[float, str, dict[str, np.ndarray]]]:
-    """hopsy gets our rounded body, of full dimension, and its warm-up is not timed."""
+def hopsy_walks(body: md.Body, seconds: float) -> list[tuple[float, str, dict[str, np.ndarray]]]:
+    """hopsy gets our rounded body, of full dimension, and `seconds` a walk after its warm-up."""
     region, frame = body._region, body._frame
-    basis = linalg.null_space(
-        np.vstack([region.projector.equalities.toarray(), np.zeros(region.size)])
-    )
+    # Triangular, as a Cholesky factor would round it: the basis matters to a coordinate walk.
+    basis = orthonormal(eliminate(region.projector.equalities).basis)
     rows, limits = region.all_rows() @ basis, np.r_[region.upper, -region.lower]
     problem = hopsy.Problem(
         np.vstack([rows, -rows])[np.isfinite(limits)], limits[np.isfinite(limits)]
@@ -50,9 +50,9 @@ def hopsy_walks(body: md.Body) -> list[tuple[float, str, dict[str, np.ndarray]]]
             chain.proposal.stepsize = step
         streams = [hopsy.RandomNumberGenerator(seed) for seed in range(CHAINS)]
         draws = 4
-        while (taken := timed(hopsy.sample, chains, streams, draws, thin)[0]) < SECONDS / 10:
+        while (taken := timed(hopsy.sample, chains, streams, draws, thin)[0]) < seconds / 10:
             draws *= 3
-        draws = max(20, int(draws * SECONDS / taken))
+        draws = max(20, int(draws * seconds / taken))
         taken, (_, y) = timed(hopsy.sample, chains, streams, draws, thin)
         table = statistics(
             frame.to_user(y.reshape(-1, body.dim) @ basis.T).reshape(CHAINS, draws, -1)
@@ -70,7 +70,7 @@ def main() -> None:
         ("cube 100", md.cube(100), 1_000_000, 10),
         ("simplex 100", md.simplex(100), 1_000_000, 4),
         ("dense 1000 x 100", dense(1000, 100), 200_000, 50),
-        ("iJO1366", md.read(DATA / "metabolic/bigg/iJO1366.xml.gz"), 10_000, 1000),
+        ("iJO1366", md.read(DATA / "metabolic/bigg/iJO1366.xml.gz"), 40_000, 1000),
     ):
         if sys.argv[1:] and name.split()[0] not in sys.argv:
             continue
@@ -79,8 +79,11 @@ def main() -> None:
         # The whole call is timed: pilot, warm-up, checks and the verdict on convergence.
         taken, run = timed(md.sample, body, samples, seed=0, workers=1)
         ours = run.min_ess / taken
-        walks = hopsy_walks(body)
-        print("hopsy: " + "; ".join(f"{walk} {rate:,.1f}" for rate, walk, _ in walks))
+        walks = hopsy_walks(body, max(8.0, taken))
+        print(
+            f"ours took {taken:.0f} s; hopsy: "
+            + "; ".join(f"{walk} {rate:,.1f}" for rate, walk, _ in walks)
+        )
         theirs, walk, table = max(walks, key=lambda result: result[0])
         r_hat = np.nanmax(table["r_hat"])
         walk += f"; NOT converged, R-hat {r_hat:.2f}" if r_hat > 1.01 else ""

@@ -39,6 +39,8 @@ class Polytope(Presented):
     edit them; what was prepared or sampled before does not change.
     """
 
+    _source = ""  # the name of its file, model or shape
+
     def __init__(
         self,
         A_ub: Any = None,
@@ -72,7 +74,6 @@ class Polytope(Presented):
         self.lb: np.ndarray = np.broadcast_to(lower, n).copy()
         self.ub: np.ndarray = np.broadcast_to(upper, n).copy()
         self.names: list[str] = given_names or [f"x{j}" for j in range(n)]
-        self._source = ""  # the name of its file, model or shape
 
     @classmethod
     def from_cobra(cls, model: Any) -> Polytope:

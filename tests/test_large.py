@@ -23,7 +23,8 @@ def test_the_chain_has_its_exact_mean():
     means = np.asarray(run.samples)[:, :, 20:-20].mean(axis=(1, 2))
     allowed = stats.t.isf(1e-4, len(means) - 1) * stats.sem(means)
     assert run.method == "coordinate" and abs(means.mean() - (1 / 2 - 2 / np.pi**2)) < allowed
-    early = md.sample(chain(N), 32, "coordinate", thin=N, warmup=0, seed=0)
+    with pytest.warns(md.ConvergenceWarning, match="warm-up"):
+        early = md.sample(chain(N), 32, "coordinate", thin=N, warmup=0, seed=0)
     assert abs(early.to_numpy()[:, 20:-20].mean() - (1 / 2 - 2 / np.pi**2)) > allowed
 
 

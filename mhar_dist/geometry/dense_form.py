@@ -1,6 +1,7 @@
 """A body in coordinates of its own affine hull, where the constraint matrix is dense."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, sparse
@@ -16,6 +17,9 @@ from .region import Projector, Region
 from .rounding import barrier_minimum, fit_ellipsoid
 from .system import System
 
+# An entry of a unit row that is this small moves its wall by no more than rounding does.
+_BLUR = 1e-14
+
 
 def dense_bytes(variables: int, rows: int, dim: int) -> int:
     """Peak memory of preparing this form: the rows twice, the map to the user, and factors."""
@@ -26,10 +30,8 @@ def rounded_form(system: System, hull: Hull, tell: Callable[[str], None]) -> tup
     """`system` has its hidden equalities pinned."""
     tell("solving the equalities")
     equalities = system.matrix[system.equal]
-    first = eliminate(equalities)
+    first, inequalities, reduced = _staircase(system, eliminate(equalities))
     dim = len(first.free)
-    inequalities = np.flatnonzero(system.sides.any(axis=0))
-    reduced = clean_product(system.matrix[inequalities], first.basis)
     parallel = find_parallel_rows(reduced)
     require_memory(
         dense_bytes(system.size, len(parallel.kept), dim), f"Rounding a body of dimension {dim:,}"
@@ -68,10 +70,28 @@ def rounded_form(system: System, hull: Hull, tell: Callable[[str], None]) -> tup
     matrix = compact(system.matrix[inequalities[parallel.kept]]) @ transform
     lengths = row_norms(matrix)
     matrix /= lengths[:, None]
+    for row in matrix:  # the second solve has blurred the staircase
+        row[np.abs(row) < _BLUR] = 0.0
     lower, upper = limits / lengths
     region = Region(np.ascontiguousarray(matrix), lower, upper, False, Projector.identity(dim), dim)
     transform *= system.scale[:, None]
     return region, Frame(origin * system.scale, transform, _log_jacobian(system, transform))
+
+
+def _staircase(
+    system: System, hull: Elimination
+) -> tuple[Elimination, np.ndarray, sparse.csr_array]:
+    """The inequalities in the free variables, both ordered so that rows begin as late as can be.
+
+    Rounding is a triangular map, so a row keeps its leading zeros, and kernels skip them.
+    """
+    inequalities = np.flatnonzero(system.sides.any(axis=0))
+    reduced = clean_product(system.matrix[inequalities], hull.basis)
+    columns = np.argsort(np.bincount(reduced.indices, minlength=len(hull.free)), kind="stable")
+    reduced = reduced[:, columns].sorted_indices()
+    rows = np.argsort(np.r_[reduced.indices, 0][reduced.indptr[:-1]], kind="stable")
+    ordered = replace(hull, basis=hull.basis[:, columns], free=hull.free[columns])
+    return ordered, inequalities[rows], reduced[rows]
 
 
 def _settle(system: System, elimination: Elimination, point: np.ndarray) -> np.ndarray:

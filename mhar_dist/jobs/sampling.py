@@ -10,7 +10,7 @@ from .walking import WalkingJob
 
 # Points are mapped and checked in batches of about this many numbers, which stay in cache.
 _BATCH = 2**15
-_LEAST_BATCH = 64
+_LEAST_BATCH = 256  # BLAS packs a dense map anew for each batch
 
 
 class SamplingJob(WalkingJob):

@@ -26,7 +26,9 @@ _CORRELATION = 0.1
 # Warm-up in kept draws. Relaxing from the centre to within 1 / dimension takes about five.
 _WARMUP, _WARMUP_FROM_START = 12, 48
 _WARMUP_MARGIN = 6  # over what leaves a hundredth of the start's effect on a mean
-_FLIGHT_TIMES = (3.0, 1.75)  # in standard deviations
+# In standard deviations. Bell-shaped marginals mix best with the first, and skewed ones, such as
+# fluxes have, with the second. Where two trials are too dear, the last serves both.
+_FLIGHT_TIMES, _ONE_FLIGHT_TIME = (3.0, 2.0), 2.25
 _ARC_TIME = 1.5
 _LOST_FLIGHTS = 0.03
 _MOST_BOUNCES = 2e4  # in a flight, for each dimension
@@ -101,9 +103,8 @@ class Pilot:
         if self._body._findings.shaping == "none":  # the user's units: find the scale first
             spread = self.tune(Coordinate.on(self._region)).spread
         walk = Billiard.on(self._body, spread)
-        times = (
-            _FLIGHT_TIMES if _CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8 else (2.5,)
-        )
+        cheap = _CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
+        times = _FLIGHT_TIMES if cheap else (_ONE_FLIGHT_TIME,)
         return [replace(walk, time=time * spread) for time in times]
 
     def tune(self, walk: Walk, most_work: float = math.inf, approach: int = 0) -> Tuning:

@@ -7,6 +7,7 @@ from scipy import sparse
 import mhar_dist as md
 from mhar_dist.backends import cpu
 from mhar_dist.backends.contract import Leg
+from mhar_dist.backends.cpu.products import PANEL, pack
 from mhar_dist.geometry.circuits import find_circuits
 from mhar_dist.walks import Billiard, Coordinate
 from tests import reference
@@ -65,6 +66,27 @@ def test_flights(form, precision, offset, single, stored_gram):
             )
     # In float32, two walls met at almost the same time can swap their order.
     assert np.quantile(errors, 0.95) < 1e-4 if single else max(errors) < 1e-8
+
+
+@pytest.mark.parametrize("stored_gram", [True, False])
+def test_flights_among_some_walls_of_a_flux_model(ecoli, stored_gram):
+    """Its rows form a staircase, and the kernel keeps only those that are walls."""
+    body = md.prepare(ecoli)
+    region, walk = body._region, replace(Billiard.on(body, 1.0), single=False)
+    assert len(pack(region.matrix).data) < 0.75 * region.matrix.size + PANEL * region.size
+    walls = np.delete(walk.walls, np.s_[::5])
+    walk = replace(walk, walls=walls, stored_gram=stored_gram)
+    path = path_of(walk.kernel(cpu, region), region, 1)
+    limits = {"lower": region.lower[walls], "upper": region.upper[walls]}
+    A, b, P = reference.one_sided(replace(region, matrix=region.matrix[walls], **limits))
+    velocities = kernel_normals(KEY, WALKS, FIRST, region.size).T
+    times = 2 / 3 * (1 + reference.uniforms(KEY, WALKS, FIRST))
+    ends = np.array(
+        [reference.flight(A, b, P, 0 * v, v, t) for v, t in zip(velocities, times, strict=True)]
+    )
+    inside = region.gauge(ends) <= 1
+    assert inside.any()
+    np.testing.assert_allclose(path[:, 1], ends * inside[:, None], atol=1e-8)
 
 
 def test_a_flight_past_a_wall_left_out_or_past_the_cap_stays_put():

@@ -33,7 +33,7 @@ def _anneal(
         for step in range(steps.step, steps.step + steps.thin):
             stage = step - schedule.tries
             if stage < 0:
-                launch(rows, scratch, tiles, key, walks, step)
+                launch(rows, rows.matrix, scratch, tiles, key, walks, step)
             for offset in range(0, tiles * stride, stride):
                 tile, tally = address(state, offset), address(state, offset + tallies)
                 if step == 0:
@@ -58,7 +58,7 @@ class AnnealingKernel(TiledKernel):
 
     def __init__(self, region: Region, table: Table, schedule: Schedule) -> None:
         super().__init__(region)
-        self._walls, self._schedule = pack_walls(region, table), schedule
+        self._walls, self._schedule = pack_walls(region, self._rows, table), schedule
         self._height += TALLIES
 
     def place(self, points: np.ndarray) -> np.ndarray:

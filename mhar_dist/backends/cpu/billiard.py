@@ -36,7 +36,8 @@ def _play(
 class BilliardKernel(TiledKernel):
     def __init__(self, region: Region, table: Table, time: float, precision: float) -> None:
         super().__init__(region)
-        self._walls, self._flight = pack_walls(region, table), (float(precision), float(time))
+        self._walls = pack_walls(region, self._rows, table)
+        self._flight = float(precision), float(time)
         self.hits = np.zeros(len(table.walls), np.int64)  # over all legs so far, for the pilot
 
     def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:

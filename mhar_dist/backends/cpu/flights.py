@@ -16,7 +16,11 @@ from .tiles import Rows, aligned_zeros
 
 
 class Walls(NamedTuple):
-    """A `Table`, padded to whole vectors. `places` are the walls' rows within a tile."""
+    """A `Table`, padded to whole vectors.
+
+    `places` are the walls' rows within a tile of positions. `matrix` has only the rows that are
+    walls, and so have the tiles of velocities and impulses: wall i is their row ``first + i``.
+    """
 
     places: np.ndarray
     limits: np.ndarray
@@ -26,6 +30,7 @@ class Walls(NamedTuple):
     mean: np.ndarray
     mean_values: np.ndarray
     mean_inside: bool
+    matrix: Packed
     transposed: Packed
 
 
@@ -39,7 +44,7 @@ class Scratch(NamedTuple):
     hits: np.ndarray  # the bounces off each wall
 
 
-def pack_walls(region: Region, table: Table) -> Walls:
+def pack_walls(region: Region, rows: Rows, table: Table) -> Walls:
     count, real = len(table.walls), table.limits.dtype
     padded = max(1, -(-count // LANES)) * LANES
     limits = aligned_zeros(2, padded, dtype=real)
@@ -49,8 +54,11 @@ def pack_walls(region: Region, table: Table) -> Walls:
         gram[:, :count] = table.gram
     inside = bool((table.limits[0] < 0).all() and (table.limits[1] > 0).all())
     places = table.walls.astype(np.int64) + region.size - region.box_rows
-    extras = (table.cap, table.mean, table.mean_values, inside, pack(region.matrix.T))
-    return Walls(places, limits, gram, table.mirrors, *extras)
+    every = count == len(region.lower)
+    matrix = region.matrix if every else region.matrix[places[region.box_rows :] - region.size]
+    matrices = rows.matrix if every else pack(matrix), pack(matrix.T)
+    gaussian = table.mean, table.mean_values, inside
+    return Walls(places, limits, gram, table.mirrors, table.cap, *gaussian, *matrices)
 
 
 def new_scratch(walls: Walls, tiles: np.ndarray, work: np.ndarray) -> Scratch:
@@ -99,7 +107,7 @@ def _bounce(
     track = Track(
         width // LANES, values, rates, address(walls.limits, 0), address(walls.limits, width)
     )
-    mirrors, places = address(walls.mirrors, 0), address(walls.places, 0)
+    mirrors = address(walls.mirrors, 0)
     c, k, kick, image = 1.0, 0.0, 0.0, spare
     for _ in range(walls.cap + 1):
         if p == 0:
@@ -119,7 +127,7 @@ def _bounce(
             left = (left - progress) / (1 + p * left * progress)
             kick = mirrors[wall] * (c * rates[wall] - p * k * values[wall])
             lasting = turn(p, left)[1]
-        impulse[places[wall] * LANES] += kick * lasting
+        impulse[(rows.first + wall) * LANES] += kick * lasting
         scratch.hits[wall] += 1
         if len(walls.gram):
             image = address(walls.gram, wall * width)
@@ -140,7 +148,7 @@ def _bounce_tile(
     for walk in range(LANES):
         for i in range(len(walls.places)):
             values[i] = state[places[i] * LANES + walk] - centres[i]
-            rates[i] = velocity[places[i] * LANES + walk]
+            rates[i] = velocity[(rows.first + i) * LANES + walk]
         progress = lane(times, walk) / 2
         if p > 0:
             progress = math.tan(min(progress * math.sqrt(p), math.pi / 4)) / math.sqrt(p)
@@ -150,13 +158,15 @@ def _bounce_tile(
 
 
 @routine
-def launch(rows: Rows, scratch: Scratch, tiles: int, key: Key, walks: Pointer, step: int) -> None:
-    """Fill `velocity` with projected normals and their products with the rows."""
+def launch(
+    rows: Rows, matrix: Packed, scratch: Scratch, tiles: int, key: Key, walks: Pointer, step: int
+) -> None:
+    """Fill `velocity` with projected normals and their products with `matrix`."""
     velocity, stride = address(scratch.velocity, 0), scratch.velocity.shape[1] * LANES
     for tile in range(tiles):
         fill_normals(address(velocity, tile * stride), rows.size, key, load(walks, tile), step)
         project(rows.projection, address(velocity, tile * stride), address(scratch.work, 0))
-    multiply(rows.matrix, velocity, address(velocity, rows.size * LANES), tiles, stride)
+    multiply(matrix, velocity, address(velocity, rows.size * LANES), tiles, stride)
 
 
 @inline
@@ -186,7 +196,7 @@ def fly(
     time: float,
 ) -> None:
     stride, products = scratch.velocity.shape[1] * LANES, rows.size * LANES
-    launch(rows, scratch, tiles, key, walks, step)
+    launch(rows, walls.matrix, scratch, tiles, key, walks, step)
     for tile in range(tiles):
         times = (uniform(key, load(walks, tile), step) + 1.0) * (2 * time / 3)
         _bounce_tile(rows, walls, scratch, address(state, tile * stride), tile, precision, times)

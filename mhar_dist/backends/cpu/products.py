@@ -36,7 +36,11 @@ PANEL = 12 if get_host_cpu_features().get("avx512f") else 6
 
 
 class Packed(NamedTuple):
-    """CSR, or if dense, `data` as (panel, column, PANEL) with zero rows at the end."""
+    """CSR, or if dense, panels of rows as (column, PANEL), with zero rows at the end.
+
+    A panel begins at entry ``indptr[panel]`` and column ``indices[panel]``, and leaves out the
+    zero columns on either side. A rounded body with sparse constraints is about half such zeros.
+    """
 
     rows: int
     columns: int
@@ -57,11 +61,16 @@ def pack(matrix: Matrix) -> Packed:
         csr = sparse.csr_array(matrix)
         indices, indptr = csr.indices.astype(np.int32), csr.indptr.astype(np.int64)
         return Packed(rows, columns, False, csr.data.astype(np.float64), indices, indptr)
-    panels = np.zeros((-(-rows // PANEL), columns, PANEL))
-    for offset in range(PANEL):
-        part = matrix[offset::PANEL]
-        panels[: len(part), :, offset] = part
-    return Packed(rows, columns, True, panels.ravel(), np.zeros(0, np.int32), np.zeros(0, np.int64))
+    tops = range(0, rows, PANEL)
+    used = [np.flatnonzero(matrix[top : top + PANEL].any(axis=0)) for top in tops]
+    spans = np.array([(u[0], u[-1] + 1) if len(u) else (0, 0) for u in used], np.int32)
+    firsts, stops = spans.reshape(-1, 2).T.copy()
+    indptr = PANEL * np.r_[0, np.cumsum(stops - firsts, dtype=np.int64)]
+    data = np.zeros(indptr[-1])
+    for top, first, stop, start, end in zip(tops, firsts, stops, indptr, indptr[1:], strict=False):
+        part = matrix[top : top + PANEL, first:stop]
+        data[start:end].reshape(-1, PANEL)[:, : len(part)] = part.T
+    return Packed(rows, columns, True, data, firsts, indptr)
 
 
 def pack_projector(projector: Projector) -> Projection:
@@ -94,14 +103,15 @@ def _multiply_panel(_: Any, panel: Any, columns: Any, tile: Any, out: Any) -> An
 def multiply(matrix: Packed, source: Pointer, target: Pointer, tiles: int, stride: int) -> None:
     """target = matrix @ source for tiles `stride` elements apart. May overrun by a panel."""
     data = address(matrix.data, 0)
-    if matrix.dense:
-        for row in range(0, matrix.rows, PANEL):
-            panel = address(data, row * matrix.columns)
-            for offset in range(0, tiles * stride, stride):
-                out = address(target, offset + row * LANES)
-                _multiply_panel(panel, matrix.columns, address(source, offset), out)
-        return
     indices, indptr = address(matrix.indices, 0), address(matrix.indptr, 0)
+    if matrix.dense:
+        for index in range(len(matrix.indices)):
+            panel = address(data, indptr[index])
+            width = (indptr[index + 1] - indptr[index]) // PANEL
+            for offset in range(0, tiles * stride, stride):
+                out = address(target, offset + index * PANEL * LANES)
+                _multiply_panel(panel, width, address(source, offset + indices[index] * LANES), out)
+        return
     for offset in range(0, tiles * stride, stride):
         tile, out = address(source, offset), address(target, offset)
         for row in range(matrix.rows):
@@ -136,9 +146,11 @@ def project(projection: Projection, tile: Pointer, work: Pointer) -> None:
 def spread_row(matrix: Packed, row: int, tile: Pointer) -> None:
     """Write one row's entries into every lane of a cleared tile."""
     if matrix.dense:
-        entries = address(matrix.data, (row - row % PANEL) * matrix.columns + row % PANEL)
-        for column in range(matrix.columns):
-            store(tile, column, splat(entries[column * PANEL]))
+        index = row // PANEL
+        column = matrix.indices[index]
+        for entry in range(matrix.indptr[index] + row % PANEL, matrix.indptr[index + 1], PANEL):
+            store(tile, column, splat(matrix.data[entry]))
+            column += 1
     else:
         for entry in range(matrix.indptr[row], matrix.indptr[row + 1]):
             store(tile, matrix.indices[entry], splat(matrix.data[entry]))
