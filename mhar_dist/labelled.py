@@ -1,8 +1,10 @@
 """pandas arguments: columns name the variables, and labelled data is matched by label."""
 
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
-from .errors import InputError
+from .errors import InputError, PolytopeWarning
 from .wording import listing
 
 
@@ -16,6 +18,14 @@ def labels_of(value: Any, axis: str) -> list[str] | None:
     """The same, unless they merely count."""
     labels = index_of(value, axis)
     return None if labels is None or _counts(labels) else labels
+
+
+def variable_labels(matrices: Sequence[Any], vectors: Sequence[Any]) -> list[str] | None:
+    """In the order of the variables. A sorted vector cannot reorder the columns of an array."""
+    named = next(filter(None, (labels_of(matrix, "columns") for matrix in matrices)), None)
+    labels = named or next(filter(None, (labels_of(vector, "index") for vector in vectors)), None)
+    numbers = [str(position) for position in range(len(labels or ()))]
+    return numbers if labels and not named and set(labels) == set(numbers) else labels
 
 
 def _counts(labels: list[str]) -> bool:
@@ -52,5 +62,11 @@ def in_order(value: Any, axis: str, wanted: list[str] | None, name: str) -> Any:
             return value
         odd = sorted(set(labels) ^ set(wanted)) or labels
         raise InputError(f"The labels of {name} do not match the others: {listing(odd)}")
+    if _counts(labels) or _counts(wanted):  # after reset_index the numbers mean other rows
+        message = (
+            f"{name} was matched to the rest by its index, which numbers them in another order. "
+            "To match by position, pass it as a NumPy array."
+        )
+        warnings.warn(message, PolytopeWarning, stacklevel=3)
     position = {label: j for j, label in enumerate(labels)}
     return value.take([position[label] for label in wanted], axis=axis)

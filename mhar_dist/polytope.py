@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .errors import InputError
-from .labelled import as_row, as_series, in_order, index_of, labels_of
+from .labelled import as_row, as_series, in_order, index_of, labels_of, variable_labels
 from .memory import require_memory
 from .presentation import Presented
 from .wording import counted, listing
@@ -53,8 +53,7 @@ class Polytope(Presented):
     ) -> None:
         A_ub, A_eq = as_row(A_ub), as_row(A_eq)
         b_ub, b_eq, lb, ub = map(as_series, (b_ub, b_eq, lb, ub))
-        axes = (A_ub, "columns"), (A_eq, "columns"), (lb, "index"), (ub, "index")
-        columns = next(filter(None, (labels_of(*axis) for axis in axes)), None)
+        columns = variable_labels((A_ub, A_eq), (lb, ub))
         given_names = _names(columns if names is None else names)
         if columns and given_names and set(columns) & set(given_names):  # else names rename them
             columns = given_names

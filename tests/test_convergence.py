@@ -97,3 +97,8 @@ def test_superchains_share_the_first_half_of_warmup():
     with pytest.warns(md.ConvergenceWarning, match="disagree on x[01]"):
         run = md.sample(md.cube(5), 512, "coordinate", chains=512, thin=1, warmup=4, seed=0)
     assert [len(np.unique(column)) for column in run.to_numpy().T] == [16, 16, 512, 512, 512]
+
+
+def test_units_do_not_slow_a_coordinate_walk():
+    box, settings = md.Polytope(lb=0, ub=[1, 1, 1000]), {"thin": 30, "warmup": 300, "seed": 0}
+    assert md.sample(box, 64, "coordinate", rounding=False, **settings).converged

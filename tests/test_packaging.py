@@ -30,7 +30,7 @@ def test_the_wheel_is_whole_and_runs_from_a_folder_that_cannot_be_written(tmp_pa
         wanted = {"mhar_dist/py.typed", *(f"mhar_dist/backends/cuda/{name}" for name in SOURCES)}
         assert wanted <= set(wheel.namelist())
         wheel.extractall(tmp_path)
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "HOME": "/dev/null/home"}
     output = subprocess.check_output(
         [sys.executable, "-c", READ_ONLY], cwd=tmp_path, env=environment, text=True
     )

@@ -107,6 +107,13 @@ def test_inside_forgets_where_walks_entered_the_set(monkeypatch):
     assert error() > 1
 
 
+def test_inside_discards_no_more_than_a_hand_set_warmup():
+    needle, steps = md.Polytope(lb=0, ub=[1, 1e6]), {"thin": 3, "warmup": 30, "rounding": False}
+    with pytest.warns(md.ConvergenceWarning):
+        run = md.sample(needle, 64, "mhar", inside=lambda x: x[:, 0] > 0.5, seed=0, **steps)
+    assert run._plan.settling > 10**6 and run.n_samples == 64
+
+
 def test_a_gaussian_that_float64_cannot_resolve_in_its_box_is_refused():
     with pytest.raises(md.InputError, match=r"5e\+16 standard deviations"):
         md.sample(md.Polytope(lb=[0], ub=1e17), 9, target=md.Gaussian())

@@ -10,8 +10,8 @@ _LABEL_TITLES = re.compile(r"|#|constraints?|(constraint|row)[ _]?(name|id|no\.?
 # These may title labels, but could also name a variable.
 _DOUBTFUL_TITLES = ("row", "name", "label", "id", "no", "no.", "nr", "nr.", "number", "index")
 
-# Excel's Solver keeps each row's sum in the column before the operator.
-_SUM_TITLES = ("total", "totals", "sum", "lhs", "used")
+# Solvers keep each row's sum, or its lower limit, in the column before the operator.
+_SUM_TITLES = ("total", "totals", "sum", "lhs", "used", "activity", "value", "min", "lower")
 
 
 def find_header(above: list[Row], end: int, side: int) -> Row | None:
@@ -77,7 +77,5 @@ def variable_names(header: Row | None, start: int, end: int, source: Source) -> 
     if "" in names or names[-1].lower() in OPERATOR_TITLES[:2]:
         raise InputError(f"line {header.line}: the header needs one name above each variable")
     if names[-1].lower() in _SUM_TITLES:
-        source.warn(
-            f"the column {names[-1]!r} was read as a variable; delete it if it only sums each row"
-        )
+        source.warn(f"the column {names[-1]!r} was read as a variable; delete it if it is not one")
     return names

@@ -7,12 +7,18 @@ from .cells import OPERATOR_TITLES, Cell, Row, looks_numeric, operator_of
 
 _LOWER = re.compile(r"min(imum)?|lb|lower([ _]?(bound|limit))?s?")
 _UPPER = re.compile(r"max(imum)?|ub|upper([ _]?(bound|limit))?s?")
-_OBJECTIVE = re.compile(r"(min|max)(imi[sz]e)?")
+_OBJECTIVE = re.compile(r"(min|max)(imum|imi[sz]e)?")
 _LETTERS = {"l": "<=", "le": "<=", "g": ">=", "ge": ">=", "e": "=", "eq": "="}
 
 
-def standardised(rows: list[Row]) -> list[Row]:
-    return _with_operator_first(_without_range_columns(_with_signs(rows)))
+def standardised(rows: list[Row], warn: Callable[[str], None]) -> list[Row]:
+    if not _has_signs(rows):
+        rows = _with_signs(rows)
+    return _with_operator_first(rows) if _has_signs(rows) else _without_range_columns(rows, warn)
+
+
+def _has_signs(rows: list[Row]) -> bool:
+    return any(operator_of(cell) for row in rows for cell in row.cells)
 
 
 def _word(cell: Cell) -> str:
@@ -39,19 +45,24 @@ def _with_signs(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _without_range_columns(rows: list[Row]) -> list[Row]:
-    """A header that ends in min and max: each filled one of the two cells is a constraint."""
-    if any(operator_of(cell) for row in rows for cell in row.cells):
-        return rows
+def _without_range_columns(rows: list[Row], warn: Callable[[str], None]) -> list[Row]:
+    """Under the titles min and max, each filled one of the two cells is a constraint."""
     for top, header in enumerate(rows):
-        low = header.length - 2
-        if low > 0 and (_side(header.at(low)), _side(header.at(low + 1))) == (0, 1):
-            return [*rows[:top], *_split_ranges(header, rows[top + 1 :], low)]
+        for low in range(1, header.length - 1):
+            if (_side(header.at(low)), _side(header.at(low + 1))) == (0, 1):
+                # A table with a variable in each row, or with a line of totals, looks the same.
+                warn(
+                    f"{header.at(low)!r} and {header.at(low + 1)!r} were read as limits on each "
+                    f"line's weighted sum of the columns up to {header.at(low - 1)!r}"
+                )
+                return [*rows[:top], *_split_ranges(header, rows[top + 1 :], low)]
+        if sum(map(looks_numeric, header.cells)) > 1:  # the header is behind
+            break
     return rows
 
 
 def _split_ranges(header: Row, rows: list[Row], low: int) -> list[Row]:
-    split = [Row(header.line, [*header.cells[:low], "op", "rhs"])]
+    split = [Row(header.line, [*header.cells[:low], "op", "rhs", *header.cells[low + 2 :]])]
     for row in rows:
         least, most = row.at(low), row.at(low + 1)
         sides = [("=", least)] if least == most else [(">=", least), ("<=", most)]
@@ -87,7 +98,7 @@ def take_bounds(
             bounds.append((side, row))
         else:
             others.append(row)
-    for side, row in bounds if len(bounds) == 1 else ():
+    for side, row in bounds:
         if _OBJECTIVE.fullmatch(_word(row.cells[0])) and set(row.cells[1:]) - {"", "0", 0.0}:
             warn(
                 f"line {row.line} was read as {('lower', 'upper')[side]} bounds; delete it if it "

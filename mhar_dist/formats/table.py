@@ -13,7 +13,7 @@ from .source import Source
 
 
 def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polytope:
-    rows = standardised(_without_blanks(rows))
+    rows = standardised(_without_blanks(rows), source.warn)
     operator = next(filter(None, map(_operator_column, rows)), None)
     bound_rows: list[tuple[int, Row]] = []
     if operator:
@@ -28,7 +28,7 @@ def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polyto
     header = find_header(rows[:first], end, side)
     for row in data:
         _check_shape(row, operator, side, header)
-    start = int(has_labels([*data, *(row for _, row in bound_rows)], header, source))
+    start = int(has_labels(data, header, source))
     if start >= end:
         raise InputError(f"line {data[0].line}: there is no column of coefficients")
     columns = [*range(start, end), side]
@@ -41,10 +41,19 @@ def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polyto
             "there is no operator column, so the numbers were read as [A | b], meaning A x <= b, "
             f"with A of {len(data):,} by {end - start:,}"
         )
-    b = values[:, [-1]].toarray().ravel()
-    limits = np.stack([np.where(signs == "<=", -np.inf, b), np.where(signs == ">=", np.inf, b)])
+    limits = _limits(data, signs, values)
     names, labels = variable_names(header, start, end, source), [_label(r, start) for r in data]
     return from_ranges(values[:, :-1], limits, bounds, names, labels)
+
+
+def _limits(data: list[Row], signs: np.ndarray, values: sparse.csr_array) -> np.ndarray:
+    b, coefficients = values[:, [-1]].toarray().ravel(), values[:, :-1].tocoo()
+    limits = np.stack([np.where(signs == "<=", -np.inf, b), np.where(signs == ">=", np.inf, b)])
+    impossible = np.isposinf(limits[0]) | np.isneginf(limits[1])
+    impossible[coefficients.row[np.isinf(coefficients.data)]] = True
+    for row in np.flatnonzero(impossible):
+        raise InputError(f"line {data[row].line}: infinity can only stand for no limit")
+    return limits
 
 
 def _label(row: Row, labelled: int) -> str:

@@ -17,18 +17,19 @@ _PROVED = CANCELLED / 4
 def cancels(matrix: sparse.csr_array, weights: np.ndarray, least: np.ndarray) -> bool:
     """Whether the rows cancel under weights near these, each at least `least` times its own."""
     used = weights != 0
-    columns, weights, least = sparse.csr_array(matrix[used].T), weights[used], least[used]
-    left, terms = _sums(columns, weights)
+    rows, weights, least = matrix[used], weights[used], least[used]
+    left, terms = column_sums(rows, weights)
     if (left <= _PROVED * terms).all():
         return True
     if np.count_nonzero(terms) * len(weights) > MOST_ENTRIES:  # too large to solve exactly
         return bool(left.max() <= _PROVED * terms.max())
     # Solving for the largest weights changes the others least.
-    basis = eliminate(rescale(columns, None, weights)).basis
+    basis = eliminate(rescale(rows.T, None, weights)).basis
     factors = clean_product(basis, sparse.csr_array(np.ones((basis.shape[1], 1)))).toarray()[:, 0]
-    left, terms = _sums(columns, factors * weights)
+    left, terms = column_sums(rows, factors * weights)
     return bool((factors >= least).all() and (left <= _PROVED * terms).all())
 
 
-def _sums(columns: sparse.csr_array, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.abs(exact_product(columns, weights)), abs(columns) @ np.abs(weights)
+def column_sums(rows: sparse.csr_array, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What is left of each column in the weighted sum of the rows, and the size of its terms."""
+    return np.abs(exact_product(rows.T, weights)), np.abs(weights) @ abs(rows)

@@ -8,13 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import PolytopeError
-from .certificates import cancels
+from .certificates import cancels, column_sums
 from .lp import find_conflict, minimise, too_ill_conditioned
 from .system import OUTWARD, System, conflict
 
 _REFINEMENTS = 8
 # Constraints that miss by less than this share of their terms were probably meant to meet.
 _NEAR_MISS = 1e-6
+_ROUNDED = 1e-9
 
 
 def feasible_point(system: System, start: np.ndarray) -> np.ndarray:
@@ -49,11 +50,14 @@ def _shortest_step(system: System, room: np.ndarray) -> np.ndarray | None:
 
 def _explain(system: System, point: np.ndarray, weights: np.ndarray) -> PolytopeError:
     used, net = weights > 0, (OUTWARD * weights).sum(axis=0)
-    least = np.where(weights.max(axis=0) == weights.max(), 0.25, np.where(system.equal, -np.inf, 0))
-    if not cancels(system.matrix, net, least):
-        return too_ill_conditioned("decide whether the set is empty")
     gap = -weights[used] @ system.slacks(point)[used]
     size = weights[used] @ (np.abs(system.limits) + system.terms(point))[used]
+    # Rows that agree to many digits and miss widely could meet only absurdly far away.
+    left, terms = column_sums(system.matrix, net)
+    wide = (left <= _ROUNDED * terms).all() and gap > _NEAR_MISS * terms @ np.fmax(abs(point), 1)
+    least = np.where(weights.max(axis=0) == weights.max(), 0.25, np.where(system.equal, -np.inf, 0))
+    if not (wide or cancels(system.matrix, net, least)):
+        return too_ill_conditioned("decide whether the set is empty")
     remark = (
         f". They miss by only {gap / size:.0e} of their terms: if the numbers were rounded, give "
         "more digits or loosen one of these"

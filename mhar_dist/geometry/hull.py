@@ -89,8 +89,8 @@ def _require_bounded(system: System) -> None:
         names = [system.polytope.names[j] for j in np.flatnonzero(growing)]
         error = UnboundedPolytopeError(
             f"The set is unbounded: {listing(names)} can grow without limit. "
-            "Variables are free unless bounded: add bounds (in a table, rows labelled min and "
-            "max), or box them with --clip (clip=)."
+            "Variables are free unless bounded: add bounds (in a table, rows labelled lb and "
+            "ub), or box them with --clip (clip=)."
         )
         error._growing = growing
         raise error

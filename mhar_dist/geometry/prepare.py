@@ -57,8 +57,8 @@ def prepare_body(polytope: Polytope, rounding: bool, tell: Callable[[str], None]
 
 def clipped(polytope: Polytope, growing: np.ndarray, limit: float) -> Polytope:
     """With the missing bounds of these variables set to -limit and limit."""
-    lb = np.where(growing & np.isinf(polytope.lb), -limit, polytope.lb)
-    ub = np.where(growing & np.isinf(polytope.ub), limit, polytope.ub)
+    lb = np.where(growing & (polytope.lb < -WIDEST), -limit, polytope.lb)
+    ub = np.where(growing & (polytope.ub > WIDEST), limit, polytope.ub)
     return polytope._frozen(lb=lb, ub=ub)
 
 

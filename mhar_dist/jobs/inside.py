@@ -80,7 +80,8 @@ class RejectionJob(CountingJob):
         plan, kernel, n = self.plan, self.kernel(), len(self.body.polytope.names)
         walks, last, step = plan.walks(block), start.state.copy(), start.step
         # A walk's first hits favour the places where walks enter the set, until it has settled.
-        discarded = 0 if start.draws else max(_LEAST_DISCARDED, -(-plan.settling // plan.thin))
+        settling = -(-min(plan.settling, plan.warmup) // plan.thin)
+        discarded = 0 if start.draws else max(_LEAST_DISCARDED, settling)
         state, kept = kernel.place(last), np.empty((len(walks), count, n))
         found = np.full(len(walks), -discarded)
         batch = max(

@@ -55,7 +55,7 @@ class Pilot:
         self, body: Body, start: np.ndarray, seed: int, tell: Callable[[str], None]
     ) -> None:
         self._body, self._region, self._start, self._tell = body, body._region, start, tell
-        self._key = stream_key(seed, PILOT)
+        self._key, self._is_unrounded = stream_key(seed, PILOT), body._findings.shaping == "none"
 
     def choose(self, method: str) -> Tuning:
         """The cheapest way to an independent draw, among the walks that `method` allows."""
@@ -100,7 +100,7 @@ class Pilot:
 
     def _billiards(self) -> list[Billiard]:
         spread = 1.0
-        if self._body._findings.shaping == "none":  # the user's units: find the scale first
+        if self._is_unrounded:  # the user's units: find the scale first
             spread = self.tune(Coordinate.on(self._region)).spread
         walk = Billiard.on(self._body, spread)
         cheap = _CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
@@ -143,6 +143,8 @@ class Pilot:
     def _guess(self, walk: Walk) -> int:
         """Thinning without a trial: what a simplex of this shape would need."""
         ratio = self._body._findings.axis_ratio_after or 1.0
+        if isinstance(walk, Coordinate) and self._region.boxed and self._is_unrounded:
+            ratio = 1.0  # what is left is the user's units, which this walk does not feel
         return math.ceil(6 * walk.least_thin(self._region) * min(ratio, 1e3) ** 2)
 
 

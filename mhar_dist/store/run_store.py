@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numcodecs import VLenUTF8
 
+from ..caches import redirect_cupy_cache
 from ..errors import StoreError
 from . import inputs
 from .chunks import CODECS, damaged, encode, read_bytes, read_numbers
@@ -77,6 +78,7 @@ class RunStore:
         entries: Mapping[str, Any],
         names: list[str],
     ) -> RunStore:
+        redirect_cupy_cache()
         import zarr
 
         archive = np.frombuffer(inputs.pack(entries), np.uint8)

@@ -187,12 +187,19 @@ def test_pandas_columns_give_names_and_are_matched_by_them():
         md.Polytope(A_ub, [4], A_eq.rename(columns={"y": "z"}), [1])
 
 
+@pytest.mark.filterwarnings("ignore::mhar_dist.PolytopeWarning")
 @given(st.permutations(range(3)), st.permutations(range(3)), st.permutations(range(2)))
 def test_sorting_a_pandas_argument_changes_nothing(rows, sides, columns):
     A, b = pd.DataFrame([[1, 0], [0, 1], [1, 3]]), pd.Series([1, 2, 9])
     p = md.Polytope(A.iloc[rows], b.iloc[sides], ub=pd.Series([5, 7]).iloc[columns])
-    order = np.argsort(p.ub)
-    assert sorted(np.c_[p.A_ub[:, order], p.b_ub].tolist()) == [[0, 1, 2], [1, 0, 1], [1, 3, 9]]
+    assert sorted(np.c_[p.A_ub, p.b_ub].tolist()) == [[0, 1, 2], [1, 0, 1], [1, 3, 9]]
+    assert p.ub.tolist() == [5, 7]
+
+
+def test_matching_by_row_numbers_is_said():
+    with pytest.warns(md.PolytopeWarning, match="ub was matched to the rest by its index"):
+        p = md.Polytope([[1, 2]], [50], lb=pd.Series([0, 1]), ub=pd.Series([20, 10]).sort_values())
+    assert (p.lb.tolist(), p.ub.tolist()) == ([0, 1], [20, 10])
 
 
 def test_a_series_may_be_a_row_and_a_dataframe_a_vector():

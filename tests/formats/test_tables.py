@@ -47,7 +47,7 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
         .replace("budget", "1")
         .replace("steel_min", "2")
         .replace("mix", "3"),
-        ",steel,wood,Min,Max\nbudget,2.5,1,,10\nleast,1,,0,\nmix,1,-2,0.25,0.25",
+        CLEAN.replace("rhs", "rhs,type").replace("10", "10,E").replace(">=,0", ">=,0,L"),
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
@@ -100,7 +100,9 @@ def test_numbers_alone_are_a_and_b_and_it_is_said(tmp_path, text):
         ("a,b,op,rhs\n½,1,<=,3\n-,1,>=,0", "line 2: '½' is not a number"),
         ("a,b,op,rhs\n=1/2,1,<=,3\n,1,>=,0", "line 2.*calculated"),
         ("a,b,op,rhs\n1,2,<=\n1,0,>=", "no line holds a constraint"),
-        ("a,b,min,max\n1,2,0,3\n1,1,,", "line 3: expected one of"),
+        ("x,y,z,op,rhs\n,1,1,<=,10\nlb,0,0", "line 3: 'lb' is not a number"),
+        (CLEAN.replace(">=,0", ">=,inf"), "line 3: infinity"),
+        (CLEAN.replace("-2", "-Inf"), "line 4: infinity"),
         (CLEAN + "steel + wood <= 4", "line 5: expected one of.*has the form 2,1,<=,10"),
         (CLEAN + "late;1;1;L;4", "line 5: expected one of"),
         ("just words", "no line holds a constraint"),
@@ -130,9 +132,19 @@ def test_any_table_reads_back_exactly(tmp_path, seed, marks, labelled):
 @pytest.mark.parametrize("place", [1, 4])
 def test_rows_labelled_min_and_max_are_bounds(tmp_path, place):
     lines = EUROPEAN.split()
-    lines[place:place] = ["Min;0;-1,5", "upper bound;;4;;"]
+    lines[place:place] = ["LB;0;-1,5", "upper bound;;4;;"]
     p = md.read(written(tmp_path, "t.csv", "\n".join(lines)))
     assert (p.lb.tolist(), p.ub.tolist(), p.b_ub.tolist()) == ([0, -1.5], [np.inf, 4], [10, 0])
+
+
+@pytest.mark.parametrize("remark", ["", ",remark"])
+def test_min_and_max_columns_are_limits_and_it_is_said(tmp_path, remark):
+    lines = [",steel,wood,Min,Max", "budget,2.5,1,,10", "least,1,,0,", "mix,1,-2,0.25,0.25", ""]
+    text = f"{remark}\n".join(lines)
+    with pytest.warns(md.PolytopeWarning, match="limits on each line's.*up to 'wood'"):
+        assert contents(md.read(written(tmp_path, "t.csv", text))) == EXPECTED
+        with pytest.raises(md.InputError, match="line 5: expected one of"):
+            md.read(written(tmp_path, "u.csv", text + "open,1,1,,"))
 
 
 def workbook(path, edit=lambda book: None):
@@ -179,6 +191,8 @@ def test_workbooks_that_could_be_misread(tmp_path, edit, cause):
         ("a\top\trhs\n1\t<=\t1.250", "'1.250' was read as 1.25", ["a"]),
         (CLEAN + "Source: survey of 2026", "line 5 was skipped", ["steel", "wood"]),
         (CLEAN + "max,30,20,,", "line 5 was read as upper bounds", ["steel", "wood"]),
+        (CLEAN + "min,0,0\nMaximum,3,2", "line 6 was read as upper bounds", ["steel", "wood"]),
+        ("c,x,min,max,type\nc,1,1,9,L", "'min' was read as a variable", ["x", "min"]),
         ("a,Total,op,rhs\n1,0,<=,3", "'Total' was read as a variable", ["a", "Total"]),
     ],
 )

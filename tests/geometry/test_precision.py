@@ -78,6 +78,15 @@ def test_nearly_repeated_equalities_are_not_called_empty():
         md.prepare(md.Polytope(A_eq=[[1, 1, 1], [1, 1, 1 + 1e-11]], b_eq=[1, 1 + 5e-12], lb=0))
 
 
+@given(st.integers(0, 2**32), st.integers(10, 16))
+def test_rows_with_rounded_digits_that_miss_widely_are_empty(seed, digits):
+    rng = np.random.default_rng(seed)
+    rows, inside = rng.uniform(0.5, 2, (2, 5)), rng.random(5)
+    A = np.vstack([rows, rng.uniform(0.5, 2, 2) @ rows]).round(digits)
+    with pytest.raises(md.EmptyPolytopeError):
+        md.prepare(md.Polytope(A_eq=A, b_eq=A @ inside + [0, 0, 0.1], lb=0, ub=1))
+
+
 def test_a_near_miss_is_said_to_be_one():
     thirds = md.Polytope(A_eq=[[1, 1, 1]], b_eq=[1], lb=0, ub=0.333333333)
     with pytest.raises(md.EmptyPolytopeError, match=r"miss by only \de-10.*more digits"):
@@ -86,6 +95,7 @@ def test_a_near_miss_is_said_to_be_one():
 
 def test_the_largest_float_is_no_bound():
     assert_volume(md.Polytope([[1, 1]], [1], lb=0, ub=sys.float_info.max), 0.5)
+    assert_volume(md.Polytope(lb=0, ub=[sys.float_info.max, 1]), 3, clip=3)
 
 
 @pytest.mark.parametrize("size", [1e160, 1e-200])

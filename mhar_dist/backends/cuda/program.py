@@ -5,6 +5,7 @@ from importlib.resources import files
 from types import ModuleType
 from typing import Any
 
+from ...caches import redirect_cupy_cache
 from ...extras import import_extra
 
 # Joined rather than included: CuPy's cache would not notice a change in an included file.
@@ -33,6 +34,7 @@ def source() -> str:
 
 
 def import_cupy(module: str = "cupy") -> Any:
+    redirect_cupy_cache()
     return import_extra(module, "cuda13", "A GPU")
 
 
