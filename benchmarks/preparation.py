@@ -14,16 +14,25 @@ dim = md.prepare(polytope).dim
 print(time.process_time() - began, dim)
 """
 THEIRS = """
-import sys, time
+import os, signal, sys, time
 import cobra  # first: PolyRound changes sys.path, after which cobra no longer imports
 from PolyRound.api import PolyRoundApi
+from PolyRound.settings import PolyRoundSettings
 polytope = PolyRoundApi.sbml_to_polytope(sys.argv[1])
 began = time.process_time()
 try:
-    dim = PolyRoundApi.simplify_transform_and_round(polytope).A.shape[1]
-except ValueError:  # GLPK gave up; the time until then is a lower bound
-    dim = -1
-print(time.process_time() - began, dim)
+    dim = PolyRoundApi.simplify_transform_and_round(polytope.copy()).A.shape[1]
+except ValueError:  # GLPK gave up at the default tolerances, so looser ones get five minutes
+    began, child = time.perf_counter(), os.fork()
+    if not child:
+        signal.alarm(300)
+        looser = PolyRoundSettings(hp_flags={"FeasibilityTol": 1e-7}, thresh=1e-6)
+        dim = PolyRoundApi.simplify_transform_and_round(polytope, looser).A.shape[1]
+        print(time.perf_counter() - began, dim)
+    elif os.waitpid(child, 0)[1]:
+        print(time.perf_counter() - began, -1)
+else:
+    print(time.process_time() - began, dim)
 """
 
 
@@ -46,7 +55,9 @@ def main() -> None:
         results.append((name, path, ours, dim, peak, whole, output))
     for name, path, ours, dim, peak, whole, output in results:
         theirs, their_dim, _ = prepared(THEIRS, path)
-        outcome = f"dim {their_dim}" if their_dim >= 0 else "after which PolyRound FAILED"
+        outcome = (
+            f"dim {their_dim}" if their_dim >= 0 else "looser tolerances, and NO RESULT by then"
+        )
         what = f"{name}, {ours:.1f} s (dim {dim}) against {theirs:.0f} s ({outcome})"
         report(what, theirs / ours, "times faster", least=10)
         report(f"{name}, peak memory", peak / 1e9, "GB", most=2)
