@@ -93,8 +93,8 @@ class Pilot:
         if (bounces := walk.bounce_rate * walk.time) > _MOST_BOUNCES * self._body.dim:
             raise InputError(
                 f"Measured against {scale}, the body is so thin or so far off that a flight would "
-                f"bounce {bounces:.0e} times. Give thin variables a variance near their squared "
-                "range, or for uniform draws turn rounding on."
+                f"bounce {bounces:.0e} times. Give a thin variable a mean within its range and a "
+                "standard deviation of 100 times that range, or for uniform draws turn rounding on."
             )
         return walk
 

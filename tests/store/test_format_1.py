@@ -31,6 +31,15 @@ def test_samples(stores, name):
     assert longer.converged and np.array_equal(longer.to_numpy()[:100], old)
 
 
+def test_samples_with_the_optional_attributes(tmp_path):
+    with zipfile.ZipFile(Path(__file__).with_name("format_1_clipped.zip")) as archive:
+        archive.extractall(tmp_path)
+    run = md.open_run(tmp_path)
+    old = run.to_numpy()
+    assert "at 5: x1" in repr(run) and old.shape == (60, 2) and 4 < old.max() <= 5
+    assert np.array_equal(md.resume(tmp_path, 600).to_numpy()[:60], old)
+
+
 def test_volume(stores):
     v = md.open_run(stores / "volume.zarr")
     assert [v.log_volume, v.stderr] == pytest.approx(
