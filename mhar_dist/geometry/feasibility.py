@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
+from ..compiled import kernel
 from ..errors import RunError
 from ..polytope import Polytope
 from .matrices import compact, rescale
@@ -19,6 +20,7 @@ class Feasibility:
         blocks = [sparse.csr_array(polytope.A_ub), sparse.csr_array(polytope.A_eq)]
         self._sparse = sparse.csr_array(sparse.vstack(blocks, format="csr"))
         self._rows = compact(self._sparse)
+        self._pattern = self._sparse.indices.astype(np.int32), self._sparse.indptr.astype(np.int64)
         self._magnitudes = abs(self._rows)
         self._sides = np.r_[polytope.b_ub, polytope.b_eq]
         self._inequalities = len(polytope.b_ub)
@@ -55,7 +57,13 @@ class Feasibility:
 
     def _broken(self, x: np.ndarray) -> np.ndarray:
         """(rows, count): which point breaks which row."""
-        columns = x.T if isinstance(self._rows, np.ndarray) else np.ascontiguousarray(x.T)
+        if not isinstance(rows := self._rows, np.ndarray):
+            broken, sums = np.empty((rows.shape[0], len(x)), bool), np.empty((2, len(x)))
+            if rows.shape[0]:
+                parts, columns = (rows.data, *self._pattern), np.ascontiguousarray(x.T)
+                _find_broken(parts, self._sides, self._inequalities, columns, sums, broken)
+            return broken
+        columns = x.T
         excess = self._excess(columns)
         allowed = TOLERANCE * np.abs(self._sides[:, None])
         if not (broken := excess > allowed).any():
@@ -81,6 +89,30 @@ class Feasibility:
         np.clip(point + np.abs(point) * change, self._polytope.lb, self._polytope.ub, out=point)
         if (broken := self.first_broken(point)) is not None:
             raise _escaped(broken)
+
+
+@kernel
+def _find_broken(
+    rows: tuple[np.ndarray, np.ndarray, np.ndarray],
+    sides: np.ndarray,
+    inequalities: int,
+    columns: np.ndarray,
+    sums: np.ndarray,
+    broken: np.ndarray,
+) -> None:
+    """Each sparse row's value and terms in one pass, since this costs as much as a short walk."""
+    (weights, variables, starts), excess, terms = rows, sums[0], sums[1]
+    for row in range(len(sides)):
+        for point in range(len(excess)):
+            excess[point], terms[point] = -sides[row], abs(sides[row])
+        for entry in range(starts[row], starts[row + 1]):
+            weight, values = weights[entry], columns[variables[entry]]
+            for point in range(len(excess)):
+                excess[point] += weight * values[point]
+                terms[point] += abs(weight * values[point])
+        for point in range(len(excess)):
+            over = excess[point] if row < inequalities else abs(excess[point])
+            broken[row, point] = over > TOLERANCE * terms[point]
 
 
 def _escaped(constraint: str) -> RunError:

@@ -87,5 +87,5 @@ class Region:
     def gauge(self, points: np.ndarray) -> np.ndarray:
         """How far out each point is: 0 at the origin, 1 on the boundary."""
         values = self.values(points)
-        above = (values * (1 / self.upper)).max(axis=1, initial=0.0)
-        return np.maximum(above, (values * (1 / self.lower)).max(axis=1, initial=0.0))
+        shares = values * (1 / self.upper)
+        return np.maximum(shares, values * (1 / self.lower), out=shares).max(axis=1, initial=0.0)

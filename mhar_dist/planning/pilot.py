@@ -20,6 +20,7 @@ from ..geometry.body import Body
 from ..streams import PILOT, stream_key
 from ..threads import single_threaded_blas
 from ..walks import Billiard, Coordinate, Mhar, Walk
+from ..walks.walk import product_work
 
 # Kept draws are to have no more than this correlation with the one before.
 _CORRELATION = 0.1
@@ -36,6 +37,7 @@ _CHAINS, _DRAWS, _LEAST_DRAWS, _BURNT = 16, 256, 24, 8
 _WATCHED, _WORST = 128, 4
 # Nominal nanoseconds: for one round, and for all rounds of one walk.
 _ROUND_WORK, _WALK_WORK = 4e8, 3e10
+_NUMBER_WORK = 20.0
 _DRAW_NUMBERS = 2**22
 _RADIAL_ALARM = 1e-3
 
@@ -46,6 +48,7 @@ class Tuning(NamedTuple):
     warmup: int
     settling: int = 0  # the least warm-up that would do
     spread: float = 1.0  # a typical standard deviation of the region's coordinates
+    correlation_time: float = 1.0  # of the bulk, in kept draws
 
 
 class Pilot:
@@ -58,7 +61,7 @@ class Pilot:
         self._key, self._is_unrounded = stream_key(seed, PILOT), body._findings.shaping == "none"
 
     def choose(self, method: str) -> Tuning:
-        """The cheapest way to an independent draw, among the walks that `method` allows."""
+        """The cheapest way to an effective sample, among the walks that `method` allows."""
         if not self._body.dim:
             return Tuning(Mhar(), 1, 0)
         with single_threaded_blas():
@@ -74,7 +77,7 @@ class Pilot:
             best = self.tune(walks[0])
             for walk in walks[1:]:
                 other = self.tune(walk, most_work=self.work(best))
-                best = min(best, other, key=self.work)
+                best = min(best, other, key=self._work_for_ess)
             return best
 
     def choose_arcs(self, mean: np.ndarray, spread: float) -> Tuning:
@@ -87,6 +90,11 @@ class Pilot:
 
     def work(self, tuning: Tuning) -> float:
         return tuning.thin * tuning.walk.work(self._region)
+
+    def _work_for_ess(self, tuning: Tuning) -> float:
+        """Keeping a draw has its price too: two products, and all else that each number costs."""
+        keeping = 2 * product_work(self._region.matrix) + _NUMBER_WORK * self._region.size
+        return (self.work(tuning) + keeping) * tuning.correlation_time
 
     def _playable(self, walk: Billiard, scale: str) -> Billiard:
         """One flight cannot be interrupted, so it must not be endless."""
@@ -114,6 +122,7 @@ class Pilot:
         """
         thin, work, spent = walk.least_thin(self._region), walk.work(self._region), 0.0
         needed, trial = self._guess(walk), _Trial(walk, self._body, self._start, self._key)
+        kept_time = 1.0
         if approach:
             trial.run(_CHAINS, 1, -(-approach // _BURNT))
         while thin * work < most_work:
@@ -125,16 +134,18 @@ class Pilot:
                 break
             self._tell(f"{walk.name} walk, thinning {thin:,}")
             watched, radial = trial.run(chains, draws, thin)
-            time = _correlation_time(watched)
+            scores = normal_scores(watched)
+            time = _correlation_time(np.concatenate(scores))
             if not approach and radial_p_value(radial) < _RADIAL_ALARM:
                 time = max(time, draws / 4)
             needed = _thinning(thin, time)
+            kept_time = _thinned_time(_correlation_time(scores[0]), needed / thin)
             if time < max(3, draws / 16):
                 break
             thin = math.ceil(thin * time / 2)
         warmup = approach + needed * (_WARMUP_FROM_START if self._start.any() else _WARMUP)
         settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
-        return Tuning(trial.lighter_walk(), needed, warmup, settling, trial.spread())
+        return Tuning(trial.lighter_walk(), needed, warmup, settling, trial.spread(), kept_time)
 
     def untried(self, walk: Walk, thin: int, warmup: int) -> Tuning:
         """For settings that were all given by hand."""
@@ -195,16 +206,16 @@ class _Trial:
         )
 
 
-def _correlation_time(values: np.ndarray) -> float:
+def _correlation_time(scores: np.ndarray) -> float:
     """That of the slowest variables.
 
     One half of the chains picks them and the other measures them, since the largest of many
     noisy estimates would be far too large.
     """
-    scores, half = np.concatenate(normal_scores(values)), values.shape[1] // 2
+    half = scores.shape[1] // 2
     with np.errstate(divide="ignore", invalid="ignore"):
         times = [part[0].size / geyer(part) for part in (scores[:, :half], scores[:, half:])]
-    first, second = np.nan_to_num(times, nan=values.shape[2])  # a variable that never moved
+    first, second = np.nan_to_num(times, nan=scores.shape[2])  # a variable that never moved
     return float(
         np.mean([first[np.argsort(second)[-_WORST:]], second[np.argsort(first)[-_WORST:]]])
     )
@@ -214,3 +225,9 @@ def _thinning(thin: int, time: float) -> int:
     """Taking the correlation to decay geometrically."""
     correlation = max((time - 1) / (time + 1), _CORRELATION)
     return max(thin, round(thin * math.log(_CORRELATION) / math.log(correlation) + 0.2))
+
+
+def _thinned_time(time: float, factor: float) -> float:
+    """What is left of a correlation time, likewise."""
+    left = max((time - 1) / (time + 1), 0.0) ** factor
+    return time if factor == 1 else (1 + left) / (1 - left)

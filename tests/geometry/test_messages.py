@@ -4,6 +4,8 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import mhar_dist as md
 from mhar_dist.geometry.feasibility import Feasibility
@@ -93,6 +95,18 @@ def test_rounding_errors_are_mended_before_a_chunk_is_written():
 def test_larger_errors_are_refused(point, broken):
     with pytest.raises(md.RunError, match=broken):
         Feasibility(LINKED, np.ones(3)).enforce(np.array([[3, 1, 1], point], float))
+
+
+@given(st.integers(0, 2**32))
+def test_sparse_rows_are_held_to_the_same_tolerance(seed):
+    rng = np.random.default_rng(seed)
+    A, x = np.eye(8, 12) - 3 * np.eye(8, 12, k=2), rng.standard_normal(12)
+    misses = rng.choice([0, 0, 0, 0, 0.9e-9, -0.9e-9, 1.1e-9, -1.1e-9], 8)
+    b = A @ x - misses * (abs(A) @ abs(x) + abs(A @ x))
+    polytope = md.Polytope(A[:4], b[:4], A[4:], b[4:])
+    broken = [f"A_ub[{i}]" for i in range(4) if misses[i] > 1e-9]
+    broken += [f"A_eq[{i}]" for i in range(4) if abs(misses[4 + i]) > 1e-9]
+    assert Feasibility(polytope, x).first_broken(x) == next(iter(broken), None)
 
 
 def test_an_infeasible_chunk_never_reaches_the_store(tmp_path):
