@@ -1,5 +1,6 @@
 """Pieces of messages."""
 
+import shlex
 from collections.abc import Sequence
 
 _LISTED = 12
@@ -19,3 +20,7 @@ def shortened(name: str, letters: int) -> str:
     """Both ends stay, since long names tend to differ in one of them."""
     half = (letters - 3) // 2
     return name if len(name) <= letters else f"{name[:half]}...{name[-half:]}"
+
+
+def resume_command(store: str) -> str:
+    return f"mhar-dist resume {shlex.quote(store)}"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import secrets
-import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -21,6 +20,7 @@ from ..store.files import Files, MemoryFiles, files_at
 from ..store.layout import Layout
 from ..store.lease import lease
 from ..store.run_store import RunStore, require_free
+from ..wording import resume_command
 
 _LONG_HOURS = 1.0
 _FILE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".npy", ".npz", ".json", ".html")
@@ -71,8 +71,7 @@ def coordinate(
     except (KeyboardInterrupt, SystemExit):
         if not isinstance(store.files, MemoryFiles):
             where = f" --scheduler {cluster.address}" if cluster.address else ""
-            command = f"mhar-dist resume {shlex.quote(store.files.location)}{where}"
-            logger.warning(f"Interrupted. To go on: {command}")
+            logger.warning(f"Interrupted. To go on: {resume_command(store.files.location)}{where}")
         raise
 
 

@@ -88,5 +88,5 @@ def warn_unless_converged(run: Run, stacklevel: int) -> None:
     else:
         message = ""
     if not run.converged:
-        message += f"The run has not converged: {'; '.join(run._problems)}. {run._advice()}"
+        message += f"The run has not converged: {run._diagnosis}. {run._advice()}"
     warnings.warn(message.strip(), ConvergenceWarning, stacklevel=stacklevel + 1)

@@ -96,5 +96,5 @@ def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Volume
 def warn_unless_converged(result: Volume, stacklevel: int) -> None:
     if not result.converged:
         more = f" Resume {result.store} to go on." if result.partial and result.store else ""
-        message = f"The volume has not converged: {'; '.join(result._problems)}.{more}"
+        message = f"The volume has not converged: {result._diagnosis}.{more}"
         warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)

@@ -12,13 +12,14 @@ _LETTERS = {"l": "<=", "le": "<=", "g": ">=", "ge": ">=", "e": "=", "eq": "="}
 
 
 def standardised(rows: list[Row], warn: Callable[[str], None]) -> list[Row]:
-    if not _has_signs(rows):
+    if not any(map(_is_signed, rows)):
         rows = _with_signs(rows)
-    return _with_operator_first(rows) if _has_signs(rows) else _without_range_columns(rows, warn)
+    first = next(filter(_is_signed, rows), None)
+    return _with_operator_first(rows, first) if first else _without_range_columns(rows, warn)
 
 
-def _has_signs(rows: list[Row]) -> bool:
-    return any(operator_of(cell) for row in rows for cell in row.cells)
+def _is_signed(row: Row) -> bool:
+    return any(map(operator_of, row.cells))
 
 
 def _word(cell: Cell) -> str:
@@ -72,15 +73,14 @@ def _split_ranges(header: Row, rows: list[Row], low: int) -> list[Row]:
     return split
 
 
-def _with_operator_first(rows: list[Row]) -> list[Row]:
+def _with_operator_first(rows: list[Row], first: Row) -> list[Row]:
     """Where the operator is the last column, it changes places with the right side."""
-    signed = [row for row in rows if any(map(operator_of, row.cells))]
-    end = signed[0].length if signed else 0
-    if end < 3 or not all(row.length == end and operator_of(row.at(end - 1)) for row in signed):
-        return rows
+    end, above = first.length, [row for row in rows[: rows.index(first)] if row.length > 1]
     # Unless its title says so, the cell before may as well be a coefficient.
-    above = [row for row in rows[: rows.index(signed[0])] if row.length > 1]
     if not above or above[-1].length != end or _word(above[-1].at(end - 1)) not in OPERATOR_TITLES:
+        return rows
+    signed = filter(_is_signed, rows)
+    if end < 3 or not all(row.length == end and operator_of(row.at(end - 1)) for row in signed):
         return rows
     return [
         Row(r.line, [*r.cells[: end - 2], r.at(end - 1), r.at(end - 2)]) if r.length == end else r

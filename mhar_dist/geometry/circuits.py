@@ -10,14 +10,13 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from ..compiled import kernel, routine
-from .matrices import CANCELLED, unit_rows
+from .matrices import CANCELLED, Compressed, compressed, unit_rows
 from .region import Projector
 
 _PER_VARIABLE = 4
 _LONGEST = 12
 _CANDIDATES = 512  # columns tried for each cancellation
 _WIDEST = 64  # equalities that a partial circuit may leave unbalanced
-Compressed = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def find_circuits(projector: Projector) -> sparse.csr_array | None:
@@ -31,7 +30,7 @@ def find_circuits(projector: Projector) -> sparse.csr_array | None:
     weights = np.zeros((len(starts), _LONGEST))
     scratch = np.zeros(E.shape[0]), np.zeros(_LONGEST * _WIDEST, np.int64)
     chances = random.integers(2**30, size=members.shape, dtype=np.int32)
-    _search(_parts(E), _parts(columns), starts, chances, members, weights, *scratch)
+    _search(compressed(E), compressed(columns), starts, chances, members, weights, *scratch)
     row, slot = np.nonzero(members >= 0)
     moves = sparse.csr_array((weights[row, slot], (row, members[row, slot])), (len(starts), n))
     moves = unit_rows(moves[np.diff(moves.indptr) > 0])
@@ -39,10 +38,6 @@ def find_circuits(projector: Projector) -> sparse.csr_array | None:
     probe = projector(random.standard_normal(n))
     missed = lsqr(moves.T, probe, atol=0, btol=1e-9, iter_lim=1000)[3] if moves.shape[0] else np.inf
     return moves if missed < 1e-8 * np.linalg.norm(probe) else None
-
-
-def _parts(matrix: sparse.csr_array) -> Compressed:
-    return matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
 
 
 @routine

@@ -1,13 +1,15 @@
 """Make points meet the user's own constraints, or refuse them."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from ..compiled import kernel
 from ..errors import RunError
-from ..polytope import Polytope
-from .matrices import compact, rescale
+from ..polytope import Matrix, Polytope
+from .matrices import Compressed, compact, compressed, rescale
 
 TOLERANCE = 1e-9
 
@@ -20,10 +22,16 @@ class Feasibility:
         blocks = [sparse.csr_array(polytope.A_ub), sparse.csr_array(polytope.A_eq)]
         self._sparse = sparse.csr_array(sparse.vstack(blocks, format="csr"))
         self._rows = compact(self._sparse)
-        self._pattern = self._sparse.indices.astype(np.int32), self._sparse.indptr.astype(np.int64)
-        self._magnitudes = abs(self._rows)
         self._sides = np.r_[polytope.b_ub, polytope.b_eq]
         self._inequalities = len(polytope.b_ub)
+
+    @cached_property
+    def _compressed(self) -> Compressed:
+        return compressed(self._sparse)
+
+    @cached_property
+    def _magnitudes(self) -> Matrix:
+        return abs(self._rows)
 
     def enforce(self, x: np.ndarray) -> None:
         """Mend rounding errors in (count, n) points in place; anything larger is an error."""
@@ -57,11 +65,11 @@ class Feasibility:
 
     def _broken(self, x: np.ndarray) -> np.ndarray:
         """(rows, count): which point breaks which row."""
-        if not isinstance(rows := self._rows, np.ndarray):
-            broken, sums = np.empty((rows.shape[0], len(x)), bool), np.empty((2, len(x)))
-            if rows.shape[0]:
-                parts, columns = (rows.data, *self._pattern), np.ascontiguousarray(x.T)
-                _find_broken(parts, self._sides, self._inequalities, columns, sums, broken)
+        if not isinstance(self._rows, np.ndarray):
+            broken, sums = np.empty((len(self._sides), len(x)), bool), np.empty((2, len(x)))
+            if len(self._sides):
+                rows, columns = self._compressed, np.ascontiguousarray(x.T)
+                _find_broken(rows, self._sides, self._inequalities, columns, sums, broken)
             return broken
         columns = x.T
         excess = self._excess(columns)
@@ -93,7 +101,7 @@ class Feasibility:
 
 @kernel
 def _find_broken(
-    rows: tuple[np.ndarray, np.ndarray, np.ndarray],
+    rows: Compressed,
     sides: np.ndarray,
     inequalities: int,
     columns: np.ndarray,

@@ -15,6 +15,8 @@ CANCELLED = 1024 * EPSILON
 # Above this share of non-zeros, dense products are the faster.
 _DENSE_SHARE = 0.25
 
+Compressed = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 
 def rescale(
     matrix: Matrix, rows: np.ndarray | None, columns: np.ndarray | None
@@ -60,6 +62,11 @@ def is_dense(matrix: sparse.csr_array) -> bool:
 def compact(matrix: sparse.csr_array) -> Matrix:
     """The form in which products with this matrix are fastest."""
     return np.ascontiguousarray(matrix.toarray()) if is_dense(matrix) else matrix
+
+
+def compressed(matrix: sparse.csr_array) -> Compressed:
+    """Data, indices and row starts in fixed types, so that a kernel is compiled once."""
+    return matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
 
 
 def matrix_bytes(matrix: Matrix) -> int:

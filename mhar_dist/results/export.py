@@ -72,5 +72,5 @@ def export(run: Run, path: Path, overwrite: bool, progress: Callable[[float], No
     with new_file(path, overwrite) as stream:
         write(stream, run, slabs())
     if run.draws and not run.converged:  # the file itself has no place to say so
-        message = f"The run has not converged: {'; '.join(run._problems)}."
+        message = f"The run has not converged: {run._diagnosis}."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)

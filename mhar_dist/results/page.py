@@ -49,7 +49,7 @@ def opening(result: Result, passed: str, advice: str) -> Iterator[str]:
     if result.partial:
         yield f'<p class="verdict partial"><b>Unfinished:</b> {escape(result._unfinished())}</p>'
     if not result.converged:
-        problems = escape(f"{'; '.join(result._problems)}. {advice}")
+        problems = escape(f"{result._diagnosis}. {advice}")
         yield f'<p class="verdict"><b>Not converged:</b> {problems}</p>'
     else:
         yield f'<p class="verdict good"><b>Converged{" so far" * result.partial}.</b> {passed}</p>'

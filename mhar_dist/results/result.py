@@ -1,11 +1,10 @@
 """What samples and volumes have in common."""
 
-import shlex
-
 from ..plan import Plan
 from ..presentation import Presented
 from ..store.files import MemoryFiles
 from ..store.run_store import RunStore
+from ..wording import resume_command
 
 
 class Result(Presented):
@@ -30,6 +29,10 @@ class Result(Presented):
     def _problems(self) -> list[str]:
         raise NotImplementedError
 
+    @property
+    def _diagnosis(self) -> str:
+        return "; ".join(self._problems)
+
     def _progress(self) -> str:
         """How far an unfinished run has come."""
         raise NotImplementedError
@@ -39,12 +42,12 @@ class Result(Presented):
         raise NotImplementedError
 
     def _unfinished(self) -> str:
-        resume = f"; to go on: mhar-dist resume {shlex.quote(self.store)}" if self.store else ""
+        resume = f"; to go on: {resume_command(self.store)}" if self.store else ""
         return f"{self._progress()}{resume}"
 
     def _facts(self) -> dict[str, str]:
         found, settings = self._own_facts()
-        state = "converged" if self.converged else f"NOT converged: {'; '.join(self._problems)}"
+        state = "converged" if self.converged else f"NOT converged: {self._diagnosis}"
         return {
             **self._store.attributes.get("about", {}),
             **found,
