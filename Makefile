@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ECOLI := import cobra, pathlib; print(pathlib.Path(cobra.__file__).parent / "data/textbook.xml.gz")
 
-.PHONY: demo test lint
+.PHONY: demo test lint smoke
 
 # Each demo gets a new folder, so that no run is ever overwritten.
 demo: .venv/sbml
@@ -18,6 +18,13 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# A plain install, as a user makes it, on the Python that PYTHON names.
+smoke:
+	@folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && set -x && \
+	$(PYTHON) -m venv $$folder && $$folder/bin/pip install --quiet . pytest && \
+	$$folder/bin/pytest --noconftest -p no:cacheprovider -o pythonpath= tests/test_smoke.py
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 
 import mhar_dist as md
 from mhar_dist.diagnostics.summary import COLUMNS, Draws, summarise
-from mhar_dist.geometry.elimination import eliminate
-from mhar_dist.geometry.projection import orthonormal
+from mhar_dist.linear.elimination import eliminate
+from mhar_dist.linear.projection import orthonormal
 
 CHAINS = 4
 ECOLI = DATA / "metabolic/bigg/e_coli_core.xml.gz"
@@ -29,7 +29,7 @@ def statistics(x: np.ndarray) -> dict[str, np.ndarray]:
 
 def hopsy_walks(body: md.Body, seconds: float) -> list[tuple[float, str, dict[str, np.ndarray]]]:
     """hopsy gets our rounded body, of full dimension, and `seconds` a walk after its warm-up."""
-    region, frame = body._region, body._frame
+    region, frame = body._prepared.region, body._prepared.frame
     # Triangular, as a Cholesky factor would round it: the basis matters to a coordinate walk.
     basis = orthonormal(eliminate(region.projector.equalities).basis)
     rows, limits = region.all_rows() @ basis, np.r_[region.upper, -region.lower]

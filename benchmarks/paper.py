@@ -34,7 +34,7 @@ def speeds(device: str) -> None:
     print(f"| Body | n | Steps/s, {device} | Best z | The paper, P100 |\n|---|---|---|---|---|")
     for panel, (shape, published) in zip(panels, P100.items(), strict=True):
         for n, theirs in zip(SIZES, published, strict=True):
-            region = md.prepare(shape(n), rounding=False)._region
+            region = md.prepare(shape(n), rounding=False)._prepared.region
             rates = dict(time_blocks(Mhar(), region, "auto", seconds=0.15))
             z = max(rates, key=rates.get)
             print(f"| {shape.__name__} | {n} | {rates[z]:,.0f} | {z} | {theirs:,.0f} |", flush=True)

@@ -17,7 +17,7 @@ from measure import begin, report, timed
 
 import mhar_dist as md
 from mhar_dist.entry import sample as sampling
-from mhar_dist.planning.pilot import Tuning
+from mhar_dist.planning.pilot import Pilot, Tuning
 
 # For each chunk. Checking and writing one takes some 5 ms, which real workers spend on their own
 # hosts; here 256 of them share one GIL, so shorter legs would measure that and not the scheduler.
@@ -59,7 +59,7 @@ def efficiency(workers: int, seconds: float) -> tuple[float, float]:
         ) as cluster,
         Client(cluster) as client,
         tempfile.TemporaryDirectory() as folder,
-        mock.patch.object(sampling, "_tune", lambda *_: Tuning(Waiting(), 1, 0)),
+        mock.patch.object(Pilot, "choose", lambda *_: Tuning(Waiting(), 1, 0)),
         mock.patch.object(sampling, "warn_unless_converged"),  # a waiting walk never mixes
     ):
         samples, before = 8 * workers * round(seconds / LEG_SECONDS), time.process_time()

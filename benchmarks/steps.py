@@ -25,7 +25,9 @@ def our_rate(body: md.Body, seconds: float, workers: int = 1, **options: Any) ->
 
 
 def kernel_rate(body: md.Body, seconds: float) -> float:
-    return steps_per_second(cpu.mhar_kernel(body._region), body._region.size, 8, seconds)
+    return steps_per_second(
+        cpu.mhar_kernel(body._prepared.region), body._prepared.region.size, 8, seconds
+    )
 
 
 def mhar_rate(polytope: md.Polytope) -> float:

@@ -16,13 +16,12 @@ from .errors import (
     StoreError,
     UnboundedPolytopeError,
 )
-
-__version__ = "0.1.0"
+from .runtime.version import __version__ as __version__
 
 # Loaded on first use, so that `mhar-dist --help` waits for neither NumPy nor Dask.
 _HOMES = {
-    "Body": "geometry.body",
-    "Gaussian": "geometry.gaussian",
+    "Body": "body",
+    "Gaussian": "targets.gaussian",
     "Polytope": "polytope",
     "Run": "results.run",
     "Volume": "results.volume",
@@ -32,7 +31,7 @@ _HOMES = {
     "friedman_rafsky": "diagnostics.two_sample",
     "open_run": "entry.open_run",
     "prepare": "entry.prepare",
-    "projection_matrix": "geometry.projection",
+    "projection_matrix": "entry.prepare",
     "read": "formats",
     "resume": "entry.resume",
     "sample": "entry.sample",
@@ -41,20 +40,19 @@ _HOMES = {
 }
 
 if _TYPE_CHECKING:
+    from .body import Body
     from .diagnostics.two_sample import friedman_rafsky
     from .entry.open_run import open_run
-    from .entry.prepare import chebyshev_center, prepare
+    from .entry.prepare import chebyshev_center, prepare, projection_matrix
     from .entry.resume import resume
     from .entry.sample import sample
     from .entry.volume import volume
     from .formats import read
-    from .geometry.body import Body
-    from .geometry.gaussian import Gaussian
-    from .geometry.projection import projection_matrix
     from .polytope import Polytope
     from .results.run import Run
     from .results.volume import Volume
     from .shapes import birkhoff, cube, simplex
+    from .targets.gaussian import Gaussian
 else:
 
     def __getattr__(name: str) -> object:

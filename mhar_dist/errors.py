@@ -1,7 +1,5 @@
 """The errors and warnings that users can catch."""
 
-from typing import Any
-
 
 class PolytopeError(ValueError):
     """The base of every refusal. The command prints it and exits with status 2."""
@@ -21,8 +19,6 @@ class EmptyPolytopeError(PolytopeError):
 
 class UnboundedPolytopeError(PolytopeError):
     """The set reaches to infinity, so it has no uniform law and no volume."""
-
-    _growing: Any  # true for each variable that can
 
 
 class StoreError(PolytopeError):

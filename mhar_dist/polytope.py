@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .arguments.arrays import BYTES_PER_VARIABLE, as_bound, as_matrix, as_vector
+from .arguments.cobra_model import cobra_ranges
+from .arguments.labelled import as_row, as_series, in_order, index_of, labels_of, variable_labels
 from .errors import InputError
-from .labelled import as_row, as_series, in_order, index_of, labels_of, variable_labels
-from .memory import require_memory
-from .presentation import Presented
-from .wording import counted, listing
-
-Matrix: TypeAlias = np.ndarray | sparse.csr_array
+from .linear.matrices import Matrix
+from .runtime.memory import require_memory
+from .text.presentation import Presented
+from .text.wording import counted, listing
 
 ARGUMENTS = ("A_ub", "b_ub", "A_eq", "b_eq", "lb", "ub", "names")
-# Bounds, a name and the vectors of preparation, for one variable or one row.
-BYTES_PER_VARIABLE = 200
 
 
 class Polytope(Presented):
@@ -65,7 +64,7 @@ class Polytope(Presented):
         b_ub = in_order(b_ub, "index", index_of(A_ub, "index"), "b_ub")
         b_eq = in_order(b_eq, "index", index_of(A_eq, "index"), "b_eq")
         inequalities, equalities = as_matrix(A_ub, "A_ub"), as_matrix(A_eq, "A_eq")
-        lower, upper = _bound(lb, "lb", -np.inf), _bound(ub, "ub", np.inf)
+        lower, upper = as_bound(lb, "lb", -np.inf), as_bound(ub, "ub", np.inf)
         n = _count_variables(inequalities, equalities, lower, upper, given_names)
         require_memory(n * BYTES_PER_VARIABLE, f"A polytope with {n:,} variables")
         self.A_ub, self.b_ub = _rows(inequalities, b_ub, n, "ub")
@@ -80,9 +79,7 @@ class Polytope(Presented):
 
         Solver variables that belong to no reaction become further variables, after the fluxes.
         """
-        from .formats.cobra_model import from_model
-
-        return from_model(model)._named(str(model.id or ""))
+        return from_ranges(*cobra_ranges(model))._named(str(model.id or ""))
 
     def _named(self, source: str) -> Polytope:
         self._source = source
@@ -118,66 +115,24 @@ class Polytope(Presented):
         }
 
 
-def as_numbers(value: Any, name: str) -> np.ndarray:
-    """A float64 copy of `value`, or an error that names the argument."""
-    try:
-        if np.iscomplexobj(value):
-            raise TypeError("it is complex")
-        return np.array(value.toarray() if sparse.issparse(value) else value, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} is not a rectangular array of real numbers: {error}") from None
-
-
-def as_matrix(value: Any, name: str) -> Matrix | None:
-    """A finite float64 copy of a matrix argument; None if it is absent or an empty list."""
-    if value is None:
-        return None
-    if sparse.issparse(value):
-        require_memory(sum(value.shape) * BYTES_PER_VARIABLE, f"{name} of shape {value.shape}")
-        matrix = sparse.csr_array(value.reshape(1, -1) if value.ndim == 1 else value, copy=True)
-        matrix.data = as_numbers(matrix.data, name)
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        entries = matrix.tocoo()
-        bad = np.transpose(entries.coords)[~np.isfinite(entries.data)]
-    else:
-        matrix = as_numbers(value, name)
-        if matrix.shape in ((0,), (0, 0)):
-            return None
-        if matrix.ndim not in (1, 2):
-            raise InputError(f"{name} must be a matrix, but has shape {matrix.shape}")
-        matrix = np.atleast_2d(matrix)
-        bad = np.argwhere(~np.isfinite(matrix))
-    if len(bad):
-        i, j = bad[0]
-        raise InputError(f"{name}[{i}, {j}] is {_spell(matrix[i, j])}; it must be finite")
-    return matrix
-
-
-def _spell(number: float) -> str:
-    return "NaN" if np.isnan(number) else str(number)
-
-
-def _vector(value: Any, name: str) -> np.ndarray:
-    vector = as_numbers(value, name)
-    if vector.ndim == 2 and 1 in vector.shape:
-        vector = vector.ravel()
-    if vector.ndim > 1:
-        raise InputError(f"{name} must be a vector, but has shape {vector.shape}")
-    if np.isnan(vector).any():
-        raise InputError(f"{name}[{np.isnan(vector).argmax()}] is NaN; it must be a number")
-    return vector
-
-
-def _bound(value: Any, name: str, absent: float) -> np.ndarray:
-    if value is None:
-        return np.array(absent)
-    if isinstance(value, list | tuple) or (getattr(value, "dtype", None) == "O" and value.ndim):
-        value = [absent if entry is None else entry for entry in value]
-    bound = _vector(value, name)
-    if (bound == -absent).any():
-        raise InputError(f"{name} holds {-absent}; use None or {absent} for no bound")
-    return bound
+def from_ranges(
+    matrix: sparse.csr_array,
+    limits: np.ndarray,
+    bounds: Any,
+    names: list[str] | None,
+    labels: list[str],
+) -> Polytope:
+    """``limits[0] <= matrix @ x <= limits[1]`` and ``bounds[0] <= x <= bounds[1]``."""
+    lower, upper = limits
+    equal = np.flatnonzero(lower == upper)
+    # An inequality for each finite side, in the order of the rows. NaN stays, to be refused.
+    row, is_lower = np.nonzero(np.c_[upper != np.inf, lower != -np.inf] & (lower != upper)[:, None])
+    A_ub = sparse.diags_array(1.0 - 2 * is_lower) @ matrix[row]
+    b_ub = np.where(is_lower, 0.0 - lower[row], upper[row])
+    polytope = Polytope(A_ub, b_ub, matrix[equal], lower[equal], bounds[0], bounds[1], names)
+    polytope._ub_labels = [labels[i] for i in row]
+    polytope._eq_labels = [labels[i] for i in equal]
+    return polytope
 
 
 def _names(names: Sequence[str] | None) -> list[str] | None:
@@ -208,7 +163,7 @@ def _count_variables(
 
 
 def _rows(matrix: Matrix | None, side: Any, n: int, kind: str) -> tuple[Matrix, np.ndarray]:
-    b = np.empty(0) if side is None else np.atleast_1d(_vector(side, f"b_{kind}"))
+    b = np.empty(0) if side is None else np.atleast_1d(as_vector(side, f"b_{kind}"))
     A = np.empty((0, n)) if matrix is None else matrix
     if A.shape[0] != len(b):
         raise InputError(

@@ -5,9 +5,10 @@ from numbers import Integral
 import numpy as np
 from scipy import sparse
 
+from .arguments.arrays import BYTES_PER_VARIABLE
 from .errors import InputError
-from .memory import require_memory
-from .polytope import BYTES_PER_VARIABLE, Polytope
+from .polytope import Polytope
+from .runtime.memory import require_memory
 
 
 def cube(n: int) -> Polytope:

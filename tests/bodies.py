@@ -39,8 +39,8 @@ FORMS = {
 
 @cache
 def body_of(form):
-    return md.prepare(FORMS[form]())
+    return md.prepare(FORMS[form]())._prepared
 
 
 def region_of(form):
-    return body_of(form)._region
+    return body_of(form).region

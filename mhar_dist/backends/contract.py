@@ -9,7 +9,7 @@
 4. A leg depends on nothing but the positions at its start and the fields of `Leg`. Whatever else
    a kernel carries is rebuilt from the positions when a leg begins, so that the last draw of a
    leg is a complete checkpoint.
-5. Random numbers are those of `mhar_dist.streams`.
+5. Random numbers are those of `mhar_dist.steps.streams`.
 """
 
 from collections.abc import Callable
@@ -19,26 +19,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from ..geometry.region import Region
+from ..geometry.prepared.region import Region
+from ..steps.leg import Leg
 
 # Steps between rebuilds of the carried row values. Each step adds one rounding error to them.
 REFRESH_STEPS = 256
 REFRESH_SWEEPS = 64  # for the coordinate walk, whose steps each touch few rows
-
-
-@dataclass(frozen=True, eq=False)
-class Leg:
-    """``draws * thin`` steps from step number `step`, keeping every thin-th position."""
-
-    key: tuple[int, int]
-    walks: np.ndarray  # the stream number of each walk of the block
-    step: int
-    draws: int
-    thin: int
-
-    @property
-    def end(self) -> int:
-        return self.step + self.draws * self.thin
 
 
 @dataclass(frozen=True, eq=False)

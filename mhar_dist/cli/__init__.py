@@ -6,8 +6,8 @@ import sys
 
 import click
 
-from .. import __version__
 from ..errors import PolytopeError
+from ..runtime.version import __version__
 from .doctor import doctor
 from .export import export
 from .inspect import inspect

@@ -19,7 +19,7 @@ from .messages import print_json
 @flags.json_option
 def doctor(client: str | None, workers: int | None, device: str, store: str, as_json: bool) -> None:
     """Check each worker's device, versions and store access."""
-    from .. import options
+    from ..arguments import options
     from ..entry.doctor import examine
 
     report = examine(client, options.count(workers, "workers"), device, store)

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..wording import listing
+from ..text.wording import listing
 from . import flags
 from .messages import print_json
 from .source import load_input
 
 if TYPE_CHECKING:
-    from ..geometry.body import Body
+    from ..geometry.prepared.body import PreparedBody
 
 _SHAPINGS = {
     "rounded": "dense: rounded by a linear map",
@@ -20,12 +20,12 @@ _SHAPINGS = {
 }
 
 
-def _facts(body: Body) -> dict[str, Any]:
+def _facts(body: PreparedBody) -> dict[str, Any]:
     import numpy as np
 
-    from ..geometry.matrices import matrix_bytes
+    from ..linear.matrices import matrix_bytes
 
-    p, frame, findings = body.polytope, body._frame, body._findings
+    p, frame, findings = body.polytope, body.frame, body.findings
     values = np.clip(frame.origin, p.lb, p.ub)
     return {
         "status": "bounded",
@@ -39,8 +39,8 @@ def _facts(body: Body) -> dict[str, Any]:
         "axis_ratio_before": findings.axis_ratio_before,
         "axis_ratio_after": findings.axis_ratio_after,
         "shaping": findings.shaping,
-        "walls": len(body._region.lower),
-        "memory_bytes": body._region.nbytes + matrix_bytes(frame.transform),
+        "walls": len(body.region.lower),
+        "memory_bytes": body.region.nbytes + matrix_bytes(frame.transform),
         "notes": findings.notes,
     }
 
@@ -54,10 +54,10 @@ def _listed(names: list[str]) -> str:
 @flags.json_option
 def inspect(source: str, relax: bool, clip: float | None, as_json: bool) -> None:
     """Show the size, dimension and shape of INPUT."""
-    from ..entry.prepare import prepare
-    from ..memory import format_bytes
+    from ..entry.prepare import prepared
+    from ..runtime.memory import format_bytes
 
-    facts = _facts(body := prepare(load_input(source, relax), clip=clip))
+    facts = _facts(body := prepared(load_input(source, relax), True, clip))
     if as_json:
         print_json(facts)
         return

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 
 def load_input(source: str, relax: bool) -> Polytope:
-    from ..display import stages
     from ..formats import read
     from ..shapes import SHAPES
+    from ..text.progress import stages
 
     shape = re.fullmatch(r"([A-Za-z]{2,}):([^/\\]*)", source + ":" * (source in SHAPES))
     if shape is None or os.path.exists(source):

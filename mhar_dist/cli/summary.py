@@ -2,7 +2,7 @@
 
 import click
 
-from ..wording import shortened
+from ..text.wording import shortened
 from . import flags
 from .messages import print_json
 from .results import print_result, result_facts

@@ -25,13 +25,13 @@ def tune(
     as_json: bool,
 ) -> None:
     """Find the fastest block size z for MHAR on INPUT."""
-    from .. import options
-    from ..entry.prepare import prepare
+    from ..arguments import options
+    from ..entry.prepare import prepared
     from ..entry.tune import best_block, time_blocks
     from ..walks import Mhar
 
     options.positive(seconds, "seconds")
-    region = prepare(load_input(source, relax), rounding=rounding, clip=clip)._region
+    region = prepared(load_input(source, relax), rounding, clip).region
     rates = []
     if not as_json:
         click.echo(f"{'z':>8}  {'steps/s':>14}")

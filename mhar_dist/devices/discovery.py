@@ -3,10 +3,10 @@
 import os
 from dataclasses import dataclass
 
+from ..arguments.options import choice
 from ..backends.cuda.program import import_cupy
-from ..display import logger
 from ..errors import InputError, RunError
-from ..options import choice
+from ..text.progress import logger
 
 
 @dataclass(frozen=True)

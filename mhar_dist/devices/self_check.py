@@ -1,27 +1,26 @@
 """Run every GPU kernel for a few steps beside the CPU's, and refuse the GPU if they differ."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from scipy import sparse
 
 from ..backends import cpu, cuda
-from ..backends.contract import TALLIES, Leg
 from ..errors import DeviceError
 from ..geometry.prepare import prepare_body
-from ..geometry.region import Region
+from ..geometry.prepared.region import Region
 from ..polytope import Polytope
-from ..walks import Billiard, Coordinate, Mhar, Walk
+from ..steps.leg import Leg
+from ..walks import WALKS, Walk
 from ..walks.annealing import Annealing
+from ..walks.walk import Probe
 
+_KINDS: list[type[Walk]] = [*WALKS.values(), Annealing]
 _WALKS = 5
-# Differences in the order of rounding grow along a walk, so the runs are short.
-_TOLERANCE, _SINGLE_TOLERANCE = 1e-7, 1e-3
 
 
-def _trials() -> Iterator[tuple[str, Region, Walk, int]]:
+def _trials() -> Iterator[tuple[str, Region, Probe]]:
     rows = np.sin(np.arange(1, 150 * 7 + 1) ** 2).reshape(150, 7)
 
     def links(n: int) -> tuple[sparse.sparray, np.ndarray]:
@@ -35,21 +34,14 @@ def _trials() -> Iterator[tuple[str, Region, Walk, int]]:
     }
     for name, polytope in polytopes.items():
         body = prepare_body(polytope, True, lambda stage: None)
-        region, billiard = body._region, Billiard.on(body, 0.2 if name == "large" else 0.7)
-        yield name, region, Mhar(), 3
-        yield name, region, replace(billiard, single=False, stored_gram=name != "large"), 1
-        if name != "large":
-            yield name, region, Coordinate.on(region), 10
-            yield name, region, replace(billiard, precision=0.5), 1
-            annealing = Annealing.along(billiard, 3, np.array([40.0, 9, 0]), np.full(2, 0.3))
-            yield name, region, annealing, annealing.steps
+        for kind in _KINDS:
+            for probe in kind.probes(body, large=name == "large"):
+                yield name, body.region, probe
 
 
 def disagreement(region: Region, walk: Walk, leg: Leg) -> float:
     """The largest difference between the two back ends' draws."""
-    start, results = np.zeros((len(leg.walks), region.size)), []
-    if isinstance(walk, Annealing):
-        start = np.pad(start, ((0, 0), (0, TALLIES)))
+    start, results = np.zeros((len(leg.walks), walk.state_size(region))), []
     for backend in (cpu, cuda):
         kernel = walk.kernel(backend, region)
         results.append(kernel.advance(kernel.place(start), leg)())
@@ -60,10 +52,9 @@ def disagreement(region: Region, walk: Walk, leg: Leg) -> float:
 def require_sound_gpu() -> None:
     """Raises DeviceError. Only a pass is remembered, since a fault may go away."""
     try:
-        for name, region, walk, thin in _trials():
-            step, draws = (0, 1) if isinstance(walk, Annealing) else (2**33, 2)
+        for name, region, (walk, thin, step, draws, tolerance) in _trials():
             gap = disagreement(region, walk, Leg((1, 2), np.arange(_WALKS), step, draws, thin))
-            if not gap < (_SINGLE_TOLERANCE if getattr(walk, "single", False) else _TOLERANCE):
+            if not gap < tolerance:
                 raise ArithmeticError(
                     f"its {walk.name} kernel is off by {gap:.1g} on a {name} body"
                 )

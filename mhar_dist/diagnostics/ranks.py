@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from ..compiled import kernel, routine
+from ..runtime.compiled import kernel, routine
 
 
 @lru_cache(maxsize=1)

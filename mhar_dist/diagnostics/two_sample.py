@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments.arrays import as_numbers
 from ..errors import InputError
-from ..polytope import as_numbers
 
 
 def friedman_rafsky(a: Any, b: Any) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..plan import Plan
+from ..steps.plan import Plan
 from .estimators import is_nested, is_split, r_hat_by_chance
 from .summary import COLUMNS
 

@@ -12,8 +12,8 @@ from dask.system import CPU_COUNT
 from distributed import Client
 
 from ..devices.discovery import Gpu, describe_gpu, local_gpus, read_device
-from ..display import logger
 from ..errors import InputError, RunError
+from ..text.progress import logger
 from .embedded import start_gpu_processes, start_threads
 
 NO_WORKERS = "No workers are connected; waiting for some to join."

@@ -12,11 +12,11 @@ from contextlib import contextmanager, suppress
 
 from distributed import Future, KilledWorker
 
-from ..display import logger
 from ..errors import RunError, StoreError
 from ..store.files import MemoryFiles
 from ..store.lease import holds_lease
 from ..store.run_store import RunStore
+from ..text.progress import logger
 from .broadcast import Assignment, broadcast
 from .cluster import NO_WORKERS, Cluster, count_slots
 from .job import Job

@@ -8,7 +8,7 @@ from distributed import Client, Scheduler, SpecCluster, Worker
 from distributed.comm import inproc
 
 from ..errors import RunError
-from ..extras import import_extra
+from ..runtime.extras import import_extra
 
 # Dask always serves HTTP, and by default on every interface.
 _LOOPBACK = "127.0.0.1:0"

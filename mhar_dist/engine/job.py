@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..plan import Plan
+from ..steps.plan import Plan
 from ..store.layout import Checkpoint
 
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from distributed import get_worker
 
 from ..errors import DeviceError, DiskFullError, PolytopeError, StoreError
+from ..runtime.threads import single_threaded_blas
 from ..store.chunks import damaged
 from ..store.files import Files
 from ..store.lease import holds_lease
-from ..threads import single_threaded_blas
 from .broadcast import Assignment, working_on
 
 # A segment that sends its chunks through the coordinator ends once it holds this much.

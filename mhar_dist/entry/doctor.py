@@ -6,11 +6,11 @@ from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
-from .. import __version__
 from ..devices.discovery import Gpu, describe_gpu
 from ..engine.cluster import open_cluster
 from ..errors import InputError, PolytopeError
-from ..memory import format_bytes
+from ..runtime.memory import format_bytes
+from ..runtime.version import __version__
 from ..store.files import Files, LocalFiles, files_at
 
 _PACKAGES = ("distributed", "numpy", "scipy", "numba", "dask-cuda", "cupy-cuda12x", "cupy-cuda13x")

@@ -3,16 +3,23 @@
 import warnings
 from dataclasses import replace
 from os import PathLike
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from .. import options
-from ..display import logger, stages
-from ..errors import InputError, PolytopeWarning, UnboundedPolytopeError
-from ..geometry.body import Body
-from ..geometry.prepare import clipped, inscribed_ball, prepare_body
+from ..arguments import options
+from ..arguments.arrays import as_matrix
+from ..body import Body
+from ..errors import InputError, PolytopeWarning
+from ..geometry.forms.chebyshev import inscribed_ball
+from ..geometry.prepare import prepare_body
+from ..geometry.prepared.body import PreparedBody
+from ..linear.elimination import eliminate
+from ..linear.projection import orthonormal
 from ..polytope import Polytope
-from ..wording import listing
+from ..runtime.memory import require_memory
+from ..text.progress import logger, stages
 
 
 def prepare(
@@ -28,32 +35,28 @@ def prepare(
     ------
     EmptyPolytopeError, UnboundedPolytopeError
     """
+    body = prepared(polytope, rounding, clip)
+    return polytope if isinstance(polytope, Body) and body is polytope._prepared else Body(body)
+
+
+def prepared(polytope: Polytope | Body, rounding: bool | None, clip: float | None) -> PreparedBody:
+    """`prepare` for the other entry points, and the one place that looks inside a `Body`."""
     clip = options.positive(clip, "clip")
     if isinstance(polytope, Body):
-        if rounding is None or (polytope._findings.shaping != "none") == bool(rounding):
-            return polytope
-        return _with_clip(prepare(polytope.polytope, rounding=rounding), polytope._findings.clipped)
+        given = polytope._prepared
+        if rounding is None or given.is_unrounded != bool(rounding):
+            return given
+        body = prepared(given.polytope, rounding, None)
+        return replace(body, findings=replace(body.findings, clipped=given.findings.clipped))
     if not isinstance(polytope, Polytope):
         raise InputError(f"Expected a Polytope, not {type(polytope).__name__}{_hint(polytope)}")
-    polytope, rounding = polytope._frozen(), rounding is None or bool(rounding)
     with stages("Preparing") as tell:
-        try:
-            body = prepare_body(polytope, rounding, tell)
-        except UnboundedPolytopeError as error:
-            if clip is None:
-                raise
-            names = [polytope.names[j] for j in np.flatnonzero(error._growing)]
-            said = f"at {clip:g}: {listing(names)}"
-            logger.info(f"Clipped {said}")
-            body = prepare_body(clipped(polytope, error._growing, clip), rounding, tell)
-            body = _with_clip(body, said)
-    for note in body._findings.notes:
-        warnings.warn(note, PolytopeWarning, stacklevel=2)
+        body = prepare_body(polytope._frozen(), rounding is None or bool(rounding), tell, clip)
+    if body.findings.clipped:
+        logger.info(f"Clipped {body.findings.clipped}")
+    for note in body.findings.notes:
+        warnings.warn(note, PolytopeWarning, stacklevel=3)
     return body
-
-
-def _with_clip(body: Body, said: str) -> Body:
-    return replace(body, _findings=replace(body._findings, clipped=said))
 
 
 def _hint(value: object) -> str:
@@ -66,4 +69,18 @@ def _hint(value: object) -> str:
 
 def chebyshev_center(polytope: Polytope | Body) -> tuple[np.ndarray, float]:
     """The centre and the radius of the largest ball inside the polytope, within its affine hull."""
-    return inscribed_ball(prepare(polytope, rounding=False))
+    return inscribed_ball(prepared(polytope, False, None))
+
+
+def projection_matrix(A_eq: Any) -> np.ndarray:
+    """``I - A'(AA')^-1 A``, the orthogonal projection onto the null space of `A_eq`.
+
+    Dependent rows are allowed. The result is a dense n by n array.
+    """
+    matrix = as_matrix(A_eq, "A_eq")
+    if matrix is None:
+        raise InputError("A_eq has no columns, so the size of the projection is unknown")
+    n = matrix.shape[1]
+    require_memory(24 * n * n, f"A {n:,} by {n:,} projection matrix")
+    basis = orthonormal(eliminate(sparse.csr_array(matrix)).basis)
+    return basis @ basis.T.copy()

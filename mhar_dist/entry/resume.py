@@ -5,22 +5,23 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
-from .. import __version__, options
-from ..display import logger
+from ..arguments import options
 from ..engine.cluster import open_cluster
 from ..errors import InputError
 from ..jobs import load_job
 from ..jobs.inside import Inside, accepted
-from ..plan import Plan
 from ..results.run import Run
 from ..results.volume import Volume
+from ..runtime.version import __version__
+from ..steps.plan import Plan
 from ..store.files import LocalFiles, files_at
 from ..store.layout import SAMPLES
 from ..store.lease import lease
 from ..store.run_store import RunStore
+from ..text.progress import logger
 from . import sample_goal, volume_goal
 from .open_run import result_in
-from .running import coordinate
+from .running import coordinate, read_deadline
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -42,7 +43,7 @@ def resume(
     `n_samples` (the new total) or `ess` extends samples, and a smaller `error` a volume. The store
     holds all that is needed, except the function of a run that was sampled with `inside`.
     """
-    deadline, workers = options.deadline(max_time), options.count(workers, "workers")
+    deadline, workers = read_deadline(max_time), options.count(workers, "workers")
     files = RunStore(files_at(store)).files  # nothing is written to what is no store of ours
     with lease(files) as token:
         saved = RunStore(files)  # now that no one else can change it

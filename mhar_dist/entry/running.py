@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
+import math
 import os
 import secrets
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
-from .. import __version__
-from ..display import logger
+from ..arguments import options
 from ..engine.cluster import Cluster
 from ..engine.coordinator import Coordinator
 from ..errors import InputError
 from ..jobs.walking import WalkingJob
 from ..planning.cuts import LEG_SECONDS
+from ..runtime.version import __version__
 from ..store.files import Files, MemoryFiles, files_at
 from ..store.layout import Layout
 from ..store.lease import lease
 from ..store.run_store import RunStore, require_free
-from ..wording import resume_command
+from ..text.progress import logger
+from ..text.wording import resume_command
 
 _LONG_HOURS = 1.0
 _FILE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".npy", ".npz", ".json", ".html")
+
+
+def read_deadline(max_time: Any) -> float:
+    """On the monotonic clock, counted from now."""
+    return time.monotonic() + (options.positive(max_time, "max_time") or math.inf)
 
 
 def free_files(store: str | os.PathLike | None) -> Files:
@@ -46,8 +54,8 @@ def new_run(
         "run_id": secrets.token_hex(8),
         "created_by": f"mhar-dist {__version__}",
         "dim": job.body.dim,
-        "shaping": job.body._findings.shaping,
-        "about": job.body._about(),
+        "shaping": job.body.findings.shaping,
+        "about": job.body.about(),
         "seed": job.plan.seed,
         "plan": asdict(job.plan),
         "complete": False,
@@ -82,9 +90,9 @@ def _warn_if_long(cluster: Cluster, job: WalkingJob, store: RunStore) -> None:
     rounds = plan.blocks / min(plan.blocks, max(1, cluster.slots()))
     hours = rounds * steps / plan.leg_steps * LEG_SECONDS / 3600
     if hours > _LONG_HOURS:
-        time = f"{hours:.2g} hours" if hours < 48 else f"{hours / 24:,.0f} days"
+        length = f"{hours:.2g} hours" if hours < 48 else f"{hours / 24:,.0f} days"
         hint = " method='auto' needs far fewer steps." if plan.method == "mhar" else ""
         logger.warning(
-            f"This run will take roughly {time} here: {plan.thin:,} steps for each draw, after "
+            f"This run will take roughly {length} here: {plan.thin:,} steps for each draw, after "
             f"{plan.warmup:,} of warm-up.{hint}"
         )

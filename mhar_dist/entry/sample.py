@@ -6,25 +6,24 @@ import math
 import os
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from .. import options
-from ..display import stages
+from ..arguments import options
+from ..body import Body
 from ..engine.cluster import open_cluster
-from ..geometry.body import Body
-from ..geometry.gaussian import Gaussian, Whitened, whiten
-from ..geometry.start import locate_start
+from ..geometry.prepared.start import locate_start
 from ..jobs import make_sampling_job
 from ..jobs.inside import Inside
 from ..planning.cuts import fit_to_cluster, make_plan, sample_layout
-from ..planning.pilot import Pilot, Tuning
+from ..planning.pilot import Pilot
 from ..polytope import Polytope
 from ..results.run import Run
-from ..streams import MAX_WALKS
-from ..threads import single_threaded_blas
-from ..walks import WALKS, Coordinate, Mhar
-from .prepare import prepare
-from .running import free_files, new_run
+from ..runtime.threads import single_threaded_blas
+from ..steps.streams import MAX_WALKS
+from ..targets import read_target, stored_flags, walks_for
+from ..targets.gaussian import Gaussian
+from ..text.progress import stages
+from ..walks import WALKS
+from .prepare import prepared
+from .running import free_files, new_run, read_deadline
 from .sample_goal import first_goal, pursue, read_goal, warn_unless_converged
 from .share import count_share
 
@@ -84,54 +83,32 @@ def sample(
     ConvergenceWarning
         If the run has not mixed, or `max_time` cut it short.
     """
-    deadline, goal = options.deadline(max_time), read_goal(n_samples, ess)
+    deadline, goal = read_deadline(max_time), read_goal(n_samples, ess)
     options.choice(method, "method", ["auto", *WALKS])
     chains = options.count(chains, "chains", most=MAX_WALKS)
     block, workers = options.count(block, "block"), options.count(workers, "workers")
     thin, warmup = options.count(thin, "thin"), options.count(warmup, "warmup", least=0)
     seed, files = options.seed_or_fresh(seed), free_files(store)
-    body = prepare(polytope, rounding=rounding, clip=clip)
+    law = read_target(target)
+    kinds, body = walks_for(law, method), prepared(polytope, rounding, clip)
     with single_threaded_blas():
-        whitened = None if target is None else whiten(body, target)
-        if whitened:
-            options.choice(method, "With a Gaussian target, method", ["auto", "billiard"])
-            body = whitened.body
+        body, density = law.shape(body)
         points = locate_start(body, start, chains)
     with open_cluster(client, workers, device, deadline) as cluster:
-        tuning = _tune(body, method, points, seed, thin, warmup, whitened)
+        with stages("Tuning") as tell:
+            tuning = Pilot(body, density, points, seed, tell).choose(kinds, thin, warmup)
         walk, rate = tuning.walk, 1.0
         if inside is not None:
             share = count_share(cluster, body, tuning, inside, seed, math.inf, deadline)
             rate = math.exp(share.log_share)
         about, workforce = goal["n_samples"] or goal["ess"], (cluster.gpus, cluster.slots())
-        blocking = fit_to_cluster(*workforce, body._region, walk, chains, block, about)
+        blocking = fit_to_cluster(*workforce, body.region, walk, chains, block, about)
         plan = make_plan(body, tuning, cluster.device, blocking, seed, hit_rate=rate)
         job = make_sampling_job(plan, body, walk, points, inside)
-        law = {"gaussian": target is not None, "inside": inside is not None}
-        attributes = {"kind": "sample", "goal": first_goal(goal, plan), "target": law}
-        layout = sample_layout(body, plan, uniform=not any(law.values()))
+        flags = stored_flags(law) | {"inside": inside is not None}
+        attributes = {"kind": "sample", "goal": first_goal(goal, plan), "target": flags}
+        layout = sample_layout(body, plan, uniform=not any(flags.values()))
         with new_run(cluster, files, job, layout, attributes) as engine:
             run = pursue(*engine, deadline)
     warn_unless_converged(run, stacklevel=2)
     return run
-
-
-def _tune(
-    body: Body,
-    method: str,
-    start: np.ndarray,
-    seed: int,
-    thin: int | None,
-    warmup: int | None,
-    whitened: Whitened | None,
-) -> Tuning:
-    """What the user gave stands; a pilot runs only if something is left to choose."""
-    with stages("Tuning") as tell:
-        pilot = Pilot(body, start, seed, tell)
-        if thin and warmup is not None and body.dim and method in ("mhar", "coordinate"):
-            walk = Mhar() if method == "mhar" else Coordinate.on(body._region)
-            return pilot.untried(walk, thin, warmup)
-        chosen = pilot.choose_arcs(*whitened[1:]) if whitened and body.dim else pilot.choose(method)
-    return chosen._replace(
-        thin=thin or chosen.thin, warmup=chosen.warmup if warmup is None else warmup
-    )

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import options
+from ..arguments import options
 from ..diagnostics.verdict import GOOD_R_HAT
-from ..display import bar
 from ..engine.coordinator import Coordinator
 from ..errors import ConvergenceWarning, InputError
-from ..memory import require_memory
-from ..plan import Plan
 from ..results.run import Run
+from ..runtime.memory import require_memory
+from ..steps.plan import Plan
+from ..steps.streams import MAX_STEPS
 from ..store.files import MemoryFiles
 from ..store.layout import SAMPLES
 from ..store.run_store import RunStore
-from ..streams import MAX_STEPS
+from ..text.progress import bar
 
 # R-hat cannot be below 1.01 with any confidence in shorter chains.
 _LEAST_ESS_DRAWS = 32

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..display import bar
 from ..engine.cluster import Cluster
 from ..errors import InputError
-from ..geometry.body import Body
+from ..geometry.prepared.body import PreparedBody
 from ..jobs.inside import HITS, CountingJob, Inside
 from ..planning.cuts import Blocking, make_plan
 from ..planning.pilot import Tuning
+from ..steps.streams import SHARE, stream_key
 from ..store.files import MemoryFiles
 from ..store.layout import Layout
-from ..streams import SHARE, stream_key
+from ..text.progress import bar
 from .running import new_run
 
 # The same on any cluster. Independent chains give the error whatever their autocorrelation.
@@ -31,7 +31,7 @@ class Share(NamedTuple):
 
 def count_share(
     cluster: Cluster,
-    body: Body,
+    body: PreparedBody,
     tuning: Tuning,
     inside: Inside,
     seed: int,
@@ -44,8 +44,8 @@ def count_share(
     low, high = stream_key(seed, SHARE)
     blocking = _BLOCKING[cluster.device]
     plan = make_plan(body, tuning, cluster.device, blocking, low << 32 | high)
-    job = CountingJob(plan, body, tuning.walk, np.zeros((1, body._region.size)), inside)
-    layout = Layout(plan.chains, {HITS: (plan.block, plan.chunk_draws)}, body._region.size)
+    job = CountingJob(plan, body, tuning.walk, np.zeros((1, body.region.size)), inside)
+    layout = Layout(plan.chains, {HITS: (plan.block, plan.chunk_draws)}, body.region.size)
     draws = _FIRST_DRAWS
     with new_run(cluster, MemoryFiles(), job, layout, {}) as (store, coordinator):
         while True:

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..backends import load_backend
-from ..backends.contract import Kernel, Leg
+from ..backends.contract import Kernel
 from ..devices.discovery import describe_gpu, local_gpus
 from ..devices.self_check import require_sound_gpu
-from ..geometry.region import Region
-from ..memory import machine_memory
+from ..geometry.prepared.region import Region
+from ..runtime.memory import machine_memory
+from ..steps.leg import Leg
 from ..walks import Walk
 
 BLOCKS = {"cpu": [2**power for power in range(11)], "cuda": [4**power for power in range(10)]}

@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import options
-from ..backends.contract import TALLIES
-from ..display import stages
+from ..arguments import options
+from ..body import Body
 from ..engine.cluster import open_cluster
-from ..geometry.body import Body
 from ..jobs.inside import Inside
 from ..jobs.volume import VolumeJob
 from ..planning.cuts import fit_to_cluster, make_plan
@@ -21,8 +19,11 @@ from ..planning.schedule import choose_schedule
 from ..polytope import Polytope
 from ..results.volume import Estimate, Volume, combine
 from ..store.layout import LOG_WEIGHTS, Layout
-from .prepare import prepare
-from .running import free_files, new_run
+from ..targets.uniform import UniformTarget
+from ..text.progress import stages
+from ..walks.walk import Density
+from .prepare import prepared
+from .running import free_files, new_run, read_deadline
 from .share import Share, count_share
 from .volume_goal import first_goal, pursue, read_error, rough_walks, warn_unless_converged
 
@@ -61,25 +62,26 @@ def volume(
     ConvergenceWarning
         If the error was not reached, or cannot be trusted.
     """
-    deadline, workers = options.deadline(max_time), options.count(workers, "workers")
+    deadline, workers = read_deadline(max_time), options.count(workers, "workers")
     error, seed, files = read_error(error), options.seed_or_fresh(seed), free_files(store)
-    body, share = prepare(polytope, rounding=True, clip=clip), Share(0.0, 0.0)
-    region = body._region
+    body, share = prepared(polytope, True, clip), Share(0.0, 0.0)
+    region = body.region
     with open_cluster(client, workers, device, deadline) as cluster:
         with stages("Tuning") as tell:
             walk, variance, log_volumes = choose_schedule(body, seed, tell)
         if inside is not None:
             with stages("Tuning") as tell:
-                tuning = Pilot(body, np.zeros((1, region.size)), seed, tell).choose("auto")
+                pilot = Pilot(body, Density(), np.zeros((1, region.size)), seed, tell)
+                tuning = pilot.choose(UniformTarget.walks)
             share = count_share(cluster, body, tuning, inside, seed, error / math.sqrt(2), deadline)
         about = rough_walks(error, variance)
         blocking = fit_to_cluster(cluster.gpus, cluster.slots(), region, walk, None, None, about)
         passes = Tuning(walk, thin=walk.steps, warmup=0)
         plan = make_plan(body, passes, cluster.device, blocking, seed, _WEIGHTS_PER_CHUNK)
-        job = VolumeJob(plan, body, walk, np.zeros((1, region.size + TALLIES)))
+        job = VolumeJob(plan, body, walk, np.zeros((1, walk.state_size(region))))
         known = {
             "variance": variance,
-            "pilot": _rough(log_volumes + body._frame.log_jacobian),
+            "pilot": _rough(log_volumes + body.frame.log_jacobian),
             "share": share,
         }
         attributes = {

@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from .. import options
-from ..display import bar
+from ..arguments import options
 from ..engine.coordinator import Coordinator
 from ..errors import ConvergenceWarning, InputError
 from ..results.volume import Volume
+from ..steps.streams import MAX_WALKS
 from ..store.run_store import RunStore
-from ..streams import MAX_WALKS
+from ..text.progress import bar
 
 # Fewer passes than this give an error bar that is itself too uncertain.
 _LEAST_WALKS, _WALK_MULTIPLE = 64, 32

@@ -1,4 +1,4 @@
-"""A cobrapy model as a polytope of fluxes."""
+"""Files that cobrapy reads."""
 
 import logging
 import re
@@ -8,13 +8,9 @@ from collections.abc import Callable
 from logging.handlers import BufferingHandler
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
 from ..errors import InputError
 from ..polytope import Polytope
-from ..wording import listing
-from .rows import from_ranges
+from ..text.wording import listing
 from .source import Source
 
 
@@ -43,57 +39,4 @@ def load_model(source: Source, loader: Callable[[], Any], kind: str) -> Polytope
     )
     if names := list(dict.fromkeys(found[1] for found in missing if found)):
         source.warn(f"cobrapy's default flux bounds were assumed for {listing(names)}")
-    return from_model(model)
-
-
-def from_model(model: Any) -> Polytope:
-    """Mass balances and every other solver constraint, in terms of net fluxes."""
-    if not hasattr(model, "reactions") or not hasattr(model, "solver"):
-        raise InputError(f"Expected a cobra.Model, not {type(model).__name__}")
-    reactions = list(model.reactions)
-    if not reactions:
-        raise InputError("the model has no reactions")
-    model.solver.update()
-    reverse = {reaction.reverse_id: j for j, reaction in enumerate(reactions)}
-    column = {reaction.id: j for j, reaction in enumerate(reactions)}
-    extras = [v for v in model.variables if v.name not in column and v.name not in reverse]
-    column |= {variable.name: len(reactions) + j for j, variable in enumerate(extras)}
-    for variable in model.variables:
-        if variable.type != "continuous":
-            raise InputError(f"the model's variable {variable.name} is {variable.type}")
-    bounds = np.array([r.bounds for r in reactions] + [_limits(v) for v in extras], float).T
-
-    constraints = list(model.constraints)
-    entries = []
-    for i, constraint in enumerate(constraints):
-        if not constraint.is_Linear or constraint.indicator_variable is not None:
-            raise InputError(f"the model's constraint {constraint.name} is not linear")
-        terms = constraint.get_linear_coefficients(constraint.variables)
-        weights = {variable.name: float(weight) for variable, weight in terms.items()}
-        for j in sorted({reverse[name] if name in reverse else column[name] for name in weights}):
-            if j >= len(reactions):
-                entries.append((i, j, weights[extras[j - len(reactions)].name]))
-            else:
-                entries.append((i, j, _net_weight(reactions[j], weights, constraint.name)))
-    rows, columns, values = np.array(entries).reshape(-1, 3).T
-    shape = (len(constraints), len(column))
-    matrix = sparse.csr_array((values, (rows.astype(int), columns.astype(int))), shape=shape)
-    limits = np.array([_limits(constraint) for constraint in constraints], float).reshape(-1, 2).T
-    return from_ranges(matrix, limits, bounds, list(column), [c.name for c in constraints])
-
-
-def _limits(item: Any) -> tuple[float, float]:
-    return (-np.inf if item.lb is None else item.lb, np.inf if item.ub is None else item.ub)
-
-
-def _net_weight(reaction: Any, weights: dict[str, float], constraint: str) -> float:
-    """cobrapy splits a flux into a forward and a reverse part; a constraint may name either."""
-    forward, backward = weights.get(reaction.id, 0.0), weights.get(reaction.reverse_id, 0.0)
-    if forward == -backward or reaction.lower_bound >= 0:
-        return forward
-    if reaction.upper_bound <= 0:
-        return -backward
-    raise InputError(
-        f"the model's constraint {constraint} weighs the two directions of {reaction.id} "
-        "differently, so it is not linear in the net flux"
-    )
+    return Polytope.from_cobra(model)

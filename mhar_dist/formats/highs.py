@@ -9,10 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..polytope import Polytope
-from ..wording import listing
+from ..polytope import Polytope, from_ranges
+from ..text.wording import listing
 from .numerals import parse_number
-from .rows import from_ranges
 from .source import Source
 
 _Type = highspy.HighsVarType

@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 
+from ..arguments.arrays import BYTES_PER_VARIABLE
 from ..errors import InputError
-from ..memory import require_memory
-from ..polytope import BYTES_PER_VARIABLE, Polytope
+from ..polytope import Polytope
+from ..runtime.memory import require_memory
 from .numerals import parse_number
 from .source import Source
 

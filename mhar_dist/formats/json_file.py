@@ -4,8 +4,8 @@ import json
 from typing import Any
 
 from ..errors import InputError
-from ..extras import import_extra
 from ..polytope import Polytope
+from ..runtime.extras import import_extra
 from .arguments import from_arguments
 from .cobra_model import load_model
 from .source import Source

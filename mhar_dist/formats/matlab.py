@@ -8,11 +8,11 @@ import numpy as np
 from scipy import io as scipy_io
 from scipy import sparse
 
+from ..arguments.arrays import as_numbers
 from ..errors import InputError
-from ..memory import require_memory
-from ..polytope import ARGUMENTS, Polytope, as_numbers
-from ..wording import listing
-from .rows import from_ranges
+from ..polytope import ARGUMENTS, Polytope, from_ranges
+from ..runtime.memory import require_memory
+from ..text.wording import listing
 from .source import Source
 
 Fields = dict[str, Any]

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..errors import InputError
-from ..memory import require_memory
 from ..polytope import Polytope
+from ..runtime.memory import require_memory
 from .arguments import from_arguments
 from .source import Source
 

@@ -4,8 +4,8 @@ import io
 import re
 
 from ..errors import InputError
-from ..extras import import_extra
 from ..polytope import Polytope
+from ..runtime.extras import import_extra
 from .cobra_model import load_model
 from .source import Source
 

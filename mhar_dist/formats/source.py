@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError, PolytopeWarning
-from ..memory import format_bytes, machine_memory
+from ..runtime.memory import format_bytes, machine_memory
 
 # Parsed text takes many times its own size.
 _MEMORY_PER_BYTE = 8

@@ -4,11 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..polytope import Polytope
+from ..polytope import Polytope, from_ranges
 from .cells import LAYOUT, Row, looks_numeric, operator_of, read_numbers, text_of
 from .header import find_header, has_labels, variable_names
 from .layouts import standardised, take_bounds, without_asides
-from .rows import from_ranges
 from .source import Source
 
 

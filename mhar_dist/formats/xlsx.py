@@ -8,9 +8,9 @@ from typing import Any
 import openpyxl
 
 from ..errors import InputError
-from ..memory import require_memory
 from ..polytope import Polytope
-from ..wording import listing
+from ..runtime.memory import require_memory
+from ..text.wording import listing
 from .cells import Cell, Row, operator_of
 from .source import Source
 from .table import read_table

@@ -1,1 +1,1 @@
-"""Polytope to Body: affine hull, centre, projection and rounding."""
+"""Polytope to PreparedBody: `hull` decides what the set is, and `forms` chooses coordinates."""

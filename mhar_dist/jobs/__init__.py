@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.body import Body
-from ..plan import Plan
+from ..geometry.prepared.body import PreparedBody
+from ..steps.plan import Plan
 from ..store.inputs import body_from, section
 from ..walks import WALKS, Walk
 from ..walks.annealing import Annealing
@@ -17,7 +17,7 @@ from .walking import WalkingJob
 
 
 def make_sampling_job(
-    plan: Plan, body: Body, walk: Walk, start: np.ndarray, inside: Inside | None
+    plan: Plan, body: PreparedBody, walk: Walk, start: np.ndarray, inside: Inside | None
 ) -> SamplingJob:
     parts = (plan, body, walk, start)
     return SamplingJob(*parts) if inside is None else RejectionJob(*parts, inside)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.contract import Leg
 from ..engine.job import Piece
 from ..errors import InputError
+from ..steps.leg import Leg
+from ..steps.streams import stream_key
 from ..store.layout import SAMPLES, Checkpoint
-from ..streams import stream_key
 from .sampling import SamplingJob
 
 Inside = Callable[[np.ndarray], Any]

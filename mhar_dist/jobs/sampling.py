@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry.feasibility import Feasibility
+from ..geometry.prepared.feasibility import Feasibility
 from ..store.layout import RADIAL, SAMPLES
 from .walking import WalkingJob
 
@@ -16,7 +16,7 @@ _LEAST_BATCH = 256  # BLAS packs a dense map anew for each batch
 class SamplingJob(WalkingJob):
     @cached_property
     def _feasibility(self) -> Feasibility:
-        return Feasibility(self.body.polytope, self.body._frame.origin)
+        return Feasibility(self.body.polytope, self.body.frame.origin)
 
     def _arrays(self, states: np.ndarray) -> dict[str, np.ndarray]:
         walks, draws, size = states.shape
@@ -24,12 +24,12 @@ class SamplingJob(WalkingJob):
         return {SAMPLES: x.reshape(walks, draws, -1), RADIAL: radial.reshape(walks, draws)}
 
     def _to_user(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        region, n = self.body._region, len(self.body.polytope.names)
+        region, n = self.body.region, len(self.body.polytope.names)
         x, gauge = np.empty((len(points), n)), np.empty(len(points))
         length = max(_LEAST_BATCH, _BATCH // n)
         for start in range(0, len(points), length):
             batch = slice(start, start + length)
-            x[batch] = self.body._frame.to_user(points[batch])
+            x[batch] = self.body.frame.to_user(points[batch])
             self._feasibility.enforce(x[batch])
             gauge[batch] = region.gauge(points[batch])
         return x, np.minimum(gauge, 1.0) ** region.dim

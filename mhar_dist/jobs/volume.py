@@ -19,4 +19,4 @@ class VolumeJob(WalkingJob):
 
     def _arrays(self, states: np.ndarray) -> dict[str, np.ndarray]:
         in_region = self.walk.log_volumes(states, self.body.dim)
-        return {LOG_WEIGHTS: in_region + self.body._frame.log_jacobian}
+        return {LOG_WEIGHTS: in_region + self.body.frame.log_jacobian}

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..backends import load_backend
-from ..backends.contract import Kernel, Leg
+from ..backends.contract import Kernel
 from ..devices.self_check import require_sound_gpu
 from ..engine.job import Piece
-from ..geometry.body import Body
-from ..plan import Plan
+from ..geometry.prepared.body import PreparedBody
+from ..steps.leg import Leg
+from ..steps.plan import Plan
 from ..store.inputs import body_entries
 from ..store.layout import Checkpoint
 from ..walks import Walk
@@ -27,7 +28,7 @@ class WalkingJob:
     """`start` holds one state for all chains, or one for each. A subclass supplies `_arrays`."""
 
     plan: Plan
-    body: Body
+    body: PreparedBody
     walk: Walk
     start: np.ndarray
 
@@ -45,7 +46,7 @@ class WalkingJob:
             if "_kernel" not in vars(self):
                 if self.plan.device == "cuda":
                     require_sound_gpu()
-                self._kernel = self.walk.kernel(load_backend(self.plan.device), self.body._region)
+                self._kernel = self.walk.kernel(load_backend(self.plan.device), self.body.region)
             return self._kernel
 
     def share_done(self, step: int, done: int, draws: int) -> float:

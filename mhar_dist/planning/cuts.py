@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from ..backends.cuda import sizing
 from ..devices.discovery import Gpu
 from ..diagnostics.estimators import superchain_size
-from ..geometry.body import Body
-from ..geometry.region import Region
-from ..memory import require_memory
-from ..plan import Plan
+from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.region import Region
+from ..runtime.memory import require_memory
+from ..steps.plan import Plan
 from ..store.layout import RADIAL, SAMPLES, Layout
-from ..walks import Coordinate, Walk
+from ..walks import Walk
 from .pilot import Tuning
 
 # The CPU kernels fill their vectors with this many walks; a larger block gains little.
@@ -64,8 +64,8 @@ def fit_to_cluster(
     gpu_block = None
     if gpus:
         smallest = min(g.free_bytes for g in gpus), min(g.multiprocessors for g in gpus)
-        teamed, asked = not isinstance(walk, Coordinate), block and min(block, chains or block)
-        gpu_block = sizing.choose_block(region, walk.table_bytes(region), teamed, *smallest, asked)
+        table, asked = walk.table_bytes(region), block and min(block, chains or block)
+        gpu_block = sizing.choose_block(region, table, walk.teamed, *smallest, asked)
         if chains is None:
             needed = math.ceil(draws / max(_DEFAULT_BLOCKS, slots))
             gpu_block = min(gpu_block, max(_CPU_BLOCK, needed))
@@ -73,7 +73,7 @@ def fit_to_cluster(
 
 
 def make_plan(
-    body: Body,
+    body: PreparedBody,
     tuning: Tuning,
     device: str,
     blocking: Blocking,
@@ -82,7 +82,7 @@ def make_plan(
     hit_rate: float = 1.0,
 ) -> Plan:
     """`hit_rate` is the share of a walk's thinned positions that become draws."""
-    region, block, walk, thin = body._region, blocking.block, tuning.walk, tuning.thin
+    region, block, walk, thin = body.region, blocking.block, tuning.walk, tuning.thin
     width = max(len(body.polytope.names), len(region.lower))
     padded = max(block, _CPU_BLOCK)
     require_memory(8 * 4 * padded * width, f"A block of {block:,} walks", "Choose a smaller block.")
@@ -92,16 +92,16 @@ def make_plan(
     fitting = int(hit_rate * leg_steps // thin), chunk_bytes // (8 * block * width)
     chunk_draws = max(1, min(*fitting, most_chunk_draws))
     # Without rounding the walks are the published ones: independent from their first step.
-    shared = 1 if body._findings.shaping == "none" else superchain_size(blocking.chains)
+    shared = 1 if body.is_unrounded else superchain_size(blocking.chains)
     steps = (thin, tuning.warmup, chunk_draws, leg_steps)
     return Plan(walk.name, device, seed, blocking.chains, block, *steps, shared, tuning.settling)
 
 
-def sample_layout(body: Body, plan: Plan, uniform: bool) -> Layout:
+def sample_layout(body: PreparedBody, plan: Plan, uniform: bool) -> Layout:
     n, draws = len(body.polytope.names), (plan.block, plan.chunk_draws)
     most = max(_LEAST_VARIABLES_PER_CHUNK, _VARIABLE_CHUNK_BYTES // (8 * draws[0] * draws[1]))
     variables = -(-n // -(-n // most))
     chunks: dict[str, tuple[int, ...]] = {SAMPLES: (*draws, variables)}
     if uniform:
         chunks[RADIAL] = draws
-    return Layout(plan.chains, chunks, body._region.size)
+    return Layout(plan.chains, chunks, body.region.size)

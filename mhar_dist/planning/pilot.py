@@ -3,36 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from ..backends import cpu
-from ..backends.contract import Kernel, Leg
+from ..backends.contract import Kernel
 from ..diagnostics.estimators import geyer
 from ..diagnostics.radial import radial_p_value
 from ..diagnostics.ranks import normal_scores
-from ..errors import InputError
-from ..geometry.body import Body
-from ..streams import PILOT, stream_key
-from ..threads import single_threaded_blas
-from ..walks import Billiard, Coordinate, Mhar, Walk
-from ..walks.walk import product_work
+from ..geometry.prepared.body import PreparedBody
+from ..runtime.threads import single_threaded_blas
+from ..steps.leg import Leg
+from ..steps.streams import PILOT, stream_key
+from ..walks import Mhar, Walk
+from ..walks.walk import Candidate, Density, product_work
 
 # Kept draws are to have no more than this correlation with the one before.
 _CORRELATION = 0.1
 # Warm-up in kept draws. Relaxing from the centre to within 1 / dimension takes about five.
 _WARMUP, _WARMUP_FROM_START = 12, 48
 _WARMUP_MARGIN = 6  # over what leaves a hundredth of the start's effect on a mean
-# In standard deviations. Bell-shaped marginals mix best with the first, and skewed ones, such as
-# fluxes have, with the second. Where two trials are too dear, the last serves both.
-_FLIGHT_TIMES, _ONE_FLIGHT_TIME = (3.0, 2.0), 2.25
-_ARC_TIME = 1.5
-_LOST_FLIGHTS = 0.03
-_MOST_BOUNCES = 2e4  # in a flight, for each dimension
 _CHAINS, _DRAWS, _LEAST_DRAWS, _BURNT = 16, 256, 24, 8
 _WATCHED, _WORST = 128, 4
 # Nominal nanoseconds: for one round, and for all rounds of one walk.
@@ -55,73 +48,54 @@ class Pilot:
     """Runs on the coordinator's CPU, so that its choices do not depend on the cluster."""
 
     def __init__(
-        self, body: Body, start: np.ndarray, seed: int, tell: Callable[[str], None]
+        self,
+        body: PreparedBody,
+        density: Density,
+        start: np.ndarray,
+        seed: int,
+        tell: Callable[[str], None],
     ) -> None:
-        self._body, self._region, self._start, self._tell = body, body._region, start, tell
-        self._key, self._is_unrounded = stream_key(seed, PILOT), body._findings.shaping == "none"
+        self.body, self.density, self._region = body, density, body.region
+        self._start, self._key, self._tell = start, stream_key(seed, PILOT), tell
 
-    def choose(self, method: str) -> Tuning:
-        """The cheapest way to an effective sample, among the walks that `method` allows."""
-        if not self._body.dim:
-            return Tuning(Mhar(), 1, 0)
+    def choose(
+        self, kinds: Sequence[type[Walk]], thin: int | None = None, warmup: int | None = None
+    ) -> Tuning:
+        """The cheapest way to an effective sample. A `thin` or `warmup` given by hand stands."""
+        if not self.body.dim:
+            return Tuning(Mhar(), thin or 1, warmup or 0)
         with single_threaded_blas():
-            if method == "mhar":
-                return self.tune(Mhar())
-            if method == "coordinate":
-                return self.tune(Coordinate.on(self._region))
-            walks: list[Walk] = [*(billiards := self._billiards())]
-            if method == "auto" and (coordinate := Coordinate.if_sparse(self._region)):
-                walks.insert(len(walks) * (not self._region.boxed), coordinate)
-            if method == "billiard":
-                walks = [self._playable(walk, "its own length") for walk in billiards]
-            best = self.tune(walks[0])
-            for walk in walks[1:]:
-                other = self.tune(walk, most_work=self.work(best))
-                best = min(best, other, key=self._work_for_ess)
-            return best
+            offers = [offer for kind in kinds for offer in kind.candidates(self, len(kinds) == 1)]
+            first, *others = sorted(offers, key=lambda offer: offer.rank)
+            if thin and warmup is not None and len(kinds) == 1 and not first.walk.needs_trial:
+                settling = self._guess(first.walk) * _WARMUP // _WARMUP_MARGIN
+                return Tuning(first.walk, thin, warmup, settling)
+            best = self._tune(first)
+            for offer in others:
+                best = min(best, self._tune(offer, self._work(best)), key=self._work_for_ess)
+        return best._replace(
+            thin=thin or best.thin, warmup=best.warmup if warmup is None else warmup
+        )
 
-    def choose_arcs(self, mean: np.ndarray, spread: float) -> Tuning:
-        """For a standard Gaussian about `mean`, in a body whose own size is `spread`."""
-        walk = Billiard.on(self._body, min(_ARC_TIME, 2.5 * spread)).toward(self._region, mean)
-        # Each flight sheds a fixed share of the energy that a far start has.
-        approach = math.ceil(8 * math.log(2 + np.linalg.norm(mean)))
-        with single_threaded_blas():
-            return self.tune(self._playable(walk, "the Gaussian"), approach=approach)
+    def spread_by(self, walk: Walk) -> float:
+        return self._tune(Candidate(walk)).spread
 
-    def work(self, tuning: Tuning) -> float:
+    def is_cheap(self, walk: Walk) -> bool:
+        return _CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
+
+    def _work(self, tuning: Tuning) -> float:
         return tuning.thin * tuning.walk.work(self._region)
 
     def _work_for_ess(self, tuning: Tuning) -> float:
         """Keeping a draw has its price too: two products, and all else that each number costs."""
         keeping = 2 * product_work(self._region.matrix) + _NUMBER_WORK * self._region.size
-        return (self.work(tuning) + keeping) * tuning.correlation_time
+        return (self._work(tuning) + keeping) * tuning.correlation_time
 
-    def _playable(self, walk: Billiard, scale: str) -> Billiard:
-        """One flight cannot be interrupted, so it must not be endless."""
-        if (bounces := walk.bounce_rate * walk.time) > _MOST_BOUNCES * self._body.dim:
-            raise InputError(
-                f"Measured against {scale}, the body is so thin or so far off that a flight would "
-                f"bounce {bounces:.0e} times. Give a thin variable a mean within its range and a "
-                "standard deviation of 100 times that range, or for uniform draws turn rounding on."
-            )
-        return walk
-
-    def _billiards(self) -> list[Billiard]:
-        spread = 1.0
-        if self._is_unrounded:  # the user's units: find the scale first
-            spread = self.tune(Coordinate.on(self._region)).spread
-        walk = Billiard.on(self._body, spread)
-        cheap = _CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
-        times = _FLIGHT_TIMES if cheap else (_ONE_FLIGHT_TIME,)
-        return [replace(walk, time=time * spread) for time in times]
-
-    def tune(self, walk: Walk, most_work: float = math.inf, approach: int = 0) -> Tuning:
-        """Lengthen the thinning until the correlation can be measured, or the work runs out.
-
-        A target that is not uniform has no radial check, and gets `approach` steps to be found.
-        """
+    def _tune(self, candidate: Candidate, most_work: float = math.inf) -> Tuning:
+        """Lengthen the thinning until the correlation can be measured, or the work runs out."""
+        walk, approach = candidate.walk, candidate.approach
         thin, work, spent = walk.least_thin(self._region), walk.work(self._region), 0.0
-        needed, trial = self._guess(walk), _Trial(walk, self._body, self._start, self._key)
+        needed, trial = self._guess(walk), _Trial(walk, self.body, self._start, self._key)
         kept_time = 1.0
         if approach:
             trial.run(_CHAINS, 1, -(-approach // _BURNT))
@@ -136,7 +110,7 @@ class Pilot:
             watched, radial = trial.run(chains, draws, thin)
             scores = normal_scores(watched)
             time = _correlation_time(np.concatenate(scores))
-            if not approach and radial_p_value(radial) < _RADIAL_ALARM:
+            if self.density.mean is None and radial_p_value(radial) < _RADIAL_ALARM:
                 time = max(time, draws / 4)
             needed = _thinning(thin, time)
             kept_time = _thinned_time(_correlation_time(scores[0]), needed / thin)
@@ -145,28 +119,24 @@ class Pilot:
             thin = math.ceil(thin * time / 2)
         warmup = approach + needed * (_WARMUP_FROM_START if self._start.any() else _WARMUP)
         settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
-        return Tuning(trial.lighter_walk(), needed, warmup, settling, trial.spread(), kept_time)
-
-    def untried(self, walk: Walk, thin: int, warmup: int) -> Tuning:
-        """For settings that were all given by hand."""
-        return Tuning(walk, thin, warmup, self._guess(walk) * _WARMUP // _WARMUP_MARGIN)
+        return Tuning(trial.refined_walk(), needed, warmup, settling, trial.spread(), kept_time)
 
     def _guess(self, walk: Walk) -> int:
         """Thinning without a trial: what a simplex of this shape would need."""
-        ratio = self._body._findings.axis_ratio_after or 1.0
-        if isinstance(walk, Coordinate) and self._region.boxed and self._is_unrounded:
-            ratio = 1.0  # what is left is the user's units, which this walk does not feel
+        ratio = walk.elongation(self.body)
         return math.ceil(6 * walk.least_thin(self._region) * min(ratio, 1e3) ** 2)
 
 
 class _Trial:
     """A few walks that go on from round to round."""
 
-    def __init__(self, walk: Walk, body: Body, start: np.ndarray, key: tuple[int, int]) -> None:
-        self._walk, self._region, self._key, self._step = walk, body._region, key, 0
+    def __init__(
+        self, walk: Walk, body: PreparedBody, start: np.ndarray, key: tuple[int, int]
+    ) -> None:
+        self._walk, self._region, self._key, self._step = walk, body.region, key, 0
         self._points = start[np.arange(_CHAINS) % len(start)]
-        watched = np.random.default_rng(key).permutation(np.flatnonzero(body._frame.varying))
-        self._watched = body._frame.transform[np.sort(watched[:_WATCHED])]
+        watched = np.random.default_rng(key).permutation(np.flatnonzero(body.frame.varying))
+        self._watched = body.frame.transform[np.sort(watched[:_WATCHED])]
 
     @cached_property
     def _kernel(self) -> Kernel:
@@ -187,17 +157,9 @@ class _Trial:
             radial.append(region.gauge(flat).reshape(chains, leg.draws) ** region.dim)
         return np.concatenate(watched, axis=2)[:, :, _BURNT:], np.hstack(radial)[:, _BURNT:]
 
-    def lighter_walk(self) -> Walk:
-        """Leave out the walls that no flight met. Most are redundant, and all are still checked.
-
-        The walls met just once tell how often a flight would meet an unseen one (Good 1953).
-        """
-        walk, flights = self._walk, self._step * len(self._points)
-        if not (isinstance(walk, Billiard) and flights and not self._region.boxed):
-            return walk
-        hits = cast(cpu.billiard_kernel, self._kernel).hits
-        few_lost = (hits == 1).sum() < _LOST_FLIGHTS * flights
-        return replace(walk, walls=walk.walls[hits > 0]) if few_lost and hits.any() else walk
+    def refined_walk(self) -> Walk:
+        steps = self._step * len(self._points)
+        return self._walk.refined(self._region, self._kernel, steps) if steps else self._walk
 
     def spread(self) -> float:
         variance = self._points.var(axis=0, ddof=1).sum() / self._region.dim

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends import cpu
-from ..backends.contract import TALLIES, Leg
-from ..geometry.body import Body
-from ..streams import PILOT, stream_key
-from ..threads import single_threaded_blas
+from ..backends.contract import TALLIES
+from ..geometry.prepared.body import PreparedBody
+from ..runtime.threads import single_threaded_blas
+from ..steps.leg import Leg
+from ..steps.streams import PILOT, stream_key
 from ..walks import Billiard
 from ..walks.annealing import Annealing
 
@@ -29,14 +30,14 @@ class Choice(NamedTuple):
     log_volumes: np.ndarray  # of the region, by the last pilot's passes
 
 
-def choose_schedule(body: Body, seed: int, tell: Callable[[str], None]) -> Choice:
+def choose_schedule(body: PreparedBody, seed: int, tell: Callable[[str], None]) -> Choice:
     with single_threaded_blas():
         return _Scheduler(body, seed, tell).choose()
 
 
 class _Scheduler:
-    def __init__(self, body: Body, seed: int, tell: Callable[[str], None]) -> None:
-        self._region, self._seed, self._tell, self._round = body._region, seed, tell, 0
+    def __init__(self, body: PreparedBody, seed: int, tell: Callable[[str], None]) -> None:
+        self._region, self._seed, self._tell, self._round = body.region, seed, tell, 0
         self._flights = Billiard.on(body, _FLIGHT_TIME)
 
     def choose(self) -> Choice:
@@ -92,7 +93,7 @@ class _Scheduler:
         self._round += 1
         self._tell(f"pilot {self._round}, {len(walk.times):,} stages")
         key, kernel = stream_key(self._seed, PILOT, self._round), walk.kernel(cpu, self._region)
-        state = kernel.place(np.zeros((walks, self._region.size + TALLIES)))
+        state = kernel.place(np.zeros((walks, walk.state_size(self._region))))
         each = len(walk.times) // parts
         legs = [(0, walk.tries), *((walk.tries + part * each, each) for part in range(parts))]
         return np.hstack(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..presentation import facts_table
+from ..text.presentation import facts_table
 from .result import Result
 
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..wording import shortened
+from ..text.wording import shortened
 
 BLUE, RED = "#3069a8", "#b8402e"
 TRACED_CHAINS = 6

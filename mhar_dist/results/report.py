@@ -9,7 +9,7 @@ import numpy as np
 from ..diagnostics.summary import COLUMNS, Draws
 from ..diagnostics.verdict import RADIAL_ALARM
 from ..errors import InputError
-from ..wording import listing, shortened
+from ..text.wording import listing, shortened
 from . import plots
 from .output import new_file
 from .page import image, opening, page

@@ -1,10 +1,10 @@
 """What samples and volumes have in common."""
 
-from ..plan import Plan
-from ..presentation import Presented
+from ..steps.plan import Plan
 from ..store.files import MemoryFiles
 from ..store.run_store import RunStore
-from ..wording import resume_command
+from ..text.presentation import Presented
+from ..text.wording import resume_command
 
 
 class Result(Presented):

@@ -11,11 +11,12 @@ import numpy as np
 from ..diagnostics.radial import radial_p_value
 from ..diagnostics.summary import COLUMNS, Draws, summarise
 from ..diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge, short_warmup
-from ..display import bar
-from ..memory import require_memory
+from ..runtime.memory import require_memory
 from ..store.layout import RADIAL, SAMPLES
 from ..store.run_store import RunStore
-from ..wording import counted
+from ..targets import stored_titles
+from ..text.progress import bar
+from ..text.wording import counted
 from .result import Result
 
 if TYPE_CHECKING:
@@ -207,7 +208,7 @@ class Run(Result):
         extent = f"dimension {self.dim:,}" if self.dim else "the set is a single point"
         size = f"{self.n_samples:,}, each of {counted(self._variables, 'variable')}; {extent}"
         law = self._store.attributes["target"]
-        laws = ["a Gaussian"] * law["gaussian"] + ["only where inside= is true"] * law["inside"]
+        laws = stored_titles(law) + ["only where inside= is true"] * law["inside"]
         found = {"samples": size} | ({"target": ", ".join(laws)} if laws else {})
         settings = {} if np.isnan(self._verdict.min_ess) else {"mixing": self._mixing()}
         return found, settings | {

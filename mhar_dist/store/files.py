@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import fsspec
 
 from ..errors import DiskFullError, InputError, StoreError
-from ..extras import import_extra
+from ..runtime.extras import import_extra
 
 _UNFINISHED = ".partial"
 

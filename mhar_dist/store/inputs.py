@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..geometry.body import Body, Findings, Frame
-from ..geometry.region import Projector, Region
+from ..geometry.prepared.body import Findings, PreparedBody
+from ..geometry.prepared.frame import Frame
+from ..geometry.prepared.region import Region
+from ..linear.projection import Projector
 from ..polytope import ARGUMENTS, Polytope
 
 _CSR_PARTS = ("data", "indices", "indptr")
@@ -50,8 +52,8 @@ def section(entries: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     return {name.removeprefix(start): v for name, v in entries.items() if name.startswith(start)}
 
 
-def body_entries(body: Body) -> dict[str, Any]:
-    region, frame = body._region, body._frame
+def body_entries(body: PreparedBody) -> dict[str, Any]:
+    region, frame = body.region, body.frame
     return {f"polytope.{name}": getattr(body.polytope, name) for name in ARGUMENTS} | {
         "region.matrix": region.matrix,
         "region.lower": region.lower,
@@ -63,13 +65,13 @@ def body_entries(body: Body) -> dict[str, Any]:
         "frame.origin": frame.origin,
         "frame.transform": frame.transform,
         "frame.log_jacobian": frame.log_jacobian,
-        "findings": asdict(body._findings),
+        "findings": asdict(body.findings),
     }
 
 
-def body_from(entries: Mapping[str, Any]) -> Body:
+def body_from(entries: Mapping[str, Any]) -> PreparedBody:
     region = Region(
         projector=Projector(**section(entries, "projector")), **section(entries, "region")
     )
     polytope, frame = Polytope(**section(entries, "polytope")), Frame(**section(entries, "frame"))
-    return Body(polytope, region, frame, Findings(**entries["findings"]))
+    return PreparedBody(polytope, region, frame, Findings(**entries["findings"]))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numcodecs import VLenUTF8
 
-from ..caches import redirect_cupy_cache
 from ..errors import StoreError
+from ..runtime.caches import redirect_cupy_cache
 from . import inputs
 from .chunks import CODECS, damaged, encode, read_bytes, read_numbers
 from .files import Files

@@ -5,6 +5,6 @@ from .coordinate import Coordinate
 from .mhar import Mhar
 from .walk import Walk
 
-WALKS: dict[str, type] = {walk.name: walk for walk in (Mhar, Coordinate, Billiard)}
+WALKS: dict[str, type[Walk]] = {walk.name: walk for walk in (Mhar, Coordinate, Billiard)}
 
 __all__ = ["WALKS", "Billiard", "Coordinate", "Mhar", "Walk"]

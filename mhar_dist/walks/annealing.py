@@ -9,16 +9,18 @@ every source of error.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..backends.contract import Backend, Kernel, Leg, Schedule
-from ..geometry.region import Region
+from ..backends.contract import TALLIES, Backend, Kernel, Schedule
+from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.region import Region
+from ..steps.leg import Leg
 from .billiard import Billiard
-from .walk import direction_work
+from .walk import Probe, direction_work
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,15 @@ class Annealing(Billiard):
         settings = {field.name: getattr(flights, field.name) for field in fields(Billiard)}
         settings |= {"time": float(times.max()), "precision": float(precisions[0])}
         return cls(**settings, tries=tries, precisions=precisions, times=times)
+
+    @classmethod
+    def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:
+        if not large:
+            walk = cls.along(Billiard.on(body, 0.7), 3, np.array([40.0, 9, 0]), np.full(2, 0.3))
+            yield Probe(walk, walk.steps, step=0, draws=1, tolerance=walk.tolerance)
+
+    def state_size(self, region: Region) -> int:
+        return region.size + TALLIES
 
     @property
     def steps(self) -> int:

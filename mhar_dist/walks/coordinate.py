@@ -5,6 +5,7 @@ All walks of a block use the same direction at once, each with its own chord and
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,19 +13,22 @@ import numpy as np
 from scipy import sparse
 
 from ..backends.contract import Backend, Kernel
-from ..geometry.circuits import find_circuits
-from ..geometry.elimination import eliminate
-from ..geometry.matrices import clean_product
-from ..geometry.projection import orthonormal
-from ..geometry.region import Region
-from ..memory import require_memory
+from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.region import Region
+from ..linear.elimination import eliminate
+from ..linear.matrices import clean_product
+from ..linear.projection import orthonormal
+from ..runtime.memory import require_memory
+from .circuits import find_circuits
+from .walk import Candidate, Probe, Scout, Walk
 
 
 @dataclass(frozen=True, eq=False)
-class Coordinate:
+class Coordinate(Walk):
     """The rows of `directions` span the region: the axes, unless there are equalities to keep."""
 
     name: ClassVar[str] = "coordinate"
+    teamed: ClassVar[bool] = False
     directions: sparse.csr_array
 
     @classmethod
@@ -44,6 +48,21 @@ class Coordinate:
             "Use method='mhar' or 'billiard'.",
         )
         return cls(sparse.csr_array(orthonormal(eliminate(region.projector.equalities).basis).T))
+
+    @classmethod
+    def candidates(cls, scout: Scout, asked: bool) -> list[Candidate]:
+        region = scout.body.region
+        walk = cls.on(region) if asked else cls.if_sparse(region)
+        return [Candidate(walk, rank=0 if region.boxed else 2)] if walk else []
+
+    @classmethod
+    def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:
+        if not large:  # it uses no shared memory
+            yield Probe(cls.on(body.region), 10)
+
+    def elongation(self, body: PreparedBody) -> float:
+        """What is left in a boxed body is the user's units, which this walk does not feel."""
+        return 1.0 if body.region.boxed and body.is_unrounded else super().elongation(body)
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
         require_memory(5 * self.table_bytes(region), "The coordinate walk's list of moves")

@@ -4,26 +4,34 @@ A step draws standard normals H, sets D = P H with P the projection onto the equ
 space, finds the chord through the walk along D, and moves to a uniform point of it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
 from ..backends.contract import Backend, Kernel
-from ..geometry.region import Region
-from .walk import direction_work
+from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.region import Region
+from .walk import Candidate, Probe, Scout, Walk, direction_work
 
 
 @dataclass(frozen=True)
-class Mhar:
+class Mhar(Walk):
     name: ClassVar[str] = "mhar"
+
+    @classmethod
+    def candidates(cls, scout: Scout, asked: bool) -> list[Candidate]:
+        """It is never the cheapest, so it runs only when asked for."""
+        return [Candidate(cls())] if asked else []
+
+    @classmethod
+    def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:
+        yield Probe(cls(), 3)
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
         return backend.mhar_kernel(region)
 
     def work(self, region: Region) -> float:
         return direction_work(region) + 0.7 * len(region.lower)
-
-    def table_bytes(self, region: Region) -> int:
-        return 0
 
     def least_thin(self, region: Region) -> int:
         """A round cube takes about d^2 / 3 steps, and a round simplex over d^2."""

@@ -1,29 +1,103 @@
 """What a walk must provide, and the cost model that walks share."""
 
-from typing import ClassVar, Protocol
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from ..backends.contract import Backend, Kernel
-from ..geometry.region import Region
-from ..polytope import Matrix
+from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.region import Region
+from ..linear.matrices import Matrix
+
+DOUBLE_TOLERANCE = 1e-7
 
 
-class Walk(Protocol):
-    """A frozen dataclass. Its fields are stored with a run: arrays, CSR matrices or JSON values."""
+class Density(NamedTuple):
+    """``exp(-|y - mean|^2 / 2)`` on a region whose own size is `spread`; flat without a mean."""
+
+    mean: np.ndarray | None = None
+    spread: float = 1.0
+
+
+class Scout(Protocol):
+    """What the pilot tells a walk that is making up its candidates."""
+
+    body: PreparedBody
+    density: Density
+
+    def spread_by(self, walk: Walk) -> float:
+        """A typical standard deviation of the region's coordinates, as this walk finds it."""
+
+    def is_cheap(self, walk: Walk) -> bool:
+        """Whether several trials of such a walk can be afforded."""
+
+
+class Candidate(NamedTuple):
+    """Low ranks are tried first, and their work then caps the trials of the others."""
+
+    walk: Walk
+    rank: int = 1
+    approach: int = 0  # steps from the centre to where the density has its mass
+
+
+class Probe(NamedTuple):
+    """A short run on which two back ends must agree. Rounding errors grow along a walk."""
+
+    walk: Walk
+    thin: int
+    step: int = 2**33  # beyond what 32 bits hold
+    draws: int = 2
+    tolerance: float = DOUBLE_TOLERANCE
+
+
+class Walk:
+    """A frozen dataclass. Its fields are stored with a run: arrays, CSR matrices or JSON values.
+
+    A walk supplies the methods that raise here, and overrides the others where it differs.
+    """
 
     name: ClassVar[str]
+    needs_trial: ClassVar[bool] = False  # even where thinning and warm-up are given by hand
+    teamed: ClassVar[bool] = True  # on a GPU, many threads serve each walk
 
-    def kernel(self, backend: Backend, region: Region) -> Kernel: ...
+    @classmethod
+    def candidates(cls, scout: Scout, asked: bool) -> list[Candidate]:
+        """Settings worth a trial. If `asked` for by name, it gives one at least or says why not."""
+        raise NotImplementedError
+
+    @classmethod
+    def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:
+        """Its part of a GPU's self-check. A `large` body does not fit in shared memory."""
+        raise NotImplementedError
+
+    def kernel(self, backend: Backend, region: Region) -> Kernel:
+        raise NotImplementedError
 
     def work(self, region: Region) -> float:
         """One step of one walk, in nanoseconds of a nominal core. Counted, never timed."""
-
-    def table_bytes(self, region: Region) -> int:
-        """Memory that its kernel holds beyond the region's own matrices."""
+        raise NotImplementedError
 
     def least_thin(self, region: Region) -> int:
         """Steps that cannot be too many for one independent draw; a pilot starts from here."""
+        return 1
+
+    def table_bytes(self, region: Region) -> int:
+        """Memory that its kernel holds beyond the region's own matrices."""
+        return 0
+
+    def state_size(self, region: Region) -> int:
+        return region.size
+
+    def elongation(self, body: PreparedBody) -> float:
+        """How much longer than wide the body is to this walk."""
+        return body.findings.axis_ratio_after or 1.0
+
+    def refined(self, region: Region, kernel: Kernel, steps: int) -> Walk:
+        """With what its CPU kernel learnt in a trial of this many steps, all walks together."""
+        return self
 
 
 def product_work(matrix: Matrix) -> float:

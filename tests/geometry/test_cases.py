@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 import mhar_dist as md
-from mhar_dist.geometry.elimination import eliminate
-from mhar_dist.geometry.matrices import rescale
+from mhar_dist.linear.elimination import eliminate
+from mhar_dist.linear.matrices import rescale
 from tests.laws import FALSE_ALARM, assert_feasible
 
 CASES = json.loads(Path(__file__).with_name("cases.json").read_text())

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...compiled import kernel, routine
-from ...geometry.region import Region
-from ..contract import TALLIES, Leg, Schedule, Table
+from ...geometry.prepared.region import Region
+from ...runtime.compiled import kernel, routine
+from ...steps.leg import Leg
+from ..contract import TALLIES, Schedule, Table
 from .flights import Scratch, Walls, fly, launch, new_scratch, pack_walls, take_if_inside
 from .simd import LANES, Pointer, address, fma, load, select, splat, store
 from .tiles import Rows, Steps, TiledKernel, keep, refresh

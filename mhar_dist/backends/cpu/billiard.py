@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...compiled import kernel
-from ...geometry.region import Region
+from ...geometry.prepared.region import Region
+from ...runtime.compiled import kernel
 from ..contract import Table
 from .flights import Scratch, Walls, fly, new_scratch, pack_walls
 from .simd import LANES, address

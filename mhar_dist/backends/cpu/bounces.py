@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int32
 
-from ...compiled import inline
+from ...runtime.compiled import inline
 from .simd import (
     LANES,
     Lanes,

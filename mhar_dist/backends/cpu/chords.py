@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...compiled import inline
+from ...runtime.compiled import inline
 from .simd import Lanes, fma, maximum, minimum, select
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ...compiled import kernel
-from ...geometry.region import Region
+from ...geometry.prepared.region import Region
+from ...runtime.compiled import kernel
 from ..contract import REFRESH_SWEEPS
 from .chords import narrow, point_on_chord
 from .philox import uniform

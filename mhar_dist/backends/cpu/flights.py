@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import inline, routine
-from ...geometry.region import Region
+from ...geometry.prepared.region import Region
+from ...runtime.compiled import inline, routine
 from ..contract import Table
 from .bounces import Track, arc_pass, line_pass, outer_arc_pass, turn
 from .philox import Key, fill_normals, uniform

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...compiled import inline, kernel
+from ...runtime.compiled import inline, kernel
 from ..contract import REFRESH_STEPS
 from .chords import narrow, point_on_chord
 from .philox import fill_normals, uniform

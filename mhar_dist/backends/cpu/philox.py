@@ -1,10 +1,16 @@
-"""The streams of `mhar_dist.streams`, for eight walks at once."""
+"""The streams of `mhar_dist.steps.streams`, for eight walks at once."""
 
 import numpy as np
 from numba import float32, float64, int32, uint64
 
-from ...compiled import inline, routine
-from ...streams import DIRECTION, DISTANCE, PHILOX_KEY_STEPS, PHILOX_MULTIPLIERS, PHILOX_ROUNDS
+from ...runtime.compiled import inline, routine
+from ...steps.streams import (
+    DIRECTION,
+    DISTANCE,
+    PHILOX_KEY_STEPS,
+    PHILOX_MULTIPLIERS,
+    PHILOX_ROUNDS,
+)
 from .simd import Lanes, Pointer, cast_address, convert, fma, load, select, splat, sqrt, store, view
 
 Key = Pointer  # to `round_keys`

@@ -14,9 +14,9 @@ from numba import types
 from numba.core import cgutils
 from scipy import sparse
 
-from ...compiled import routine
-from ...geometry.region import Projector
-from ...polytope import Matrix
+from ...linear.matrices import Matrix
+from ...linear.projection import Projector
+from ...runtime.compiled import routine
 from .simd import (
     LANES,
     Pointer,

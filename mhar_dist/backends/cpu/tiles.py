@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiled import routine
-from ...geometry.region import Region
-from ..contract import Leg
+from ...geometry.prepared.region import Region
+from ...runtime.compiled import routine
+from ...steps.leg import Leg
 from .philox import round_keys
 from .products import PANEL, Packed, Projection, multiply, pack, pack_projector, project
 from .simd import LANES, Pointer, address

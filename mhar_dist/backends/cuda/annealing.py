@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.region import Region
-from ..contract import TALLIES, Leg, Schedule, Table
+from ...geometry.prepared.region import Region
+from ...steps.leg import Leg
+from ..contract import TALLIES, Schedule, Table
 from .billiard import FlightKernel
 from .device_kernel import State
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.region import Region
-from ..contract import Leg, Table
+from ...geometry.prepared.region import Region
+from ...steps.leg import Leg
+from ..contract import Table
 from .device_kernel import DeviceKernel, State
 from .program import load_function
 

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...geometry.region import Region
-from ..contract import REFRESH_SWEEPS, Leg
+from ...geometry.prepared.region import Region
+from ...steps.leg import Leg
+from ..contract import REFRESH_SWEEPS
 from .device_kernel import DeviceKernel, State, stretches
 from .program import load_function
 

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import DeviceError
-from ...geometry.region import Region
-from ...polytope import Matrix
-from ..contract import Leg
+from ...geometry.prepared.region import Region
+from ...linear.matrices import Matrix
+from ...steps.leg import Leg
 from . import sizing
 from .program import import_cupy, load_function
 

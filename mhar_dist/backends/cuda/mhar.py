@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.region import Region
-from ..contract import REFRESH_STEPS, Leg
+from ...geometry.prepared.region import Region
+from ...steps.leg import Leg
+from ..contract import REFRESH_STEPS
 from . import sizing
 from .device_kernel import DeviceKernel, State, stretches
 from .program import load_function

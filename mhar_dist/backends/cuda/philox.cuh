@@ -1,4 +1,4 @@
-// The streams of mhar_dist/streams.py. Every operation is the CPU's, so the numbers are too.
+// The streams of steps/streams.py. Every operation is the CPU's, so the numbers are too.
 
 typedef unsigned int u32;
 typedef unsigned long long u64;

@@ -5,8 +5,8 @@ from importlib.resources import files
 from types import ModuleType
 from typing import Any
 
-from ...caches import redirect_cupy_cache
-from ...extras import import_extra
+from ...runtime.caches import redirect_cupy_cache
+from ...runtime.extras import import_extra
 
 # Joined rather than included: CuPy's cache would not notice a change in an included file.
 SOURCES = (

@@ -1,8 +1,8 @@
 """How many threads, walks and bytes a region takes on a device. Needs no GPU to work out."""
 
 from ...errors import InputError
-from ...geometry.region import Region
-from ...memory import format_bytes
+from ...geometry.prepared.region import Region
+from ...runtime.memory import format_bytes
 
 WARP = 32
 _MOST_THREADS = 256

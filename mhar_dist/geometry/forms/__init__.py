@@ -1,0 +1,1 @@
+"""Choose the coordinates that walks move in."""

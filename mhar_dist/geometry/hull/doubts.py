@@ -1,0 +1,48 @@
+"""What preparation had to assume, in words for the user."""
+
+import numpy as np
+
+from ...linear.elimination import MOST_ENTRIES, eliminate
+from ...linear.matrices import EPSILON, NOISE, large_entries, rescale
+from ...linear.programs import too_ill_conditioned
+from ...text.wording import listing
+from .interior import Hull
+from .system import System
+
+# A gap of more than this many times the rounding noise is a failure, not a doubt.
+_WIDEST_DOUBT = 1e4
+
+
+def doubted_flats(given: System, hull: Hull, origin: np.ndarray) -> list[str]:
+    """Limits taken as equalities although their numbers leave a gap of a few last digits."""
+    centre = origin / given.scale
+    slacks, terms = given.slacks(centre), given.terms(centre)
+    gaps = np.where(hull.flat | given.equal, np.abs(slacks), -slacks)
+    if (gaps > _WIDEST_DOUBT * (hull.noise + given.rounding(centre))).any():
+        raise too_ill_conditioned("find the affine hull of the set")
+    unsure = hull.flat & (gaps > EPSILON * terms)
+    if not unsure.any():
+        return []
+    return [
+        "Floating point cannot decide whether the set is flat or only very thin at "
+        f"{listing(given.labels(unsure))}. It was assumed to be flat there. If the gap is real, "
+        "shift the variables so that the set lies near the origin."
+    ]
+
+
+def doubted_residue(system: System) -> list[str]:
+    """Equalities that would repeat one another, but for entries below their rows' last digit."""
+    rows = rescale(system.matrix[system.equal], None, 1 / system.scale)
+    large = large_entries(rows, NOISE)
+    if large.nnz == rows.nnz or rows.shape[0] * rows.shape[1] > MOST_ENTRIES:
+        return []
+    lost = len(eliminate(rows).rows) - len(eliminate(large).rows)
+    if lost <= 0:
+        return []
+    affected = system.equal
+    affected[affected] = np.diff(large.indptr) < np.diff(rows.indptr)
+    return [
+        f"Entries below {NOISE:.0e} of the largest in their row cost the set {lost:,} of its "
+        f"dimensions, in {listing(system.labels(np.tile(affected, (2, 1))))}. They were assumed to "
+        "be meant. If they are rounding residue, set them to zero."
+    ]

@@ -1,0 +1,65 @@
+"""Find a point of the set, or the constraints that leave none.
+
+A linear program resolves about nine digits, so each one is posed around the best point so far
+and magnified until the broken limits are of size one.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ...errors import PolytopeError
+from ...linear.programs import find_conflict, minimise, too_ill_conditioned
+from .certificates import cancels, column_sums
+from .system import OUTWARD, System, conflict
+
+_REFINEMENTS = 8
+# Constraints that miss by less than this share of their terms were probably meant to meet.
+_NEAR_MISS = 1e-6
+_ROUNDED = 1e-9
+
+
+def feasible_point(system: System, start: np.ndarray) -> np.ndarray:
+    """One near `start` that breaks no limit beyond noise."""
+    n = system.size
+    point = np.clip(start, *system.limits[:, :n])
+    for _ in range(_REFINEMENTS):
+        slacks, noise = system.slacks(point), system.noise(point)
+        excess = np.where(slacks < -noise, -slacks, 0.0).max(axis=0)
+        if not excess.any():
+            return point
+        unit = system.part_maxima(excess)
+        unit[unit == 0] = 1.0
+        room = np.where(slacks < -noise, slacks, np.maximum(slacks, 0.0)) / unit
+        step = _shortest_step(system, room)
+        if step is None:  # perhaps only the rounding of the user's numbers stands in the way
+            room = room + noise / unit / 2
+            step = _shortest_step(system, room)
+        if step is None:
+            limits = OUTWARD * np.where(room > 1e12, np.inf, room)
+            raise _explain(system, point, find_conflict(system.matrix, limits))
+        point = np.clip(point + step * unit[:n], *system.limits[:, :n])
+    raise too_ill_conditioned("decide whether the set is empty")
+
+
+def _shortest_step(system: System, room: np.ndarray) -> np.ndarray | None:
+    n, rows, limits = system.size, system.matrix[system.size :], OUTWARD * room
+    signed = np.hstack([limits[:, :n], -limits[::-1, :n]]).clip(min=0.0)
+    halves = minimise(np.ones(2 * n), sparse.hstack([rows, -rows]), limits[:, n:], signed)
+    return None if halves is None else halves.x[:n] - halves.x[n:]
+
+
+def _explain(system: System, point: np.ndarray, weights: np.ndarray) -> PolytopeError:
+    used, net = weights > 0, (OUTWARD * weights).sum(axis=0)
+    gap = -weights[used] @ system.slacks(point)[used]
+    size = weights[used] @ (np.abs(system.limits) + system.terms(point))[used]
+    # Rows that agree to many digits and miss widely could meet only absurdly far away.
+    left, terms = column_sums(system.matrix, net)
+    wide = (left <= _ROUNDED * terms).all() and gap > _NEAR_MISS * terms @ np.fmax(abs(point), 1)
+    least = np.where(weights.max(axis=0) == weights.max(), 0.25, np.where(system.equal, -np.inf, 0))
+    if not (wide or cancels(system.matrix, net, least)):
+        return too_ill_conditioned("decide whether the set is empty")
+    remark = (
+        f". They miss by only {gap / size:.0e} of their terms: if the numbers were rounded, give "
+        "more digits or loosen one of these"
+    )
+    return conflict(system.labels(used), remark if 0 < gap < _NEAR_MISS * size else "")

@@ -1,0 +1,44 @@
+"""Which variables can grow without limit, and the box that `clip` puts on them."""
+
+import numpy as np
+
+from ...errors import UnboundedPolytopeError
+from ...linear.matrices import large_entries
+from ...linear.programs import too_ill_conditioned
+from ...linear.projection import null_support
+from ...text.wording import listing
+from .flats import are_proved, find_flats
+from .scaling import RESIDUE, WIDEST
+from .system import System, build_system, may_hold_residue
+
+
+def bounded_system(system: System, clip: float | None) -> tuple[System, str]:
+    """The system itself or a boxed one, and in words what was boxed."""
+    p, growing = system.polytope, _growing_variables(system)
+    if not growing.any():
+        return system, ""
+    misled = not system.without_residue and may_hold_residue(p)
+    if misled and not _growing_variables(build_system(p, without_residue=True)).any():
+        raise too_ill_conditioned("decide whether the set is bounded")
+    names = listing([p.names[j] for j in np.flatnonzero(growing)])
+    if clip is None:
+        raise UnboundedPolytopeError(
+            f"The set is unbounded: {names} can grow without limit. "
+            "Variables are free unless bounded: add bounds (in a table, rows labelled lb and "
+            "ub), or box them with --clip (clip=)."
+        )
+    lb = np.where(growing & (p.lb < -WIDEST), -clip, p.lb)
+    ub = np.where(growing & (p.ub > WIDEST), clip, p.ub)
+    return build_system(p._frozen(lb=lb, ub=ub), system.without_residue), f"at {clip:g}: {names}"
+
+
+def _growing_variables(system: System) -> np.ndarray:
+    """Those that change along some ray or line: the span of the cone with all limits at zero."""
+    finite = np.isfinite(system.limits)
+    if finite[:, : system.size].all():
+        return np.zeros(system.size, bool)
+    room = np.where(finite, 0.0, np.inf)
+    flats = find_flats(system, room, finite & ~finite[::-1], lambda _: None)
+    held = system.matrix[finite.all(axis=0) | flats.sides.any(axis=0)]
+    # Without a proof, what seems to hold a variable may be an entry that the program ignored.
+    return null_support(held if are_proved(system, room, flats) else large_entries(held, RESIDUE))

@@ -1,0 +1,67 @@
+"""The affine hull of a set that is neither empty nor unbounded, and a way into its interior."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import EmptyPolytopeError
+from ...linear.matrices import exact_product
+from ...linear.programs import minimise, too_ill_conditioned
+from ...text.wording import listing
+from .emptiness import feasible_point
+from .flats import FAR, Flats, are_proved, find_flats
+from .system import OUTWARD, System
+
+# A room of 1 stands for this many times the rounding noise.
+_MAGNIFIED = 256.0
+_VANTAGE_POINTS = 4
+
+
+@dataclass(frozen=True)
+class Hull:
+    """`point` is feasible, and ``point + inward`` is strictly inside all but the `flat` limits.
+
+    `slacks` are the point's, with those below the `noise` of their row set to zero.
+    """
+
+    point: np.ndarray
+    inward: np.ndarray
+    slacks: np.ndarray
+    flat: np.ndarray
+    noise: np.ndarray
+    centred: bool = False  # the point is the analytic centre
+
+
+def find_hull(system: System, start: np.ndarray, tell: Callable[[str], None]) -> Hull:
+    point = feasible_point(system, start)
+    for _ in range(_VANTAGE_POINTS):
+        noise, slacks = system.noise(point), system.slacks(point)
+        slacks[(slacks <= noise) | system.equal] = 0.0
+        unit = _MAGNIFIED * system.part_maxima(noise)
+        room = slacks / unit
+        flats = find_flats(system, room, system.sides & (room < 1), tell)
+        if are_proved(system, room, flats):
+            inward = np.mean(flats.steps, axis=0) * unit[: system.size]
+            # The far limits were left out of the programs, so stop well short of them.
+            pace = OUTWARD * (system.matrix @ inward)
+            ahead = system.sides & (room > FAR) & (pace > 0)
+            inward *= min(1.0, 0.5 * (slacks[ahead] / pace[ahead]).min(initial=np.inf))
+            return Hull(point, inward, slacks, flats.sides, noise)
+        try:
+            point = feasible_point(system, point + _step_from_tip(system, slacks, flats))
+        except EmptyPolytopeError:
+            break
+    names = listing(system.labels(flats.sides))
+    raise too_ill_conditioned(f"decide whether the set is flat or only very thin at {names}")
+
+
+def _step_from_tip(system: System, slacks: np.ndarray, flats: Flats) -> np.ndarray:
+    """At its tip a thin wedge looks flat. Further along, its walls have come apart."""
+    n, limits, step = system.size, OUTWARD * np.minimum(slacks, FAR), np.zeros(system.size)
+    for weights in ((OUTWARD * flats.sides).sum(axis=0), flats.weights):
+        cost = exact_product(system.matrix.T, weights).astype(np.float64)
+        cost /= np.abs(cost).max() or 1.0
+        if solution := minimise(cost, system.matrix[n:], limits[:, n:], limits[:, :n]):
+            step += solution.x / 3
+    return step

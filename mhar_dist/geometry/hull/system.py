@@ -1,0 +1,148 @@
+"""The constraints as one scaled list of two-sided rows, so that every tolerance is relative."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ...errors import EmptyPolytopeError
+from ...linear.matrices import (
+    NOISE,
+    exact_product,
+    find_parallel_rows,
+    large_entries,
+    rescale,
+    row_maxima,
+)
+from ...polytope import Polytope
+from ...text.wording import listing
+from .scaling import RESIDUE, WIDEST, power_of_two, variable_parts, variable_scale
+
+# The sign of a row toward its lower and its upper limit.
+OUTWARD = np.array([[-1.0], [1.0]])
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """``limits[0] <= matrix @ u <= limits[1]``, where the user's ``x = scale * u``.
+
+    The first n rows are the identity: the bounds. Parallel rows are merged. An equality has
+    equal limits. `sources` tells which of the user's constraints set each limit.
+    """
+
+    polytope: Polytope
+    matrix: sparse.csr_array
+    limits: np.ndarray
+    sources: np.ndarray
+    scale: np.ndarray
+    without_residue: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.scale)
+
+    @property
+    def equal(self) -> np.ndarray:
+        return self.limits[0] == self.limits[1]
+
+    @property
+    def sides(self) -> np.ndarray:
+        """(2, rows): which limits are inequalities."""
+        return np.isfinite(self.limits) & ~self.equal
+
+    @cached_property
+    def parts(self) -> np.ndarray:
+        """For each row, the number of the independent sub-problem that it belongs to."""
+        variables = variable_parts(self.matrix[self.size :])
+        return variables[self.matrix.indices[self.matrix.indptr[:-1]]]
+
+    def slacks(self, u: np.ndarray) -> np.ndarray:
+        """(2, rows): how far inside each limit u lies."""
+        values = exact_product(self.matrix, u)
+        return np.stack([values - self.limits[0], self.limits[1] - values]).astype(np.float64)
+
+    def terms(self, u: np.ndarray) -> np.ndarray:
+        return abs(self.matrix) @ np.abs(u).astype(np.float64)
+
+    def rounding(self, u: np.ndarray) -> np.ndarray:
+        """The error that each row's value can have at u; a very long sum adds its own."""
+        return NOISE * (1 + np.diff(self.matrix.indptr) / 1024) * self.terms(u)
+
+    def part_maxima(self, values: np.ndarray, first: int = 0) -> np.ndarray:
+        """For each row, the largest value in its sub-problem; values begin at row `first`."""
+        maxima = np.zeros(self.size)
+        np.maximum.at(maxima, self.parts[first:], values)
+        return maxima[self.parts]
+
+    def noise(self, u: np.ndarray) -> np.ndarray:
+        """The slack that rounding alone can explain. Coupled rows pass theirs to one another."""
+        own = self.rounding(u)
+        shared = self.part_maxima(own[self.size :], self.size)
+        # At the origin nothing is rounded; the nearest limit then gives the scale.
+        sizes = np.where(self.limits == 0, np.inf, np.abs(self.limits)).min(axis=0)
+        nearest = 1 / self.part_maxima(np.maximum(1 / sizes, 1.0))
+        return np.maximum(np.maximum(own, shared), NOISE * nearest)
+
+    def labels(self, sides: np.ndarray) -> list[str]:
+        """The user's names for the limits where the (2, rows) mask is true."""
+        sources = np.unique(self.sources[sides])
+        return list(dict.fromkeys(_label(self.polytope, source) for source in sources))
+
+    def pinned(self, sides: np.ndarray) -> System:
+        """The same rows with these limits turned into equalities."""
+        value = np.where(sides[0], self.limits[0], self.limits[1])
+        limits = np.where(sides.any(axis=0), value, self.limits)
+        return replace(self, limits=limits)
+
+
+def conflict(labels: list[str], remark: str = "") -> EmptyPolytopeError:
+    return EmptyPolytopeError(f"The set is empty: no point meets all of {listing(labels)}{remark}")
+
+
+def may_hold_residue(polytope: Polytope) -> bool:
+    matrices = map(sparse.csr_array, (polytope.A_ub, polytope.A_eq))
+    return any(large_entries(matrix, RESIDUE).nnz < matrix.nnz for matrix in matrices)
+
+
+def build_system(polytope: Polytope, without_residue: bool = False) -> System:
+    """`without_residue` chooses the units as if the far smallest entries of rows were zero."""
+    n, p = len(polytope.names), polytope
+    blocks = [sparse.eye_array(n, format="csr"), sparse.csr_array(p.A_ub), sparse.csr_array(p.A_eq)]
+    matrix = sparse.csr_array(sparse.vstack(blocks, format="csr"))
+    # A bound such as the largest float stands for none.
+    lb, ub = np.where(p.lb < -WIDEST, -np.inf, p.lb), np.where(p.ub > WIDEST, np.inf, p.ub)
+    lower = np.concatenate([lb, np.full(len(p.b_ub), -np.inf), p.b_eq])
+    upper = np.concatenate([ub, p.b_ub, p.b_eq])
+    parallel = find_parallel_rows(matrix)
+    for row in np.flatnonzero((parallel.group < 0) & ((lower > 0) | (upper < 0))):
+        raise conflict([_label(polytope, 2 * row + 1)])
+    limits, sources = parallel.tightest(lower, upper)
+    for row in np.flatnonzero(limits[0] - limits[1] > NOISE * np.abs(limits).max(axis=0)):
+        raise conflict([_label(polytope, source) for source in sources[:, row]])
+    used = np.isfinite(limits).any(axis=0) | (parallel.kept < n)
+    matrix, limits, sources = matrix[parallel.kept[used]], limits[:, used], sources[:, used]
+    # Limits that cross by rounding error, as two scalings of one equality do, meet in between.
+    crossed = limits[0] > limits[1]
+    limits[:, crossed] = limits[:, crossed].mean(axis=0)
+    rows = large_entries(matrix[n:], RESIDUE) if without_residue else matrix[n:]
+    scale = variable_scale(rows, limits[:, :n], limits[:, n:])
+    matrix = rescale(matrix, None, scale)
+    row_scale = 1 / power_of_two(row_maxima(matrix))
+    matrix, limits = rescale(matrix, row_scale, None), limits * row_scale
+    return System(polytope, matrix, limits, sources, scale, without_residue)
+
+
+def _label(polytope: Polytope, source: int | np.integer) -> str:
+    row, upper = divmod(int(source), 2)
+    n, inequalities = len(polytope.names), len(polytope.b_ub)
+    if row < n:
+        name = polytope.names[row]
+        return (
+            f"{name} <= {polytope.ub[row]:.10g}" if upper else f"{name} >= {polytope.lb[row]:.10g}"
+        )
+    if row < n + inequalities:
+        return polytope._ub_label(row - n)
+    return polytope._eq_label(row - n - inequalities)

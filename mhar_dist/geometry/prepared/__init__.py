@@ -1,0 +1,1 @@
+"""The prepared body that all other packages use, and points in it."""

@@ -1,0 +1,61 @@
+"""A prepared polytope."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ...polytope import Polytope
+from .frame import Frame
+from .region import Region
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What preparation learnt, for `mhar-dist inspect`. Plain JSON values only.
+
+    Attributes
+    ----------
+    shaping : "rounded" (full linear map), "scaled" (variables rescaled only), "none", or
+        "whitened" (mapped so that a Gaussian target is standard)
+    hidden_equalities : the inequalities and bounds that hold with equality everywhere
+    axis_ratio_before, axis_ratio_after : longest over shortest axis of the fitted ellipsoid,
+        in the user's variables and in the region; None where it was not estimated
+    notes : what had to be assumed
+    clipped : which variables were boxed, and where, in words
+    """
+
+    shaping: str
+    hidden_equalities: list[str] = field(default_factory=list)
+    axis_ratio_before: float | None = None
+    axis_ratio_after: float | None = None
+    notes: list[str] = field(default_factory=list)
+    clipped: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedBody:
+    """`polytope` is a read-only copy of the constraints that it stands for."""
+
+    polytope: Polytope
+    region: Region
+    frame: Frame
+    findings: Findings
+
+    @property
+    def dim(self) -> int:
+        return self.region.dim
+
+    @property
+    def is_unrounded(self) -> bool:
+        """Whether distances are still the user's own."""
+        return self.findings.shaping == "none"
+
+    def about(self) -> dict[str, str]:
+        """What every result repeats, so that none is taken for that of another set."""
+        facts, findings = self.polytope._facts(), self.findings
+        about = {
+            "input": ": ".join(filter(None, (facts.get("input"), facts["constraints"]))),
+            "clipped": findings.clipped,
+            "assumed": " ".join(findings.notes),
+        }
+        return {name: text for name, text in about.items() if text}

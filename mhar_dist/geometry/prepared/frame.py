@@ -1,0 +1,39 @@
+"""The way back from a region to the user's variables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...linear.matrices import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The map ``x = origin + transform @ y`` from a region to the user's variables.
+
+    A fixed variable has an all-zero row in `transform`; if that is sparse, its other rows are
+    a diagonal. `log_jacobian` is the log of the polytope's volume within its affine hull, less
+    the log of the region's.
+    """
+
+    origin: np.ndarray
+    transform: Matrix
+    log_jacobian: float
+
+    def to_user(self, points: np.ndarray) -> np.ndarray:
+        """(count, size) points of the region to (count, n) points of the polytope."""
+        if isinstance(self.transform, np.ndarray):
+            x = points @ self.transform.T
+        elif self.transform.nnz == len(self.origin):
+            x = points * self.transform.data
+        else:
+            x = np.zeros((len(points), len(self.origin)))
+            x[:, self.varying] = points * self.transform.data
+        x += self.origin
+        return x
+
+    @cached_property
+    def varying(self) -> np.ndarray:
+        """True for each variable that is not fixed."""
+        return np.asarray((self.transform != 0).sum(axis=1)).ravel() > 0

@@ -1,0 +1,79 @@
+"""The body in the coordinates that walks move in: all that a kernel needs to know."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
+
+from ...linear.matrices import Matrix, matrix_bytes, row_norms
+from ...linear.projection import Projector
+
+_PANEL_ENTRIES = 2**23
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The points y of the projector's null space with ``lower <= values(y) <= upper``.
+
+    The values are ``matrix @ y``, preceded by y itself if the region is boxed: bounds need no
+    product. The origin is strictly inside, so ``lower < 0 < upper``; either may be infinite.
+
+    Attributes
+    ----------
+    matrix : (rows, size) C-ordered float64 array, or CSR
+    dim : the dimension of the polytope. Walks may have more coordinates, `size`, when there is
+        a projector or when a projection was folded into the matrix.
+    """
+
+    matrix: Matrix
+    lower: np.ndarray
+    upper: np.ndarray
+    boxed: bool
+    projector: Projector
+    dim: int
+
+    @property
+    def size(self) -> int:
+        return int(self.matrix.shape[1])
+
+    @property
+    def box_rows(self) -> int:
+        return self.size if self.boxed else 0
+
+    @property
+    def nbytes(self) -> int:
+        matrices = (self.matrix, self.projector.equalities, self.projector.cholesky)
+        return sum(map(matrix_bytes, matrices)) + 2 * self.lower.nbytes
+
+    def all_rows(self) -> sparse.csr_array:
+        """The matrix that gives `values`, the box included."""
+        box = sparse.eye_array(self.box_rows, self.size, format="csr")
+        return sparse.csr_array(sparse.vstack([box, sparse.csr_array(self.matrix)], format="csr"))
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """(count, size) points to their (count, len(lower)) row values."""
+        if self.boxed and not self.matrix.shape[0]:
+            return points
+        products = points @ self.matrix.T
+        return np.hstack([points, products]) if self.boxed else products
+
+    def gauge(self, points: np.ndarray) -> np.ndarray:
+        """How far out each point is: 0 at the origin, 1 on the boundary."""
+        values = self.values(points)
+        shares = values * (1 / self.upper)
+        return np.maximum(shares, values * (1 / self.lower), out=shares).max(axis=1, initial=0.0)
+
+
+def hull_norms(region: Region) -> np.ndarray:
+    """The length of each row, once projected into the hull."""
+    squares = np.r_[np.ones(region.box_rows), row_norms(region.matrix) ** 2]
+    E, L = region.projector.equalities, region.projector.cholesky
+    if region.projector.rank:
+        rows, width = region.all_rows(), max(1, _PANEL_ENTRIES // region.projector.rank)
+        for start in range(0, len(squares), width):
+            across = spsolve_triangular(L, (E @ rows[start : start + width].T).toarray())
+            squares[start : start + width] -= (across**2).sum(axis=0)
+    return np.sqrt(np.maximum(squares, 0.0))

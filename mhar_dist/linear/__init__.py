@@ -1,0 +1,1 @@
+"""Sparse linear algebra and linear programs. Nothing here knows of polytopes."""

@@ -1,0 +1,81 @@
+"""Projections onto the null space of the equalities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import spsolve_triangular
+
+from .elimination import MOST_ENTRIES, eliminate
+from .matrices import factor_symmetric, unit_rows
+
+# Pivots of the Gram matrix of unit rows: below the first a row is dependent, above the second
+# it is independent, and in between normal equations cannot tell.
+_DEPENDENT, _INDEPENDENT = 1e-9, 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Projector:
+    """``v -> v - E'(EE')^-1 E v``, the projection onto the null space of E, never formed.
+
+    E has independent rows, and ``EE' = LL'`` with L lower triangular. Both are CSR with sorted
+    indices, so each row of L ends with its diagonal. With no rows this is the identity.
+    """
+
+    equalities: sparse.csr_array
+    cholesky: sparse.csr_array
+
+    @classmethod
+    def identity(cls, size: int) -> Projector:
+        return cls(sparse.csr_array((0, size)), sparse.csr_array((0, 0)))
+
+    @property
+    def rank(self) -> int:
+        return int(self.equalities.shape[0])
+
+    def __call__(self, columns: np.ndarray) -> np.ndarray:
+        if not self.rank:
+            return columns
+        half = spsolve_triangular(self.cholesky, self.equalities @ columns, lower=True)
+        return columns - self.equalities.T @ spsolve_triangular(self.cholesky.T, half, lower=False)
+
+
+def orthonormal(basis: sparse.csr_array) -> np.ndarray:
+    """An orthonormal basis of the same span, in which a zero row stays exactly zero."""
+    if not basis.shape[1]:
+        return basis.toarray()
+    factor = linalg.qr(basis.toarray(), mode="r")[0][: basis.shape[1]]
+    return np.ascontiguousarray(basis @ linalg.solve_triangular(factor, np.eye(len(factor))))
+
+
+def null_support(rows: sparse.csr_array) -> np.ndarray:
+    """Which variables can change while ``rows @ x`` stays the same."""
+    long_rows = int((np.diff(rows.indptr) > 1).sum())
+    if long_rows * rows.shape[1] > MOST_ENTRIES and (built := build_projector(rows)):
+        probe = np.random.default_rng(0).standard_normal((rows.shape[1], 2))
+        return np.abs(built[0](built[0](probe))).max(axis=1) > 1e-10
+    return np.diff(eliminate(rows).basis.indptr) > 0
+
+
+def build_projector(equalities: sparse.csr_array) -> tuple[Projector, np.ndarray] | None:
+    """The implicit projector and the rows that it uses; None if they are ill-conditioned."""
+    size = equalities.shape[1]
+    rows = np.flatnonzero(np.diff(equalities.indptr))
+    if not len(rows):
+        return Projector.identity(size), rows
+    unit = unit_rows(equalities)
+    factors = factor_symmetric(unit[rows] @ unit[rows].T + 1e-14 * sparse.eye_array(len(rows)))
+    pivots = factors.U.diagonal()[factors.perm_c]
+    if ((pivots > _DEPENDENT) & (pivots < _INDEPENDENT)).any():
+        return None
+    rows = rows[pivots > _DEPENDENT]
+    factors = factor_symmetric(unit[rows] @ unit[rows].T)
+    rows = rows[np.argsort(factors.perm_c)]
+    cholesky = sparse.csr_array(factors.L @ sparse.diags_array(np.sqrt(factors.U.diagonal())))
+    projector = Projector(unit[rows].sorted_indices(), cholesky.sorted_indices())
+    # The rows left out must really follow from the others.
+    probe = projector(projector(np.random.default_rng(0).standard_normal((size, 2))))
+    allowed = 1e-13 * np.sqrt(np.maximum(np.diff(unit.indptr), 1))
+    return (projector, rows) if (np.abs(unit @ probe).max(axis=1) < allowed).all() else None

@@ -1,0 +1,1 @@
+"""What this process runs on: its release, memory, threads, caches and compiler."""

@@ -1,0 +1,81 @@
+"""Every setting that decides which draws a run makes. None is ever chosen by timing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .leg import Leg
+from .streams import stream_key
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How `chains` walks are cut into blocks, and their steps into legs and chunks.
+
+    The cuts do not depend on how long the run is, so an extended run equals a longer one.
+
+    Attributes
+    ----------
+    chunk_draws : draws of each walk in one stored chunk; a chunk is one leg, or one draw
+    leg_steps : the most steps in a leg, which bounds the work between two checkpoints
+    superchain : this many neighbouring walks share a stream for the first half of warm-up,
+        which gives them the common start that nested R-hat needs
+    settling : about how many steps a walk needs to forget where it was; 0 if not known
+    """
+
+    method: str
+    device: str
+    seed: int
+    chains: int
+    block: int
+    thin: int
+    warmup: int
+    chunk_draws: int
+    leg_steps: int
+    superchain: int = 1
+    settling: int = 0
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.chains // self.block)
+
+    def walks(self, block: int) -> np.ndarray:
+        return np.arange(block * self.block, min(self.chains, (block + 1) * self.block))
+
+    def steps(self, draws: int) -> int:
+        return self.warmup + draws * self.thin
+
+    def draws_by(self, step: int) -> int:
+        return max(0, step - self.warmup) // self.thin
+
+    def has_superchains(self, draws: int) -> bool:
+        """Whether their shared steps are enough of the run to show in nested R-hat."""
+        return self.superchain > 1 and 4 * self.warmup >= self.steps(draws)
+
+    def legs(self, block: int, step: int, draws: int) -> Iterator[Leg]:
+        """A block's legs, from a step at which one ended until it has `draws` draws."""
+        key, walks = stream_key(self.seed), self.walks(block)
+        fork = self.warmup // 2 if self.superchain > 1 else 0
+        while step < self.steps(draws):
+            streams, done = walks, self.draws_by(step)
+            if step < fork:
+                streams, stop = walks - walks % self.superchain, fork
+            else:
+                stop = self.warmup if step < self.warmup else self.steps(done + 1)
+            if step >= self.warmup and self.chunk_draws > 1:
+                leg = Leg(key, streams, step, min(self.chunk_draws, draws - done), self.thin)
+            else:
+                leg = Leg(key, streams, step, 1, min(self.leg_steps, stop - step))
+            yield leg
+            step = leg.end
+
+    def is_kept(self, leg: Leg) -> bool:
+        """Whether a leg ends on draws, rather than in warm-up or between two."""
+        return self.draws_by(leg.end) > self.draws_by(leg.step)
+
+    def can_resume_after(self, leg: Leg) -> bool:
+        """A chunk that the end of the run cut short is made again, whole, by a longer run."""
+        return not self.is_kept(leg) or leg.draws == self.chunk_draws

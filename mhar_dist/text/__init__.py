@@ -1,0 +1,1 @@
+"""How the package speaks: pieces of messages, progress and printed results."""

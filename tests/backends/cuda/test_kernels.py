@@ -1,0 +1,147 @@
+"""The production launch code and .cu files, on the emulator, beside the CPU kernels."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mhar_dist.backends import cpu, cuda
+from mhar_dist.backends.cuda import mhar, program, sizing
+from mhar_dist.devices.self_check import check_gpu, disagreement
+from mhar_dist.steps.leg import Leg
+from mhar_dist.walks import Billiard, Coordinate, Mhar
+from mhar_dist.walks.annealing import Annealing
+from tests.bodies import FORMS, body_of, region_of
+
+pytestmark = pytest.mark.usefixtures("cupy")
+
+
+def leg(walks, draws, thin):
+    return Leg((7, 2**32 - 1), np.arange(walks) + 2**31, 2**35 + 3, draws, thin)
+
+
+@pytest.fixture(params=["shared", "global"])
+def memory(request, monkeypatch):
+    """Two warps to a team, so that barriers matter, with either kind of workspace."""
+    monkeypatch.setattr(sizing, "team_size", lambda region: 64)
+    if request.param == "global":
+        monkeypatch.setattr(sizing, "SHARED_BYTES", 0)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_mhar(form, memory, monkeypatch):
+    monkeypatch.setattr(mhar, "REFRESH_STEPS", 7)
+    monkeypatch.setattr(sizing, "BATCH_BYTES", 5000)
+    assert disagreement(region_of(form), Mhar(), leg(3, 4, 5)) < 1e-9
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_coordinate(form):
+    region = region_of(form)
+    assert disagreement(region, Coordinate.on(region), leg(67, 3, 7)) < 1e-9
+
+
+def test_a_long_coordinate_leg_is_refreshed_between_launches(cupy):
+    assert disagreement(region_of("box"), Coordinate.on(region_of("box")), leg(3, 9, 111)) < 1e-9
+    assert cupy.events.count(("launch", "scan")) == 3
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"single": True},
+        {"single": False, "stored_gram": False},
+        {"single": False, "precision": 2.0},
+    ],
+)
+@pytest.mark.parametrize("form", FORMS)
+def test_billiard(form, changes, memory):
+    region, walk = region_of(form), replace(Billiard.on(body_of(form), 0.8), **changes)
+    if walk.precision:  # with the mean outside
+        walk = replace(walk, mean=region.projector(3 * np.cos(np.arange(region.size))))
+    assert disagreement(region, walk, leg(3, 2, 1 if walk.single else 2)) < (
+        1e-3 if walk.single else 1e-8
+    )
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_annealing_across_legs(form, memory):
+    region, flights = region_of(form), replace(Billiard.on(body_of(form), 1.0), single=False)
+    walk = Annealing.along(flights, 5, np.array([12.0, 5, 1, 0]), np.full(3, 0.4))
+    ends = []
+    for backend in (cpu, cuda):
+        kernel, state = walk.kernel(backend, region), np.ones((3, region.size + 2))
+        state[:, :-2] = 0
+        for step, count in ((0, 3), (3, 4), (7, 1)):
+            state = kernel.advance(
+                kernel.place(state), Leg((1, 2), np.arange(3), step, 1, count)
+            )()[:, 0]
+        ends.append(state)
+    assert ends[0][:, -2].any() and (ends[0][:, -1] > 0).all()
+    np.testing.assert_allclose(*ends, atol=1e-8)
+
+
+def test_both_back_ends_give_up_the_same_flights():
+    region, walk = region_of("dense"), replace(Billiard.on(body_of("dense"), 1.5), single=False)
+    table, paths = replace(walk.table(region), cap=3), []
+    for backend in (cpu, cuda):
+        kernel = backend.billiard_kernel(region, table, 1.5, 0.0)
+        paths.append(kernel.advance(kernel.place(np.zeros((9, region.size))), leg(9, 5, 1))())
+    assert 0 < (paths[0][:, 1:] == paths[0][:, :-1]).all(axis=2).mean() < 1
+    np.testing.assert_allclose(*paths, atol=1e-9)
+
+
+@pytest.mark.parametrize("form", ["simplex", "dense"])
+@pytest.mark.parametrize("name", ["mhar", "coordinate", "billiard"])
+def test_legs_overlap_and_only_draws_cross_the_bus(cupy, name, form):
+    region = region_of(form)
+    walks = {
+        "mhar": Mhar(),
+        "coordinate": Coordinate.on(region),
+        "billiard": Billiard.on(body_of(form), 0.2),
+    }
+    kernel = walks[name].kernel(cuda, region)
+    state = kernel.place(np.zeros((2, region.size)))
+    cupy.events.clear()
+    first, second = kernel.advance(state, leg(2, 2, 5)), kernel.advance(state, leg(2, 2, 5))
+    traffic = [event for event in cupy.events if event[0] not in ("launch", "matmul")]
+    assert traffic == [("upload", 2 * 4), ("download", 2 * 2 * region.size * 8)] * 2
+    if form == "simplex":  # no product, so a leg is one launch, after a refresh at most
+        assert len(cupy.events) - len(traffic) <= 2 * 2
+    assert np.isfinite(first()).all() and not np.array_equal(first(), second())
+
+
+def test_the_self_check_passes():
+    assert check_gpu() is None
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "symptom"),
+    [
+        ("fma((real)-kick, along", "fma((real)kick, along", "billiard kernel is off"),
+        ("__syncthreads();  // all parts are in", "", "mhar kernel is off|only some threads"),
+        ("if (2 * pair + 1 < region.size) ", "", "heap-buffer-overflow"),
+    ],
+    ids=["flipped sign", "dropped barrier", "write past the end"],
+)
+def test_a_broken_kernel_fails_the_self_check(monkeypatch, right, wrong, symptom):
+    source = program.source()
+    assert source.count(right) == 1
+    monkeypatch.setattr(program, "source", lambda: source.replace(right, wrong))
+    monkeypatch.setattr(mhar, "REFRESH_STEPS", 3)  # so that the directions fill their array
+    assert any(part in check_gpu() for part in symptom.split("|"))
+
+
+def test_the_stand_in_refuses_what_cupy_refuses(cupy):
+    array, refresh = cupy.zeros((2, 2)), program.load_function("refresh")
+    for misuse in (
+        lambda: np.asarray(array),
+        lambda: np.ones(2) + array,
+        lambda: cupy.matmul(np.eye(2), array, array),
+    ):
+        with pytest.raises(TypeError):
+            misuse()
+    with pytest.raises(TypeError, match="argument 0 of refresh must be i4"):
+        refresh((1,), (32,), (2,) * 24)
+    with pytest.raises(AssertionError, match="race"), cupy.cuda.Stream(non_blocking=True):
+        cupy.ascontiguousarray(array)

@@ -1,0 +1,84 @@
+"""A Gaussian restricted to the polytope."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mhar_dist as md
+from tests.laws import FALSE_ALARM, assert_feasible, departure, nudged
+
+CHAINS, DRAWS = 128, 8000
+
+
+@pytest.mark.parametrize(
+    ("mean", "cov"),
+    [(0.3, 0.5), ([0, 3, -40], [100, 0.25, 4]), ([1.5, 0, 0.2], np.diag([1, 1e-8, 2]))],
+    ids=["inside, scalar", "outside, vector", "matrix"],
+)
+def test_a_gaussian_on_a_box_is_a_truncated_normal(mean, cov, device):
+    sd = np.sqrt(np.diag(cov) if np.ndim(cov) == 2 else cov)
+    law = stats.truncnorm((-1 - np.array(mean)) / sd, (1 - np.array(mean)) / sd, mean, sd)
+    target = md.Gaussian(mean, cov)
+    run = md.sample(md.cube(3), CHAINS * DRAWS, target=target, chains=CHAINS, seed=0, device=device)
+    # truncnorm's cdf is slow, so it is tabulated.
+    grid = law.ppf(np.linspace(0, 1, 4001)[:, None] * np.ones(3)).clip(-1, 1)
+
+    def uniforms(x):
+        return np.transpose(
+            [np.interp(x[:, j], grid[:, j], np.linspace(0, 1, 4001)) for j in range(3)]
+        )
+
+    draws = np.asarray(run.samples)
+    assert departure(uniforms, draws) < 1 < departure(uniforms, nudged(draws))
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+def test_a_gaussian_on_a_simplex_agrees_with_rejection(correlated):
+    rng, mean = np.random.default_rng(0), np.array([0.6, 0.3, -0.2, 0.1, 0, 0.4])
+    cov = np.diag(np.linspace(0.05, 0.3, 6)) + 0.1 * correlated * np.outer(
+        *[[1, -1, 0, 1, 0, 0]] * 2
+    )
+    x = rng.dirichlet(np.ones(6), 2_000_000)
+    energy = ((x - mean) @ np.linalg.inv(cov) * (x - mean)).sum(axis=1) / 2
+    exact = x[rng.exponential(size=len(x)) > energy]
+
+    def gap(cov):
+        target = md.Gaussian(mean, cov if correlated else np.diag(cov))
+        run = md.sample(md.simplex(6), 64 * 4000, target=target, chains=64, seed=0)
+        assert_feasible(md.simplex(6), run.to_numpy())
+        ours, theirs = (
+            np.concatenate([a, a * a], axis=-1) for a in (np.asarray(run.samples), exact)
+        )
+        error = np.hypot(stats.sem(ours.mean(axis=1)), stats.sem(theirs))
+        return (abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=0)) / error).max()
+
+    assert gap(cov) < stats.t.isf(FALSE_ALARM / 24, 63) < gap(1.2 * cov)
+
+
+@pytest.mark.parametrize(
+    ("mean", "cov", "cause"),
+    [
+        ([0, 0], [1, 1, 1], "disagree"),
+        ([0, 0], 1, "has 2 variables"),
+        (np.nan, 1, "finite"),
+        (0, [1, 0, 1], "positive"),
+        (0, np.ones((3, 3)), "positive definite"),
+        (0, np.triu(np.ones((3, 3))), "symmetric"),
+    ],
+)
+def test_a_bad_gaussian_is_named(mean, cov, cause):
+    with pytest.raises(md.InputError, match=cause):
+        md.sample(md.cube(3), 10, target=md.Gaussian(mean, cov))
+
+
+def test_a_gaussian_that_float64_cannot_resolve_in_its_box_is_refused():
+    with pytest.raises(md.InputError, match=r"5e\+16 standard deviations"):
+        md.sample(md.Polytope(lb=[0], ub=1e17), 9, target=md.Gaussian())
+
+
+@pytest.mark.parametrize(
+    "options", [{"target": md.Gaussian()}, {"method": "billiard", "rounding": False}]
+)
+def test_endless_flights_are_refused(options):
+    with pytest.raises(md.InputError, match="so thin"):
+        md.sample(md.Polytope(lb=0, ub=[1, 1e-9]), 9, seed=0, **options)
