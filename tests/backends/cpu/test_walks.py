@@ -71,8 +71,8 @@ def test_flights(form, precision, offset, single, stored_gram):
 @pytest.mark.parametrize("stored_gram", [True, False])
 def test_flights_among_some_walls_of_a_flux_model(ecoli, stored_gram):
     """Its rows form a staircase, and the kernel keeps only those that are walls."""
-    body = md.prepare(ecoli)
-    region, walk = body._prepared.region, replace(Billiard.on(body, 1.0), single=False)
+    body = md.prepare(ecoli)._prepared
+    region, walk = body.region, replace(Billiard.on(body, 1.0), single=False)
     assert len(pack(region.matrix).data) < 0.75 * region.matrix.size + PANEL * region.size
     walls = np.delete(walk.walls, np.s_[::5])
     walk = replace(walk, walls=walls, stored_gram=stored_gram)

@@ -141,6 +141,6 @@ def test_the_one_machine_recipe(two_devices, tmp_path):
         tmp_path / "run",
         "500",
     ]
-    environment = os.environ | {"PYTHONPATH": str(tests / "cuda/stand_in")}
+    environment = os.environ | {"PYTHONPATH": str(tests / "backends/cuda/stand_in")}
     subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
     assert md.open_run(tmp_path / "run").device == "cuda"
