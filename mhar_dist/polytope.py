@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .arguments.arrays import BYTES_PER_VARIABLE, as_bound, as_matrix, as_vector
+from .arguments.arrays import BYTES_PER_VARIABLE, as_bound, as_matrix, as_objective, as_vector
 from .arguments.cobra_model import cobra_ranges
 from .arguments.labelled import as_row, as_series, in_order, index_of, labels_of, variable_labels
 from .errors import InputError
@@ -18,6 +18,7 @@ from .runtime.memory import require_memory
 from .text.presentation import Presented
 from .text.wording import counted, listing
 
+# What defines the set, and so what a store keeps.
 ARGUMENTS = ("A_ub", "b_ub", "A_eq", "b_eq", "lb", "ub", "names")
 
 
@@ -32,6 +33,8 @@ class Polytope(Presented):
         None or infinity means no bound. Variables are free unless bounded.
     names : sequence of str, optional
         One distinct name for each variable; ``x0``, ``x1``, ... by default.
+    objective : vector, optional
+        Weights to maximise. Only `near_optimum` uses them.
 
     The arguments are copied, and come back as attributes of the same names in full shape:
     matrices are float64 NumPy or CSR arrays, with no rows where none were given. You may
@@ -39,6 +42,7 @@ class Polytope(Presented):
     """
 
     _source = ""  # the name of its file, model or shape
+    _objective_constant = 0.0  # what its file adds to the objective
 
     def __init__(
         self,
@@ -49,9 +53,10 @@ class Polytope(Presented):
         lb: Any = None,
         ub: Any = None,
         names: Sequence[str] | None = None,
+        objective: Any = None,
     ) -> None:
         A_ub, A_eq = as_row(A_ub), as_row(A_eq)
-        b_ub, b_eq, lb, ub = map(as_series, (b_ub, b_eq, lb, ub))
+        b_ub, b_eq, lb, ub, objective = map(as_series, (b_ub, b_eq, lb, ub, objective))
         columns = variable_labels((A_ub, A_eq), (lb, ub))
         given_names = _names(columns if names is None else names)
         if columns and given_names and set(columns) & set(given_names):  # else names rename them
@@ -72,6 +77,9 @@ class Polytope(Presented):
         self.lb: np.ndarray = np.broadcast_to(lower, n).copy()
         self.ub: np.ndarray = np.broadcast_to(upper, n).copy()
         self.names: list[str] = given_names or [f"x{j}" for j in range(n)]
+        self.objective = as_objective(
+            in_order(objective, "index", self.names if columns is None else columns, "objective"), n
+        )
 
     @classmethod
     def from_cobra(cls, model: Any) -> Polytope:
@@ -85,16 +93,30 @@ class Polytope(Presented):
         self._source = source
         return self
 
-    def _frozen(self, **changes: Any) -> Polytope:
-        """A checked, read-only copy. A user may have edited this one, and may again."""
-        copy = Polytope(**{name: getattr(self, name) for name in ARGUMENTS} | changes)
-        copy._source = self._source
+    def _aimed(self, weights: np.ndarray | None, constant: float = 0.0) -> Polytope:
+        """Give it the objective of its file, where all zeros stand for none."""
+        if weights is not None and weights.any():
+            self.objective = as_objective(weights + 0.0, len(self.names))
+            self._objective_constant = constant
+        return self
+
+    def _copy(self, **changes: Any) -> Polytope:
+        """A checked copy. A user may have edited this one, and may again."""
+        arguments = {name: getattr(self, name) for name in (*ARGUMENTS, "objective")}
+        copy = Polytope(**arguments | changes)
+        copy._source, copy._objective_constant = self._source, self._objective_constant
         if len(self._ub_labels or ()) == len(copy.b_ub):
             copy._ub_labels = self._ub_labels
         if len(self._eq_labels or ()) == len(copy.b_eq):
             copy._eq_labels = self._eq_labels
-        for array in (copy.A_ub, copy.b_ub, copy.A_eq, copy.b_eq, copy.lb, copy.ub):
-            (array if isinstance(array, np.ndarray) else array.data).setflags(write=False)
+        return copy
+
+    def _frozen(self, **changes: Any) -> Polytope:
+        """A checked, read-only copy."""
+        copy = self._copy(**changes)
+        for array in (copy.A_ub, copy.b_ub, copy.A_eq, copy.b_eq, copy.lb, copy.ub, copy.objective):
+            if array is not None:
+                (array if isinstance(array, np.ndarray) else array.data).setflags(write=False)
         return copy
 
     def _ub_label(self, row: int) -> str:
@@ -121,6 +143,7 @@ def from_ranges(
     bounds: Any,
     names: list[str] | None,
     labels: list[str],
+    objective: np.ndarray | None = None,
 ) -> Polytope:
     """``limits[0] <= matrix @ x <= limits[1]`` and ``bounds[0] <= x <= bounds[1]``."""
     lower, upper = limits
@@ -132,7 +155,7 @@ def from_ranges(
     polytope = Polytope(A_ub, b_ub, matrix[equal], lower[equal], bounds[0], bounds[1], names)
     polytope._ub_labels = [labels[i] for i in row]
     polytope._eq_labels = [labels[i] for i in equal]
-    return polytope
+    return polytope._aimed(objective)
 
 
 def _names(names: Sequence[str] | None) -> list[str] | None:

@@ -64,6 +64,17 @@ def as_vector(value: Any, name: str) -> np.ndarray:
     return vector
 
 
+def as_objective(value: Any, n: int) -> np.ndarray | None:
+    if value is None:
+        return None
+    weights = np.atleast_1d(as_vector(value, "objective"))
+    if len(weights) != n:
+        raise InputError(f"objective has {len(weights)} entries, but there are {n} variables")
+    if np.isinf(weights).any():
+        raise InputError(f"objective[{np.isinf(weights).argmax()}] is infinite; it must be finite")
+    return weights
+
+
 def as_bound(value: Any, name: str, absent: float) -> np.ndarray:
     if value is None:
         return np.array(absent)

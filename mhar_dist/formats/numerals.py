@@ -6,7 +6,13 @@ from fractions import Fraction
 
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _RATIO = re.compile(r"[+-]?\d{1,4000}/0*[1-9]\d{0,4000}", re.ASCII)
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011", "-"))
+
+
+def parse_float(word: str) -> float | None:
+    """A decimal or an infinity, as programs write them; None for anything else, NaN included."""
+    return float(word) if _DECIMAL.fullmatch(word) or _INFINITY.fullmatch(word) else None
 
 
 def parse_number(word: str) -> float | None:

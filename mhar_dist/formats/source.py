@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ..errors import InputError, PolytopeWarning
 from ..runtime.memory import format_bytes, machine_memory
+from ..text.wording import listing
 
 # Parsed text takes many times its own size.
 _MEMORY_PER_BYTE = 8
@@ -29,16 +30,28 @@ class Source:
     ending: str  # lower case, without .gz
     data: bytes
     relax: bool  # integer variables may be read as continuous
+    model: str | None  # the one that is wanted, where the file holds several
 
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.path}: {message}", PolytopeWarning, stacklevel=2)
+
+    def choose(self, names: list[str]) -> str:
+        """Which of the file's models to read."""
+        if self.model is None and len(names) > 1:
+            raise InputError(
+                f"there are constraints in each of {listing(names)}; choose one with --model NAME "
+                "(model=NAME)"
+            )
+        if self.model is not None and self.model not in names:
+            raise InputError(f"there is no model {self.model!r}; the file holds {listing(names)}")
+        return names[0] if self.model is None else self.model
 
     def text(self, declared: str | None = None) -> str:
         """The text with Unix line ends. `declared` is an encoding that the file itself names."""
         text = self._decode(declared).lstrip("\ufeff").rstrip("\x1a\x00")
         if "\x00" in text:
             raise InputError("this is binary data, not text")
-        return re.sub(r"\r+\n|\r", "\n", text)
+        return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
     def _decode(self, declared: str | None) -> str:
         head = self.data[:1024]
@@ -65,7 +78,7 @@ def _windows_letter(escaped: re.Match) -> str:
     return escaped[0].encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
 
 
-def open_source(path: Path, relax: bool) -> Source:
+def open_source(path: Path, relax: bool, model: str | None) -> Source:
     limit = machine_memory() // _MEMORY_PER_BYTE
     too_large = InputError(
         f"{path} holds more than the {format_bytes(limit)} that can be read here"
@@ -94,4 +107,4 @@ def open_source(path: Path, relax: bool) -> Source:
         data = unpacked.getvalue()
     if not data:
         raise InputError(f"{path}: the file is empty")
-    return Source(path, Path(path.name.lower().removesuffix(".gz")).suffix, data, relax)
+    return Source(path, Path(path.name.lower().removesuffix(".gz")).suffix, data, relax, model)

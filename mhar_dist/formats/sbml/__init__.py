@@ -1,0 +1,62 @@
+"""SBML Levels 2 and 3, with versions 1 to 3 of the flux balance package (fbc)."""
+
+from xml.etree.ElementTree import Element
+
+from ...errors import InputError
+from ...polytope import Polytope
+from ..network import Balance, Flux, from_network, require_distinct
+from ..source import Source
+from .bounds import set_bounds
+from .document import attribute, listed, parse_model
+from .names import readable, variable_names
+from .objective import set_objective
+from .species import balanced_species, stoichiometries
+from .symbols import Symbols
+
+
+def read(source: Source) -> Polytope:
+    model, has_fbc = parse_model(source)
+    elements = listed(model, "listOfReactions")
+    ids = [attribute(reaction, "id") for reaction in elements]
+    require_distinct(ids, "reaction")
+    reactions = dict(zip(ids, elements, strict=True))
+    symbols = Symbols(model)
+    symbols.refuse_conditions_on(set(ids))
+    terms = stoichiometries(reactions, symbols, source)
+    fluxes = {id_: Flux(id_, terms[id_]) for id_ in ids}
+    species = balanced_species(model, terms, has_fbc, symbols, source)
+    balances = {id_: Balance(readable(id_, "M_")) for id_ in species}
+    set_bounds(model, reactions, fluxes, symbols, source)
+    balances |= _user_constraints(model, fluxes, symbols)
+    set_objective(model, reactions, fluxes, symbols, source)
+    for flux, name in zip(fluxes.values(), variable_names(list(fluxes), source), strict=True):
+        flux.name = name
+    return from_network(list(fluxes.values()), balances)
+
+
+def _user_constraints(
+    model: Element, fluxes: dict[str, Flux], symbols: Symbols
+) -> dict[str, Balance]:
+    """The further rows of fbc 3. A parameter that they weigh becomes a variable."""
+    rows = {}
+    for number, row in enumerate(listed(model, "listOfUserDefinedConstraints"), 1):
+        key = f"user-defined constraint {number}"
+        label = row.get("id", key)
+        lower, upper = (
+            symbols.number_or_value(attribute(row, side), f"the {side} of {label}")
+            for side in ("lowerBound", "upperBound")
+        )
+        rows[key] = Balance(label, lower, upper)
+        for part in listed(row, "listOfUserDefinedConstraintComponents"):
+            if part.get("variableType", "linear") != "linear" or part.get("variable2"):
+                raise InputError(f"the constraint {label} is quadratic, so the set is no polytope")
+            variable = attribute(part, "variable")
+            if variable not in fluxes:
+                symbols.free(variable, f"the constraint {label}")
+                fluxes[variable] = Flux(variable)
+            terms = fluxes[variable].terms
+            terms[key] = terms.get(key, 0.0) + symbols.number_or_value(
+                attribute(part, "coefficient"), f"a coefficient of {label}"
+            )
+    symbols.refuse_conditions_on(set(fluxes))
+    return rows
