@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .arguments.arrays import BYTES_PER_VARIABLE, as_bound, as_matrix, as_objective, as_vector
+from .arguments.arrays import BYTES_PER_VARIABLE, as_bound, as_matrix, as_objective
+from .arguments.bounds import changed_bounds
 from .arguments.cobra_model import cobra_ranges
 from .arguments.labelled import as_row, as_series, in_order, index_of, labels_of, variable_labels
-from .errors import InputError
-from .linear.matrices import Matrix
+from .arguments.options import share
+from .arguments.sizes import as_names, as_rows, count_variables
+from .arguments.vertices import hull_arguments
+from .errors import InputError, PolytopeWarning
+from .linear.optimum import maximum
 from .runtime.memory import require_memory
 from .text.presentation import Presented
 from .text.wording import counted, listing
@@ -58,7 +62,7 @@ class Polytope(Presented):
         A_ub, A_eq = as_row(A_ub), as_row(A_eq)
         b_ub, b_eq, lb, ub, objective = map(as_series, (b_ub, b_eq, lb, ub, objective))
         columns = variable_labels((A_ub, A_eq), (lb, ub))
-        given_names = _names(columns if names is None else names)
+        given_names = as_names(columns if names is None else names)
         if columns and given_names and set(columns) & set(given_names):  # else names rename them
             columns = given_names
         A_ub = in_order(A_ub, "columns", columns, "A_ub")
@@ -70,16 +74,15 @@ class Polytope(Presented):
         b_eq = in_order(b_eq, "index", index_of(A_eq, "index"), "b_eq")
         inequalities, equalities = as_matrix(A_ub, "A_ub"), as_matrix(A_eq, "A_eq")
         lower, upper = as_bound(lb, "lb", -np.inf), as_bound(ub, "ub", np.inf)
-        n = _count_variables(inequalities, equalities, lower, upper, given_names)
+        n = count_variables(inequalities, equalities, lower, upper, given_names)
         require_memory(n * BYTES_PER_VARIABLE, f"A polytope with {n:,} variables")
-        self.A_ub, self.b_ub = _rows(inequalities, b_ub, n, "ub")
-        self.A_eq, self.b_eq = _rows(equalities, b_eq, n, "eq")
+        self.A_ub, self.b_ub = as_rows(inequalities, b_ub, n, "ub")
+        self.A_eq, self.b_eq = as_rows(equalities, b_eq, n, "eq")
         self.lb: np.ndarray = np.broadcast_to(lower, n).copy()
         self.ub: np.ndarray = np.broadcast_to(upper, n).copy()
         self.names: list[str] = given_names or [f"x{j}" for j in range(n)]
-        self.objective = as_objective(
-            in_order(objective, "index", self.names if columns is None else columns, "objective"), n
-        )
+        objective = in_order(objective, "index", columns or self.names, "objective")
+        self.objective = as_objective(objective, n)
 
     @classmethod
     def from_cobra(cls, model: Any) -> Polytope:
@@ -88,6 +91,63 @@ class Polytope(Presented):
         Solver variables that belong to no reaction become further variables, after the fluxes.
         """
         return from_ranges(*cobra_ranges(model))._named(str(model.id or ""))
+
+    @classmethod
+    def from_vertices(cls, points: Any) -> Polytope:
+        """The convex hull of points, one in each row. A DataFrame's columns name the variables.
+
+        The points may repeat, lie inside the hull, or span fewer dimensions than they have.
+        """
+        return Polytope(**hull_arguments(points), names=labels_of(points, "columns"))
+
+    def with_bounds(self, bounds: Mapping[str, tuple[float | None, float | None]]) -> Polytope:
+        """A copy with other bounds on the named variables, as in ``{"PGI": (0, 0)}``.
+
+        They replace the old bounds. None keeps a side as it is, and infinity removes it.
+        """
+        copy, notes = self._copy(), []
+        for j, (low, high) in changed_bounds(bounds, copy.names, copy.lb, copy.ub).items():
+            copy.lb[j], copy.ub[j] = low, high
+            notes.append(f"{copy.names[j]} in [{low:.10g}, {high:.10g}]")
+        return copy._noted(f"with {listing(notes)}") if notes else copy
+
+    def near_optimum(self, fraction: float) -> Polytope:
+        """The part where ``objective @ x >= best - (1 - fraction) * abs(best)``, as a copy.
+
+        At 1 that is the optimal face. `best` is the maximum under the bounds as they are now.
+        """
+        fraction, p = share(fraction, "The fraction of the optimum"), self._copy()
+        if p.objective is None or not p.objective.any():
+            raise InputError(
+                f"{p._source or 'This polytope'} has no linear objective, so it has no optimum. "
+                "Give it one, as Polytope(..., objective=weights) or P.objective = weights"
+            )
+        if p._objective_constant and fraction < 1:
+            message = (
+                f"The fraction is of the objective without its constant, {p._objective_constant:g}"
+            )
+            warnings.warn(message, PolytopeWarning, stacklevel=2)
+        matrix = sparse.vstack([sparse.csr_array(p.A_ub), sparse.csr_array(p.A_eq)], "csr")
+        rows = np.array([np.r_[np.full(len(p.b_ub), -np.inf), p.b_eq], np.r_[p.b_ub, p.b_eq]])
+        best = maximum(p.objective, matrix, rows, np.array([p.lb, p.ub]))
+        least = best - (1 - fraction) * abs(best)
+        note = f"at {100 * fraction:.10g}% of the optimum or more (objective >= {least:.10g})"
+        return p._at_least(p.objective, least)._noted(note)
+
+    def _at_least(self, weights: np.ndarray, least: float) -> Polytope:
+        """Change this one to hold ``weights @ x >= least``, which some point of it meets."""
+        j, *others = np.flatnonzero(weights)
+        if others:
+            stack = sparse.vstack if sparse.issparse(self.A_ub) else np.vstack
+            self._ub_labels = [*map(self._ub_label, range(len(self.b_ub))), "the objective"]
+            self.A_ub, self.b_ub = stack([self.A_ub, 0.0 - weights[None]]), np.r_[self.b_ub, -least]
+        else:
+            side = self.lb if weights[j] > 0 else self.ub
+            side[j] = np.clip(least / weights[j], self.lb[j], self.ub[j])
+        return self._copy()
+
+    def _noted(self, change: str) -> Polytope:
+        return self._named(", ".join(filter(None, (self._source, change))))
 
     def _named(self, source: str) -> Polytope:
         self._source = source
@@ -156,44 +216,3 @@ def from_ranges(
     polytope._ub_labels = [labels[i] for i in row]
     polytope._eq_labels = [labels[i] for i in equal]
     return polytope._aimed(objective)
-
-
-def _names(names: Sequence[str] | None) -> list[str] | None:
-    if names is None:
-        return None
-    if isinstance(names, str) or not np.iterable(names):
-        raise InputError("names must be a list with one name for each variable")
-    texts = [str(name) for name in names]
-    if len(set(texts)) < len(texts):
-        name, count = Counter(texts).most_common(1)[0]
-        raise InputError(f"Variable names must differ, but {name!r} occurs {count} times")
-    return texts
-
-
-def _count_variables(
-    A_ub: Matrix | None, A_eq: Matrix | None, lb: np.ndarray, ub: np.ndarray, names: list | None
-) -> int:
-    shapes = {"A_ub": A_ub, "A_eq": A_eq, "lb": lb, "ub": ub}
-    counts = {name: a.shape[-1] for name, a in shapes.items() if a is not None and a.ndim}
-    if names is not None:
-        counts["names"] = len(names)
-    if len(set(counts.values())) > 1:
-        found = ", ".join(f"{name} has {count}" for name, count in counts.items())
-        raise InputError(f"The shapes disagree on the number of variables: {found}")
-    if not any(counts.values()):
-        raise InputError("There are no variables: give a matrix, a vector of bounds or names")
-    return int(next(iter(counts.values())))
-
-
-def _rows(matrix: Matrix | None, side: Any, n: int, kind: str) -> tuple[Matrix, np.ndarray]:
-    b = np.empty(0) if side is None else np.atleast_1d(as_vector(side, f"b_{kind}"))
-    A = np.empty((0, n)) if matrix is None else matrix
-    if A.shape[0] != len(b):
-        raise InputError(
-            f"The shapes disagree: A_{kind} has {A.shape[0]} rows and b_{kind} has {len(b)} entries"
-        )
-    impossible = np.isinf(b) if kind == "eq" else np.isneginf(b)
-    if impossible.any():
-        row = impossible.argmax()
-        raise InputError(f"b_{kind}[{row}] is {b[row]}; it must be finite")
-    return A, b

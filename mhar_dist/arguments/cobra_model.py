@@ -1,5 +1,6 @@
 """A cobrapy model as the arguments of `from_ranges`."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy import sparse
 from ..errors import InputError
 
 
-def cobra_ranges(model: Any) -> tuple[sparse.csr_array, np.ndarray, np.ndarray, list, list]:
+def cobra_ranges(
+    model: Any,
+) -> tuple[sparse.csr_array, np.ndarray, np.ndarray, list, list, np.ndarray]:
     """Mass balances and every other solver constraint, in terms of net fluxes."""
     if not hasattr(model, "reactions") or not hasattr(model, "solver"):
         raise InputError(f"Expected a cobra.Model, not {type(model).__name__}")
@@ -25,23 +28,36 @@ def cobra_ranges(model: Any) -> tuple[sparse.csr_array, np.ndarray, np.ndarray, 
             raise InputError(f"the model's variable {variable.name} is {variable.type}")
     bounds = np.array([r.bounds for r in reactions] + [_limits(v) for v in extras], float).T
 
+    def net_terms(row: Any) -> dict[int, float]:
+        terms = row.get_linear_coefficients(row.variables)
+        weights = {variable.name: float(weight) for variable, weight in terms.items()}
+        return {
+            j: _net_weight(reactions[j], weights, row.name)
+            if j < len(reactions)
+            else weights[extras[j - len(reactions)].name]
+            for j in sorted(
+                {reverse[name] if name in reverse else column[name] for name in weights}
+            )
+        }
+
+    objective = np.zeros(len(column))
+    # One that is not linear in the net fluxes, such as their total size, is left out.
+    with suppress(InputError):
+        terms = net_terms(model.objective) if model.objective.is_Linear else {}
+        objective[list(terms)] = list(terms.values())
+    if model.objective.direction == "min":
+        objective = -objective
     constraints = list(model.constraints)
     entries = []
     for i, constraint in enumerate(constraints):
         if not constraint.is_Linear or constraint.indicator_variable is not None:
             raise InputError(f"the model's constraint {constraint.name} is not linear")
-        terms = constraint.get_linear_coefficients(constraint.variables)
-        weights = {variable.name: float(weight) for variable, weight in terms.items()}
-        for j in sorted({reverse[name] if name in reverse else column[name] for name in weights}):
-            if j >= len(reactions):
-                entries.append((i, j, weights[extras[j - len(reactions)].name]))
-            else:
-                entries.append((i, j, _net_weight(reactions[j], weights, constraint.name)))
+        entries += [(i, j, weight) for j, weight in net_terms(constraint).items()]
     rows, columns, values = np.array(entries).reshape(-1, 3).T
     shape = (len(constraints), len(column))
     matrix = sparse.csr_array((values, (rows.astype(int), columns.astype(int))), shape=shape)
     limits = np.array([_limits(constraint) for constraint in constraints], float).reshape(-1, 2).T
-    return matrix, limits, bounds, list(column), [c.name for c in constraints]
+    return matrix, limits, bounds, list(column), [c.name for c in constraints], objective
 
 
 def _limits(item: Any) -> tuple[float, float]:

@@ -29,6 +29,12 @@ def positive(value: Any, name: str) -> float | None:
     return float(value)
 
 
+def share(value: Any, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise InputError(f"{name} must be a number from 0 to 1, such as 0.9, not {value!r}")
+    return float(value)
+
+
 def choice(value: Any, name: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
 INPUT_HELP = (
     "INPUT is a shape (cube:100, simplex:50, birkhoff:10) or a file, gzipped or not: a table of "
-    "constraints (.csv, .tsv, .xlsx), a metabolic model (.xml, .json, .mat), .ine, .mps, .lp, .npz."
+    "constraints (.csv, .tsv, .xlsx), a metabolic model (.xml, .json, .yml, .mat), .ine, .ext, "
+    ".mps, .lp, .npz."
 )
 
 
@@ -58,10 +60,59 @@ length_options = together(
     count_option("-n", "--n-samples", help="Samples to draw, over all chains."),
     click.option("--ess", type=float, metavar="N", help="Go on until every variable has this ESS."),
 )
+
+
+def bound(text: str) -> tuple[str, float | None, float | None]:
+    """NAME=LOW:HIGH, where an empty side stays as it is. A name may hold either sign."""
+    name, _, sides = text.rpartition("=")
+    try:
+        low, high = (float(side) if side.strip() else None for side in sides.split(":"))
+    except ValueError:
+        name = ""
+    if not name.strip():
+        raise ValueError(f"{text!r} is not NAME=LOW:HIGH, such as PGI=0:0 or EX_o2_e=-5:")
+    return name.strip(), low, high
+
+
+class Input(NamedTuple):
+    """INPUT, and the flags that say which set is meant by it."""
+
+    source: str
+    model: str | None
+    relax: bool
+    bounds: tuple[tuple[str, float | None, float | None], ...]
+    fraction_of_optimum: float | None
+
+
+def _gathering_input(command: Callable) -> Callable:
+    @functools.wraps(command)
+    def gathered(**settings: Any) -> None:
+        given = Input(*(settings.pop(name) for name in Input._fields))
+        command(given, **settings)
+
+    return gathered
+
+
 input_options = together(
     click.argument("source", metavar="INPUT"),
+    click.option("--model", metavar="NAME", help="The model or sheet, where a file holds several."),
+    click.option(
+        "--bound",
+        "bounds",
+        type=bound,
+        multiple=True,
+        metavar="NAME=LOW:HIGH",
+        help="Replace a variable's bounds; an empty side stays. May be repeated.",
+    ),
+    click.option(
+        "--fraction-of-optimum",
+        type=float,
+        metavar="F",
+        help="Hold the objective at this share of its best, such as 0.9, after any --bound.",
+    ),
     click.option("--relax", is_flag=True, help="Let integer variables vary continuously."),
     click.option("--clip", type=float, metavar="B", help="Box unbounded variables in [-B, B]."),
+    _gathering_input,
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed_option = count_option(

@@ -29,6 +29,7 @@ def _facts(body: PreparedBody) -> dict[str, Any]:
     values = np.clip(frame.origin, p.lb, p.ub)
     return {
         "status": "bounded",
+        "input": p._source,
         "variables": len(p.names),
         "inequalities": len(p.b_ub),
         "equalities": len(p.b_eq),
@@ -52,12 +53,12 @@ def _listed(names: list[str]) -> str:
 @click.command(epilog=flags.INPUT_HELP)
 @flags.input_options
 @flags.json_option
-def inspect(source: str, relax: bool, clip: float | None, as_json: bool) -> None:
+def inspect(given: flags.Input, clip: float | None, as_json: bool) -> None:
     """Show the size, dimension and shape of INPUT."""
     from ..entry.prepare import prepared
     from ..runtime.memory import format_bytes
 
-    facts = _facts(body := prepared(load_input(source, relax), True, clip))
+    facts = _facts(body := prepared(load_input(given), True, clip))
     if as_json:
         print_json(facts)
         return
@@ -65,6 +66,7 @@ def inspect(source: str, relax: bool, clip: float | None, as_json: bool) -> None
     hidden = facts["hidden_equalities"]
     as_given = f"{before:,.3g} as given, " if before else ""
     lines = {
+        "input": facts["input"],
         "variables": f"{facts['variables']:,}",
         "constraints": body.polytope._facts()["constraints"],
         "dim": f"{facts['dim']:,}",

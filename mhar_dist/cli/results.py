@@ -21,9 +21,10 @@ _VOLUME = ("log_volume", "stderr", "walks")
 def result_facts(result: Run | Volume) -> dict[str, Any]:
     from ..results.volume import Volume, scientific
 
+    about = {"input": result._store.attributes.get("about", {}).get("input")}
     if not isinstance(result, Volume):
-        return {name: getattr(result, name) for name in _RUN + _SHARED}
-    facts = {name: getattr(result, name) for name in _VOLUME + _SHARED}
+        return about | {name: getattr(result, name) for name in _RUN + _SHARED}
+    facts = about | {name: getattr(result, name) for name in _VOLUME + _SHARED}
     return facts | {"interval": result.interval(0.95), "volume": scientific(result.log_volume)}
 
 

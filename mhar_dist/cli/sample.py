@@ -34,7 +34,7 @@ def _point(text: str) -> list[float]:
 @flags.cluster_options
 @flags.device_option
 @flags.json_option
-def sample(source: str, relax: bool, start: str | None, as_json: bool, **settings: Any) -> None:
+def sample(given: flags.Input, start: str | None, as_json: bool, **settings: Any) -> None:
     """Draw uniform samples from INPUT.
 
     Give -n or --ess, and -o to keep them: mhar-dist sample model.xml --ess 1000 -o run.zarr
@@ -44,5 +44,5 @@ def sample(source: str, relax: bool, start: str | None, as_json: bool, **setting
     if settings["store"] is None and sys.stderr.isatty():
         click.echo("Without -o the samples are not saved.", err=True)
     point = None if start is None else _point(start)
-    run = draw(load_input(source, relax), start=point, **settings)
+    run = draw(load_input(given), start=point, **settings)
     print_result(run, as_json)

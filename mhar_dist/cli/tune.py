@@ -16,8 +16,7 @@ from .source import load_input
 @flags.device_option
 @flags.json_option
 def tune(
-    source: str,
-    relax: bool,
+    given: flags.Input,
     clip: float | None,
     rounding: bool,
     seconds: float,
@@ -31,7 +30,7 @@ def tune(
     from ..walks import Mhar
 
     options.positive(seconds, "seconds")
-    region = prepared(load_input(source, relax), rounding, clip).region
+    region = prepared(load_input(given), rounding, clip).region
     rates = []
     if not as_json:
         click.echo(f"{'z':>8}  {'steps/s':>14}")

@@ -20,8 +20,8 @@ from .source import load_input
 @flags.cluster_options
 @flags.device_option
 @flags.json_option
-def volume(source: str, relax: bool, as_json: bool, **settings: Any) -> None:
+def volume(given: flags.Input, as_json: bool, **settings: Any) -> None:
     """Estimate the volume of INPUT, with an error bar."""
     from ..entry.volume import volume as estimate
 
-    print_result(estimate(load_input(source, relax), **settings), as_json)
+    print_result(estimate(load_input(given), **settings), as_json)

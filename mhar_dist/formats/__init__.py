@@ -15,7 +15,7 @@ _READERS = {
     ".txt": "delimited",
     ".xlsx": "xlsx",
     ".ine": "ine",
-    ".ext": "ine",  # vertices by convention, which that reader refuses by name
+    ".ext": "ine",
     ".mps": "highs",
     ".lp": "highs",
     ".xml": "sbml",

@@ -16,9 +16,12 @@ _OPERATORS = {
     for sign in signs.split()
 }
 OPERATOR_TITLES = ("op", "operator", "sense", "sign", "relation", "type")
+LABEL_TITLES = re.compile(r"|#|constraints?|(constraint|row)[ _]?(name|id|no\.?)|unnamed: 0")
 LAYOUT = "Under a header such as x,y,op,rhs each line has the form 2,1,<=,10"
 _INFINITY = re.compile(r"([-+]?)(inf(inity)?|∞)", re.IGNORECASE)
 _NUMBER_LIKE = re.compile(r"[-+−–(]?[$€£]?\s?[.,]?\d[\d\s.,'’/]*([eE][-+−]?\d+)?\s?[%)$€£]?")  # noqa: RUF001
+# Accountants write a negative number in parentheses.
+_ACCOUNTED = re.compile(r"\(\s*([.,]?\d[^()]*?)\s*\)(%?)")
 _GROUPED = {
     mark: re.compile(rf"\D?[1-9]\d{{0,2}}([{other}\s'\u2019])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?")
     for mark, other in (".,", ",.")
@@ -52,13 +55,21 @@ def operator_of(cell: Cell) -> str | None:
 def looks_numeric(cell: Cell) -> bool:
     """Meant as a number, whether or not it can be read as one."""
     return not isinstance(cell, str) or bool(
-        _NUMBER_LIKE.fullmatch(cell) or _INFINITY.fullmatch(cell)
+        _NUMBER_LIKE.fullmatch(cell) or _INFINITY.fullmatch(cell) or _is_accounted(cell)
     )
+
+
+def _is_accounted(cell: str) -> bool:
+    found = _ACCOUNTED.fullmatch(cell)
+    return bool(found and _NUMBER_LIKE.fullmatch(found[1]))
 
 
 def _value(cell: str, mark: str) -> float | None:
     if endless := _INFINITY.fullmatch(cell):
         return float(f"{endless[1]}inf")
+    if accounted := _ACCOUNTED.fullmatch(cell):
+        value = _value(accounted[1] + accounted[2], mark)
+        return None if value is None else 0.0 - value
     text = cell.removesuffix("%").rstrip()
     if grouped := _GROUPED[mark].fullmatch(text):
         text = text.replace(grouped[1], "")

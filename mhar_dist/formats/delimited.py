@@ -53,7 +53,7 @@ def _fit(sample: str, delimiter: str) -> int:
     score = 0
     for row in _split(sample, delimiter):
         cells = [cell for cell in row.cells if cell]
-        if any(operator_of(a) and looks_numeric(b) for a, b in pairwise(cells[1:])):
+        if any(operator_of(a) and looks_numeric(b) for a, b in pairwise(cells)):
             score += 2
         elif len(cells) > 1:
             score += all(map(looks_numeric, cells[1:])) or sum(map(looks_numeric, cells)) > 1

@@ -3,10 +3,18 @@
 import re
 
 from ..errors import InputError
-from .cells import LAYOUT, OPERATOR_TITLES, Cell, Row, looks_numeric, operator_of, text_of
+from .cells import (
+    LABEL_TITLES,
+    LAYOUT,
+    OPERATOR_TITLES,
+    Cell,
+    Row,
+    looks_numeric,
+    operator_of,
+    text_of,
+)
 from .source import Source
 
-_LABEL_TITLES = re.compile(r"|#|constraints?|(constraint|row)[ _]?(name|id|no\.?)|unnamed: 0")
 # These may title labels, but could also name a variable.
 _DOUBTFUL_TITLES = ("row", "name", "label", "id", "no", "no.", "nr", "nr.", "number", "index")
 
@@ -40,7 +48,7 @@ def has_labels(data: list[Row], header: Row | None, source: Source) -> bool:
     title = text_of(header.cells[0]) if header else None
     firsts = [text_of(row.cells[0]) for row in data]
     counts = any(firsts == [str(i + first) for i in range(len(data))] for first in (0, 1))
-    if title is not None and _LABEL_TITLES.fullmatch(title.lower()):
+    if title is not None and LABEL_TITLES.fullmatch(title.lower()):
         return True
     words = [row for row in data if row.cells[0] != "" and not looks_numeric(row.cells[0])]
     if words and all(_is_broken_number(row.cells[0]) for row in words):

@@ -1,4 +1,4 @@
-"""MPS and CPLEX LP files, through HiGHS. The objective is ignored."""
+"""MPS and CPLEX LP files, through HiGHS."""
 
 import re
 import tempfile
@@ -18,6 +18,8 @@ _Type = highspy.HighsVarType
 _MPS_SECTIONS = re.compile(
     r"^(name|objsense|rows|columns|rhs|ranges|bounds|endata)\b", re.IGNORECASE | re.MULTILINE
 )
+# HiGHS misses MAXIMIZE on the line of OBJSENSE, and the comment in which PuLP states the sense.
+_MPS_MAXIMISES = re.compile(r"^(OBJSENSE\s+|\*SENSE:)MAX", re.IGNORECASE | re.MULTILINE)
 
 
 def read(source: Source) -> Polytope:
@@ -28,10 +30,12 @@ def read(source: Source) -> Polytope:
     if source.ending == ".mps":
         text = _MPS_SECTIONS.sub(lambda found: found[0].upper(), text)
         _check_numbers(text)
+        text = _with_named_objective_first(text)
     elif comma := re.search(r"(?m)^[^\\\n]*?(?<![^\s=<>+-])(\d+,\d+)", text):
         line = text.count("\n", 0, comma.start()) + 1
         raise InputError(f"line {line}: {comma[1]!r} is not a number")
-    model = _load(text, source)
+    loaded = _load(text, source)
+    model = loaded.lp_
     n, m = model.num_col_, model.num_row_
     names = list(model.col_names_) or [f"x{j}" for j in range(n)]
     for name in names if source.ending == ".lp" else ():
@@ -52,7 +56,21 @@ def read(source: Source) -> Polytope:
     matrix = sparse.csc_array((entries.value_, entries.index_, entries.start_), (m, n), float)
     labels = list(model.row_names_) or [f"row {i + 1}" for i in range(m)]
     limits = np.array([model.row_lower_, model.row_upper_])
-    return from_ranges(matrix.tocsr(), limits, bounds, names, labels)
+    polytope = from_ranges(matrix.tocsr(), limits, bounds, names, labels)
+    if np.any(loaded.hessian_.value_):  # the objective is not linear
+        return polytope
+    sign = 1 if model.sense_ == highspy.ObjSense.kMaximize or _MPS_MAXIMISES.search(text) else -1
+    return polytope._aimed(sign * np.array(model.col_cost_), sign * model.offset_)
+
+
+def _with_named_objective_first(text: str) -> str:
+    """HiGHS takes the first row of type N, whichever OBJNAME names."""
+    named = re.search(r"(?mi)^OBJNAME\s+(\S+) *\n", text)
+    row = named and re.search(rf"(?m)^[ \t]+N[ \t]+{re.escape(named[1])}[ \t]*\n", text)
+    if not named or not row:
+        return text
+    rest = text.replace(row[0], "", 1).replace(named[0], "", 1)
+    return re.sub(r"(?m)^ROWS.*\n", lambda title: title[0] + row[0], rest, count=1)
 
 
 def _check_numbers(text: str) -> None:
@@ -81,7 +99,7 @@ def _is_number(word: str) -> bool:
     )
 
 
-def _load(text: str, source: Source) -> highspy.HighsLp:
+def _load(text: str, source: Source) -> highspy.HighsModel:
     highs = highspy.Highs()
     highs.setOptionValue("log_to_console", False)
     highs.setOptionValue("small_matrix_value", 1e-12)
@@ -106,4 +124,4 @@ def _load(text: str, source: Source) -> highspy.HighsLp:
         raise InputError(f"HiGHS cannot read this as {source.ending[1:].upper()}: {cause}")
     for line in complaints:
         source.warn(line)
-    return highs.getLp()
+    return highs.getModel()

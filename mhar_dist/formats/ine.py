@@ -1,4 +1,8 @@
-"""The H-representation of cdd and lrs: a row ``b a1 .. an`` means ``b + a.x >= 0``."""
+"""The files of cdd and lrs.
+
+In an H-representation a row ``b a1 .. an`` means ``b + a.x >= 0``. In a V-representation
+``1 x1 .. xn`` is a point.
+"""
 
 import re
 
@@ -24,30 +28,50 @@ def read(source: Source) -> Polytope:
         for number, line in enumerate(text.split("\n"), 1)
         if (words := re.split(r"[*%#]", line)[0].split())
     ]
-    if source.ending == ".ext" and not any(words == ["h-representation"] for _, words in lines):
-        lines.insert(0, (1, ["v-representation"]))
     begin = _find(lines, "begin", 0)
     end = _find(lines, "end", begin)
     before, after = lines[:begin], lines[end + 1 :]
-    for number, words in before + after:
-        if re.fullmatch(r"v-?representation.*|hull", "".join(words)):
-            raise InputError(
-                f"line {number}: this is a V-representation (vertices). Only an H-representation "
-                "(inequalities) is read; cdd or lrs converts one to the other"
-            )
     table = _table(source, [(lines[begin][0], lines[begin][1][1:]), *lines[begin + 1 : end]])
     equal = _linearity(before, len(table)) | _linearity(after, len(table))
+    names = [f"x{j}" for j in range(1, table.shape[1])]
+    if _lists_points(before + after, source.ending):
+        return Polytope.from_vertices(_points(table, equal))._copy(names=names)
     nonnegative = any(words == ["nonnegative"] for _, words in before)
     for number, words in after:
         if words == ["nonnegative"] and not nonnegative:
             source.warn(f"line {number}: 'nonnegative' was ignored; it belongs before 'begin'")
     A, b = 0.0 - table[:, 1:], table[:, 0]
-    names = [f"x{j}" for j in range(1, table.shape[1])]
     lb = 0.0 if nonnegative else None
     polytope = Polytope(A[~equal], b[~equal], A[equal], b[equal], lb, names=names)
     polytope._ub_labels = [f"row {i + 1}" for i in np.flatnonzero(~equal)]
     polytope._eq_labels = [f"row {i + 1}" for i in np.flatnonzero(equal)]
     return polytope
+
+
+def _lists_points(options: list[Line], ending: str) -> bool:
+    stated = set()
+    for number, words in options:
+        if words in (["zonotope"], ["z-representation"]):
+            raise InputError(f"line {number}: the generators of a zonotope are not read")
+        if kind := re.fullmatch(r"([hv])-?representation.*|hull", "".join(words)):
+            stated.add(kind[1] or "v")
+    if len(stated) > 1:
+        raise InputError("the file calls itself both an H-representation and a V-representation")
+    return stated == {"v"} if stated else ending == ".ext"
+
+
+def _points(table: np.ndarray, linearity: np.ndarray) -> np.ndarray:
+    """A first entry above 0 divides the others."""
+    weights = table[:, 0]
+    for row in np.flatnonzero(weights < 0):
+        raise InputError(f"row {row + 1} of the V-representation must start with 1, for a point")
+    for row in np.flatnonzero(linearity | ((weights == 0) & table.any(axis=1))):
+        raise InputError(
+            f"row {row + 1} of the V-representation is a {'line' if linearity[row] else 'ray'}, so "
+            "the set is unbounded. Only points are read; convert it to inequalities and use --clip"
+        )
+    with np.errstate(over="ignore"):
+        return table[weights > 0, 1:] / weights[weights > 0, None]
 
 
 def _find(lines: list[Line], keyword: str, start: int) -> int:

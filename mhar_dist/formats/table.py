@@ -1,13 +1,17 @@
 """A constraint table as an analyst types it, whatever file it came from."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
+from ..arguments.arrays import as_objective
 from ..errors import InputError
 from ..polytope import Polytope, from_ranges
+from .asides import take_bounds, take_objectives, without_remarks
 from .cells import LAYOUT, Row, looks_numeric, operator_of, read_numbers, text_of
 from .header import find_header, has_labels, variable_names
-from .layouts import standardised, take_bounds, without_asides
+from .layouts import standardised
 from .source import Source
 
 
@@ -15,9 +19,11 @@ def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polyto
     rows = standardised(_without_blanks(rows), source.warn)
     operator = next(filter(None, map(_operator_column, rows)), None)
     bound_rows: list[tuple[int, Row]] = []
+    objectives: list[tuple[int, Row]] = []
     if operator:
         rows, bound_rows = take_bounds(rows, operator, source.warn)
-        rows = without_asides(rows, operator, source.warn)
+        rows, objectives = take_objectives(rows, operator)
+        rows = without_remarks(rows, operator, source.warn)
     first = next((i for i, row in enumerate(rows) if _is_data(row, operator)), None)
     if first is None:
         raise InputError(f"no line holds a constraint. {LAYOUT}")
@@ -31,8 +37,10 @@ def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polyto
     if start >= end:
         raise InputError(f"line {data[0].line}: there is no column of coefficients")
     columns = [*range(start, end), side]
-    values = _values(source, [*data, *(row for _, row in bound_rows)], columns, delimiter)
+    numbered = [*data, *(row for _, row in bound_rows)]
+    values = _values(numbered, columns, delimiter, source.warn)
     values, bounds = values[: len(data)], _bounds(bound_rows, values[len(data) :], columns[:-1])
+    objective = _objective(source, objectives, numbered, columns, delimiter)
     signs = np.array([operator_of(row.cells[operator]) if operator else "<=" for row in data])
     if not operator:
         _doubt_numbered_header(data[0], source)
@@ -42,7 +50,33 @@ def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polyto
         )
     limits = _limits(data, signs, values)
     names, labels = variable_names(header, start, end, source), [_label(r, start) for r in data]
-    return from_ranges(values[:, :-1], limits, bounds, names, labels)
+    return from_ranges(values[:, :-1], limits, bounds, names, labels, objective)
+
+
+def _objective(
+    source: Source,
+    objectives: list[tuple[int, Row]],
+    others: list[Row],
+    columns: list[int],
+    delimiter: str | None,
+) -> np.ndarray | None:
+    """The set does not depend on it, so a faulty one is no reason to refuse the table."""
+    if not objectives:
+        return None
+    (sign, row), *more = objectives
+    if more:
+        source.warn(f"there are several objectives; that of line {row.line} was kept")
+
+    def warn_of_row(message: str) -> None:
+        if message.startswith(f"line {row.line}:"):
+            source.warn(message)
+
+    try:  # with the other rows, which may settle the decimal mark
+        values = _values([row, *others], columns, delimiter, warn_of_row)
+        return as_objective(sign * values[[0], :-1], len(columns) - 1)
+    except InputError as error:
+        source.warn(f"the objective was left out: {error}")
+        return None
 
 
 def _limits(data: list[Row], signs: np.ndarray, values: sparse.csr_array) -> np.ndarray:
@@ -138,7 +172,7 @@ def _doubt_numbered_header(first: Row, source: Source) -> None:
 
 
 def _values(
-    source: Source, data: list[Row], columns: list[int], delimiter: str | None
+    data: list[Row], columns: list[int], delimiter: str | None, warn: Callable[[str], None]
 ) -> sparse.csr_array:
     filled = [
         (i, j, row.at(column))
@@ -150,7 +184,7 @@ def _values(
     for i, _, cell in filled:
         if isinstance(cell, str):
             first_lines.setdefault(cell, data[i].line)
-    numbers = read_numbers(first_lines, delimiter, source.warn)
+    numbers = read_numbers(first_lines, delimiter, warn)
     entries = [numbers[cell] if isinstance(cell, str) else cell for _, _, cell in filled]
     places = [i for i, _, _ in filled], [j for _, j, _ in filled]
     return sparse.csr_array((entries, places), shape=(len(data), len(columns)))

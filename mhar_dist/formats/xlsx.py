@@ -31,11 +31,14 @@ def read(source: Source) -> Polytope:
         name for name, rows in sheets.items() if any(operator_of(c) for r in rows for c in r.cells)
     ]
     tables = tables or [name for name, rows in sheets.items() if rows]
-    if len(tables) > 1:
+    if source.model is not None:
+        tables = list(sheets)
+    if len(tables) > 1 and source.model is None:
         raise InputError(
-            f"the sheets {listing(tables)} each hold a table; keep one in the workbook"
+            f"the sheets {listing(tables)} each hold a table; choose one with --model NAME "
+            "(model=NAME)"
         )
-    return read_table(source, sheets[tables[0]] if tables else [], delimiter=None)
+    return read_table(source, sheets[source.choose(tables)] if tables else [], delimiter=None)
 
 
 def _sheets(data: bytes) -> dict[str, list[Row]]:

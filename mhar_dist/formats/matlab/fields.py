@@ -71,7 +71,7 @@ class Fields:
 
     def texts(self, key: str) -> list[str]:
         """Of a cell array or the rows of a character matrix; none if it holds no text."""
-        value = self[key] if key in self else None
+        value = self._struct.get(key)
         if not isinstance(value, np.ndarray) or is_numeric(value):
             return []
         return [_text(cell) for cell in value.ravel("F")]
