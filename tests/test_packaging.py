@@ -41,14 +41,19 @@ def test_the_wheel_is_whole_and_runs_from_a_folder_that_cannot_be_written(tmp_pa
 @pytest.mark.parametrize(
     ("module", "extra", "flags"),
     [
-        ("cobra.io", "sbml", []),
         ("s3fs", "s3", ["-o", "s3://b/k"]),
         ("cupy", "cuda13", ["--device", "cuda"]),
     ],
 )
-def test_a_missing_extra_gives_the_install_command(
-    module, extra, flags, command, ecoli_file, monkeypatch
-):
+def test_a_missing_extra_gives_the_install_command(module, extra, flags, command, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
-    status, _, err = command("sample", "cube:2" if flags else ecoli_file, "-n", 9, *flags)
+    status, _, err = command("sample", "cube:2", "-n", 9, *flags)
     assert status == 2 and f"pip install 'mhar-dist[{extra}]'" in err
+
+
+def test_a_model_file_needs_no_extra(ecoli_file):
+    code = (
+        "import sys; sys.modules['cobra'] = sys.modules['libsbml'] = None; import mhar_dist as md;"
+        "print(len(md.read(sys.argv[1]).names))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code, ecoli_file], text=True) == "95\n"

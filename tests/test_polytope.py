@@ -1,8 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import sparse
 
 import mhar_dist as md
+from tests.formats.compare import contents
 
 
 def test_arguments_come_back_in_full_shape():
@@ -72,3 +76,85 @@ def test_what_was_prepared_cannot_be_edited():
     for array in (md.prepare(md.cube(2)).polytope.ub, md.Gaussian([0, 0], [1, 1]).cov):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 0.5
+
+
+def plan(objective=(3, 2)):
+    """The triangle with the corners (0, 0), (5, 0) and (0, 10)."""
+    return md.Polytope([[2, 1]], [10], lb=0, names=["steel", "wood"], objective=objective)
+
+
+def test_the_objective_is_checked_and_matched_by_label():
+    assert md.cube(2).objective is None
+    assert plan(pd.Series({"wood": 2, "steel": 3})).objective.tolist() == [3, 2]
+    assert md.prepare(plan()).polytope.objective.tolist() == [3, 2]
+    for objective, cause in (([1], "1 entries"), ([1, np.inf], "infinite"), ([np.nan, 1], "NaN")):
+        with pytest.raises(md.InputError, match=cause):
+            plan(objective)
+
+
+def test_with_bounds_gives_an_editable_copy():
+    p = plan()
+    q = p.with_bounds({"steel": (None, 4), "wood": (-np.inf, 7)})
+    q.lb[0] += 1
+    assert (q.lb.tolist(), q.ub.tolist(), q.objective.tolist()) == ([1, -np.inf], [4, 7], [3, 2])
+    assert contents(p) == contents(plan()) and "steel in [0, 4]" in repr(q)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "cause"),
+    [
+        ({"Stel": (0, 1)}, "no variable 'Stel'; the nearest names are steel$"),
+        ({"wood": 0}, "must be a pair"),
+        ({"wood": (0, 1, 2)}, "must be a pair"),
+        ({"wood": (2, 1)}, "above the upper"),
+        ({"wood": (np.nan, 1)}, "lower bound of wood"),
+        ({"wood": (0, "many")}, "upper bound of wood"),
+        ({"wood": (np.inf, None)}, "lower bound of wood"),
+        ([("wood", 0, 1)], "dictionary"),
+    ],
+)
+def test_bad_bounds_are_named(bounds, cause):
+    with pytest.raises(md.InputError, match=cause):
+        plan().with_bounds(bounds)
+
+
+def test_near_optimum_adds_a_row_or_tightens_a_bound():
+    assert contents(plan().near_optimum(0.9))[0] == [[-3, -2, -18], [2, 1, 10]]
+    assert plan((0, 2)).near_optimum(0.9).lb.tolist() == [0, 9]
+    # A cost of at least 4 may rise by half of itself.
+    assert plan((0, -2)).with_bounds({"wood": (2, None)}).near_optimum(0.5).ub[1] == 3
+    assert plan((0, 2)).with_bounds({"wood": (8, None)}).near_optimum(0.5).lb[1] == 8
+    assert [md.prepare(plan(c).near_optimum(1)).dim for c in ((3, 2), (2, 1))] == [0, 1]
+    with pytest.raises(md.EmptyPolytopeError, match="the objective"):
+        md.prepare(plan().near_optimum(0.9).with_bounds({"wood": (0, 1)}))
+
+
+@pytest.mark.parametrize(
+    ("p", "fraction", "error", "cause"),
+    [
+        (md.cube(2), 0.9, md.InputError, "cube:2 has no linear objective"),
+        (plan((0, 0)), 0.9, md.InputError, "no linear objective"),
+        *[(plan(), bad, md.InputError, "from 0 to 1") for bad in (90, -0.1, np.nan, "0.9", True)],
+        (plan().with_bounds({"steel": (-np.inf, None)}), 1, md.UnboundedPolytopeError, "grow"),
+        (md.Polytope(lb=[0], objective=[1]), 1, md.UnboundedPolytopeError, "grow"),
+        (plan().with_bounds({"steel": (6, None)}), 1, md.EmptyPolytopeError, "no optimum"),
+        (plan().with_bounds({"steel": (None, -1)}), 1, md.EmptyPolytopeError, "no optimum"),
+    ],
+)
+def test_where_there_is_no_optimum_the_cause_is_named(p, fraction, error, cause):
+    with pytest.raises(error, match=cause):
+        p.near_optimum(fraction)
+
+
+@given(st.integers(0, 2**32), st.booleans())
+def test_the_optimum_is_found_in_any_units(seed, is_sparse):
+    """Rows that meet at a point, with an objective between their normals, make it the optimum."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 7)
+    A, x = rng.random((n + 2, n)), 1 + rng.random(n)
+    b, c = A @ x + (np.arange(n + 2) >= n), rng.random(n) @ A[:n]
+    units, rows = 10.0 ** rng.integers(-9, 10, n), 10.0 ** rng.integers(-9, 10, n + 2)
+    A = rows[:, None] * A / units
+    A = sparse.csr_array(A) if is_sparse else A
+    p = md.Polytope(A, rows * b, lb=0, ub=1e6 * units, objective=c / units)
+    assert -p.near_optimum(1).b_ub[-1] == pytest.approx(c @ x, rel=1e-11)

@@ -10,9 +10,9 @@ from ..errors import InputError
 
 _MOST_ENTRIES = 1_500_000  # facets times dimension
 _MOST_WORK = 2e9  # each facet takes an elimination: the cube of the dimension
-_MOST_SECONDS = 10  # of one stage; merging many coplanar points is slow with few facets too
-_GROWTH = 3  # of the work from stage to stage
-_NOTICEABLE_SECONDS = 0.1
+_MOST_SECONDS = 4  # of one stage; merging many coplanar points is slow with few facets too
+_GROWTH = 2  # of the work from stage to stage
+_NOTICEABLE_SECONDS = 0.01
 _COPLANAR = 1e-11
 # The first merges facets that are coplanar. The second cannot fail: it shakes the
 # points by about as much, and so leaves such facets in pieces.

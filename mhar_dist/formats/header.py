@@ -50,6 +50,16 @@ def has_labels(data: list[Row], header: Row | None, source: Source) -> bool:
     counts = any(firsts == [str(i + first) for i in range(len(data))] for first in (0, 1))
     if title is not None and LABEL_TITLES.fullmatch(title.lower()):
         return True
+    if len(firsts) > 1 and all(re.fullmatch(r"\(\d+\)", first) for first in firsts):
+        if title and title.lower() in _DOUBTFUL_TITLES:
+            return True
+        doubt = (
+            f"line {data[0].line}: if {firsts[0]!r} numbers the rows, title its column "
+            "'constraint'; if it is a negative coefficient, write it with a minus sign"
+        )
+        if firsts == [f"({i + 1})" for i in range(len(data))]:
+            raise InputError(doubt)
+        source.warn(f"{doubt}. It was read as a coefficient")
     words = [row for row in data if row.cells[0] != "" and not looks_numeric(row.cells[0])]
     if words and all(_is_broken_number(row.cells[0]) for row in words):
         return False  # so that they are refused as coefficients

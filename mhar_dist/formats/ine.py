@@ -5,6 +5,7 @@ In an H-representation a row ``b a1 .. an`` means ``b + a.x >= 0``. In a V-repre
 """
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .source import Source
 
 Line = tuple[int, list[str]]
 _LINEARITY = ("linearity", "equality", "partial_enum")
+_SIGNS = {"maximize": 1, "minimize": -1}
 _NUMBER_TYPES = ("integer", "rational", "real")
 
 
@@ -45,7 +47,19 @@ def read(source: Source) -> Polytope:
     polytope = Polytope(A[~equal], b[~equal], A[equal], b[equal], lb, names=names)
     polytope._ub_labels = [f"row {i + 1}" for i in np.flatnonzero(~equal)]
     polytope._eq_labels = [f"row {i + 1}" for i in np.flatnonzero(equal)]
-    return polytope
+    return polytope._aimed(*_objective(after, len(names), source))
+
+
+def _objective(options: list[Line], n: int, source: Source) -> tuple[np.ndarray | None, float]:
+    """After 'maximize' or 'minimize' stand a constant and the weights."""
+    for index, (number, (keyword, *_)) in enumerate(options):
+        if sign := _SIGNS.get(keyword):
+            words = [word for _, line in options[index:] for word in line][1:]
+            values = list(takewhile(lambda value: value is not None, map(parse_number, words)))
+            if len(values) == n + 1:
+                return sign * np.array(values[1:]), sign * np.array(values)[0]
+            source.warn(f"line {number}: the objective was left out; it needs {n + 1} numbers")
+    return None, 0.0
 
 
 def _lists_points(options: list[Line], ending: str) -> bool:

@@ -1,7 +1,6 @@
 import gzip
 import io
 import json
-import re
 import zipfile
 
 import numpy as np
@@ -18,6 +17,7 @@ from tests.formats.compare import contents, written
 ARGUMENTS = {"A_ub": [[1, 0.5]], "b_ub": [4], "A_eq": [[1, -1]], "b_eq": [1], "lb": [0, 0]}
 EXPECTED = contents(md.Polytope(**ARGUMENTS))
 INE = "a triangle\nlinearity 1 2\nnonnegative\nbegin\n2 3 rational\n4 -1 -1/2\n1 -1 1\nend\n"
+EXT = "begin\n4 3 rational\n1 0 0\n2 4 0\n1 0 3\n1 1/2 1/2\nend\n"
 LP = "Minimize\n obj: x\nSubject To\n cap: x + 0.5 y <= 4\n link: x - y = 1\nEnd\n"
 MPS = """NAME t
 ROWS
@@ -97,8 +97,13 @@ def huge_npz():
 
 
 REFUSED = [
-    ("a.ine", "V-representation\n" + INE, "line 1: this is a V-representation"),
-    ("a.ext", INE, "V-representation"),
+    ("a.ine", "V-representation\n" + INE, "row 2 of the V-representation is a line"),
+    ("a.ext", EXT.replace("1 0 3", "0 0 3"), "row 3 of the V-representation is a ray"),
+    ("a.ext", EXT.replace("1 0 3", "-1 0 3"), "must start with 1"),
+    ("a.ext", "Zonotope\n" + EXT, "generators of a zonotope"),
+    ("a.ext", "H-representation\nV-representation\n" + EXT, "calls itself both"),
+    ("a.lp", LP.replace("0.5 y", "0.5 y + 3"), "constant"),
+    ("a.mps", MPS.replace("0.5", "1/2"), "1/2"),
     ("a.ine", INE.replace("2 3", "3 3"), "promises 3 rows"),
     ("a.ine", INE.replace("4 -1 ", "4 "), "line 6: the row does not have 3"),
     ("a.ine", INE.replace("1/2", "1/0"), "line 6: '-1/0'"),
@@ -155,9 +160,11 @@ def test_cobra_formats_agree(tmp_path, ecoli_file, ecoli):
 
     model = cobra.io.read_sbml_model(ecoli_file)
     cobra.io.save_json_model(model, tmp_path / "m.json")
+    cobra.io.save_yaml_model(model, tmp_path / "m.yml")
     cobra.io.save_matlab_model(model, tmp_path / "m.mat")
     assert np.array_equal(ecoli.A_eq.toarray(), cobra.util.create_stoichiometric_matrix(model))
-    for p in (md.read(tmp_path / "m.json"), md.read(tmp_path / "m.mat")):
+    for p in (*map(md.read, tmp_path.iterdir()), ecoli, md.Polytope.from_cobra(model)):
+        assert p.objective.tolist() == [r.objective_coefficient for r in model.reactions]
         assert (contents(p), p.names) == (contents(ecoli), [r.id for r in model.reactions])
 
 
@@ -216,9 +223,65 @@ def test_labelled_bounds_start_and_mean_follow_the_names():
     assert x.mean(axis=0) == pytest.approx([11, 1], abs=0.01)
 
 
-def test_a_flux_bound_that_cobrapy_invents_is_named(tmp_path, ecoli_file):
-    text = re.sub(
-        r' fbc:upperFluxBound="\w+"', "", gzip.decompress(ecoli_file.read_bytes()).decode(), count=1
-    )
-    with pytest.warns(md.PolytopeWarning, match="default flux bounds were assumed for R_ACALD$"):
-        md.read(written(tmp_path, "m.xml", text))
+def test_from_cobra_keeps_the_direction_of_the_objective(ecoli_file):
+    import cobra
+
+    model = cobra.io.read_sbml_model(ecoli_file)
+    model.objective, model.objective_direction = {model.reactions.PGI: 2}, "min"
+    p = md.Polytope.from_cobra(model)
+    assert {p.names[j]: p.objective[j] for j in np.flatnonzero(p.objective)} == {"PGI": -2}
+    model.objective = model.reactions.PGI.forward_variable + model.reactions.PGI.reverse_variable
+    assert md.Polytope.from_cobra(model).objective is None
+
+
+COSTED = MPS.replace(" x cap", " x obj 2\n x cap")
+OBJECTIVES = [
+    ("a.lp", LP, [-1, 0]),
+    ("a.lp", LP.replace("Minimize", "Maximize").replace("obj: x", "obj: x - 2 y + 7"), [1, -2]),
+    ("a.lp", LP.replace("obj: x", "obj: x + [ x ^ 2 ] / 2"), None),
+    ("a.mps", MPS, None),
+    ("a.mps", COSTED, [-2, 0]),
+    ("a.mps", COSTED.replace("ROWS", "OBJSENSE\n MAX\nROWS"), [2, 0]),
+    ("a.mps", COSTED.replace("ROWS", "OBJSENSE MAXIMIZE\nROWS"), [2, 0]),
+    ("a.mps", "*SENSE:Maximize\n" + COSTED, [2, 0]),
+    ("a.mps", COSTED.replace("ROWS", "OBJNAME\n obj\nROWS\n N other"), [-2, 0]),
+    ("a.json", json.dumps(ARGUMENTS | {"objective": [1, 2]}), [1, 2]),
+    ("a.npz", saved(np.savez, **ARGUMENTS, objective=[1, 2]), [1, 2]),
+    ("a.mat", saved(savemat, MATLAB | {"objective": [1, 2]}), [1, 2]),
+    ("a.mat", saved(savemat, MATLAB | {"f": [1, 2]}), [-1, -2]),
+    ("a.ine", INE, None),
+    ("a.ine", INE + "maximize\n0 1 1/2\n", [1, 0.5]),
+    ("a.ine", INE + "minimize 0 1 2\n", [-1, -2]),
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("name", "content", "weights"), OBJECTIVES, ids=range(len(OBJECTIVES)))
+def test_the_objective_is_kept_as_weights_to_maximise(tmp_path, name, content, weights):
+    p = md.read(written(tmp_path, name, content))
+    assert contents(p) == EXPECTED
+    assert (None if p.objective is None else p.objective.tolist()) == weights
+
+
+def test_a_constant_of_the_objective_is_left_out_of_the_fraction_and_it_is_said(tmp_path):
+    p = md.read(written(tmp_path, "a.lp", LP.replace("Minimize\n obj: x", "Maximize\n obj: x + 7")))
+    with pytest.warns(md.PolytopeWarning, match="without its constant, 7"):
+        assert p.near_optimum(0.5).lb[0] == pytest.approx(1.5)
+
+
+def test_names_that_start_like_numbers_are_names(tmp_path):
+    p = md.read(written(tmp_path, "a.lp", LP.replace(" x", " nano").replace(" y", " inflow")))
+    assert (contents(p), p.names) == (EXPECTED, ["nano", "inflow"])
+
+
+@pytest.mark.parametrize(("name", "title"), [("a.ext", ""), ("a.ine", "V-representation\n")])
+def test_points_give_their_hull(tmp_path, name, title):
+    p = md.read(written(tmp_path, name, title + EXT))
+    rows = np.array(sorted(np.c_[p.A_ub, p.b_ub].round(12).tolist()))
+    assert rows == pytest.approx(np.array([[-1, 0, 0], [0, -1, 0], [1, 2 / 3, 2]]))
+    assert p.names == ["x1", "x2"]
+
+
+def test_a_model_can_be_named_only_where_there_may_be_several(tmp_path):
+    with pytest.raises(md.InputError, match="holds one model"):
+        md.read(written(tmp_path, "a.lp", LP), model="a")

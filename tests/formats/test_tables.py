@@ -200,3 +200,62 @@ def test_a_doubtful_reading_is_said(tmp_path, text, said, names):
     with pytest.warns(md.PolytopeWarning) as caught:
         assert md.read(written(tmp_path, "t.csv", text)).names == names
     assert said in str(caught[0].message)
+
+
+OPERATOR_FIRST = "constraint,op,rhs,steel,wood\nbudget,<=,10,2.5,1\nleast,>=,0,1\nmix,=,0.25,1,-2\n"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        OPERATOR_FIRST,
+        "Plan\n\n" + OPERATOR_FIRST.replace(",", ";").replace(".", ","),
+        OPERATOR_FIRST.replace("<=", "L").replace(">=", "G").replace(",=,", ",E,"),
+        "sense,limit,steel,wood\n<=,10,2.5,1\n>=,0,1,\n=,0.25,1,-2",
+        "rhs,op,steel,wood\n10,<=,2.5,1\n0,>=,1,\n0.25,=,1,-2",
+        "name,rhs,op,steel,wood\na,10,<=,2.5,1\nb,0,>=,1,\nc,0.25,=,1,-2",
+        CLEAN.replace("-2", "(2)"),
+        CLEAN.replace("-2", "( 2.0 )"),
+        EUROPEAN.replace("steel_min;1;;>=;0", "least;(1,0);;<=;0").replace("-2", "(200%)"),
+        CLEAN.replace("budget", "(1)").replace("steel_min", "(2)").replace("mix", "(3)"),
+    ],
+)
+def test_the_operator_first_and_negatives_in_parentheses(tmp_path, text):
+    p = md.read(written(tmp_path, "t.csv", text))
+    assert (contents(p), p.names) == (EXPECTED, ["steel", "wood"])
+
+
+def test_bounds_and_an_objective_follow_an_operator_that_is_first(tmp_path):
+    p = md.read(written(tmp_path, "t.csv", OPERATOR_FIRST + "cost,min,,3,(4)\nub,,,,7\n"))
+    assert (p.objective.tolist(), p.ub.tolist()) == ([-3, 4], [np.inf, 7])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x,op,rhs,slack\n2,<=,10,4", "'4' stands after the right side"),
+        (OPERATOR_FIRST + "more,<=,1,2,3,4", "'4' stands after the right side"),
+        (OPERATOR_FIRST + "more,<=,,2,3", "line 5: the right side is missing"),
+        (CLEAN.replace("-2", "(-2)"), "not a number"),
+        (CLEAN.replace("-2", "(2"), "not a number"),
+        ("x,y,op,rhs\n(1),2,<=,3\n(2),1,<=,4", "numbers the rows"),
+    ],
+)
+def test_what_only_looks_like_those_is_refused(tmp_path, text, cause):
+    with pytest.raises(md.InputError, match=cause):
+        md.read(written(tmp_path, "t.csv", text))
+
+
+def test_an_objective_row_is_kept_unless_it_is_faulty(tmp_path):
+    p = md.read(written(tmp_path, "t.csv", EUROPEAN + "profit;1,5;;Maximise"))
+    assert (contents(p), p.objective.tolist()) == (EXPECTED, [1.5, 0])
+    with pytest.warns(md.PolytopeWarning, match="objective was left out: line 5"):
+        p = md.read(written(tmp_path, "t.csv", CLEAN + "profit,high,low,max"))
+    assert (contents(p), p.objective) == (EXPECTED, None)
+
+
+def test_a_sheet_is_chosen_by_name(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", lambda b: b.copy_worksheet(b["limits"]).cell(4, 6, 99))
+    assert contents(md.read(path, model="limits")) == EXPECTED
+    assert md.read(path, model="limits Copy").b_ub.tolist() == [99, 0]
