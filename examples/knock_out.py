@@ -7,10 +7,10 @@ import mhar_dist as md
 
 if __name__ == "__main__":
     model = cobra.io.load_model("textbook")  # ships inside cobra
-    model.reactions.Biomass_Ecoli_core.lower_bound = 0.3  # the cell must still grow
-    before = md.sample(md.Polytope.from_cobra(model), ess=2000, seed=0).to_pandas()
-    model.reactions.PGI.knock_out()
-    after = md.sample(md.Polytope.from_cobra(model), ess=2000, seed=0).to_pandas()
+    # The cell must still grow.
+    wild_type = md.Polytope.from_cobra(model).with_bounds({"Biomass_Ecoli_core": (0.3, None)})
+    before = md.sample(wild_type, ess=2000, seed=0).to_pandas()
+    after = md.sample(wild_type.with_bounds({"PGI": (0, 0)}), ess=2000, seed=0).to_pandas()
 
     change = (after.mean() - before.mean()).drop("PGI").round(2)
     most = change.abs().nlargest(6).index

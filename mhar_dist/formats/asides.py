@@ -33,7 +33,11 @@ def take_objectives(rows: list[Row], operator: int) -> tuple[list[Row], list[tup
     others, objectives = [], []
     for row in rows:
         sense = _OBJECTIVE.fullmatch(word_of(row.at(operator)))
-        if sense and row.length == operator + 1:
+        if (
+            sense
+            and row.at(operator + 1) == ""
+            and not any(map(looks_numeric, row.cells[operator:]))
+        ):
             objectives.append((1 if sense[1] == "max" else -1, row))
         else:
             others.append(row)

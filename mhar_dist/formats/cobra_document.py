@@ -48,6 +48,10 @@ def from_cobra_document(document: Any, source: Source) -> Polytope:
         )
     reactions = _items(model, "reactions")
     fluxes = [_flux(id_, reaction, balances, source) for id_, reaction in reactions]
+    if bare := [id_ for id_, reaction in reactions if "metabolites" not in reaction]:
+        if len(bare) == len(reactions):
+            raise InputError("no reaction has an entry 'metabolites'")
+        source.warn(f"{listing(bare)} have no entry 'metabolites', so only bounds limit them")
     _set_bounds(fluxes, [reaction for _, reaction in reactions], model, source)
     for key in ("objective_direction", "objective_sense"):
         direction = entry(model, key, "the model")
@@ -85,7 +89,13 @@ def _items(model: dict[str, Any], section: str) -> list[tuple[str, dict[str, Any
 
 def _number(fields: dict[str, Any], key: str, owner: str, default: Any = None) -> float:
     value = entry(fields, key, owner, default)
-    text = str(value) if isinstance(value, str | int | float) else type(value).__name__
+    text = (
+        str(value)
+        if isinstance(value, str | int | float)
+        else "null"
+        if value is None
+        else type(value).__name__
+    )
     # YAML spells infinity with a point before it.
     number = parse_float(re.sub(r"\.(?=[iI])", "", text.strip()))
     if number is None:
@@ -102,8 +112,6 @@ def _balance(id_: str, metabolite: dict[str, Any]) -> Balance:
 
 
 def _flux(id_: str, reaction: dict[str, Any], balances: dict[str, Balance], source: Source) -> Flux:
-    if "metabolites" not in reaction:
-        raise InputError(f"the reaction {id_} has no entry 'metabolites'")
     terms = _mapping(entry(reaction, "metabolites", id_), f"the metabolites of {id_}")
     for key in terms:
         if key not in balances:

@@ -8,12 +8,17 @@ from .cells import LABEL_TITLES, OPERATOR_TITLES, Cell, Row, looks_numeric, oper
 _LOWER = re.compile(r"min(imum)?|lb|lower([ _]?(bound|limit))?s?")
 _UPPER = re.compile(r"max(imum)?|ub|upper([ _]?(bound|limit))?s?")
 _LETTERS = {"l": "<=", "le": "<=", "g": ">=", "ge": ">=", "e": "=", "eq": "="}
-_SIDE_TITLES = re.compile(r"rhs|b|limit|bound|right([ _-]?hand)?[ _-]?side")
+# The surest first.
+_SIDE_TITLES = [
+    re.compile(r"rhs|right([ _-]?hand)?[ _-]?side"),
+    re.compile("limit|bound"),
+    re.compile("b"),
+]
 _TOP_ROWS = 20  # where a header is looked for
 
 
 def standardised(rows: list[Row], warn: Callable[[str], None]) -> list[Row]:
-    rows = _with_coefficients_first(rows)
+    rows = _in_usual_order(rows, warn)
     if not any(map(_is_signed, rows)):
         rows = _with_signs(rows)
     first = next(filter(_is_signed, rows), None)
@@ -33,36 +38,47 @@ def limit_side(cell: Cell) -> int | None:
     return 0 if _LOWER.fullmatch(word_of(cell)) else 1 if _UPPER.fullmatch(word_of(cell)) else None
 
 
-def _with_coefficients_first(rows: list[Row]) -> list[Row]:
-    """Where a header starts with the operator and the right side, those two go to the end."""
+def _in_usual_order(rows: list[Row], warn: Callable[[str], None]) -> list[Row]:
+    """By the header, labels that stand last go first, and an operator that stands first last."""
     for top, header in enumerate(rows[:_TOP_ROWS]):
-        if _is_signed(header):
+        if _is_signed(header) or sum(map(looks_numeric, header.cells)) > 1:
             break
-        titles, below = [word_of(cell) for cell in header.cells[: header.length]], rows[top + 1 :]
-        for first in range(min(2, len(titles) - 2)):  # labels may stand before them
-            for operator, side in ((first, first + 1), (first + 1, first)):
-                if _leads(titles, below, operator, side):
-                    order = [*range(first), *range(first + 2, len(titles)), operator, side]
-                    return rows[:top] + [_rearranged(row, order) for row in rows[top:]]
+        if header.length > 3 and word_of(header.cells[header.length - 1]) == "constraint":
+            last = header.length - 1
+            rows = rows[:top] + [_rearranged(row, [last, *range(last)]) for row in rows[top:]]
+        if order := _coefficients_first(rows[top], rows[top + 1 :], warn):
+            return rows[:top] + [_rearranged(row, order) for row in rows[top:]]
     return rows
 
 
-def _leads(titles: list[str], below: list[Row], operator: int, side: int) -> bool:
-    """In x,op,rhs,slack the one variable comes first, so labels must show that they are labels."""
-    lettered = titles[operator] in OPERATOR_TITLES
-    signed = [
-        row
-        for row in below
-        if operator_of(row.at(operator)) or (lettered and word_of(row.at(operator)) in _LETTERS)
-    ]
-    # With the right side first, only its title tells it from a coefficient.
-    if not signed or (side < operator and not _SIDE_TITLES.fullmatch(titles[side])):
-        return False
-    after = max(operator, side) + 1
-    if not any(looks_numeric(cell) for row in signed for cell in row.cells[after:]):
-        return False
-    labelled = LABEL_TITLES.fullmatch(titles[0]) or not any(looks_numeric(r.at(0)) for r in signed)
-    return after == 2 or bool(labelled)
+def _coefficients_first(header: Row, below: list[Row], warn: Callable[[str], None]) -> list[int]:
+    """The order of the columns if the operator stands before the coefficients; else nothing."""
+    titles = [word_of(cell) for cell in header.cells[: header.length]]
+    for operator in range(min(3, len(titles) - 1)):
+        letters = _LETTERS if titles[operator] in OPERATOR_TITLES else {}
+        signed = [r for r in below if operator_of(c := r.at(operator)) or word_of(c) in letters]
+        if signed:
+            break
+    else:
+        return []
+    numeric = [j for j in range(len(titles)) if any(looks_numeric(row.at(j)) for row in signed)]
+    labelled = operator > 0 and (0 not in numeric or bool(LABEL_TITLES.fullmatch(titles[0])))
+    others = [j for j in range(labelled, len(titles)) if j != operator]
+    sides = [j for pattern in _SIDE_TITLES for j in others if pattern.fullmatch(titles[j])]
+    side = (
+        sides[0] if sides and (titles[sides[0]] != "b" or sides[0] < operator + 2) else operator + 1
+    )
+    variables = [j for j in others if j != side]
+    # In x,op,rhs,slack a variable comes first, and what follows the right side is none.
+    if not set(variables) & set(numeric) or variables[0] < operator:
+        return []
+    if side not in sides:
+        warn(f"the column {header.at(side)!r} was read as the right side; title that one 'rhs'")
+    remarks: list[int] = []
+    while variables[-1] not in numeric and any(row.at(variables[-1]) != "" for row in signed):
+        remarks.insert(0, variables.pop())
+        warn(f"the column {header.at(remarks[0])!r} holds no number, and was skipped as remarks")
+    return [*range(labelled), *variables, operator, side, *remarks]
 
 
 def _rearranged(row: Row, order: list[int]) -> Row:

@@ -16,6 +16,10 @@ _MOST_MERGED = 100  # merging copies, so a chain of large merges would fill the 
 _NULLS = ("", "~", "null")
 _PLAIN_TAG = re.compile(r"!|tag:yaml.org,2002:(python/)?[a-z]+")
 _QUOTED_LINE = re.compile(r'^( *(?:- +)?(?:[\w.-]+ *: +)?)"(.*)" *$', re.MULTILINE)
+_PROSE_LINE = re.compile(
+    r"^( *(?:- +)?(?:name|\w*[nN]otes?|references|subsystem|smiles|description): +)([^\s!'\"].*)$",
+    re.MULTILINE,
+)
 
 
 def read(source: Source) -> Polytope:
@@ -23,9 +27,9 @@ def read(source: Source) -> Polytope:
     try:
         document = _tree(text)
     except yaml.YAMLError:
-        # RAVEN puts quotes round a text without escaping the quotes and backslashes in it.
+        # RAVEN writes a text as it is, with or without quotes, whatever signs are in it.
         try:
-            document = _tree(_QUOTED_LINE.sub(_taken_literally, text))
+            document = _tree(_QUOTED_LINE.sub(_quoted, _PROSE_LINE.sub(_quoted, text)))
         except yaml.YAMLError as error:
             mark = getattr(error, "problem_mark", None)
             cause = getattr(error, "problem", None) or getattr(error, "reason", "")
@@ -34,7 +38,7 @@ def read(source: Source) -> Polytope:
     return from_cobra_document(document, source)
 
 
-def _taken_literally(line: re.Match) -> str:
+def _quoted(line: re.Match) -> str:
     return line[1] + "'" + line[2].replace("'", "''") + "'"
 
 

@@ -63,6 +63,7 @@ reactions:
 FILES = {
     "raven.yml": YAML,
     "unescaped.yml": YAML.replace("nitric oxide", 'C/C=C\\C, or 5\'-"oxide"'),
+    "unquoted.yml": YAML.replace('"nitric oxide"', "[protein]-NO: a gas"),
     "repeated_name.yml": YAML.replace("- name:", "- name: a\n      - name:"),
     "gecko.yaml": YAML + "- ec-rxns:\n  - !!omap\n    - id: take\n    - kcat: 5\n",
     "laughs.yml": YAML + LAUGHS,
@@ -130,3 +131,9 @@ def test_the_limits_on_a_balance_in_older_files_are_kept(tmp_path):
     with pytest.warns(md.PolytopeWarning, match="balance of NO"):
         p = md.read(written(tmp_path, "a.json", text))
     assert contents(p)[:2] == ([[1e-3, 0, 3]], [[2, 0, 0]])
+
+
+def test_raven_leaves_out_the_metabolites_of_an_empty_reaction(tmp_path):
+    text = YAML.replace("id: on\n      - metabolites: !!omap", "id: on")
+    with pytest.warns(md.PolytopeWarning, match="on have no entry 'metabolites'"):
+        assert contents(md.read(written(tmp_path, "a.yml", text))) == contents(EXPECTED)

@@ -99,3 +99,11 @@ def test_matlab_fields_of_the_wrong_kind(tmp_path, seed):
         fields[rng.choice([*fields, *FIELDS])] = rng.choice(VALUES)
     save = rng.choice([classic, hdf5])
     assert_read_or_refused(written(tmp_path, "a.mat", save(rng.choice([fields, {"m": fields}]))))
+
+
+@given(st.integers(0, 2**32), st.sampled_from([classic, hdf5]))
+def test_damaged_matlab_bytes(tmp_path, seed, save):
+    rng, data = random.Random(seed), bytearray(save({"m": test_matlab.MODEL}))
+    for _ in range(4):
+        data[rng.randrange(128, len(data))] = rng.choice([0, 1, 14, 255])
+        assert_read_or_refused(written(tmp_path, "a.mat", data))

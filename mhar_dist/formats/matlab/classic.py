@@ -11,10 +11,12 @@ from scipy import sparse
 from ...errors import InputError
 from ...runtime.memory import require_memory
 from .fields import Struct, checked_sparse
+from .tags import check_tags
 
 
 def load(data: bytes) -> Struct:
     try:
+        check_tags(data)
         for name, shape, kind in scipy_io.whosmat(io.BytesIO(data)):
             size = 8 * (sum(shape) if kind == "sparse" else math.prod(shape))
             require_memory(size, f"{name} of shape {shape}")
