@@ -173,6 +173,9 @@ class Polytope(Presented):
 
     def _frozen(self, **changes: Any) -> Polytope:
         """A checked, read-only copy."""
+        # A user may have added or removed variables, and preparation needs no objective.
+        if self.objective is not None and np.size(self.objective) != np.size(self.names):
+            changes["objective"] = None
         copy = self._copy(**changes)
         for array in (copy.A_ub, copy.b_ub, copy.A_eq, copy.b_eq, copy.lb, copy.ub, copy.objective):
             if array is not None:

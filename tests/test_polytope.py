@@ -158,3 +158,11 @@ def test_the_optimum_is_found_in_any_units(seed, is_sparse):
     A = sparse.csr_array(A) if is_sparse else A
     p = md.Polytope(A, rows * b, lb=0, ub=1e6 * units, objective=c / units)
     assert -p.near_optimum(1).b_ub[-1] == pytest.approx(c @ x, rel=1e-11)
+
+
+def test_variables_may_be_added_by_editing_though_the_objective_no_longer_fits():
+    p = md.Polytope(lb=[0], ub=[1], objective=[1])
+    p.A_ub, p.A_eq, p.lb, p.ub, p.names = None, None, 0, 1, ["a", "b"]
+    assert md.prepare(p).dim == 2
+    with pytest.raises(md.InputError, match="objective has 1 entries"):
+        p.near_optimum(0.5)

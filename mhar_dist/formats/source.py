@@ -6,6 +6,8 @@ import io
 import re
 import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +36,14 @@ class Source:
 
     def warn(self, message: str) -> None:
         warnings.warn(f"{self.path}: {message}", PolytopeWarning, stacklevel=2)
+
+    @contextmanager
+    def reading_objective(self) -> Iterator[None]:
+        """The set does not depend on the objective, so a faulty one is no reason to refuse it."""
+        try:
+            yield
+        except InputError as error:
+            self.warn(f"the objective was left out: {error}")
 
     def choose(self, names: list[str]) -> str:
         """Which of the file's models to read."""

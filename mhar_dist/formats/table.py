@@ -60,7 +60,6 @@ def _objective(
     columns: list[int],
     delimiter: str | None,
 ) -> np.ndarray | None:
-    """The set does not depend on it, so a faulty one is no reason to refuse the table."""
     if not objectives:
         return None
     (sign, row), *more = objectives
@@ -71,12 +70,10 @@ def _objective(
         if message.startswith(f"line {row.line}:"):
             source.warn(message)
 
-    try:  # with the other rows, which may settle the decimal mark
+    with source.reading_objective():  # the other rows may settle the decimal mark
         values = _values([row, *others], columns, delimiter, warn_of_row)
         return as_objective(sign * values[[0], :-1], len(columns) - 1)
-    except InputError as error:
-        source.warn(f"the objective was left out: {error}")
-        return None
+    return None
 
 
 def _limits(data: list[Row], signs: np.ndarray, values: sparse.csr_array) -> np.ndarray:

@@ -36,6 +36,8 @@ def read(request, tmp_path):
         ({}, {}, None),
         ({"S": S.toarray(), "description": "", "note": {"by": "hand"}}, {}, None),
         ({"S": sparse.csc_array((2, 3))}, {"A_eq": np.zeros((2, 3))}, None),
+        ({"osense": 0}, {}, "objective was left out: osense must be"),
+        ({"c": [1, np.nan, 0]}, {}, "objective was left out"),
         ({"unconstrained": [0, 1]}, FIRST, None),
         ({"b": [0, 3], "csense": "EL"}, FIRST | {"A_ub": [SECOND], "b_ub": [3]}, None),
         ({"b": [[0, 0], [-np.inf, 3]]}, FIRST | {"A_ub": [SECOND], "b_ub": [3]}, None),
@@ -96,7 +98,6 @@ def test_repeated_names_are_numbered(read):
         (MODEL | {"csense": "EX"}, "only E, L and G"),
         (MODEL | {"E": [[1], [1]]}, "evarlb"),
         (MODEL | {"vartype": "CBC"}, "integers"),
-        (MODEL | {"osense": 0}, "osense must be"),
         ({"A": S, "b": [1, 2], "kind": "circuit simulation problem"}, "no linear program"),
     ],
 )

@@ -36,19 +36,17 @@ def read_cobra(fields: Fields, source: Source) -> Polytope:
         limits = np.c_[limits, _limits(fields, fields.vector("d", coupling.shape[0]), "dsense")]
         labels += _labels(fields, "ctrs", "C", coupling.shape[0])
     bounds, names = _bounds(fields, n, source), _names(fields, "rxns", "x", n, source)
-    weights = fields.vector("c", n) if "c" in fields else np.zeros(n)
     if extra:
         bounds = np.c_[bounds, [fields.vector(side, extra) for side in ("evarlb", "evarub")]]
         names += _names(fields, "evars", "e", extra, source)
-        weights = np.r_[
-            weights, fields.vector("evarc", extra) if "evarc" in fields else [0] * extra
-        ]
     _refuse_integers(fields, source)
-    stacked, objective = (
-        sparse.csr_array(sparse.vstack(blocks)),
-        (stated_sign(fields) or 1) * weights,
-    )
-    return from_ranges(stacked, limits, bounds, _distinct(names, source), labels, objective)
+    stacked = sparse.csr_array(sparse.vstack(blocks))
+    polytope = from_ranges(stacked, limits, bounds, _distinct(names, source), labels)
+    with source.reading_objective():
+        sizes = {"c": n, "evarc": extra}
+        parts = [fields.vector(k, size) if k in fields else [0] * size for k, size in sizes.items()]
+        polytope._aimed((stated_sign(fields) or 1) * np.concatenate(parts))
+    return polytope
 
 
 def _matrix_key(fields: Fields, source: Source) -> str:

@@ -52,7 +52,9 @@ def read_program(fields: Fields, source: Source) -> Polytope:
     if unused := [key for key in keys if key.lower() not in {*SPELLINGS, *_ASIDES}]:
         source.warn(f"{listing(unused)} not used")
     polytope = Polytope(**arguments)
-    return polytope._aimed(_objective(fields, len(polytope.names), source))
+    with source.reading_objective():
+        polytope._aimed(_objective(fields, len(polytope.names), source))
+    return polytope
 
 
 def _objective(fields: Fields, n: int, source: Source) -> np.ndarray | None:

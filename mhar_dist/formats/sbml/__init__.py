@@ -28,7 +28,8 @@ def read(source: Source) -> Polytope:
     balances = {id_: Balance(readable(id_, "M_")) for id_ in species}
     set_bounds(model, reactions, fluxes, symbols, source)
     balances |= _user_constraints(model, fluxes, symbols)
-    set_objective(model, reactions, fluxes, symbols, source)
+    with source.reading_objective():
+        set_objective(model, reactions, fluxes, symbols)
     for flux, name in zip(fluxes.values(), variable_names(list(fluxes), source), strict=True):
         flux.name = name
     return from_network(list(fluxes.values()), balances)

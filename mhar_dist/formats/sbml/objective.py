@@ -6,7 +6,6 @@ from xml.etree.ElementTree import Element
 
 from ...errors import InputError
 from ..network import Flux
-from ..source import Source
 from .bounds import law_parameter
 from .document import attribute, listed, where
 from .symbols import Symbols
@@ -15,24 +14,15 @@ _SIGNS = {"maximize": 1, "maximise": 1, "max": 1, "minimize": -1, "minimise": -1
 
 
 def set_objective(
-    model: Element,
-    reactions: Mapping[str, Element],
-    fluxes: Mapping[str, Flux],
-    symbols: Symbols,
-    source: Source,
+    model: Element, reactions: Mapping[str, Element], fluxes: Mapping[str, Flux], symbols: Symbols
 ) -> None:
-    """The set does not depend on the objective, so a faulty one is no reason to refuse the file."""
-    try:
-        weights = _fbc_weights(model, symbols) or {
-            id_: law_parameter(reaction, "OBJECTIVE_COEFFICIENT") or 0.0
-            for id_, reaction in reactions.items()
-        }
-        for id_, weight in weights.items():
-            if id_ not in fluxes or not math.isfinite(weight):
-                raise InputError(f"{id_} is not a listed reaction with a finite weight")
-    except InputError as error:
-        source.warn(f"the objective was left out: {error}")
-        return
+    weights = _fbc_weights(model, symbols) or {
+        id_: law_parameter(reaction, "OBJECTIVE_COEFFICIENT") or 0.0
+        for id_, reaction in reactions.items()
+    }
+    for id_, weight in weights.items():
+        if id_ not in fluxes or not math.isfinite(weight):
+            raise InputError(f"{id_} is not a listed reaction with a finite weight")
     for id_, weight in weights.items():
         fluxes[id_].weight = weight
 
