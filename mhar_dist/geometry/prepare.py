@@ -1,13 +1,15 @@
 """Polytope to PreparedBody."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
-from ..errors import InputError, PolytopeError, PrecisionError
+from ..errors import EmptyPolytopeError, InputError, PolytopeError, PrecisionError, RunError
 from ..linear.matrices import EPSILON, row_norms
+from ..linear.programs import too_ill_conditioned
 from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
 from .forms.chebyshev import unrounded_form
@@ -19,11 +21,23 @@ from .hull.interior import Hull, find_hull
 from .hull.newton import analytic_centre, is_well_inside
 from .hull.scaling import WIDEST
 from .hull.system import System, build_system, may_hold_residue
+from .hull.tolerance import Face, nearest_face
 from .prepared.body import Findings, PreparedBody
+from .prepared.feasibility import Feasibility
 from .prepared.frame import Frame
+from .prepared.region import Region
 
 # Below this many variables a second BLAS thread costs more than it gives.
 _THREADED_SIZE = 2000
+# As a share of its value, a standard deviation this small is near the limit of float64.
+_LEAST_SPREAD = 1e-11
+_FORGIVABLE = (PrecisionError, EmptyPolytopeError)
+
+
+class _Try(NamedTuple):
+    body: PreparedBody
+    is_doubtful: bool  # some limits were taken as flat on less than a proof
+    may_be_a_face: bool  # what is left of it in some directions may be only rounding error
 
 
 def prepare_body(
@@ -31,31 +45,42 @@ def prepare_body(
 ) -> PreparedBody:
     """`tell` hears of each stage. Variables that could grow without limit are boxed at `clip`.
 
-    Units that no rescaling of the input changes are also led astray by rounding residue. So where
-    they end in a doubt or a refusal, units that ignore it get a turn.
+    The set is taken exactly as given, unless that ends in a doubt or a refusal. Then it gets a turn
+    in units that ignore rounding residue, and one with a solver's tolerance.
     """
     tell("scaling")
-    bodies: list[PreparedBody] = []
-    refusal: PolytopeError | None = None
+    tries: list[_Try] = []
     with single_threaded_blas() if len(polytope.names) < _THREADED_SIZE else nullcontext():
         for without_residue in (False, True):
             try:
-                body = _prepare(build_system(polytope, without_residue), rounding, clip, tell)
+                face = Face.whole(build_system(polytope, without_residue))
+                tries.append(_prepare(face, rounding, clip, tell))
+                in_doubt = tries[-1].is_doubtful
             except PolytopeError as error:
                 refusal, in_doubt = error, isinstance(error, PrecisionError)
-            else:
-                bodies.append(body)
-                in_doubt = bool(body.findings.notes and body.findings.hidden_equalities)
             if not (in_doubt and may_hold_residue(polytope)):
                 break
-    if refusal and not bodies:
+        best = min(tries, key=lambda t: (-t.body.dim, t.is_doubtful), default=None)
+        if best.may_be_a_face if best else isinstance(refusal, _FORGIVABLE):
+            tell("allowing for a solver's tolerance")
+            with suppress(*_FORGIVABLE):
+                found = nearest_face(polytope)
+                if found and (best is None or _differs(found, polytope, best.body)):
+                    best = _prepare(found, rounding, clip, tell)
+    if best is None:
         raise refusal
-    return min(bodies, key=lambda body: (-body.dim, len(body.findings.notes)))
+    return best.body
 
 
-def _prepare(
-    given: System, rounding: bool, clip: float | None, tell: Callable[[str], None]
-) -> PreparedBody:
+def _differs(face: Face, polytope: Polytope, body: PreparedBody) -> bool:
+    pinned = set(face.system.labels(face.pinned))
+    return face.system.polytope is not polytope or not pinned <= set(
+        body.findings.hidden_equalities
+    )
+
+
+def _prepare(face: Face, rounding: bool, clip: float | None, tell: Callable[[str], None]) -> _Try:
+    given = face.system
     hull, clipped = _centred_hull(given, tell), ""
     if hull is None:
         tell("looking for a feasible point")
@@ -66,20 +91,38 @@ def _prepare(
             hull, point = _centred_hull(given, tell), np.zeros(given.size)
         hull = hull or find_hull(given, point, tell)
     system = given.pinned(hull.flat)
-    notes: list[str] = []
+    notes = list(face.notes)
     (region, frame), ratio = choose_form(system, hull, notes, tell)
     shaping = "scaled" if sparse.issparse(frame.transform) else "rounded"
     _require_float_range(given.polytope, frame)
-    notes += doubted_flats(given, hull, frame.origin) + doubted_residue(system)
+    doubts = doubted_flats(given, hull, frame.origin) + doubted_residue(system)
+    notes += doubts
+    may_be_a_face = _may_be_a_face(given, hull, region, frame)
     ratio_before = _user_axis_ratio(frame, ratio)
     if not rounding:
         tell("finding the Chebyshev centre")
         region, frame = unrounded_form(system, region, frame)
         shaping, ratio = "none", ratio_before
     findings = Findings(
-        shaping, _hidden_equalities(given, hull), ratio_before, ratio, notes, clipped
+        shaping,
+        _hidden_equalities(given, hull.flat | face.pinned),
+        ratio_before,
+        ratio,
+        notes,
+        clipped,
     )
-    return PreparedBody(given.polytope, region, frame, findings)
+    body = PreparedBody(given.polytope, region, frame, findings)
+    return _Try(body, bool(doubts and hull.flat.any()), may_be_a_face)
+
+
+def _may_be_a_face(given: System, hull: Hull, region: Region, frame: Frame) -> bool:
+    """As where an optimum is held as a limit: rounding then decides which limits look flat."""
+    if (objective := given.polytope.objective) is not None and region.dim:
+        spread = np.linalg.norm(region.projector(objective @ frame.transform))
+        if 0 < spread < _LEAST_SPREAD * abs(objective @ frame.origin):
+            return True
+    narrow = frame.varying & (row_norms(frame.transform) < _LEAST_SPREAD * np.abs(frame.origin))
+    return bool(hull.flat.any() and (narrow.any() or given.limits[hull.flat].any()))
 
 
 def _require_float_range(polytope: Polytope, frame: Frame) -> None:
@@ -90,6 +133,16 @@ def _require_float_range(polytope: Polytope, frame: Frame) -> None:
             f"The range of {polytope.names[j]} is not between {1 / WIDEST:g} and {WIDEST:g}. "
             "Give it tighter bounds or other units."
         )
+
+
+def _require_sound_draws(polytope: Polytope, region: Region, frame: Frame) -> None:
+    """Better found now, while there are other ways to try, than by the first chunk of a run."""
+    points = region.projector(np.random.default_rng(0).standard_normal((region.size, 4))).T
+    points /= 2 * np.maximum(region.gauge(points), 1.0)[:, None]
+    try:
+        Feasibility(polytope, frame.origin).enforce(frame.to_user(points))
+    except RunError:
+        raise too_ill_conditioned("keep draws within the constraints") from None
 
 
 def _centred_hull(system: System, tell: Callable[[str], None]) -> Hull | None:
@@ -114,8 +167,8 @@ def _user_axis_ratio(frame: Frame, ratio: float | None) -> float | None:
     return float(axes[0] / max(axes[-1], EPSILON * axes[0]))
 
 
-def _hidden_equalities(given: System, hull: Hull) -> list[str]:
+def _hidden_equalities(given: System, flat: np.ndarray) -> list[str]:
     # Two limits from different constraints that meet were merged into an equality on the way in.
     opposed = given.equal & (given.sources[0] // 2 != given.sources[1] // 2)
     stated = len(given.polytope.names) + len(given.polytope.b_ub)
-    return given.labels((hull.flat | opposed) & (given.sources // 2 < stated))
+    return given.labels((flat | opposed) & (given.sources // 2 < stated))

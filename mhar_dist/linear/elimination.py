@@ -1,15 +1,17 @@
 """Solve equalities for some variables in terms of the others.
 
-Gauss-Jordan elimination rather than QR: it keeps the basis sparse, a fixed variable comes out
+Sparse Gaussian elimination rather than QR: it keeps the basis sparse, a fixed variable comes out
 exactly constant, and whether an entry has cancelled does not depend on any scaling.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..runtime.compiled import kernel, routine
+from ..runtime.compiled import inline, kernel, routine
 from ..runtime.memory import require_memory
 from .matrices import CANCELLED
 
@@ -18,113 +20,211 @@ from .matrices import CANCELLED
 _JITTER = np.exp(2j * np.pi * np.random.default_rng(0).random(4096))
 # A pivot is at least this share of the largest entry in its row.
 _PIVOT_SHARE = 0.25
-# Where there is another way, the dense table gets no more entries than this.
-MOST_ENTRIES = 10**8
+_ENTRY_BYTES = 24
+
+
+class _Rows(NamedTuple):
+    """CSR with an error for each entry, each row's pivot column or -1, and that entry as it was."""
+
+    values: np.ndarray
+    errors: np.ndarray
+    columns: np.ndarray
+    starts: np.ndarray
+    pivots: np.ndarray
+    divisors: np.ndarray
+
+
+class _Work(NamedTuple):
+    """For each column: the row in hand, and the finished row that was solved for it or -1."""
+
+    values: np.ndarray
+    errors: np.ndarray
+    listed: np.ndarray
+    owners: np.ndarray
+    counts: np.ndarray
+    support: np.ndarray
+    heap: np.ndarray
 
 
 @dataclass(frozen=True)
 class Elimination:
-    """The null space is ``basis @ z``, where z holds the `free` variables.
+    """Equality ``rows[i]`` was solved for variable ``solved[i]``; the other rows are dependent."""
 
-    Equality ``rows[i]`` was solved for variable ``solved[i]``; the other rows are dependent.
-    """
-
-    basis: sparse.csr_array
     free: np.ndarray
     rows: np.ndarray
     solved: np.ndarray
+    _echelon: _Rows
+
+    @property
+    def _size(self) -> int:
+        return len(self.free) + len(self.solved)
+
+    @cached_property
+    def basis(self) -> sparse.csr_array:
+        """The null space is ``basis @ z``, where z holds the `free` variables. It may be dense."""
+        order = np.flatnonzero(self._echelon.pivots >= 0)[::-1].copy()
+        values, _, columns, starts, pivots, _ = _reduced(self._echelon, order, self._size)
+        owner = np.repeat(pivots, np.diff(starts))
+        kept = columns != owner
+        source = np.searchsorted(self.free, np.r_[self.free, columns[kept]])
+        entries = np.r_[np.ones(len(self.free)), -values[kept]]
+        shape = (self._size, len(self.free))
+        return sparse.csr_array((entries, (np.r_[self.free, owner[kept]], source)), shape=shape)
+
+    def null_vector(self, near: np.ndarray) -> np.ndarray:
+        """The one that agrees with `near` in the free variables. It needs no basis."""
+        vector = near.astype(np.float64)
+        _substitute(self._echelon, vector, np.zeros(self._size, np.complex128))
+        return vector
+
+    @cached_property
+    def probe(self) -> np.ndarray:
+        """A random vector of the null space."""
+        return self.null_vector(np.random.default_rng(2).uniform(1, 2, self._size))
+
+    @property
+    def varying(self) -> np.ndarray:
+        """Which variables the equalities leave any freedom."""
+        return self.probe != 0
+
+    def reduced_rows(self) -> sparse.csr_array:
+        """Each of `rows`, less what the rows before it have in common with it."""
+        values, _, columns, starts, pivots, divisors = self._echelon
+        entries = values * np.repeat(divisors, np.diff(starts))
+        return sparse.csr_array((entries, columns, starts), (len(pivots), self._size))[pivots >= 0]
 
 
 def eliminate(equalities: sparse.csr_array) -> Elimination:
     """Among the entries of a row, large ones become pivots: scale columns to steer the choice."""
-    n = equalities.shape[1]
-    # A row with one entry fixes its variable, and needs no place in the dense table.
-    singles = np.flatnonzero(np.diff(equalities.indptr) == 1)
-    fixed, first = np.unique(equalities.indices[equalities.indptr[singles]], return_index=True)
-    columns = np.setdiff1d(np.unique(equalities.indices), fixed)
-    rest = equalities[:, columns]
-    rows = np.flatnonzero(np.diff(rest.indptr))
-    require_memory(17 * len(rows) * len(columns), f"Solving {len(rows):,} equalities")
-    pivots, reduced = np.zeros(0, int), sparse.coo_array((0, 0))
-    if len(rows):
-        pivots, reduced = _reduce(rest[rows])
-    used = pivots >= 0
-    solved = columns[pivots[used]]
-    free = np.setdiff1d(np.arange(n), np.r_[fixed, solved])
-    off_pivot = reduced.col != pivots[reduced.row]
-    variable = np.r_[free, columns[pivots[reduced.row[off_pivot]]]]
-    source = np.searchsorted(free, np.r_[free, columns[reduced.col[off_pivot]]])
-    entries = np.r_[np.ones(len(free)), -reduced.data[off_pivot]]
-    basis = sparse.csr_array((entries, (variable, source)), shape=(n, len(free)))
-    return Elimination(basis, free, np.r_[singles[first], rows[used]], np.r_[fixed, solved])
+    count, n = equalities.shape
+    errors = np.random.default_rng(1).choice(_JITTER, equalities.nnz).astype(np.complex64)
+    indices = equalities.indices.astype(np.int64), equalities.indptr.astype(np.int64)
+    given = _Rows(
+        equalities.data.astype(np.float64), errors, *indices, np.full(count, -1), np.ones(count)
+    )
+    # Short rows first, so that little fills in. Along a chain each row would take in all before it.
+    order = np.lexsort((np.random.default_rng(3).random(count), np.diff(equalities.indptr)))
+    echelon = _reduced(given, order, n)
+    used = echelon.pivots >= 0
+    solved = echelon.pivots[used]
+    return Elimination(np.setdiff1d(np.arange(n), solved), order[used], solved, echelon)
 
 
-def _reduce(rows: sparse.csr_array) -> tuple[np.ndarray, sparse.coo_array]:
-    table = np.ascontiguousarray(rows.toarray())
-    row_counts = np.diff(rows.indptr).astype(np.int64)
-    column_counts = np.bincount(rows.indices, minlength=rows.shape[1])
-    pivots, support = np.full(rows.shape[0], -1), np.zeros(rows.shape[1], np.int64)
-    errors = np.zeros(table.shape, np.complex64)
-    errors[rows.tocoo().coords] = np.random.default_rng(1).choice(_JITTER, rows.nnz)
-    _gauss_jordan(table, errors, row_counts, column_counts, pivots, support)
-    return pivots, sparse.coo_array(table)
+def _reduced(given: _Rows, order: np.ndarray, n: int) -> _Rows:
+    """The rows in this order, each rid of the pivots of those before it and divided by its own."""
+    counts = np.bincount(given.columns, minlength=n)
+    blank = np.zeros(n), np.zeros(n, np.complex128), np.zeros(n, bool), np.full(n, -1)
+    work = _Work(*blank, counts, np.zeros(n, np.int64), np.zeros(n + 1, np.int64))
+    entries = given.values[:0], given.errors[:0], given.columns[:0]
+    starts, pivots = np.zeros(len(order) + 1, np.int64), np.full(len(order), -1)
+    out, done = _Rows(*entries, starts, pivots, np.zeros(len(order))), 0
+    while done < len(order):
+        room = max(len(out.values), len(given.values)) + n
+        require_memory(4 * _ENTRY_BYTES * room, f"Solving {len(order):,} equalities")
+        values, errors, columns = (np.pad(array, (0, room)) for array in out[:3])
+        out = _Rows(values, errors, columns, *out[3:])
+        done = _reduce(given, order, done, out, work)
+    values, errors, columns = (array[: out.starts[-1]] for array in out[:3])
+    return _Rows(values, errors, columns, *out[3:])
 
 
 @routine
-def _pivot_column(row: np.ndarray, support: np.ndarray, column_counts: np.ndarray) -> int:
-    largest = 0.0
-    for j in support:
-        largest = max(largest, abs(row[j]))
-    best = -1
-    for j in support:
-        if abs(row[j]) >= _PIVOT_SHARE * largest and (
-            best < 0 or column_counts[j] / abs(row[j]) < column_counts[best] / abs(row[best])
-        ):
-            best = j
+def _push(heap: np.ndarray, row: int) -> None:
+    """A binary heap from index 1; index 0 holds its length."""
+    heap[0] = place = heap[0] + 1
+    while place > 1 and heap[place // 2] > row:
+        heap[place], place = heap[place // 2], place // 2
+    heap[place] = row
+
+
+@routine
+def _pop(heap: np.ndarray) -> int:
+    least, last, place = heap[1], heap[heap[0]], 1
+    heap[0] -= 1
+    while 2 * place <= heap[0]:
+        child = 2 * place + int(2 * place < heap[0] and heap[2 * place + 1] < heap[2 * place])
+        if heap[child] >= last:
+            break
+        heap[place], place = heap[child], child
+    heap[place] = last
+    return least
+
+
+@inline
+def _unless_cancelled(value: float, term: float, error: complex) -> float:
+    swamped = abs(value) <= CANCELLED * max(abs(term), abs(error.real), abs(error.imag))
+    return 0.0 if swamped else value
+
+
+@routine
+def _pivot_column(work: _Work, length: int) -> int:
+    largest, best, fewest = 0.0, -1, np.inf
+    for j in work.support[:length]:
+        largest = max(largest, abs(work.values[j]))
+    for j in work.support[:length]:
+        size = abs(work.values[j])
+        if size > 0 and size >= _PIVOT_SHARE * largest:
+            cost = (work.counts[j] + 1) * (largest / size)
+            if cost < fewest:
+                best, fewest = j, cost
     return best
 
 
 @kernel
-def _gauss_jordan(
-    table: np.ndarray,
-    errors: np.ndarray,
-    row_counts: np.ndarray,
-    column_counts: np.ndarray,
-    pivots: np.ndarray,
-    support: np.ndarray,
-) -> None:
-    """Reduce `table` in place, shortest row first, so that little fills in."""
-    (rows, columns), operations = table.shape, 0
-    while True:
-        p = -1
-        for i in range(rows):
-            if pivots[i] < 0 and row_counts[i] > 0 and (p < 0 or row_counts[i] < row_counts[p]):
-                p = i
-        if p < 0:
-            return
-        length = 0
-        for j in range(columns):
-            if table[p, j] != 0:
-                support[length] = j
-                length += 1
-        q = pivots[p] = _pivot_column(table[p], support[:length], column_counts)
-        pivot, pivot_error = table[p, q], errors[p, q]
-        for j in support[:length]:
-            table[p, j] /= pivot
-            errors[p, j] -= pivot_error
-        for i in range(rows):
-            factor, factor_error = table[i, q], errors[i, q]
-            if i == p or factor == 0:
-                continue
-            for j in support[:length]:
-                old, taken = table[i, j], factor * table[p, j]
-                operations += 1
+def _reduce(given: _Rows, order: np.ndarray, first: int, out: _Rows, work: _Work) -> int:
+    """Go on from row `first` for as long as `out` has room. The errors in `work` are absolute."""
+    values, errors, listed, owners, counts, support, heap = work
+    for row in range(first, len(order)):
+        end, length = out.starts[row], 0
+        if end + len(values) > len(out.values):
+            return row
+        for entry in range(given.starts[order[row]], given.starts[order[row] + 1]):
+            j = support[length] = given.columns[entry]
+            values[j], errors[j] = given.values[entry], given.values[entry] * given.errors[entry]
+            listed[j], counts[j], length = True, counts[j] - 1, length + 1
+            if owners[j] >= 0:
+                _push(heap, owners[j])
+        operations = 997 * row
+        while heap[0]:
+            other = _pop(heap)
+            factor, factor_error = values[out.pivots[other]], errors[out.pivots[other]]
+            for entry in range(out.starts[other], out.starts[other + 1] if factor else 0):
+                j, weight, operations = out.columns[entry], out.values[entry], operations + 1
+                if not listed[j]:
+                    support[length], listed[j], length = j, True, length + 1
+                    if owners[j] >= 0:
+                        _push(heap, owners[j])
+                old, taken = values[j], factor * weight
                 jitter = _JITTER[operations % len(_JITTER)]
-                error = old * errors[i, j] - taken * (factor_error + errors[p, j] + jitter)
-                new = old - taken
-                if abs(new) <= CANCELLED * max(abs(old), abs(error.real), abs(error.imag)):
-                    new = 0.0
-                table[i, j], errors[i, j] = new, error * (1 / new) if new else 0j
-                change = (new != 0) - (old != 0)
-                row_counts[i] += change
-                column_counts[j] += change
+                error = errors[j] - weight * factor_error - taken * (out.errors[entry] + jitter)
+                values[j] = _unless_cancelled(old - taken, old, error)
+                errors[j] = error if values[j] else 0j
+        q = given.pivots[order[row]]
+        q = out.pivots[row] = q if q >= 0 else _pivot_column(work, length)
+        pivot, pivot_error = values[q], errors[q] * (1 / values[q])
+        for j in support[:length]:
+            if values[j]:
+                out.values[end], out.columns[end] = values[j] / pivot, j
+                out.errors[end] = errors[j] * (1 / values[j]) - pivot_error
+                counts[j], end = counts[j] + 1, end + 1
+            values[j], errors[j], listed[j] = 0.0, 0j, False
+        out.starts[row + 1], out.divisors[row] = end, pivot
+        if q >= 0:
+            owners[q] = row
+    return len(order)
+
+
+@kernel
+def _substitute(echelon: _Rows, x: np.ndarray, errors: np.ndarray) -> None:
+    """Overwrite the solved variables so that every row comes to zero."""
+    for row in range(len(echelon.pivots) - 1, -1, -1):
+        q, total, largest, error = echelon.pivots[row], 0.0, 0.0, 0j
+        for entry in range(echelon.starts[row], echelon.starts[row + 1]):
+            j, weight = echelon.columns[entry], echelon.values[entry]
+            if j != q:
+                term, jitter = weight * x[j], _JITTER[entry % len(_JITTER)]
+                total, largest = total - term, max(largest, abs(term))
+                error -= weight * errors[j] + term * (echelon.errors[entry] + jitter)
+        if q >= 0:
+            x[q] = _unless_cancelled(total, largest, error)
+            errors[q] = error if x[q] else 0j

@@ -67,8 +67,11 @@ def compact(matrix: sparse.csr_array) -> Matrix:
 
 
 def compressed(matrix: sparse.csr_array) -> Compressed:
-    """Data, indices and row starts in fixed types, so that a kernel is compiled once."""
-    return matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
+    """Data, indices and row starts in fixed types, so that a kernel is compiled once.
+
+    All are copies, since SciPy may sort a matrix in place.
+    """
+    return matrix.data.copy(), matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
 
 
 def matrix_bytes(matrix: Matrix) -> int:

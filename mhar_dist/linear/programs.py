@@ -15,7 +15,10 @@ _OPTIONS: dict[str, Any] = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
     "parallel": "off",
+    "ipm_iteration_limit": 200,
 }
+# A solve that takes more than this has stalled on rounding errors.
+_PIVOTS_PER_LIMIT = 3
 # Tried in turn until one gives a verdict.
 _STRATEGIES: tuple[dict[str, str], ...] = (
     {},
@@ -65,6 +68,9 @@ def minimise(
         highs = _load(cost, matrix, rows, columns)
         for name, value in strategy.items():
             highs.setOptionValue(name, value)
+        highs.setOptionValue(
+            "simplex_iteration_limit", _PIVOTS_PER_LIMIT * sum(matrix.shape) + 1000
+        )
         highs.run()
         status = highs.getModelStatus()
         if status == _Status.kOptimal:
@@ -82,17 +88,21 @@ def minimise(
 def find_conflict(matrix: sparse.csr_array, limits: np.ndarray) -> np.ndarray:
     """(2, rows) weights of limits that no x meets together, none of which can be left out.
 
-    The vertices of the Farkas alternative are exactly such sets (Gleeson and Ryan 1990).
+    Those that zero breaks are eased by one share, as little as can be. The multipliers are a vertex
+    of the Farkas alternative, and such vertices are exactly these sets (Gleeson and Ryan 1990).
     """
-    side, row = np.nonzero(np.isfinite(limits))
-    sign = 2.0 * side - 1
-    outward = sparse.diags_array(sign) @ matrix[row]
-    farkas = sparse.vstack([outward.T, sparse.csr_array((sign * limits[side, row])[None])])
-    target = np.r_[np.zeros(matrix.shape[1]), -1.0]
-    signs = np.stack([np.zeros(len(row)), np.full(len(row), np.inf)])
-    solution = minimise(np.ones(len(row)), farkas, np.stack([target, target]), signs)
-    if solution is None:
+    signs, (count, n) = np.array([[-1.0], [1.0]]), matrix.shape
+    side, row = np.nonzero(broken := signs * limits < 0)
+    eased = sparse.hstack([matrix[row], sparse.csr_array(limits[broken][:, None])])
+    own = np.where(side == np.arange(2)[:, None], limits[broken], signs * np.inf)
+    rows = np.hstack([np.where(broken, signs * np.inf, limits), own])
+    whole = sparse.vstack([sparse.hstack([matrix, sparse.csr_array((count, 1))]), eased])
+    free = np.c_[np.tile(signs * np.inf, n), [0.0, np.inf]]
+    solution = minimise(np.r_[np.zeros(n), 1.0], whole, rows, free)
+    if solution is None or solution.x[-1] <= 0:
         raise too_ill_conditioned("decide whether the set is empty")
-    weights = np.zeros(limits.shape)
-    weights[side, row] = solution.x * (solution.x > 1e-13 * solution.x.max())
-    return weights
+    net, on_eased = np.split(solution.multipliers[n + 1 :], [count])
+    net[row] += on_eased
+    return (
+        (signs * net).clip(min=0) * (np.abs(net) > 1e-13 * np.abs(net).max()) * np.isfinite(limits)
+    )

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import spsolve_triangular
 
-from .elimination import MOST_ENTRIES, eliminate
 from .matrices import factor_symmetric, unit_rows
 
 # Pivots of the Gram matrix of unit rows: below the first a row is dependent, above the second
@@ -48,15 +47,6 @@ def orthonormal(basis: sparse.csr_array) -> np.ndarray:
         return basis.toarray()
     factor = linalg.qr(basis.toarray(), mode="r")[0][: basis.shape[1]]
     return np.ascontiguousarray(basis @ linalg.solve_triangular(factor, np.eye(len(factor))))
-
-
-def null_support(rows: sparse.csr_array) -> np.ndarray:
-    """Which variables can change while ``rows @ x`` stays the same."""
-    long_rows = int((np.diff(rows.indptr) > 1).sum())
-    if long_rows * rows.shape[1] > MOST_ENTRIES and (built := build_projector(rows)):
-        probe = np.random.default_rng(0).standard_normal((rows.shape[1], 2))
-        return np.abs(built[0](built[0](probe))).max(axis=1) > 1e-10
-    return np.diff(eliminate(rows).basis.indptr) > 0
 
 
 def build_projector(equalities: sparse.csr_array) -> tuple[Projector, np.ndarray] | None:

@@ -9,8 +9,6 @@ from scipy import sparse, stats
 
 import mhar_dist as md
 from mhar_dist.geometry.forms import choice
-from mhar_dist.geometry.hull import certificates
-from mhar_dist.linear import projection
 from mhar_dist.store.files import LocalFiles
 from mhar_dist.walks import billiard
 from tests.bodies import chain
@@ -55,8 +53,6 @@ def test_the_billiard_walk_is_right_without_a_gram_matrix(monkeypatch):
 
 
 def test_large_sets_that_are_empty_unbounded_or_flat(monkeypatch):
-    for module in (certificates, projection):
-        monkeypatch.setattr(module, "MOST_ENTRIES", 0)
     monkeypatch.setattr(choice, "_MOST_DENSE_DIMENSIONS", 100)
     links, n = chain(3000), 3000
     pair = sparse.csr_array(([-1.0, -1, -1], ([0, 0, 0], [5, 6, 7])), shape=(1, n))

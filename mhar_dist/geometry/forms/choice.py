@@ -1,8 +1,11 @@
 """Which form serves a body best."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
+from ...errors import PrecisionError
 from ...linear.matrices import is_dense
+from ...linear.weighted import TooMuchFill
 from ...runtime.memory import format_bytes, machine_memory
 from ..hull.interior import Hull
 from ..hull.newton import analytic_centre
@@ -10,12 +13,15 @@ from ..hull.system import System
 from ..prepared.frame import Frame
 from ..prepared.region import Region
 from .dense import dense_bytes, rounded_form
+from .moments import fit_moments
+from .reduction import reduce_system
 from .sparse import axis_ratio, barrier_widths, sparse_form
 
 # A body this round after rescaling its variables keeps its sparse form.
 _ROUND_ENOUGH = 3.0
 # Rounding takes time with the cube of the dimension: about an hour of two cores at this one.
 _MOST_DENSE_DIMENSIONS = 12_000
+_LEAST_SPARSE_DIMENSIONS, _LEAST_ENTRIES = 100, 50_000
 
 Form = tuple[Region, Frame]
 
@@ -62,4 +68,20 @@ def choose_form(
                     "longer than it is wide, and walks will mix more slowly for it."
                 )
                 return form, ratio
-    return rounded_form(system, hull, tell), 1.0
+    return _dense_form(system, hull, tell), 1.0
+
+
+def _dense_form(system: System, hull: Hull, tell: Callable[[str], None]) -> Form:
+    """Sparse factorisations find the shape sooner and more surely, but they have to be compiled."""
+    tell("solving the equalities")
+    reduced = reduce_system(system)
+    small = reduced.dim < _LEAST_SPARSE_DIMENSIONS
+    if small:
+        with suppress(PrecisionError):
+            return rounded_form(system, hull, reduced, None, tell)
+    try:
+        most_entries = max(_LEAST_ENTRIES, reduced.size * reduced.dim / 8)
+        moments = fit_moments(reduced, hull, most_entries, tell)
+        return rounded_form(system, hull, reduced, moments, tell)
+    except (TooMuchFill, PrecisionError):
+        return rounded_form(system, hull, reduced, None, tell)

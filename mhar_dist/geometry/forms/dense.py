@@ -1,17 +1,14 @@
 """A body in coordinates of its own affine hull, where the constraint matrix is dense."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
 from ...linear.elimination import Elimination, eliminate
 from ...linear.matrices import (
     clean_product,
     compact,
-    exact_product,
     find_parallel_rows,
     rescale,
     row_norms,
@@ -20,10 +17,14 @@ from ...linear.programs import too_ill_conditioned
 from ...linear.projection import Projector
 from ...runtime.memory import require_memory
 from ..hull.interior import Hull
+from ..hull.scaling import power_of_two
 from ..hull.system import System
 from ..prepared.frame import Frame
 from ..prepared.region import Region
-from .rounding import barrier_minimum, fit_ellipsoid
+from .moments import Moments
+from .origin import settle_origin
+from .reduction import Reduced
+from .rounding import axes_of, fit_ellipsoid
 
 # An entry of a unit row that is this small moves its wall by no more than rounding does.
 _BLUR = 1e-14
@@ -34,86 +35,81 @@ def dense_bytes(variables: int, rows: int, dim: int) -> int:
     return 8 * dim * (2 * rows + 2 * variables + 3 * dim)
 
 
-def rounded_form(system: System, hull: Hull, tell: Callable[[str], None]) -> tuple[Region, Frame]:
-    """`system` has its hidden equalities pinned."""
-    tell("solving the equalities")
-    equalities = system.matrix[system.equal]
-    first, inequalities, reduced = _staircase(system, eliminate(equalities))
-    dim = len(first.free)
-    parallel = find_parallel_rows(reduced)
+def rounded_form(
+    system: System,
+    hull: Hull,
+    reduced: Reduced,
+    moments: Moments | None,
+    tell: Callable[[str], None],
+) -> tuple[Region, Frame]:
+    """`system` has its hidden equalities pinned. Without `moments` they are found densely."""
+    dim, limits, rows = reduced.dim, reduced.limits(hull.slacks), reduced.all_rows()
     require_memory(
-        dense_bytes(system.size, len(parallel.kept), dim), f"Rounding a body of dimension {dim:,}"
+        dense_bytes(system.size, rows.shape[0], dim), f"Rounding a body of dimension {dim:,}"
     )
-    limits, _ = parallel.tightest(-hull.slacks[0, inequalities], hull.slacks[1, inequalities])
-    centre, axes = hull.inward[first.free], np.zeros((0, 0))
-    if dim:
-        rows = reduced[parallel.kept]
-        pace = rows @ centre
-        if not ((limits[0] < pace) & (pace < limits[1])).all():
-            raise too_ill_conditioned("find a point strictly inside the set")
-        centre = centre * (1 + barrier_minimum((limits - pace).ravel(), np.tile(pace, 2)))
-        ellipsoid = fit_ellipsoid(rows.toarray(order="C"), limits - rows @ centre, tell)
-        centre, axes = centre + ellipsoid.centre, ellipsoid.axes
+    free, basis = _hull_basis(reduced, np.ones(reduced.size) if moments is None else moments.sd)
+    columns, walls, stairs = _staircase(rows, np.isfinite(limits).any(axis=0), basis)
+    free, basis, parallel = free[columns], basis[:, columns], find_parallel_rows(stairs)
+    if not dim:
+        mean, transform = np.zeros(0), np.zeros((0, 0))
+    elif moments is None:
+        steps = reduced.spread[:, free]
+        inward = (hull.inward @ steps) / row_norms(steps.T) ** 2
+        tightest = parallel.tightest(*limits[:, walls])[0]
+        ellipsoid = fit_ellipsoid(stairs[parallel.kept], tightest, inward, tell)
+        mean, transform = basis @ ellipsoid.centre, compact(basis) @ ellipsoid.axes
         del ellipsoid
-    transform = compact(first.basis) @ axes
+        # Solve again for the widest variables, so that no narrow one is a difference of wide ones.
+        free, basis = _hull_basis(reduced, row_norms(transform))
+        transform = compact(basis) @ transform[free]
+    else:
+        tell("rounding")
+        used = np.flatnonzero(np.isinf(limits).all(axis=0))
+        factors = sparse.vstack([stairs, rows[used] @ basis], format="csr")
+        axes = axes_of(factors.toarray(), moments.precision[np.r_[walls, used]])
+        mean, transform = moments.mean[: reduced.size], _product(basis, axes)
+        del axes
 
-    # Solve again for the widest variables, so that no narrow one is a difference of wide ones.
-    widths = row_norms(transform)
-    varying = widths > 0
-    scaled = rescale(equalities, None, widths)
-    scaled.eliminate_zeros()
-    second = eliminate(scaled)
-    free = second.free[varying[second.free]]
-    if len(free) != dim:
-        raise too_ill_conditioned("decide the dimension of the set")
-    basis = rescale(second.basis[:, varying[second.free]], widths, 1 / widths[free])
-    transform = compact(basis) @ transform[free]
-
-    origin = _settle(system, first, hull.point + first.basis @ centre)
-    origin[~varying & (np.abs(origin) <= hull.noise[: system.size])] = 0.0
-    slacks = system.slacks(origin)[:, inequalities]
-    limits, _ = parallel.tightest(-slacks[0], slacks[1])
-    if not ((limits[0] < 0) & (limits[1] > 0)).all():
-        raise too_ill_conditioned("find a point strictly inside the set")
-    matrix = compact(system.matrix[inequalities[parallel.kept]]) @ transform
+    origin, limits = settle_origin(system, hull, reduced, mean, row_norms(transform))
+    matrix = compact(rows[walls[parallel.kept]]) @ transform
     lengths = row_norms(matrix)
     matrix /= lengths[:, None]
-    for row in matrix:  # the second solve has blurred the staircase
+    for row in matrix:  # a second solve has blurred the staircase
         row[np.abs(row) < _BLUR] = 0.0
-    lower, upper = limits / lengths
+    lower, upper = parallel.tightest(*limits[:, walls])[0] / lengths
     region = Region(np.ascontiguousarray(matrix), lower, upper, False, Projector.identity(dim), dim)
-    transform *= system.scale[:, None]
+    transform = rescale(reduced.spread, system.scale, None) @ transform
     return region, Frame(origin * system.scale, transform, _log_jacobian(system, transform))
 
 
+def _product(basis: sparse.csr_array, axes: np.ndarray) -> np.ndarray:
+    """BLAS is some thirty times quicker for each entry."""
+    return (basis.toarray() if 30 * basis.nnz > basis.shape[0] * basis.shape[1] else basis) @ axes
+
+
+def _hull_basis(reduced: Reduced, widths: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+    """The free variables and the moves that they make, with wide variables solved for."""
+    widths = power_of_two(widths[: reduced.size])
+    if not (np.isfinite(widths) & (widths > 0)).all():
+        raise too_ill_conditioned("round the body")
+    hull = eliminate(rescale(reduced.equalities, None, widths))
+    if len(hull.free) != reduced.dim:
+        raise too_ill_conditioned("decide the dimension of the set")
+    return hull.free, rescale(hull.basis, widths, 1 / widths[hull.free])
+
+
 def _staircase(
-    system: System, hull: Elimination
-) -> tuple[Elimination, np.ndarray, sparse.csr_array]:
-    """The inequalities in the free variables, both ordered so that rows begin as late as can be.
+    rows: sparse.csr_array, limited: np.ndarray, basis: sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+    """Orders of the free variables and of the limited rows, in which rows begin as late as can be.
 
     Rounding is a triangular map, so a row keeps its leading zeros, and kernels skip them.
     """
-    inequalities = np.flatnonzero(system.sides.any(axis=0))
-    reduced = clean_product(system.matrix[inequalities], hull.basis)
-    columns = np.argsort(np.bincount(reduced.indices, minlength=len(hull.free)), kind="stable")
-    reduced = reduced[:, columns].sorted_indices()
-    rows = np.argsort(np.r_[reduced.indices, 0][reduced.indptr[:-1]], kind="stable")
-    ordered = replace(hull, basis=hull.basis[:, columns], free=hull.free[columns])
-    return ordered, inequalities[rows], reduced[rows]
-
-
-def _settle(system: System, elimination: Elimination, point: np.ndarray) -> np.ndarray:
-    """Adjust the solved variables until the equalities hold to the last digit."""
-    if not len(elimination.rows):
-        return point
-    rows = np.flatnonzero(system.equal)[elimination.rows]
-    matrix = system.matrix[rows]
-    factors = splu(sparse.csc_array(matrix[:, elimination.solved]))
-    fine = point.astype(np.longdouble)
-    for _ in range(3):
-        residual = system.limits[0, rows] - exact_product(matrix, fine)
-        fine[elimination.solved] += factors.solve(residual.astype(np.float64))
-    return fine.astype(np.float64)
+    stairs = clean_product(rows[limited], basis)
+    columns = np.argsort(np.bincount(stairs.indices, minlength=basis.shape[1]), kind="stable")
+    stairs = stairs[:, columns].sorted_indices()
+    order = np.argsort(np.r_[stairs.indices, 0][stairs.indptr[:-1]], kind="stable")
+    return columns, np.flatnonzero(limited)[order], stairs[order]
 
 
 def user_basis(system: System) -> Elimination:

@@ -7,8 +7,8 @@ digits of cancellation, which a thin wedge or a badly scaled body also has.
 import numpy as np
 from scipy import sparse
 
-from ...linear.elimination import MOST_ENTRIES, eliminate
-from ...linear.matrices import CANCELLED, clean_product, exact_product, rescale
+from ...linear.elimination import eliminate
+from ...linear.matrices import CANCELLED, exact_product, rescale
 
 # Stricter than elimination, so that it too finds the rows dependent, in whatever order.
 _PROVED = CANCELLED / 4
@@ -21,11 +21,8 @@ def cancels(matrix: sparse.csr_array, weights: np.ndarray, least: np.ndarray) ->
     left, terms = column_sums(rows, weights)
     if (left <= _PROVED * terms).all():
         return True
-    if np.count_nonzero(terms) * len(weights) > MOST_ENTRIES:  # too large to solve exactly
-        return bool(left.max() <= _PROVED * terms.max())
     # Solving for the largest weights changes the others least.
-    basis = eliminate(rescale(rows.T, None, weights)).basis
-    factors = clean_product(basis, sparse.csr_array(np.ones((basis.shape[1], 1)))).toarray()[:, 0]
+    factors = eliminate(rescale(rows.T, None, weights)).null_vector(np.ones(len(weights)))
     left, terms = column_sums(rows, factors * weights)
     return bool((factors >= least).all() and (left <= _PROVED * terms).all())
 

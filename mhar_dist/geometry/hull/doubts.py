@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...linear.elimination import MOST_ENTRIES, eliminate
+from ...linear.elimination import eliminate
 from ...linear.matrices import EPSILON, NOISE, large_entries, rescale
 from ...linear.programs import too_ill_conditioned
 from ...text.wording import listing
@@ -20,6 +20,13 @@ def doubted_flats(given: System, hull: Hull, origin: np.ndarray) -> list[str]:
     gaps = np.where(hull.flat | given.equal, np.abs(slacks), -slacks)
     if (gaps > _WIDEST_DOUBT * (hull.noise + given.rounding(centre))).any():
         raise too_ill_conditioned("find the affine hull of the set")
+    if not hull.proved:
+        return [
+            "Floating point cannot decide whether the set is flat or only very thin at "
+            f"{listing(given.labels(hull.flat))}. These cancel one another to 1e-9, and were "
+            "assumed to hold with equality. If they are meant to differ, state one of them as "
+            "its difference from the others."
+        ]
     unsure = hull.flat & (gaps > EPSILON * terms)
     if not unsure.any():
         return []
@@ -34,7 +41,7 @@ def doubted_residue(system: System) -> list[str]:
     """Equalities that would repeat one another, but for entries below their rows' last digit."""
     rows = rescale(system.matrix[system.equal], None, 1 / system.scale)
     large = large_entries(rows, NOISE)
-    if large.nnz == rows.nnz or rows.shape[0] * rows.shape[1] > MOST_ENTRIES:
+    if large.nnz == rows.nnz:
         return []
     lost = len(eliminate(rows).rows) - len(eliminate(large).rows)
     if lost <= 0:

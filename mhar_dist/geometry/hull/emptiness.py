@@ -13,6 +13,7 @@ from .certificates import cancels, column_sums
 from .system import OUTWARD, System, conflict
 
 _REFINEMENTS = 8
+_FAR = 1e9
 # Constraints that miss by less than this share of their terms were probably meant to meet.
 _NEAR_MISS = 1e-6
 _ROUNDED = 1e-9
@@ -30,13 +31,14 @@ def feasible_point(system: System, start: np.ndarray) -> np.ndarray:
         unit = system.part_maxima(excess)
         unit[unit == 0] = 1.0
         room = np.where(slacks < -noise, slacks, np.maximum(slacks, 0.0)) / unit
+        # Far limits make a program ill-conditioned. One that the step breaks is near next time.
+        room[room > _FAR] = np.inf
         step = _shortest_step(system, room)
         if step is None:  # perhaps only the rounding of the user's numbers stands in the way
             room = room + noise / unit / 2
             step = _shortest_step(system, room)
         if step is None:
-            limits = OUTWARD * np.where(room > 1e12, np.inf, room)
-            raise _explain(system, point, find_conflict(system.matrix, limits))
+            raise _explain(system, point, find_conflict(system.matrix, OUTWARD * room))
         point = np.clip(point + step * unit[:n], *system.limits[:, :n])
     raise too_ill_conditioned("decide whether the set is empty")
 

@@ -1,15 +1,17 @@
 """Which variables can grow without limit, and the box that `clip` puts on them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...errors import UnboundedPolytopeError
+from ...linear.elimination import eliminate
 from ...linear.matrices import large_entries
 from ...linear.programs import too_ill_conditioned
-from ...linear.projection import null_support
 from ...text.wording import listing
 from .flats import are_proved, find_flats
 from .scaling import RESIDUE, WIDEST
-from .system import System, build_system, may_hold_residue
+from .system import OUTWARD, System, build_system, conflict, may_hold_residue
 
 
 def bounded_system(system: System, clip: float | None) -> tuple[System, str]:
@@ -29,7 +31,17 @@ def bounded_system(system: System, clip: float | None) -> tuple[System, str]:
         )
     lb = np.where(growing & (p.lb < -WIDEST), -clip, p.lb)
     ub = np.where(growing & (p.ub > WIDEST), clip, p.ub)
-    return build_system(p._frozen(lb=lb, ub=ub), system.without_residue), f"at {clip:g}: {names}"
+    boxed = p._frozen(lb=lb, ub=ub)
+    limits, sources = system.limits.copy(), system.sources.copy()
+    side, j = np.nonzero(np.stack([lb != p.lb, ub != p.ub]))
+    box = OUTWARD[side, 0] * clip / system.scale[j]
+    tighter = OUTWARD[side, 0] * (box - limits[side, j]) < 0
+    side, j = side[tighter], j[tighter]
+    limits[side, j], sources[side, j] = box[tighter], 2 * j + side
+    system = replace(system, polytope=boxed, limits=limits, sources=sources)
+    if (crossed := limits[0] > limits[1]).any():
+        raise conflict(system.labels(np.tile(crossed, (2, 1))))
+    return system, f"at {clip:g}: {names}"
 
 
 def _growing_variables(system: System) -> np.ndarray:
@@ -41,4 +53,5 @@ def _growing_variables(system: System) -> np.ndarray:
     flats = find_flats(system, room, finite & ~finite[::-1], lambda _: None)
     held = system.matrix[finite.all(axis=0) | flats.sides.any(axis=0)]
     # Without a proof, what seems to hold a variable may be an entry that the program ignored.
-    return null_support(held if are_proved(system, room, flats) else large_entries(held, RESIDUE))
+    proved = are_proved(system, room, flats)
+    return eliminate(held if proved else large_entries(held, RESIDUE)).varying

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import EmptyPolytopeError
+from ...errors import EmptyPolytopeError, PrecisionError
 from ...linear.matrices import exact_product
-from ...linear.programs import minimise, too_ill_conditioned
-from ...text.wording import listing
+from ...linear.programs import minimise
 from .emptiness import feasible_point
 from .flats import FAR, Flats, are_proved, find_flats
 from .system import OUTWARD, System
@@ -31,29 +30,34 @@ class Hull:
     flat: np.ndarray
     noise: np.ndarray
     centred: bool = False  # the point is the analytic centre
+    proved: bool = True
 
 
 def find_hull(system: System, start: np.ndarray, tell: Callable[[str], None]) -> Hull:
-    point = feasible_point(system, start)
+    """If no vantage point gives a proof, the flat limits are those that the programs found."""
+    point, views = feasible_point(system, start), []
     for _ in range(_VANTAGE_POINTS):
         noise, slacks = system.noise(point), system.slacks(point)
         slacks[(slacks <= noise) | system.equal] = 0.0
         unit = _MAGNIFIED * system.part_maxima(noise)
         room = slacks / unit
         flats = find_flats(system, room, system.sides & (room < 1), tell)
-        if are_proved(system, room, flats):
-            inward = np.mean(flats.steps, axis=0) * unit[: system.size]
-            # The far limits were left out of the programs, so stop well short of them.
-            pace = OUTWARD * (system.matrix @ inward)
-            ahead = system.sides & (room > FAR) & (pace > 0)
-            inward *= min(1.0, 0.5 * (slacks[ahead] / pace[ahead]).min(initial=np.inf))
-            return Hull(point, inward, slacks, flats.sides, noise)
+        inward = np.mean(flats.steps, axis=0) * unit[: system.size]
+        # The far limits were left out of the programs, so stop well short of them.
+        pace = OUTWARD * (system.matrix @ inward)
+        ahead = system.sides & (room > FAR) & (pace > 0)
+        inward *= min(1.0, 0.5 * (slacks[ahead] / pace[ahead]).min(initial=np.inf))
+        hull = Hull(
+            point, inward, slacks, flats.sides, noise, proved=are_proved(system, room, flats)
+        )
+        if hull.proved:
+            return hull
+        views.append(hull)
         try:
             point = feasible_point(system, point + _step_from_tip(system, slacks, flats))
-        except EmptyPolytopeError:
+        except (EmptyPolytopeError, PrecisionError):
             break
-    names = listing(system.labels(flats.sides))
-    raise too_ill_conditioned(f"decide whether the set is flat or only very thin at {names}")
+    return min(views, key=lambda view: view.flat.sum())
 
 
 def _step_from_tip(system: System, slacks: np.ndarray, flats: Flats) -> np.ndarray:

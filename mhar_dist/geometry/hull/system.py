@@ -91,6 +91,10 @@ class System:
         sources = np.unique(self.sources[sides])
         return list(dict.fromkeys(_label(self.polytope, source) for source in sources))
 
+    def stated_limits(self, sides: np.ndarray) -> np.ndarray:
+        """The user's own numbers for the limits where the (2, rows) mask is true."""
+        return _stated(self.polytope, self.sources[sides])
+
     def pinned(self, sides: np.ndarray) -> System:
         """The same rows with these limits turned into equalities."""
         value = np.where(sides[0], self.limits[0], self.limits[1])
@@ -107,8 +111,13 @@ def may_hold_residue(polytope: Polytope) -> bool:
     return any(large_entries(matrix, RESIDUE).nnz < matrix.nnz for matrix in matrices)
 
 
-def build_system(polytope: Polytope, without_residue: bool = False) -> System:
-    """`without_residue` chooses the units as if the far smallest entries of rows were zero."""
+def build_system(
+    polytope: Polytope, without_residue: bool = False, crossing: float = NOISE
+) -> System:
+    """`without_residue` chooses the units as if the far smallest entries of rows were zero.
+
+    Limits on one row may cross by the share `crossing` of their size.
+    """
     n, p = len(polytope.names), polytope
     blocks = [sparse.eye_array(n, format="csr"), sparse.csr_array(p.A_ub), sparse.csr_array(p.A_eq)]
     matrix = sparse.csr_array(sparse.vstack(blocks, format="csr"))
@@ -120,19 +129,25 @@ def build_system(polytope: Polytope, without_residue: bool = False) -> System:
     for row in np.flatnonzero((parallel.group < 0) & ((lower > 0) | (upper < 0))):
         raise conflict([_label(polytope, 2 * row + 1)])
     limits, sources = parallel.tightest(lower, upper)
-    for row in np.flatnonzero(limits[0] - limits[1] > NOISE * np.abs(limits).max(axis=0)):
+    for row in np.flatnonzero(limits[0] - limits[1] > crossing * np.abs(limits).max(axis=0)):
         raise conflict([_label(polytope, source) for source in sources[:, row]])
     used = np.isfinite(limits).any(axis=0) | (parallel.kept < n)
     matrix, limits, sources = matrix[parallel.kept[used]], limits[:, used], sources[:, used]
-    # Limits that cross by rounding error, as two scalings of one equality do, meet in between.
-    crossed = limits[0] > limits[1]
-    limits[:, crossed] = limits[:, crossed].mean(axis=0)
+    # Limits that cross, as two scalings of one equality do, meet at the one with fewer digits.
+    crossed = np.flatnonzero(limits[0] > limits[1])
+    digits = np.char.str_len(_stated(p, sources[:, crossed]).astype(str))
+    limits[:, crossed] = limits[digits.argmin(axis=0), crossed]
     rows = large_entries(matrix[n:], RESIDUE) if without_residue else matrix[n:]
     scale = variable_scale(rows, limits[:, :n], limits[:, n:])
     matrix = rescale(matrix, None, scale)
     row_scale = 1 / power_of_two(row_maxima(matrix))
     matrix, limits = rescale(matrix, row_scale, None), limits * row_scale
     return System(polytope, matrix, limits, sources, scale, without_residue)
+
+
+def _stated(p: Polytope, sources: np.ndarray) -> np.ndarray:
+    row, side = np.divmod(sources, 2)
+    return np.stack([np.r_[bound, p.b_ub, p.b_eq] for bound in (p.lb, p.ub)])[side, row]
 
 
 def _label(polytope: Polytope, source: int | np.integer) -> str:

@@ -1,0 +1,45 @@
+"""The point that a form counts from."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ...linear.elimination import eliminate
+from ...linear.matrices import exact_product, rescale
+from ...linear.programs import too_ill_conditioned
+from ..hull.interior import Hull
+from ..hull.scaling import power_of_two
+from ..hull.system import System
+from .reduction import Reduced
+
+
+def settle_origin(
+    system: System, hull: Hull, reduced: Reduced, mean: np.ndarray, sd: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The point with this y, made to meet the equalities to the last digit, and the limits there.
+
+    The widest variables take up what is missing, so that no narrow one is pushed out.
+    """
+    n, widths = system.size, abs(reduced.spread) @ sd
+    touched = (hull.slacks[:, :n] == 0) & np.isfinite(system.limits[:, :n])
+    point = np.select(touched, system.limits[:, :n], hull.point).astype(np.longdouble)
+    point += reduced.spread @ mean
+    fixed, equal = widths == 0, np.flatnonzero(system.equal)
+    widths = power_of_two(np.where(fixed, 1e-6 * widths[~fixed].min(initial=1.0), widths))
+    elimination = eliminate(rescale(system.matrix[equal], None, widths))
+    if len(rows := equal[elimination.rows]):
+        matrix = system.matrix[rows]
+        try:
+            factors = splu(sparse.csc_array(matrix[:, elimination.solved]))
+        except RuntimeError:
+            raise too_ill_conditioned("solve the equalities") from None
+        for _ in range(3):
+            residual = system.limits[0, rows] - exact_product(matrix, point)
+            point[elimination.solved] += factors.solve(residual.astype(np.float64))
+    origin = point.astype(np.float64)
+    origin[fixed & (np.abs(origin) <= hull.noise[:n]) & ~touched.any(axis=0)] = 0.0
+    origin[fixed] = np.select(touched, system.limits[:, :n], origin)[fixed]
+    limits = reduced.limits(system.slacks(origin))
+    if not ((limits[0] < 0) & (limits[1] > 0)).all():
+        raise too_ill_conditioned("find a point strictly inside the set")
+    return origin, limits

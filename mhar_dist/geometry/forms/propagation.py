@@ -1,0 +1,67 @@
+"""Expectation propagation (Minka 2001; Braunstein, Muntoni and Pagnani 2017 for fluxes).
+
+Each two-sided row is replaced by a Gaussian factor, which gives a close estimate of the uniform
+law's own mean and covariance. Redundant rows lose their weight.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+STEPS = 40
+SETTLED = 0.05  # in standard deviations of a row
+DAMPING = 0.6
+_LEAST_PRECISION = 1e-6
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+# A density this far below its peak, in logarithms, is left out of the quadrature.
+_TAIL = 25.0
+
+
+class Sites(NamedTuple):
+    """Row i's factor is ``exp(pull[i] * v - precision[i] * v^2 / 2)`` in its value v."""
+
+    precision: np.ndarray
+    pull: np.ndarray
+
+    @classmethod
+    def of_barrier(cls, limits: np.ndarray) -> "Sites":
+        """The slope and curvature of each row's log barrier at zero."""
+        return cls((limits**-2.0).sum(axis=0), -(1 / limits).sum(axis=0))
+
+    def about(self, origin: np.ndarray) -> "Sites":
+        """The same factors, with values counted from these."""
+        return Sites(self.precision, self.pull - self.precision * origin)
+
+
+def propagate(
+    sites: Sites, mean: np.ndarray, sd: np.ndarray, limits: np.ndarray, damping: float
+) -> tuple[Sites, np.ndarray]:
+    """Better factors, given the rows' moments under these, and how far each row was off."""
+    precision, pull = sites
+    # In units of each row's present spread: what the other rows alone say of this one.
+    cavity_precision, cavity_pull = np.maximum(1 - precision * sd**2, 1e-9), mean / sd - pull * sd
+    new_mean, new_variance = _truncated_moments(cavity_precision, cavity_pull, limits / sd)
+    change = np.maximum(np.abs(new_mean - mean / sd), np.abs(np.log(new_variance)) / 2)
+    # Where the other rows say little but a slope, a small error in it asks for a huge move.
+    new_mean, new_variance = (
+        mean / sd + (new_mean - mean / sd).clip(-2, 2),
+        new_variance.clip(0.01, 10),
+    )
+    wanted = np.maximum(1 / new_variance - cavity_precision, _LEAST_PRECISION)
+    pull = pull + damping * ((new_mean * (wanted + cavity_precision) - cavity_pull) / sd - pull)
+    return Sites(precision + damping * (wanted / sd**2 - precision), pull), change
+
+
+def _truncated_moments(
+    precision: np.ndarray, pull: np.ndarray, limits: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mean and variance of Gaussians cut to the limits; closed forms fail when they are flat."""
+    peak = np.clip(pull / precision, *limits)
+    slope = np.abs(pull - precision * peak)
+    reach = 2 * _TAIL / (slope + np.sqrt(slope**2 + 2 * _TAIL * precision))
+    low, high = np.maximum(limits[0] - peak, -reach), np.minimum(limits[1] - peak, reach)
+    offsets = ((low + high) + (high - low) * _NODES[:, None]) / 2
+    mass = _WEIGHTS[:, None] * np.exp(offsets * (pull - precision * (peak + offsets / 2)))
+    mass /= mass.sum(axis=0)
+    mean = (mass * offsets).sum(axis=0)
+    return peak + mean, (mass * (offsets - mean) ** 2).sum(axis=0)

@@ -1,0 +1,110 @@
+"""Sets that are empty or thin by no more than a solver's tolerance.
+
+Such a set comes from holding a computed optimum as a limit. One linear program asks every limit for
+a little room. Where some cannot have it, the multipliers name the limits that close in on them.
+Those become equalities, which is the optimal face exactly, and the computed limit gives way.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ...linear.elimination import eliminate
+from ...linear.matrices import rescale
+from ...linear.programs import minimise
+from ...polytope import Polytope
+from ...text.wording import listing
+from .emptiness import feasible_point
+from .loosening import MOST_MISS, UNNOTICED, look_computed, loosened_to, without_specks
+from .system import OUTWARD, System, build_system
+
+_THIN = 1e-7  # as a share of a limit
+_ROUNDING = 1e-12  # of a computed optimum; a face that is no further off needs no warning
+# The first limit to give way is a computed one, and of those one that demands rather than allows.
+_COMPUTED_COST, _DEMAND_COST = 1e-3, 0.03
+
+
+@dataclass(frozen=True)
+class Face:
+    """`system` has the limits in `pinned` as equalities."""
+
+    system: System
+    pinned: np.ndarray
+    notes: list[str]
+
+    @classmethod
+    def whole(cls, system: System) -> "Face":
+        return cls(system, np.zeros_like(system.sides), [])
+
+
+def nearest_face(polytope: Polytope) -> Face | None:
+    """None if no limit is closed in on, or if the set is empty beyond the tolerance."""
+    polytope, specks = without_specks(polytope)
+    system = build_system(polytope, crossing=MOST_MISS)
+    if (found := _close_limits(system)) is None:
+        return None
+    giving, pinned = found
+    giving |= system.equal & giving.any(axis=0)
+    sizes = np.abs(np.where(giving, system.limits, 0.0))
+    opened = replace(system, limits=system.limits + OUTWARD * MOST_MISS * sizes).pinned(pinned)
+    point = feasible_point(opened, np.zeros(system.size))
+    slacks = np.where(giving, system.slacks(point), 0.0)
+    limits = system.limits + OUTWARD * (UNNOTICED * sizes - slacks.clip(max=0))
+    loosened, moved = loosened_to(polytope, point * system.scale, system.stated_limits(pinned))
+
+    moved = moved + specks
+    if loosened is None or not (giving.any() or moved):
+        return None
+    notes = []
+    if moved:
+        notes.append(
+            f"No point quite meets {listing(moved)}. That is within a solver's tolerance, so it "
+            "was loosened to the nearest value that can be met."
+        )
+    elif (np.abs(slacks) > _ROUNDING * sizes).any():
+        notes.append(
+            f"At {listing(system.labels(giving))} the set is flat to within {_THIN:g} of that "
+            f"limit, so {listing(system.labels(pinned))} were taken to hold with equality."
+        )
+    limits = np.where(giving, limits, opened.limits)
+    return Face(replace(system, polytope=loosened, limits=limits), pinned, notes)
+
+
+def _close_limits(system: System) -> tuple[np.ndarray, np.ndarray] | None:
+    """(2, rows) masks: the limits that cannot have their room, and those that deny it to them."""
+    n, start = system.size, np.clip(0.0, *system.limits[:, : system.size])
+    # Units in which the limits that push the set from the origin are of size one.
+    unit = system.part_maxima(np.maximum(system.terms(start), -system.slacks(start).min(axis=0)))
+    unit = np.where(unit > 0, unit, 1.0)
+    limits = np.where(np.abs(system.limits) > 1e10 * unit, OUTWARD * np.inf, system.limits / unit)
+    soft = np.isfinite(limits) & (limits != 0)
+    side, row = np.nonzero(soft)
+    sizes, count = np.abs(limits[soft]), len(row)
+    # Each of these limits moves inward by a share of itself, which is a further column.
+    most = np.where(system.equal[row], 0.0, _THIN)
+    outward = rescale(system.matrix[row], OUTWARD[side, 0], None)
+    matrix = sparse.block_array([[system.matrix[n:], None], [outward, sparse.diags_array(sizes)]])
+    hard = np.where(soft, OUTWARD * np.inf, limits)
+    rows = np.hstack([hard[:, n:], [np.full(count, -np.inf), OUTWARD[side, 0] * limits[soft]]])
+    columns = np.hstack([hard[:, :n], [np.full(count, -10 * MOST_MISS), most]])
+    costs = np.where(look_computed(system.stated_limits(soft)), _COMPUTED_COST, 1.0)
+    costs[OUTWARD[side, 0] * limits[soft] < 0] *= _DEMAND_COST
+    solution = minimise(np.r_[np.zeros(n), -costs], matrix, rows, columns)
+    if solution is None:
+        return None
+    on_bounds, on_room, on_rows, on_soft = np.split(
+        solution.multipliers, [n, n + count, len(solution.multipliers) - count]
+    )
+    giving = np.zeros_like(soft)
+    giving[soft] = (on_soft > 0) & (on_room <= 1e-9) & (solution.x[n:] < most)
+    weights = np.r_[on_bounds, on_rows]
+    np.add.at(weights, row, OUTWARD[side, 0] * on_soft)
+    # Solved again by elimination, a multiplier that is only rounding error comes to zero.
+    used = np.flatnonzero(weights)
+    exact = eliminate(rescale(system.matrix[used].T, None, weights[used])).null_vector(
+        np.ones(len(used))
+    )
+    if (exact[giving.any(axis=0)[used]] > 0.5).all():
+        weights[used[exact < 0.5]] = 0.0
+    return giving, (OUTWARD * weights > 0) & system.sides & ~giving.any(axis=0)

@@ -1,0 +1,53 @@
+"""Weighted least squares on sparse equalities, with weights of any range.
+
+Two rows that share a very wide variable look parallel, and normal equations then lose what the
+narrow ones say. Elimination takes the wide variable out of one of them exactly.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from .cholesky import Factor, NormalEquations
+from .elimination import eliminate
+from .matrices import rescale, row_maxima
+from .pattern import fill_reducing_order
+
+# Cancellation in a pivot that is borne, and how much worse it must get before another remedy.
+_BORNE_LOSS, _WORSE = 1e7, 100.0
+# A row is replaced if elimination leaves less than this of it.
+_LEAST_LEFT = 0.03
+
+
+class TooMuchFill(Exception):
+    """The factor would have more entries than were allowed."""
+
+
+class WeightedEqualities:
+    """``E z = 0`` with independent rows, which it orders and recombines as the weights need."""
+
+    def __init__(self, E: sparse.csr_array, most_entries: float) -> None:
+        self._given, self._most_entries, self._borne = E, most_entries, _BORNE_LOSS
+        self.equations = self._ordered(E)
+
+    def factor(self, variances: np.ndarray) -> Factor:
+        factor = self.equations.factor(variances)
+        if factor.loss() > self._borne:
+            self.equations = self._ordered(_sharpened(self._given, np.sqrt(variances)))
+            factor = self.equations.factor(variances)
+            self._borne = max(_BORNE_LOSS, _WORSE * factor.loss())
+        return factor
+
+    def _ordered(self, E: sparse.csr_array) -> NormalEquations:
+        if (order := fill_reducing_order(E, self._most_entries)) is None:
+            raise TooMuchFill
+        return NormalEquations(E[order])
+
+
+def _sharpened(E: sparse.csr_array, widths: np.ndarray) -> sparse.csr_array:
+    widths = np.exp2(np.round(np.log2(widths)))  # scaling by these is exact
+    scaled = rescale(E, None, widths)
+    elimination = eliminate(scaled)
+    reduced = elimination.reduced_rows()
+    faint = row_maxima(reduced) < _LEAST_LEFT * row_maxima(scaled)[elimination.rows]
+    kept = np.setdiff1d(np.arange(E.shape[0]), elimination.rows[faint])
+    return sparse.vstack([E[kept], rescale(reduced[faint], None, 1 / widths)], format="csr")

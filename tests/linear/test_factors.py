@@ -1,0 +1,65 @@
+"""Sparse elimination and Cholesky factors, against dense linear algebra."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg, sparse
+
+from mhar_dist.linear.elimination import eliminate
+from mhar_dist.linear.lifting import lifted
+from mhar_dist.linear.pattern import fill_reducing_order, find_pattern
+from mhar_dist.linear.weighted import TooMuchFill, WeightedEqualities
+
+SEEDS = st.integers(0, 2**32)
+
+
+def whole_numbers(random, rows, columns, share=0.2):
+    return random.integers(-3, 4, (rows, columns)) * (random.random((rows, columns)) < share)
+
+
+@given(SEEDS, st.integers(1, 25), st.integers(1, 25))
+def test_elimination_finds_the_null_space_in_any_units(seed, rows, columns):
+    random = np.random.default_rng(seed)
+    E = whole_numbers(random, rows, columns)
+    null, units = linalg.null_space(E), 10.0 ** random.uniform(-6, 6, columns)
+    found = eliminate(sparse.csr_array(E * units * 10.0 ** random.uniform(-6, 6, (rows, 1))))
+    basis = found.basis.toarray() * units[:, None]
+    assert basis.shape == null.shape
+    assert (np.abs(E @ basis) <= 1e-9 * np.abs(E) @ np.abs(basis)).all()
+    assert np.array_equal(found.varying, np.abs(null).max(axis=1, initial=0) > 1e-10)
+
+
+@given(SEEDS, st.integers(1, 20))
+def test_a_factor_gives_the_conditional_gaussian(seed, rows):
+    random = np.random.default_rng(seed)
+    E = np.c_[np.eye(rows), whole_numbers(random, rows, 15)]
+    variances, z = 10.0 ** random.uniform(-2, 2, rows + 15), random.standard_normal(rows + 15)
+    factor = WeightedEqualities(sparse.csr_array(E), 1e6).factor(variances)
+    taken = variances[:, None] * E.T @ np.linalg.solve(E * variances @ E.T, E)
+    np.testing.assert_allclose(factor.hold(z), z - taken @ z, atol=1e-7)
+    np.testing.assert_allclose(factor.freedoms(), 1 - taken.diagonal(), atol=1e-8)
+    ordered, lower = factor.equations.E.toarray(), factor.lower().toarray()
+    np.testing.assert_allclose(lower @ lower.T, ordered * variances @ ordered.T, atol=1e-8)
+
+
+def test_a_very_wide_variable_hides_nothing():
+    """The difference of the rows holds the two narrow variables equal."""
+    E = sparse.csr_array([[1.0, 1, 0], [1, 0, 1]])
+    factor = WeightedEqualities(E, 100).factor(np.array([1e24, 1, 3]))
+    assert factor.freedoms()[1:] == pytest.approx([3 / 4, 1 / 4])
+
+
+def test_a_shuffled_chain_does_not_fill_in():
+    chain = sparse.csr_array(sparse.eye_array(2000, 2001) - sparse.eye_array(2000, 2001, k=1))
+    chain = chain[np.random.default_rng(0).permutation(2000)]
+    assert len(find_pattern(chain[fill_reducing_order(chain, 1e5)]).rows) == 2 * 2000 - 1
+    with pytest.raises(TooMuchFill):
+        WeightedEqualities(chain, 3000)
+
+
+def test_a_variable_in_every_row_does_not_fill_in():
+    rows = sparse.csr_array(sparse.hstack([sparse.eye_array(5000), -np.ones((5000, 1))]))
+    lift, E = lifted(rows, sparse.csr_array((0, 5001)))
+    assert not (E @ lift).count_nonzero() and len(eliminate(E).free) == 5001
+    assert len(find_pattern(E[fill_reducing_order(E, 1e6)]).rows) < 50 * 5000
