@@ -18,6 +18,7 @@ from measure import begin, report, timed
 import mhar_dist as md
 from mhar_dist.entry import sample as sampling
 from mhar_dist.planning.pilot import Pilot, Tuning
+from mhar_dist.walks import Walk
 
 # For each chunk. Checking and writing one takes some 5 ms, which real workers spend on their own
 # hosts; here 256 of them share one GIL, so shorter legs would measure that and not the scheduler.
@@ -25,7 +26,7 @@ LEG_SECONDS = 8.0
 
 
 @dataclass(frozen=True)
-class Waiting:
+class Waiting(Walk):
     """Both a walk and its kernel. Like a GPU, it queues a leg and lets the host go on."""
 
     name = "mhar"

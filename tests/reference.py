@@ -1,7 +1,7 @@
 """The algorithms in plain NumPy, written from their descriptions and sharing no kernel code."""
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 WORD = np.uint64(0xFFFFFFFF)
 
@@ -28,17 +28,19 @@ def uniforms(key, walks, step):
     return to_uniform(*words(key, walks, step, 1, 0)[:2])
 
 
+def normal_pair(radial, angular):
+    """Box-Muller with library functions; kernels agree to float32 accuracy."""
+    u = ((radial >> 1).astype(np.float32) + np.float32(0.5)).astype(float) / 2**31
+    radius = np.sqrt(2.0**-32 - 2 * np.log(u)) * np.where(angular & 1, -1, 1)
+    angle = ((angular.astype(np.uint32).view(np.int32) & -4) | 2) / 2**31 * np.pi / 4
+    swap, sine, cosine = (angular & 2) > 0, np.sin(angle), np.cos(angle)
+    return np.where(swap, sine, cosine) * radius, np.where(swap, cosine, sine) * radius
+
+
 def normals(key, walks, step, rows):
-    """(rows, walks), by Box-Muller with library functions; kernels agree to float32 accuracy."""
+    """(rows, walks)."""
     a, b, c, d = words(key, walks, step, 0, np.arange(-(-rows // 4))[:, None])
-    out = []
-    for radial, angular in ((a, b), (c, d)):
-        u = ((radial >> 1).astype(np.float32) + np.float32(0.5)).astype(float) / 2**31
-        radius = np.sqrt(2.0**-32 - 2 * np.log(u)) * np.where(angular & 1, -1, 1)
-        angle = ((angular.astype(np.uint32).view(np.int32) & -4) | 2) / 2**31 * np.pi / 4
-        swap = (angular & 2) > 0
-        out += [np.where(swap, np.sin(angle), np.cos(angle)) * radius]
-        out += [np.where(swap, np.cos(angle), np.sin(angle)) * radius]
+    out = [*normal_pair(a, b), *normal_pair(c, d)]
     return np.stack(out, axis=1).reshape(-1, len(walks))[:rows]
 
 
@@ -89,3 +91,38 @@ def flight(A, b, P, x, v, time, precision=0.0, mean=0.0):
             return x + mean
         normal = P @ A[wall]
         v = v - 2 * (normal @ v) / (normal @ normal) * normal
+
+
+def dikin_step(shape, z, key, walk, step, jacobian=1):
+    """One walk's step among `Ellipsoids`. With `jacobian` 0 the offsets' law is wrongly normal."""
+    s = shape.spread * min(1, 0.15 + 5 * uniforms(key, np.array([walk]), step)[0])
+    (variable, wall), limit, E = shape.walls.tocoo().coords, shape.walls.data, shape.E.toarray()
+
+    def log_density(d):
+        return np.where(d > -0.98, -(d**2) / (2 * s**2) - jacobian * np.log(abs(1 + d)), -np.inf)
+
+    offsets, cover, attempt = np.full(len(wall), np.nan), 1 / (s**-2 - 2 * 3.06), 0
+    while np.isnan(offsets).any():
+        a, b, *chances = words(key, walk, step, 3 + attempt, wall)
+        for normal, chance in zip(normal_pair(a, b), chances, strict=True):
+            d = np.sqrt(cover) * normal - cover
+            ratio = np.exp(log_density(d) + d**2 / (2 * cover) + d)
+            offsets = np.where(np.isnan(offsets) & ((chance + 0.5) / 2**32 < ratio), d, offsets)
+        attempt += 1
+    bend = -2 / 3 * s**2 * (1 + 6 * s**2)
+    centre = s**2 * (bend - 1 - 5 / 3 * s**2)
+    for reflection in range(shape.reflections):
+        if reflection:
+            index = reflection * -(-len(wall) // 4) + wall // 4
+            chance = (np.choose(wall % 4, words(key, walk, step, 2, index)) + 0.5) / 2**32
+            squeeze = 1 + bend * (offsets - centre)
+            image = centre - (offsets - centre) / squeeze
+            ratio = np.exp(log_density(image) - log_density(offsets)) / squeeze**2
+            offsets = np.where(chance < ratio, image, offsets)
+        gauges = (limit - z[variable]) / (1 + offsets)
+        null = linalg.null_space(E) if len(E) else np.eye(len(z))
+        best = null @ np.linalg.lstsq(null[variable] / gauges[:, None], offsets)[0]
+        fallen, moved = offsets - 2 * best[variable] / gauges, z + 2 * best
+        if (fallen > -0.98).all() and ((shape.limits[0] < moved) & (moved < shape.limits[1])).all():
+            z, offsets = moved, fallen
+    return z

@@ -18,12 +18,14 @@ SHOWN = {
     "knock_out": r"Largest changes in mean flux:\n\w+ +-?\d",
     # Ranked weights have the mean (1/k + ... + 1/n) / n: 25/48 for the first of four.
     "ranked_weights": r"cost +0\.5[12](.|\n)*tram",
+    "storage_dispatch": r"state +converged(.|\n)*level_0 +49\.\d",
 }
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_example(example, tmp_path):
-    done = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True)
+    line = [sys.executable, example, *["20"] * (example.stem == "storage_dispatch")]
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and re.search(SHOWN[example.stem], done.stdout), done
 
 

@@ -20,6 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry.prepared.region import Region
+from ..linear.panels import Panels
 from ..steps.leg import Leg
 
 # Steps between rebuilds of the carried row values. Each step adds one rounding error to them.
@@ -71,6 +72,48 @@ class Schedule(NamedTuple):
 TALLIES = 2
 
 
+@dataclass(frozen=True, eq=False)
+class Ellipsoids:
+    """What the Dikin walk moves among: ``z = lift @ y`` within `limits`, with ``E @ z = 0``.
+
+    Each wall has a gauge, and an offset d which is its slack over that gauge, less one. Offsets
+    have the density ``exp(-d^2 / (2 s^2)) / (1 + d)`` above LEAST_OFFSET. A step takes s to be
+    `spread` times ``min(1, 0.15 + 5 u)`` for its uniform u, so that now and then it is short
+    enough to leave any corner. It draws all offsets by rejection, then `reflections` times:
+
+    1. With the gauges held, z is mirrored in the point where the squared offsets have their least
+       sum. It stays if an offset would fall below LEAST_OFFSET, a limit would be broken, or errors
+       in the solve have changed the log density by over MOST_ENERGY_ERROR.
+    2. With z held, each offset proposes its own image ``c - e / (1 + b e)``, where ``e = d - c``,
+       and accepts by its own uniform. With ``b = -2/3 s^2 (1 + 6 s^2)`` and
+       ``c = s^2 (b - 1 - 5/3 s^2)`` the density is its own image up to fifth order.
+
+    A last solve puts z back on the equalities, unless that would break a limit.
+
+    Attributes
+    ----------
+    places : where each coordinate of y stands in z
+    walls : (variables, walls), each wall's limit in its variable's row
+    assembly : takes the variables' variances to the entries of `panels`
+    """
+
+    lift: sparse.csr_array
+    places: np.ndarray
+    E: sparse.csr_array
+    limits: np.ndarray
+    walls: sparse.csr_array
+    panels: Panels
+    assembly: sparse.csr_array
+    reflections: int
+    spread: float
+
+
+LEAST_OFFSET = -0.98
+MOST_ENERGY_ERROR = 0.01
+# Above LEAST_OFFSET, -log(1 + d) is at most ENVELOPE d^2 - d, so a Gaussian covers it.
+ENVELOPE = 3.06
+
+
 class Kernel(Protocol):
     def place(self, points: np.ndarray) -> Any: ...
 
@@ -87,5 +130,7 @@ class Backend(Protocol):
         self, region: Region, table: Table, time: float, precision: float
     ) -> Kernel:
         """One flight a step, for the density ``exp(-precision |y - mean|^2 / 2)``."""
+
+    def dikin_kernel(self, region: Region, ellipsoids: Ellipsoids) -> Kernel: ...
 
     def annealing_kernel(self, region: Region, table: Table, schedule: Schedule) -> Kernel: ...

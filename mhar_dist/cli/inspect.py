@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _SHAPINGS = {
     "rounded": "dense: rounded by a linear map",
     "scaled": "sparse: variables rescaled, bounds and rows kept as they are",
+    "fitted": "sparse: not round, so each step of the Dikin walk finds its own shape",
 }
 
 
@@ -58,13 +59,14 @@ def inspect(given: flags.Input, clip: float | None, as_json: bool) -> None:
     from ..entry.prepare import prepared
     from ..runtime.memory import format_bytes
 
-    facts = _facts(body := prepared(load_input(given), True, clip))
+    facts = _facts(body := prepared(load_input(given), True, clip, any_shape=True))
     if as_json:
         print_json(facts)
         return
     before, after = facts["axis_ratio_before"], facts["axis_ratio_after"]
     hidden = facts["hidden_equalities"]
     as_given = f"{before:,.3g} as given, " if before else ""
+    roundness = f"{as_given}about {after:.2g} when prepared" if after else f"at least {before:,.3g}"
     lines = {
         "input": facts["input"],
         "variables": f"{facts['variables']:,}",
@@ -72,7 +74,7 @@ def inspect(given: flags.Input, clip: float | None, as_json: bool) -> None:
         "dim": f"{facts['dim']:,}",
         "fixed variables": _listed([f"{k} = {v:g}" for k, v in facts["fixed_variables"].items()]),
         "hidden equalities": _listed(hidden) + " (always tight)" * bool(hidden),
-        "roundness": f"longest over shortest axis: {as_given}about {after:.2g} when prepared",
+        "roundness": f"longest over shortest axis: {roundness}",
         "form": f"{_SHAPINGS[facts['shaping']]} ({facts['walls']:,} two-sided walls)",
         "memory": f"{format_bytes(facts['memory_bytes'])} for the prepared body, on each worker",
     }

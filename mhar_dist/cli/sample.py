@@ -23,7 +23,9 @@ def _point(text: str) -> list[float]:
 @flags.length_options
 @flags.max_time_option
 @flags.store_option
-@click.option("--method", default="auto", help="auto (the default), mhar, coordinate or billiard.")
+@click.option(
+    "--method", default="auto", help="auto (the default), mhar, coordinate, billiard or dikin."
+)
 @flags.count_option("--chains", help="Walks in all.")
 @flags.count_option("--block", help="Walks that one task advances together: MHAR's z.")
 @flags.count_option("--thin", help="Steps of each walk between kept draws.")

@@ -35,28 +35,41 @@ def prepare(
     ------
     EmptyPolytopeError, UnboundedPolytopeError
     """
-    body = prepared(polytope, rounding, clip)
+    body = prepared(polytope, rounding, clip, any_shape=True)
     return polytope if isinstance(polytope, Body) and body is polytope._prepared else Body(body)
 
 
-def prepared(polytope: Polytope | Body, rounding: bool | None, clip: float | None) -> PreparedBody:
-    """`prepare` for the other entry points, and the one place that looks inside a `Body`."""
+def prepared(
+    polytope: Polytope | Body, rounding: bool | None, clip: float | None, any_shape: bool = False
+) -> PreparedBody:
+    """`prepare` for the other entry points. Without `any_shape` the body is never a fitted one."""
     clip = options.positive(clip, "clip")
     if isinstance(polytope, Body):
         given = polytope._prepared
-        if rounding is None or given.is_unrounded != bool(rounding):
+        wanted = not given.is_unrounded if rounding is None else bool(rounding)
+        if wanted != given.is_unrounded and (any_shape or not given.is_fitted):
             return given
-        body = prepared(given.polytope, rounding, None)
+        body = prepared(given.polytope, wanted, None, any_shape)
         return replace(body, findings=replace(body.findings, clipped=given.findings.clipped))
     if not isinstance(polytope, Polytope):
         raise InputError(f"Expected a Polytope, not {type(polytope).__name__}{_hint(polytope)}")
     with stages("Preparing") as tell:
-        body = prepare_body(polytope._frozen(), rounding is None or bool(rounding), tell, clip)
+        body = prepare_body(
+            polytope._frozen(), rounding is None or bool(rounding), tell, clip, any_shape
+        )
     if body.findings.clipped:
         logger.info(f"Clipped {body.findings.clipped}")
     for note in body.findings.notes:
         warnings.warn(note, PolytopeWarning, stacklevel=3)
     return body
+
+
+def constraints_of(polytope: Polytope | Body) -> Polytope:
+    return polytope.polytope if isinstance(polytope, Body) else polytope._frozen()
+
+
+def is_unrounded(polytope: Polytope | Body) -> bool:
+    return isinstance(polytope, Body) and polytope._prepared.is_unrounded
 
 
 def _hint(value: object) -> str:

@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..arguments import options
 from ..engine.cluster import open_cluster
 from ..errors import InputError
 from ..jobs import load_job
 from ..jobs.inside import Inside, accepted
+from ..polytope import Polytope
 from ..results.run import Run
 from ..results.volume import Volume
 from ..runtime.version import __version__
 from ..steps.plan import Plan
 from ..store.files import LocalFiles, files_at
+from ..store.inputs import section
 from ..store.layout import SAMPLES
 from ..store.lease import lease
 from ..store.run_store import RunStore
+from ..targets import stored_target
 from ..text.progress import logger
 from . import sample_goal, volume_goal
 from .open_run import result_in
-from .running import coordinate, read_deadline
+from .running import Place, coordinate, read_deadline
+from .sample import start_sampling
+from .unstarted import Request
+from .volume import start_volume
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -44,23 +50,62 @@ def resume(
     holds all that is needed, except the function of a run that was sampled with `inside`.
     """
     deadline, workers = read_deadline(max_time), options.count(workers, "workers")
-    files = RunStore(files_at(store)).files  # nothing is written to what is no store of ours
-    with lease(files) as token:
+    saved = RunStore(files_at(store))  # nothing is written to what is no store of ours
+    is_volume = saved.attributes["kind"] == "volume"
+    if saved.attributes.get("target", {}).get("inside", False) != (inside is not None):
+        raise InputError("Give md.resume inside= if, and only if, the run was sampled with it")
+    if is_volume and (n_samples, ess) != (None, None):
+        raise InputError(f"{store} holds a volume, which a smaller error (--error) extends")
+    if not is_volume and error is not None:
+        raise InputError(f"{store} holds samples, which n_samples (-n) or ess (--ess) extends")
+    goal = None if (n_samples, ess) == (None, None) else sample_goal.read_goal(n_samples, ess)
+    error = None if error is None else volume_goal.read_error(error)
+    go_on = _begin if saved.attributes.get("unstarted") else _continue
+    result = go_on(saved, goal, error, inside, deadline, client, workers)
+    if isinstance(result, Volume):
+        volume_goal.warn_unless_converged(result, stacklevel=2)
+    else:
+        sample_goal.warn_unless_converged(result, stacklevel=2)
+    return result
+
+
+def _begin(
+    saved: RunStore,
+    goal: dict[str, Any] | None,
+    error: float | None,
+    inside: Inside | None,
+    deadline: float,
+    client: Client | str | None,
+    workers: int | None,
+) -> Run | Volume:
+    entries, place = saved.read_inputs(), Place(saved.files, saved.attributes["run_id"])
+    given = section(entries, "request")
+    given |= {"goal": goal} if goal else {"error": error} if error else {}
+    request = Request(Polytope(**section(entries, "polytope")), given, place, deadline)
+    if saved.attributes["kind"] == "volume":
+        return start_volume(request, inside, client, workers)
+    law = stored_target(saved.attributes["target"], section(given, "target"))
+    return start_sampling(request, law, inside, client, workers)
+
+
+def _continue(
+    saved: RunStore,
+    goal: dict[str, Any] | None,
+    error: float | None,
+    inside: Inside | None,
+    deadline: float,
+    client: Client | str | None,
+    workers: int | None,
+) -> Run | Volume:
+    with lease(files := saved.files) as token:
         saved = RunStore(files)  # now that no one else can change it
-        plan, is_volume = Plan(**saved.attributes["plan"]), saved.attributes["kind"] == "volume"
-        if saved.attributes.get("target", {}).get("inside", False) != (inside is not None):
-            raise InputError("Give md.resume inside= if, and only if, the run was sampled with it")
-        if is_volume and (n_samples, ess) != (None, None):
-            raise InputError(f"{store} holds a volume, which a smaller error (--error) extends")
-        if not is_volume and error is not None:
-            raise InputError(f"{store} holds samples, which n_samples (-n) or ess (--ess) extends")
+        plan = Plan(**saved.attributes["plan"])
         if inside is not None:
             _require_same_set(saved, inside)
         if error is not None:
-            volume_goal.extend(saved, volume_goal.read_error(error))
-        elif n_samples is not None or ess is not None:
-            goal = sample_goal.first_goal(sample_goal.read_goal(n_samples, ess), plan)
-            sample_goal.extend(saved, goal)
+            volume_goal.extend(saved, error)
+        elif goal is not None:
+            sample_goal.extend(saved, sample_goal.first_goal(goal, plan))
         if saved.attributes["complete"] and not saved.lacks_checkpoints():
             result = result_in(saved)
         else:
@@ -73,12 +118,12 @@ def resume(
                 open_cluster(client, workers, plan.device, deadline) as cluster,
                 coordinate(cluster, job, saved, token) as coordinator,
             ):
-                pursue = volume_goal.pursue if is_volume else sample_goal.pursue
+                pursue = (
+                    volume_goal.pursue
+                    if saved.attributes["kind"] == "volume"
+                    else sample_goal.pursue
+                )
                 result = pursue(saved, coordinator, deadline)
-    if isinstance(result, Volume):
-        volume_goal.warn_unless_converged(result, stacklevel=2)
-    else:
-        sample_goal.warn_unless_converged(result, stacklevel=2)
     return result
 
 

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..arguments import options
 from ..engine.cluster import Cluster
@@ -17,16 +17,28 @@ from ..engine.coordinator import Coordinator
 from ..errors import InputError
 from ..jobs.walking import WalkingJob
 from ..planning.cuts import LEG_SECONDS
+from ..polytope import Polytope
 from ..runtime.version import __version__
 from ..store.files import Files, MemoryFiles, files_at
 from ..store.layout import Layout
 from ..store.lease import lease
 from ..store.run_store import RunStore, require_free
 from ..text.progress import logger
-from ..text.wording import resume_command
+from ..text.wording import duration, resume_command
 
 _LONG_HOURS = 1.0
 _FILE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".npy", ".npz", ".json", ".html")
+
+
+class Place(NamedTuple):
+    """Where a new run goes: nowhere yet taken, or over the unstarted run with this id."""
+
+    files: Files
+    replaces: str | None = None
+
+    def require_free(self, files: Files) -> None:
+        if self.replaces is None or RunStore(files).attributes["run_id"] != self.replaces:
+            require_free(files)
 
 
 def read_deadline(max_time: Any) -> float:
@@ -34,7 +46,7 @@ def read_deadline(max_time: Any) -> float:
     return time.monotonic() + (options.positive(max_time, "max_time") or math.inf)
 
 
-def free_files(store: str | os.PathLike | None) -> Files:
+def free_place(store: str | os.PathLike | None) -> Place:
     """Asked before the slow preparation, so that a taken name is refused at once."""
     files = MemoryFiles() if store is None else files_at(store)
     require_free(files)
@@ -43,28 +55,42 @@ def free_files(store: str | os.PathLike | None) -> Files:
             f"{store} is named like a file, but a run is written as a Zarr folder. Name it "
             "run.zarr, say; `mhar-dist export` and `mhar-dist report` make files from it."
         )
-    return files
+    return Place(files)
+
+
+@contextmanager
+def new_store(
+    place: Place,
+    layout: Layout,
+    attributes: Mapping[str, Any],
+    entries: Mapping[str, Any],
+    polytope: Polytope,
+) -> Iterator[tuple[RunStore, str]]:
+    """The store, and the token of its lease."""
+    made = {"run_id": secrets.token_hex(8), "created_by": f"mhar-dist {__version__}"}
+    described = made | {"complete": False, **attributes}
+    with lease(place.files, before=place.require_free) as token:
+        yield RunStore.create(place.files, layout, described, entries, polytope.names), token
 
 
 @contextmanager
 def new_run(
-    cluster: Cluster, files: Files, job: WalkingJob, layout: Layout, attributes: Mapping[str, Any]
+    cluster: Cluster, place: Place, job: WalkingJob, layout: Layout, attributes: Mapping[str, Any]
 ) -> Iterator[tuple[RunStore, Coordinator]]:
+    body = job.body
     described = {
-        "run_id": secrets.token_hex(8),
-        "created_by": f"mhar-dist {__version__}",
-        "dim": job.body.dim,
-        "shaping": job.body.findings.shaping,
-        "about": job.body.about(),
+        "dim": body.dim,
+        "shaping": body.findings.shaping,
+        "about": body.about(),
         "seed": job.plan.seed,
         "plan": asdict(job.plan),
-        "complete": False,
         **attributes,
     }
-    with lease(files, before=require_free) as token:
-        store = RunStore.create(files, layout, described, job.entries(), job.body.polytope.names)
-        with coordinate(cluster, job, store, token) as coordinator:
-            yield store, coordinator
+    with (
+        new_store(place, layout, described, job.entries(), body.polytope) as (store, token),
+        coordinate(cluster, job, store, token) as coordinator,
+    ):
+        yield store, coordinator
 
 
 @contextmanager
@@ -90,9 +116,8 @@ def _warn_if_long(cluster: Cluster, job: WalkingJob, store: RunStore) -> None:
     rounds = plan.blocks / min(plan.blocks, max(1, cluster.slots()))
     hours = rounds * steps / plan.leg_steps * LEG_SECONDS / 3600
     if hours > _LONG_HOURS:
-        length = f"{hours:.2g} hours" if hours < 48 else f"{hours / 24:,.0f} days"
         hint = " method='auto' needs far fewer steps." if plan.method == "mhar" else ""
         logger.warning(
-            f"This run will take roughly {length} here: {plan.thin:,} steps for each draw, after "
-            f"{plan.warmup:,} of warm-up.{hint}"
+            f"This run will take roughly {duration(hours)} here: {plan.thin:,} steps for each "
+            f"draw, after {plan.warmup:,} of warm-up.{hint}"
         )

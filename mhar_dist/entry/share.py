@@ -16,7 +16,7 @@ from ..steps.streams import SHARE, stream_key
 from ..store.files import MemoryFiles
 from ..store.layout import Layout
 from ..text.progress import bar
-from .running import new_run
+from .running import Place, new_run
 
 # The same on any cluster. Independent chains give the error whatever their autocorrelation.
 _BLOCKING = {"cpu": Blocking(64, 8), "cuda": Blocking(64, 64)}
@@ -47,7 +47,7 @@ def count_share(
     job = CountingJob(plan, body, tuning.walk, np.zeros((1, body.region.size)), inside)
     layout = Layout(plan.chains, {HITS: (plan.block, plan.chunk_draws)}, body.region.size)
     draws = _FIRST_DRAWS
-    with new_run(cluster, MemoryFiles(), job, layout, {}) as (store, coordinator):
+    with new_run(cluster, Place(MemoryFiles()), job, layout, {}) as (store, coordinator):
         while True:
             with bar("Counting points inside") as progress:
                 coordinator.run_to(draws, progress, deadline if store.draws else math.inf)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,8 +24,9 @@ from ..targets.uniform import UniformTarget
 from ..text.progress import stages
 from ..walks.walk import Density
 from .prepare import prepared
-from .running import free_files, new_run, read_deadline
+from .running import free_place, new_run, read_deadline
 from .share import Share, count_share
+from .unstarted import OutOfTime, Request, stopping_at, unstarted_store
 from .volume_goal import first_goal, pursue, read_error, rough_walks, warn_unless_converged
 
 if TYPE_CHECKING:
@@ -63,16 +65,43 @@ def volume(
         If the error was not reached, or cannot be trusted.
     """
     deadline, workers = read_deadline(max_time), options.count(workers, "workers")
-    error, seed, files = read_error(error), options.seed_or_fresh(seed), free_files(store)
-    body, share = prepared(polytope, True, clip), Share(0.0, 0.0)
-    region = body.region
-    with open_cluster(client, workers, device, deadline) as cluster:
-        with stages("Tuning") as tell:
-            walk, variance, log_volumes = choose_schedule(body, seed, tell)
+    settings = {"error": read_error(error), "seed": options.seed_or_fresh(seed), "device": device}
+    settings |= {"clip": options.positive(clip, "clip"), "rounding": True}
+    result = start_volume(
+        Request(polytope, settings, free_place(store), deadline), inside, client, workers
+    )
+    warn_unless_converged(result, stacklevel=2)
+    return result
+
+
+def start_volume(
+    request: Request, inside: Inside | None, client: Client | str | None, workers: int | None
+) -> Volume:
+    polytope, given, place, deadline = request
+    error, seed, share = given["error"], given["seed"], Share(0.0, 0.0)
+    with ExitStack() as stack:
+        try:
+            with stopping_at(deadline):
+                body = prepared(polytope, True, given["clip"])
+                cluster = stack.enter_context(
+                    open_cluster(client, workers, given["device"], deadline)
+                )
+                region = body.region
+                with stages("Tuning") as tell:
+                    walk, variance, log_volumes = choose_schedule(body, seed, tell)
+                    if inside is not None:
+                        pilot = Pilot(body, Density(), np.zeros((1, region.size)), seed)
+                        tuning = pilot.choose(UniformTarget.walks, tell)
+        except OutOfTime:
+            nothing = {"share": share}
+            described = {
+                "kind": "volume",
+                "estimate": nothing,
+                "goal": {"error": error, "walks": 0},
+            }
+            described["target"] = {"inside": inside is not None}
+            return Volume(unstarted_store(request, LOG_WEIGHTS, described))
         if inside is not None:
-            with stages("Tuning") as tell:
-                pilot = Pilot(body, Density(), np.zeros((1, region.size)), seed, tell)
-                tuning = pilot.choose(UniformTarget.walks)
             share = count_share(cluster, body, tuning, inside, seed, error / math.sqrt(2), deadline)
         about = rough_walks(error, variance)
         blocking = fit_to_cluster(cluster.gpus, cluster.slots(), region, walk, None, None, about)
@@ -92,10 +121,9 @@ def volume(
         layout = Layout(
             plan.chains, {LOG_WEIGHTS: (plan.block, plan.chunk_draws)}, job.start.shape[1]
         )
-        with new_run(cluster, files, job, layout, attributes) as engine:
-            result = pursue(*engine, deadline)
-    warn_unless_converged(result, stacklevel=2)
-    return result
+        return pursue(
+            *stack.enter_context(new_run(cluster, place, job, layout, attributes)), deadline
+        )
 
 
 def _rough(log_volumes: np.ndarray) -> Estimate:

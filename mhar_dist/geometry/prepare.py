@@ -5,7 +5,7 @@ from contextlib import nullcontext, suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ..errors import EmptyPolytopeError, InputError, PolytopeError, PrecisionError, RunError
 from ..linear.matrices import EPSILON, row_norms
@@ -20,6 +20,7 @@ from .hull.growth import bounded_system
 from .hull.interior import Hull, find_hull
 from .hull.newton import analytic_centre, is_well_inside
 from .hull.scaling import WIDEST
+from .hull.signs import forced_limits
 from .hull.system import System, build_system, may_hold_residue
 from .hull.tolerance import Face, nearest_face
 from .prepared.body import Findings, PreparedBody
@@ -41,9 +42,15 @@ class _Try(NamedTuple):
 
 
 def prepare_body(
-    polytope: Polytope, rounding: bool, tell: Callable[[str], None], clip: float | None = None
+    polytope: Polytope,
+    rounding: bool,
+    tell: Callable[[str], None],
+    clip: float | None = None,
+    any_shape: bool = False,
 ) -> PreparedBody:
     """`tell` hears of each stage. Variables that could grow without limit are boxed at `clip`.
+
+    `any_shape` lets a large sparse body stay as it is, which only the Dikin walk can sample.
 
     The set is taken exactly as given, unless that ends in a doubt or a refusal. Then it gets a turn
     in units that ignore rounding residue, and one with a solver's tolerance.
@@ -54,7 +61,7 @@ def prepare_body(
         for without_residue in (False, True):
             try:
                 face = Face.whole(build_system(polytope, without_residue))
-                tries.append(_prepare(face, rounding, clip, tell))
+                tries.append(_prepare(face, rounding, any_shape, clip, tell))
                 in_doubt = tries[-1].is_doubtful
             except PolytopeError as error:
                 refusal, in_doubt = error, isinstance(error, PrecisionError)
@@ -66,7 +73,7 @@ def prepare_body(
             with suppress(*_FORGIVABLE):
                 found = nearest_face(polytope)
                 if found and (best is None or _differs(found, polytope, best.body)):
-                    best = _prepare(found, rounding, clip, tell)
+                    best = _prepare(found, rounding, any_shape, clip, tell)
     if best is None:
         raise refusal
     return best.body
@@ -79,7 +86,9 @@ def _differs(face: Face, polytope: Polytope, body: PreparedBody) -> bool:
     )
 
 
-def _prepare(face: Face, rounding: bool, clip: float | None, tell: Callable[[str], None]) -> _Try:
+def _prepare(
+    face: Face, rounding: bool, any_shape: bool, clip: float | None, tell: Callable[[str], None]
+) -> _Try:
     given = face.system
     hull, clipped = _centred_hull(given, tell), ""
     if hull is None:
@@ -92,25 +101,21 @@ def _prepare(face: Face, rounding: bool, clip: float | None, tell: Callable[[str
         hull = hull or find_hull(given, point, tell)
     system = given.pinned(hull.flat)
     notes = list(face.notes)
-    (region, frame), ratio = choose_form(system, hull, notes, tell)
-    shaping = "scaled" if sparse.issparse(frame.transform) else "rounded"
+    form = choose_form(system, hull, any_shape and rounding, notes, tell)
+    region, frame, shaping, ratio, dense_work = form
     _require_float_range(given.polytope, frame)
     doubts = doubted_flats(given, hull, frame.origin) + doubted_residue(system)
     notes += doubts
     may_be_a_face = _may_be_a_face(given, hull, region, frame)
     ratio_before = _user_axis_ratio(frame, ratio)
+    if shaping != "scaled" and region.dim:
+        _require_sound_draws(given.polytope, region, frame)
     if not rounding:
         tell("finding the Chebyshev centre")
         region, frame = unrounded_form(system, region, frame)
         shaping, ratio = "none", ratio_before
-    findings = Findings(
-        shaping,
-        _hidden_equalities(given, hull.flat | face.pinned),
-        ratio_before,
-        ratio,
-        notes,
-        clipped,
-    )
+    hidden = _hidden_equalities(given, hull.flat | face.pinned)
+    findings = Findings(shaping, hidden, ratio_before, ratio, notes, clipped, dense_work)
     body = PreparedBody(given.polytope, region, frame, findings)
     return _Try(body, bool(doubts and hull.flat.any()), may_be_a_face)
 
@@ -146,14 +151,15 @@ def _require_sound_draws(polytope: Polytope, region: Region, frame: Frame) -> No
 
 
 def _centred_hull(system: System, tell: Callable[[str], None]) -> Hull | None:
-    """A Newton solve that ends well inside settles all that the linear programs would."""
+    """After presolve, a Newton solve that ends well inside settles all that programs would."""
     if mostly_equalities(system):
         return None
-    centre = analytic_centre(system, np.clip(0.0, *system.limits[:, : system.size]), tell)
-    if centre is None or not is_well_inside(system, centre):
+    pinned = system.pinned(flat := forced_limits(system))
+    centre = analytic_centre(pinned, np.clip(0.0, *system.limits[:, : system.size]), tell)
+    if centre is None or not is_well_inside(pinned, centre):
         return None
-    flat, noise = np.zeros_like(system.sides), system.rounding(centre)
-    return Hull(centre, np.zeros(system.size), system.slacks(centre), flat, noise, centred=True)
+    slacks, noise = system.slacks(centre) * ~flat, system.rounding(centre)
+    return Hull(centre, np.zeros(system.size), slacks, flat, noise, centred=True)
 
 
 def _user_axis_ratio(frame: Frame, ratio: float | None) -> float | None:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from ..runtime.compiled import kernel
+from ..runtime.pulse import pulse
 from .matrices import Compressed, compressed
-from .pattern import Pattern, find_pattern
+from .pattern import Pattern, factor_work, find_pattern
 
 # A pivot this far below its diagonal entry is rounding error: the row is dropped as dependent.
 LOST_PIVOT = 1e-15
+_SPAN_WORK = 5e8
 
 
 class NormalEquations:
@@ -24,10 +27,27 @@ class NormalEquations:
         self._rows, self._columns = compressed(E), compressed(E.T.tocsr())
         places, size = np.arange(len(self.pattern.rows)), E.shape[0]
         self._across = compressed(sparse.csc_array((places, *self.pattern), (size, size)).tocsr())
+        # Runs of columns, between which a long factorisation can be stopped.
+        rests = self.pattern.starts[self._across[1] + 1] - self._across[0]
+        done = np.r_[0, np.cumsum(rests)][self._across[2]] // _SPAN_WORK
+        self.spans = list(pairwise([0, *np.flatnonzero(np.diff(done)).tolist(), size]))
+
+    @property
+    def work(self) -> float:
+        """Of a factorisation and a solve in one lane of eight, in nanoseconds of a nominal core."""
+        products = factor_work(np.diff(self.pattern.starts))
+        pairs = factor_work(np.bincount(self.E.indices))
+        return (
+            0.12 * products + 0.5 * pairs + 2.0 * len(self.pattern.rows) + 4.0 * sum(self.E.shape)
+        )
 
     def factor(self, diagonal: np.ndarray) -> Factor:
         values, work = np.zeros(len(self.pattern.rows)), np.zeros(self.E.shape[0])
-        _factor(self._rows, self._columns, diagonal, self.pattern, self._across, values, work)
+        for span in self.spans:
+            _factor(
+                self._rows, self._columns, diagonal, self.pattern, self._across, values, work, span
+            )
+            pulse()
         return Factor(self, diagonal, values)
 
 
@@ -52,11 +72,11 @@ class Factor:
         _solve(self.equations.pattern, self.values, probe)
         return float(np.abs(probe * lengths).max(initial=1.0))
 
-    def hold(self, z: np.ndarray) -> np.ndarray:
+    def hold(self, z: np.ndarray, target: np.ndarray | float = 0.0) -> np.ndarray:
         """The nearest point to z, by the variances, that meets the equalities."""
         E = self.equations.E
         for _ in range(2):
-            _solve(self.equations.pattern, self.values, multipliers := E @ z)
+            _solve(self.equations.pattern, self.values, multipliers := E @ z - target)
             z = z - self.diagonal * (multipliers @ E)
         return z
 
@@ -71,7 +91,9 @@ class Factor:
         """The share of each variance that the equalities leave: one less the leverage."""
         equations, inverse = self.equations, np.zeros(len(self.values))
         work, forms = np.zeros((2, equations.E.shape[0])), np.zeros(len(self.diagonal))
-        _invert(equations.pattern, self.values, inverse, work)
+        for span in reversed(equations.spans):
+            _invert(equations.pattern, self.values, inverse, work, span)
+            pulse()
         _quadratic_forms(
             equations._rows, equations._columns, equations.pattern, inverse, work[0], forms
         )
@@ -87,10 +109,11 @@ def _factor(
     across: Compressed,
     values: np.ndarray,
     work: np.ndarray,
+    span: tuple[int, int],
 ) -> None:
     """Column by column. `across` lists each row of L: its entries' places, and their columns."""
     rows, starts = pattern
-    for j in range(len(work)):
+    for j in range(span[0], span[1]):
         for entry in range(E[2][j], E[2][j + 1]):
             k = E[1][entry]
             for other in range(columns[2][k], columns[2][k + 1]):
@@ -123,10 +146,16 @@ def _solve(pattern: Pattern, values: np.ndarray, x: np.ndarray) -> None:
 
 
 @kernel
-def _invert(pattern: Pattern, values: np.ndarray, inverse: np.ndarray, work: np.ndarray) -> None:
+def _invert(
+    pattern: Pattern,
+    values: np.ndarray,
+    inverse: np.ndarray,
+    work: np.ndarray,
+    span: tuple[int, int],
+) -> None:
     """The inverse's entries on the pattern, which need no others (Takahashi and others 1973)."""
     (rows, starts), column, image = pattern, work[0], work[1]
-    for j in range(len(column) - 1, -1, -1):
+    for j in range(span[1] - 1, span[0] - 1, -1):
         first, stop = starts[j] + 1, starts[j + 1]
         for place in range(first, stop):
             column[rows[place]], image[rows[place]] = values[place], 0.0

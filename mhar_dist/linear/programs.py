@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import PrecisionError
+from ..runtime.pulse import pulse
 
 _Status = highspy.HighsModelStatus
 _OPTIONS: dict[str, Any] = {
@@ -19,6 +20,7 @@ _OPTIONS: dict[str, Any] = {
 }
 # A solve that takes more than this has stalled on rounding errors.
 _PIVOTS_PER_LIMIT = 3
+_WATCHED_SIZE = 20_000
 # Tried in turn until one gives a verdict.
 _STRATEGIES: tuple[dict[str, str], ...] = (
     {},
@@ -56,6 +58,14 @@ def _load(
     return highs
 
 
+def _run(highs: highspy.Highs, watched: bool) -> None:
+    """Python runs in the callback, so that Ctrl-C and the pulse can both stop a long solve."""
+    if watched:
+        for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+            event.subscribe(lambda _: pulse())
+    highs.run()
+
+
 def minimise(
     cost: np.ndarray, matrix: sparse.sparray, rows: np.ndarray, columns: np.ndarray
 ) -> Solution | None:
@@ -71,7 +81,7 @@ def minimise(
         highs.setOptionValue(
             "simplex_iteration_limit", _PIVOTS_PER_LIMIT * sum(matrix.shape) + 1000
         )
-        highs.run()
+        _run(highs, watched=sum(matrix.shape) > _WATCHED_SIZE)
         status = highs.getModelStatus()
         if status == _Status.kOptimal:
             found = highs.getSolution()

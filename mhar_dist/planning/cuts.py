@@ -65,7 +65,9 @@ def fit_to_cluster(
     if gpus:
         smallest = min(g.free_bytes for g in gpus), min(g.multiprocessors for g in gpus)
         table, asked = walk.table_bytes(region), block and min(block, chains or block)
-        gpu_block = sizing.choose_block(region, table, walk.teamed, *smallest, asked)
+        gpu_block = sizing.choose_block(
+            region, table, walk.teamed, *smallest, asked, walk.scratch_bytes()
+        )
         if chains is None:
             needed = math.ceil(draws / max(_DEFAULT_BLOCKS, slots))
             gpu_block = min(gpu_block, max(_CPU_BLOCK, needed))
@@ -85,7 +87,11 @@ def make_plan(
     region, block, walk, thin = body.region, blocking.block, tuning.walk, tuning.thin
     width = max(len(body.polytope.names), len(region.lower))
     padded = max(block, _CPU_BLOCK)
-    require_memory(8 * 4 * padded * width, f"A block of {block:,} walks", "Choose a smaller block.")
+    require_memory(
+        padded * (8 * 4 * width + walk.scratch_bytes()),
+        f"A block of {block:,} walks",
+        "Choose a smaller block.",
+    )
     at_once = min(_GPU_CORES, padded) if device == "cuda" else 1
     leg_steps = max(1, int(_LEG_WORK * at_once / (walk.work(region) * padded)))
     chunk_bytes = sizing.CHUNK_BYTES if device == "cuda" else _CHUNK_BYTES

@@ -14,7 +14,9 @@ from ..backends.contract import Kernel
 from ..diagnostics.estimators import geyer
 from ..diagnostics.radial import radial_p_value
 from ..diagnostics.ranks import normal_scores
+from ..diagnostics.stuck import repeats
 from ..geometry.prepared.body import PreparedBody
+from ..runtime.pulse import pulse
 from ..runtime.threads import single_threaded_blas
 from ..steps.leg import Leg
 from ..steps.streams import PILOT, stream_key
@@ -27,7 +29,8 @@ _CORRELATION = 0.1
 _WARMUP, _WARMUP_FROM_START = 12, 48
 _WARMUP_MARGIN = 6  # over what leaves a hundredth of the start's effect on a mean
 _CHAINS, _DRAWS, _LEAST_DRAWS, _BURNT = 16, 256, 24, 8
-_WATCHED, _WORST = 128, 4
+_WATCHED, _WORST = (128, 16384), 4
+_LEG_WORK = 1e9
 # Nominal nanoseconds: for one round, and for all rounds of one walk.
 _ROUND_WORK, _WALK_WORK = 4e8, 3e10
 _NUMBER_WORK = 20.0
@@ -47,38 +50,44 @@ class Tuning(NamedTuple):
 class Pilot:
     """Runs on the coordinator's CPU, so that its choices do not depend on the cluster."""
 
-    def __init__(
-        self,
-        body: PreparedBody,
-        density: Density,
-        start: np.ndarray,
-        seed: int,
-        tell: Callable[[str], None],
-    ) -> None:
-        self.body, self.density, self._region = body, density, body.region
-        self._start, self._key, self._tell = start, stream_key(seed, PILOT), tell
+    def __init__(self, body: PreparedBody, density: Density, start: np.ndarray, seed: int) -> None:
+        self.body, self.density, self.start, self._region = body, density, start, body.region
+        self._key, self.least_work = stream_key(seed, PILOT), math.inf
 
     def choose(
-        self, kinds: Sequence[type[Walk]], thin: int | None = None, warmup: int | None = None
+        self,
+        kinds: Sequence[type[Walk]],
+        tell: Callable[[str], None],
+        thin: int | None = None,
+        warmup: int | None = None,
     ) -> Tuning:
         """The cheapest way to an effective sample. A `thin` or `warmup` given by hand stands."""
+        self._tell, kinds = tell, [k for k in kinds if k.any_shape or not self.body.is_fitted]
         if not self.body.dim:
             return Tuning(Mhar(), thin or 1, warmup or 0)
+        tunings = []
         with single_threaded_blas():
-            offers = [offer for kind in kinds for offer in kind.candidates(self, len(kinds) == 1)]
-            first, *others = sorted(offers, key=lambda offer: offer.rank)
-            if thin and warmup is not None and len(kinds) == 1 and not first.walk.needs_trial:
-                settling = self._guess(first.walk) * _WARMUP // _WARMUP_MARGIN
-                return Tuning(first.walk, thin, warmup, settling)
-            best = self._tune(first)
-            for offer in others:
-                best = min(best, self._tune(offer, self._work(best)), key=self._work_for_ess)
+            for kind in sorted(kinds, key=lambda kind: kind.rank(self._region)):
+                for offer in kind.candidates(self, asked=len(kinds) == 1):
+                    if thin and warmup is not None and len(kinds) == 1 and not kind.needs_trial:
+                        settling = self._guess(offer.walk) * _WARMUP // _WARMUP_MARGIN
+                        return Tuning(offer.walk, thin, warmup, settling)
+                    tunings.append(self._tune(offer, self.least_work))
+                    best = min(tunings, key=self._work_for_ess)
+                    self.least_work = self._work(best)
         return best._replace(
             thin=thin or best.thin, warmup=best.warmup if warmup is None else warmup
         )
 
     def spread_by(self, walk: Walk) -> float:
         return self._tune(Candidate(walk)).spread
+
+    def idle_share(self, walk: Walk) -> float:
+        self._tell(f"{walk.name} walk, choosing its walls")
+        watched, _ = _Trial(walk, self.body, self.start, self._key).run(
+            _CHAINS // 2, _LEAST_DRAWS, 1
+        )
+        return float(repeats(watched).mean())
 
     def is_cheap(self, walk: Walk) -> bool:
         return _CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
@@ -95,7 +104,7 @@ class Pilot:
         """Lengthen the thinning until the correlation can be measured, or the work runs out."""
         walk, approach = candidate.walk, candidate.approach
         thin, work, spent = walk.least_thin(self._region), walk.work(self._region), 0.0
-        needed, trial = self._guess(walk), _Trial(walk, self.body, self._start, self._key)
+        needed, trial = self._guess(walk), _Trial(walk, self.body, self.start, self._key)
         kept_time = 1.0
         if approach:
             trial.run(_CHAINS, 1, -(-approach // _BURNT))
@@ -104,7 +113,7 @@ class Pilot:
             chains = _CHAINS if _CHAINS * cost * _LEAST_DRAWS < _WALK_WORK / 8 else _CHAINS // 2
             draws = int(np.clip(_ROUND_WORK / (chains * cost), _LEAST_DRAWS, _DRAWS))
             spent += chains * cost * (draws + _BURNT)
-            if spent > _WALK_WORK:
+            if spent > _WALK_WORK * walk.patience:
                 break
             self._tell(f"{walk.name} walk, thinning {thin:,}")
             watched, radial = trial.run(chains, draws, thin)
@@ -117,7 +126,7 @@ class Pilot:
             if time < max(3, draws / 16):
                 break
             thin = math.ceil(thin * time / 2)
-        warmup = approach + needed * (_WARMUP_FROM_START if self._start.any() else _WARMUP)
+        warmup = approach + needed * (_WARMUP_FROM_START if self.start.any() else _WARMUP)
         settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
         return Tuning(trial.refined_walk(), needed, warmup, settling, trial.spread(), kept_time)
 
@@ -136,7 +145,9 @@ class _Trial:
         self._walk, self._region, self._key, self._step = walk, body.region, key, 0
         self._points = start[np.arange(_CHAINS) % len(start)]
         watched = np.random.default_rng(key).permutation(np.flatnonzero(body.frame.varying))
-        self._watched = body.frame.transform[np.sort(watched[:_WATCHED])]
+        each = _NUMBER_WORK + product_work(body.frame.transform) / len(body.frame.origin)
+        count = int(np.clip(walk.work(body.region) / (10 * each), *_WATCHED))
+        self._watched = body.frame.transform[np.sort(watched[:count])]
 
     @cached_property
     def _kernel(self) -> Kernel:
@@ -149,9 +160,21 @@ class _Trial:
         watched = []
         radial = []
         piece = max(1, _DRAW_NUMBERS // (chains * max(region.size, len(region.lower))))
+        steps = max(1, int(_LEG_WORK / (chains * self._walk.work(region))))
+        piece = max(1, min(piece, steps // thin))
         for left in range(draws + _BURNT, 0, -piece):
-            leg = Leg(self._key, np.arange(chains), self._step, min(piece, left), thin)
-            path, self._step = self._kernel.advance(state, leg)(), leg.end
+            for done in range(
+                0, thin, steps
+            ):  # a long draw goes in parts, so that it can be stopped
+                leg = Leg(
+                    self._key,
+                    np.arange(chains),
+                    self._step,
+                    min(piece, left),
+                    min(steps, thin - done),
+                )
+                path, self._step = self._kernel.advance(state, leg)(), leg.end
+                pulse()
             flat, self._points = path.reshape(-1, region.size), path[:, -1]
             watched.append((self._watched @ flat.T).reshape(-1, chains, leg.draws))
             radial.append(region.gauge(flat).reshape(chains, leg.draws) ** region.dim)

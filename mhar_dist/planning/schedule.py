@@ -9,6 +9,7 @@ import numpy as np
 from ..backends import cpu
 from ..backends.contract import TALLIES
 from ..geometry.prepared.body import PreparedBody
+from ..runtime.pulse import pulse
 from ..runtime.threads import single_threaded_blas
 from ..steps.leg import Leg
 from ..steps.streams import PILOT, stream_key
@@ -22,6 +23,7 @@ _VARIANCE = 0.3
 _ACCEPTED = 1.2 * _VARIANCE
 _WALKS, _SEGMENTS, _LEAST_STAGES, _ROUNDS = 32, 24, 12, 6
 _CHECK_WORK = 3e8  # nominal nanoseconds for a pilot at full length, or an eighth of the length
+_LEG_WORK = 1e9
 
 
 class Choice(NamedTuple):
@@ -96,9 +98,11 @@ class _Scheduler:
         state = kernel.place(np.zeros((walks, walk.state_size(self._region))))
         each = len(walk.times) // parts
         legs = [(0, walk.tries), *((walk.tries + part * each, each) for part in range(parts))]
-        return np.hstack(
-            [
-                kernel.advance(state, Leg(key, np.arange(walks), step, 1, count))()
-                for step, count in legs
-            ]
-        )
+        most, ends = max(1, int(_LEG_WORK / (walks * walk.work(self._region)))), []
+        for first, count in legs:
+            for step in range(first, first + count, most):  # in parts, so that it can be stopped
+                leg = Leg(key, np.arange(walks), step, 1, min(most, first + count - step))
+                end = kernel.advance(state, leg)()
+                pulse()
+            ends.append(end)
+        return np.hstack(ends)

@@ -32,7 +32,7 @@ class LazySamples:
 
 def as_dask(store: RunStore) -> dask.array.Array:
     if not store.draws:
-        return dask.array.empty(store.shape(SAMPLES))
+        return dask.array.empty(store.shape(SAMPLES), chunks=-1)
     block, draws, variables = store.layout.chunks[SAMPLES]
     chunks = (block, draws * max(1, _TASK_BYTES // (8 * block * draws * variables)), variables)
     meta = np.empty((0, 0, 0))

@@ -41,6 +41,11 @@ class Result(Presented):
         """What was found, and how."""
         raise NotImplementedError
 
+    def _extent(self) -> str:
+        if self._store.attributes.get("unstarted"):
+            return "dimension not yet known"
+        return f"dimension {self.dim:,}" if self.dim else "the set is a single point"
+
     def _unfinished(self) -> str:
         resume = f"; to go on: {resume_command(self.store)}" if self.store else ""
         return f"{self._progress()}{resume}"

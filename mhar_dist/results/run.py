@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..diagnostics.radial import radial_p_value
+from ..diagnostics.stuck import stuck_chains
 from ..diagnostics.summary import COLUMNS, Draws, summarise
 from ..diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge, short_warmup
 from ..runtime.memory import require_memory
@@ -34,7 +35,7 @@ class Run(Result):
     Attributes
     ----------
     method, seed, chains, block, thin, warmup, device : the settings, as given or as chosen
-    dim : the dimension of the polytope
+    dim : the dimension of the polytope; None if `max_time` ended the run before its plan was made
     draws : the draws in each chain
     n_samples : the rows of `to_numpy`; the chains may hold a few more, to be equally long
     store : the path or URL, or None for a run in memory
@@ -100,12 +101,12 @@ class Run(Result):
     @property
     def min_ess(self) -> float:
         """The least bulk ESS among the variables that vary."""
-        return extremes(self._table)[0] if self.dim else float(self.n_samples)
+        return extremes(self._table)[0] if self.dim != 0 else float(self.n_samples)
 
     @property
     def max_rhat(self) -> float:
         """The largest R-hat among the variables that vary; NaN if the chains are too short."""
-        return extremes(self._table)[1] if self.dim else 1.0
+        return extremes(self._table)[1] if self.dim != 0 else 1.0
 
     @property
     def _problems(self) -> list[str]:
@@ -150,6 +151,10 @@ class Run(Result):
         radial_p = np.nan if radial is None else radial_p_value(radial)
         verdict = judge(self._judged_table, self.chains, judged, self.dim, radial_p, self.names)
         verdict.problems.extend(short_warmup(self._plan, self.draws, verdict.min_ess))
+        if self.dim:
+            widest = int(np.nan_to_num(self._judged_table[:, COLUMNS.index("sd")]).argmax())
+            spaced = self._draws().every(-(-self.draws // _JUDGED_DRAWS))
+            verdict.problems.extend(stuck_chains(spaced.whole(range(widest, widest + 1))))
         target = self._goal.get("ess")
         if target and not (self.min_ess >= target and self.max_rhat < GOOD_R_HAT):
             verdict.problems.append(
@@ -205,7 +210,7 @@ class Run(Result):
         return f"{ess}, largest R-hat {verdict.max_r_hat:.3f}{allowance}"
 
     def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
-        extent = f"dimension {self.dim:,}" if self.dim else "the set is a single point"
+        extent = self._extent()
         size = f"{self.n_samples:,}, each of {counted(self._variables, 'variable')}; {extent}"
         law = self._store.attributes["target"]
         laws = stored_titles(law) + ["only where inside= is true"] * law["inside"]

@@ -70,6 +70,8 @@ class Volume(Result):
     @property
     def _problems(self) -> list[str]:
         problems, error = [], self._goal["error"]
+        if "pilot" not in self._known:
+            return ["time ran out before the pilot had a figure"]
         if not self.walks:
             problems.append("no pass has finished, so this is only the pilot's rough figure")
         elif not self._is_even:
@@ -90,7 +92,8 @@ class Volume(Result):
         return self._interval_after(self.walks, level)
 
     def _estimate_after(self, walks: int) -> Estimate:
-        return combine(self._log_weights[:walks]) if walks else Estimate(*self._known["pilot"])
+        rough = Estimate(*self._known.get("pilot", (math.nan, math.inf, math.inf)))
+        return combine(self._log_weights[:walks]) if walks else rough
 
     def _interval_after(self, walks: int, level: float) -> tuple[float, float]:
         value, error = self._with_share(self._estimate_after(walks))
@@ -107,7 +110,7 @@ class Volume(Result):
 
     def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
         low, high = map(scientific, self.interval())
-        extent = f" in dimension {self.dim:,}" if self.dim else ": the set is a single point"
+        extent = f" in {self._extent()}" if self.dim else f": {self._extent()}"
         part = ", of the part where inside= is true" * any(self._known["share"])
         found = {
             "volume": f"{scientific(self.log_volume)}{extent}{part}",

@@ -17,6 +17,9 @@ PHILOX_ROUNDS = 10
 # Purposes: the normals of a direction, and the uniform that says how far to go.
 DIRECTION = 0
 DISTANCE = 1
+# For the Dikin walk: a wall's offset, with 1 added at each retry, and whether it takes its image.
+TURN = 2
+OFFSET = 3
 
 # Branches of a seed.
 PILOT, SHARE = 1, 2

@@ -52,9 +52,13 @@ def section(entries: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     return {name.removeprefix(start): v for name, v in entries.items() if name.startswith(start)}
 
 
+def polytope_entries(polytope: Polytope) -> dict[str, Any]:
+    return {f"polytope.{name}": getattr(polytope, name) for name in ARGUMENTS}
+
+
 def body_entries(body: PreparedBody) -> dict[str, Any]:
     region, frame = body.region, body.frame
-    return {f"polytope.{name}": getattr(body.polytope, name) for name in ARGUMENTS} | {
+    return polytope_entries(body.polytope) | {
         "region.matrix": region.matrix,
         "region.lower": region.lower,
         "region.upper": region.upper,

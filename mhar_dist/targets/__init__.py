@@ -32,3 +32,8 @@ def stored_flags(target: Target) -> dict[str, bool]:
 
 def stored_titles(flags: Mapping[str, bool]) -> list[str]:
     return [kind.title for kind in TARGETS if kind.flag and flags.get(kind.flag)]
+
+
+def stored_target(flags: Mapping[str, bool], arguments: Mapping[str, Any]) -> Target:
+    kind = next((kind for kind in TARGETS if kind.flag and flags.get(kind.flag)), UniformTarget)
+    return kind(kind.argument(**arguments))

@@ -83,6 +83,10 @@ class Gaussian:
 class GaussianTarget(Target):
     argument, title, flag, walks = Gaussian, "a Gaussian", "gaussian", (Billiard,)
 
+    def entries(self, names: list[str]) -> dict[str, Any]:
+        target = self.given._in_order(names)
+        return {"target.mean": target.mean, "target.cov": target.cov}
+
     def shape(self, body: PreparedBody) -> tuple[PreparedBody, Density]:
         """Coordinates in which the Gaussian is a standard normal."""
         n, frame = len(body.polytope.names), body.frame

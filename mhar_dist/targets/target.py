@@ -25,3 +25,7 @@ class Target:
     def shape(self, body: PreparedBody) -> tuple[PreparedBody, Density]:
         """The body in coordinates that are round for this law, and the law in those."""
         raise NotImplementedError
+
+    def entries(self, names: list[str]) -> dict[str, Any]:
+        """The arguments of the public object, for a run that was stopped before it had a walk."""
+        return {}

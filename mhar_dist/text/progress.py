@@ -19,6 +19,8 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
+from ..runtime.pulse import pulse
+
 logger = logging.getLogger("mhar_dist")
 
 
@@ -42,7 +44,12 @@ def stages(title: str) -> Iterator[Callable[[str], None]]:
     """For work of unknown length: gives a function that names the present stage."""
     with _progress(TimeElapsedColumn()) as progress:
         task = progress.add_task(title, total=None)
-        yield lambda stage: progress.update(task, description=f"{title}: {stage}")
+
+        def tell(stage: str) -> None:
+            progress.update(task, description=f"{title}: {stage}")
+            pulse()
+
+        yield tell
 
 
 @contextmanager

@@ -24,3 +24,7 @@ def shortened(name: str, letters: int) -> str:
 
 def resume_command(store: str) -> str:
     return f"mhar-dist resume {shlex.quote(store)}"
+
+
+def duration(hours: float) -> str:
+    return f"{hours:.2g} hours" if hours < 48 else f"{hours / 24:,.0f} days"

@@ -2,9 +2,10 @@
 
 from .billiard import Billiard
 from .coordinate import Coordinate
+from .dikin import Dikin
 from .mhar import Mhar
 from .walk import Walk
 
-WALKS: dict[str, type[Walk]] = {walk.name: walk for walk in (Mhar, Coordinate, Billiard)}
+WALKS: dict[str, type[Walk]] = {walk.name: walk for walk in (Mhar, Coordinate, Billiard, Dikin)}
 
-__all__ = ["WALKS", "Billiard", "Coordinate", "Mhar", "Walk"]
+__all__ = ["WALKS", "Billiard", "Coordinate", "Dikin", "Mhar", "Walk"]

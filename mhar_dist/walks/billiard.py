@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region, hull_norms
 from ..runtime.memory import machine_memory
+from ..runtime.pulse import pulse
 from .coordinate import Coordinate
 from .walk import (
     DOUBLE_TOLERANCE,
@@ -137,7 +138,8 @@ class Billiard(Walk):
         walls = len(self.walls)
         bounce = 20 + walls * (0.17 if self.single else 0.45) * (2 if self.precision else 1)
         if not self.stored_gram:
-            bounce += 8 * (region.size / 4 + projection_work(region) + product_work(region.matrix))
+            # Eight walks work out their rows together, for as long as the slowest of them flies.
+            bounce += 1.3 * (walls + projection_work(region) + product_work(region.matrix))
         rebuild = 2 * product_work(region.matrix) + projection_work(region) + 2 * len(region.lower)
         return direction_work(region) + rebuild + bounce * (1 + self.bounce_rate * self.time)
 
@@ -164,4 +166,5 @@ def _gram(region: Region, walls: np.ndarray, real: type) -> np.ndarray:
         panel = rows[start : start + _PANEL].T
         normals = region.projector(panel.toarray() if sparse.issparse(panel) else panel.copy())
         gram[start : start + _PANEL] = (rows @ normals).T
+        pulse()
     return gram

@@ -50,10 +50,14 @@ class Coordinate(Walk):
         return cls(sparse.csr_array(orthonormal(eliminate(region.projector.equalities).basis).T))
 
     @classmethod
+    def rank(cls, region: Region) -> int:
+        return 0 if region.boxed else 3
+
+    @classmethod
     def candidates(cls, scout: Scout, asked: bool) -> list[Candidate]:
         region = scout.body.region
         walk = cls.on(region) if asked else cls.if_sparse(region)
-        return [Candidate(walk, rank=0 if region.boxed else 2)] if walk else []
+        return [Candidate(walk)] if walk else []
 
     @classmethod
     def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:

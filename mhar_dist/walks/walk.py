@@ -27,19 +27,20 @@ class Scout(Protocol):
 
     body: PreparedBody
     density: Density
+    least_work: float  # for a draw, by the best walk so far
 
     def spread_by(self, walk: Walk) -> float:
         """A typical standard deviation of the region's coordinates, as this walk finds it."""
+
+    def idle_share(self, walk: Walk) -> float:
+        """The share of its steps that go nowhere, in a short trial."""
 
     def is_cheap(self, walk: Walk) -> bool:
         """Whether several trials of such a walk can be afforded."""
 
 
 class Candidate(NamedTuple):
-    """Low ranks are tried first, and their work then caps the trials of the others."""
-
     walk: Walk
-    rank: int = 1
     approach: int = 0  # steps from the centre to where the density has its mass
 
 
@@ -62,6 +63,13 @@ class Walk:
     name: ClassVar[str]
     needs_trial: ClassVar[bool] = False  # even where thinning and warm-up are given by hand
     teamed: ClassVar[bool] = True  # on a GPU, many threads serve each walk
+    any_shape: ClassVar[bool] = False  # it needs no round body
+    patience: ClassVar[float] = 1.0  # times the usual work that a pilot spends on a walk
+
+    @classmethod
+    def rank(cls, region: Region) -> int:
+        """Low ranks are tried first, and their work then caps the trials of the others."""
+        return 2
 
     @classmethod
     def candidates(cls, scout: Scout, asked: bool) -> list[Candidate]:
@@ -86,6 +94,10 @@ class Walk:
 
     def table_bytes(self, region: Region) -> int:
         """Memory that its kernel holds beyond the region's own matrices."""
+        return 0
+
+    def scratch_bytes(self) -> int:
+        """Memory for each walk, beyond a few vectors over the region's rows."""
         return 0
 
     def state_size(self, region: Region) -> int:

@@ -5,6 +5,7 @@ import pytest
 
 import mhar_dist as md
 from mhar_dist.diagnostics.radial import radial_p_value
+from mhar_dist.jobs.walking import WalkingJob
 from tests.bodies import random_dense
 
 
@@ -102,3 +103,17 @@ def test_superchains_share_the_first_half_of_warmup():
 def test_units_do_not_slow_a_coordinate_walk():
     box, settings = md.Polytope(lb=0, ub=[1, 1, 1000]), {"thin": 30, "warmup": 300, "seed": 0}
     assert md.sample(box, 64, "coordinate", rounding=False, **settings).converged
+
+
+def test_one_stuck_chain_among_short_ones_is_flagged(monkeypatch):
+    assert md.sample(md.simplex(300), 256, seed=0).converged
+    piece = WalkingJob._piece
+
+    def with_one_stuck(job, leg, collect):
+        states = collect()
+        states[leg.walks == 5] = states[leg.walks == 5, :1]
+        return piece(job, leg, lambda: states)
+
+    monkeypatch.setattr(WalkingJob, "_piece", with_one_stuck)
+    with pytest.warns(md.ConvergenceWarning, match="chain 5 is stuck"):
+        md.sample(md.simplex(300), 256, seed=0)

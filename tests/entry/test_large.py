@@ -71,7 +71,7 @@ def test_where_rounding_is_out_of_reach_it_says_so(monkeypatch):
     monkeypatch.setattr(choice, "_MOST_DENSE_DIMENSIONS", 10)
     steps = sparse.eye_array(59, 60) - sparse.eye_array(59, 60, k=1)
     with pytest.warns(md.PolytopeWarning, match="out of reach.*only rescaled"):
-        assert md.prepare(md.Polytope(steps, np.zeros(59), lb=0, ub=1)).dim == 60
+        assert md.prepare(md.Polytope(steps, np.zeros(59), lb=0, ub=1), rounding=False).dim == 60
 
 
 @unmixed

@@ -39,7 +39,8 @@ class Scratch(NamedTuple):
     impulse: np.ndarray
     proposal: np.ndarray
     ends: np.ndarray  # for each tile: c and k of the whole flight; NaN if it was abandoned
-    track: np.ndarray  # values, rates, and a row of the Gram matrix where none is stored
+    track: np.ndarray  # values, rates and a row of the Gram matrix; for each walk if none is stored
+    flights: np.ndarray  # how far each walk of a tile has come
     work: np.ndarray
     hits: np.ndarray  # the bounces off each wall
 
@@ -63,13 +64,16 @@ def pack_walls(region: Region, rows: Rows, table: Table) -> Walls:
 
 def new_scratch(walls: Walls, tiles: np.ndarray, work: np.ndarray) -> Scratch:
     others = aligned_zeros(2, *tiles.shape)
-    track = aligned_zeros(3, walls.limits.shape[1], dtype=walls.limits.dtype)
+    track = aligned_zeros(
+        3 * (1 if len(walls.gram) else LANES), walls.limits.shape[1], dtype=walls.limits.dtype
+    )
     return Scratch(
         tiles,
         others[0],
         others[1],
         aligned_zeros(len(tiles), 2, LANES),
         track,
+        np.zeros((LANES, 4)),
         work,
         np.zeros(len(walls.places), np.int64),
     )
@@ -81,80 +85,139 @@ def clear(tile: Pointer, rows: int) -> None:
         store(tile, row, splat(0.0))
 
 
-@routine
-def _work_out_image(rows: Rows, walls: Walls, scratch: Scratch, wall: int) -> None:
-    """The Gram matrix's row for a wall, from the constraints themselves."""
-    normal, matrix, place = address(scratch.proposal, 0), rows.matrix, walls.places[wall]
-    clear(normal, rows.size)
-    if place < rows.size:
-        store(normal, place, splat(1.0))
-    else:
-        spread_row(matrix, place - rows.size, normal)
-    project(rows.projection, normal, address(scratch.work, 0))
-    multiply(matrix, normal, address(normal, rows.size * LANES), 1, 1)
-    for i in range(len(walls.places)):
-        scratch.track[2, i] = normal[walls.places[i] * LANES]
+@inline
+def _track_of(walls: Walls, scratch: Scratch, walk: int) -> Track:
+    width = walls.limits.shape[1]
+    values, rates = (
+        address(scratch.track, 3 * walk * width),
+        address(scratch.track, (3 * walk + 1) * width),
+    )
+    return Track(
+        width // LANES, values, rates, address(walls.limits, 0), address(walls.limits, width)
+    )
 
 
 @inline
 def _bounce(
+    rows: Rows,
+    walls: Walls,
+    scratch: Scratch,
+    track: Track,
+    impulse: Pointer,
+    p: float,
+    image: Pointer,
+    flight: tuple,
+) -> tuple[int, tuple]:
+    """Go to the next wall, or give -1 at the end. `impulse` gets the kick's lasting effect.
+
+    A flight is c and k of its last stretch, the kick that ended that, and the progress left.
+    """
+    c, k, kick, left = flight
+    if p == 0:
+        progress, wall = line_pass(track, k, kick, image)
+        progress /= 2
+    elif walls.mean_inside:
+        progress, wall = arc_pass(track, p, c, k, kick, image)
+    else:
+        progress, wall = outer_arc_pass(track, p, c, k, kick, image)
+    if progress >= left:
+        return -1, flight
+    mirror = address(walls.mirrors, 0)[wall]
+    if p == 0:
+        k, left = 2 * progress, left - progress
+        kick, lasting = mirror * track.rates[wall], 2 * left
+    else:
+        c, k = turn(p, progress)
+        left = (left - progress) / (1 + p * left * progress)
+        kick = mirror * (c * track.rates[wall] - p * k * track.values[wall])
+        lasting = turn(p, left)[1]
+    impulse[(rows.first + wall) * LANES] += kick * lasting
+    scratch.hits[wall] += 1
+    return wall, (c, k, kick, left)
+
+
+@inline
+def _bounce_alone(
     rows: Rows, walls: Walls, scratch: Scratch, impulse: Pointer, p: float, left: float
 ) -> bool:
-    """Follow one walk for `left` more progress, and add each kick's lasting effect to `impulse`."""
-    width = walls.limits.shape[1]
-    values, rates = address(scratch.track, 0), address(scratch.track, width)
-    spare = address(scratch.track, 2 * width)
-    track = Track(
-        width // LANES, values, rates, address(walls.limits, 0), address(walls.limits, width)
-    )
-    mirrors = address(walls.mirrors, 0)
-    c, k, kick, image = 1.0, 0.0, 0.0, spare
+    """With the Gram matrix, from which a bounce needs one row. False if it takes too many."""
+    width, track = walls.limits.shape[1], _track_of(walls, scratch, 0)
+    image, flight = address(scratch.track, 2 * width), (1.0, 0.0, 0.0, left)
     for _ in range(walls.cap + 1):
-        if p == 0:
-            progress, wall = line_pass(track, k, kick, image)
-            progress /= 2
-        elif walls.mean_inside:
-            progress, wall = arc_pass(track, p, c, k, kick, image)
-        else:
-            progress, wall = outer_arc_pass(track, p, c, k, kick, image)
-        if progress >= left:
+        wall, flight = _bounce(rows, walls, scratch, track, impulse, p, image, flight)
+        if wall < 0:
             return True
-        if p == 0:
-            k, left = 2 * progress, left - progress
-            kick, lasting = mirrors[wall] * rates[wall], 2 * left
-        else:
-            c, k = turn(p, progress)
-            left = (left - progress) / (1 + p * left * progress)
-            kick = mirrors[wall] * (c * rates[wall] - p * k * values[wall])
-            lasting = turn(p, left)[1]
-        impulse[(rows.first + wall) * LANES] += kick * lasting
-        scratch.hits[wall] += 1
-        if len(walls.gram):
-            image = address(walls.gram, wall * width)
-        else:
-            _work_out_image(rows, walls, scratch, wall)
+        image = address(walls.gram, wall * width)
     return False
+
+
+@routine
+def _bounce_together(
+    rows: Rows, walls: Walls, scratch: Scratch, impulse: Pointer, p: float
+) -> None:
+    """Without it: all walks meet their next wall, and one product gives the eight rows.
+
+    A walk that has finished has a negative progress left.
+    """
+    normals, flights, width = address(scratch.proposal, 0), scratch.flights, walls.limits.shape[1]
+    for _ in range(walls.cap + 1):
+        clear(normals, rows.size)
+        flying = False
+        for walk in range(LANES):
+            if flights[walk, 3] < 0:
+                continue
+            flight = flights[walk, 0], flights[walk, 1], flights[walk, 2], flights[walk, 3]
+            track, image = (
+                _track_of(walls, scratch, walk),
+                address(scratch.track, (3 * walk + 2) * width),
+            )
+            wall, flight = _bounce(
+                rows, walls, scratch, track, address(impulse, walk), p, image, flight
+            )
+            flights[walk, 0], flights[walk, 1], flights[walk, 2], flights[walk, 3] = flight
+            if wall < 0:
+                flights[walk, 3] = -1.0
+            elif walls.places[wall] < rows.size:
+                normals[walls.places[wall] * LANES + walk], flying = 1.0, True
+            else:
+                spread_row(rows.matrix, walls.places[wall] - rows.size, address(normals, walk))
+                flying = True
+        if not flying:
+            return
+        project(rows.projection, normals, address(scratch.work, 0))
+        multiply(rows.matrix, normals, address(normals, rows.size * LANES), 1, 1)
+        images, places = address(scratch.track, 2 * width), address(walls.places, 0)
+        for i in range(len(walls.places)):
+            for walk in range(LANES):
+                images[3 * walk * width + i] = normals[places[i] * LANES + walk]
 
 
 @routine
 def _bounce_tile(
     rows: Rows, walls: Walls, scratch: Scratch, state: Pointer, tile: int, p: float, times: Lanes
 ) -> None:
-    offset, width = tile * scratch.velocity.shape[1] * LANES, walls.limits.shape[1]
+    offset, alone = tile * scratch.velocity.shape[1] * LANES, len(walls.gram) > 0
     velocity, impulse = address(scratch.velocity, offset), address(scratch.impulse, offset)
-    values, rates = address(scratch.track, 0), address(scratch.track, width)
     places, centres = address(walls.places, 0), address(walls.mean_values, 0)
     clear(impulse, rows.end)
     for walk in range(LANES):
+        track = _track_of(walls, scratch, 0 if alone else walk)
         for i in range(len(walls.places)):
-            values[i] = state[places[i] * LANES + walk] - centres[i]
-            rates[i] = velocity[(rows.first + i) * LANES + walk]
+            track.values[i] = state[places[i] * LANES + walk] - centres[i]
+            track.rates[i] = velocity[(rows.first + i) * LANES + walk]
         progress = lane(times, walk) / 2
         if p > 0:
             progress = math.tan(min(progress * math.sqrt(p), math.pi / 4)) / math.sqrt(p)
-        finished = _bounce(rows, walls, scratch, address(impulse, walk), p, progress)
-        c, k = turn(p, progress)
-        scratch.ends[tile, 0, walk], scratch.ends[tile, 1, walk] = c, k if finished else np.nan
+        scratch.ends[tile, 0, walk], scratch.ends[tile, 1, walk] = turn(p, progress)
+        if alone and _bounce_alone(rows, walls, scratch, address(impulse, walk), p, progress):
+            progress = -1.0
+        flight = scratch.flights[walk]
+        flight[0], flight[1], flight[2], flight[3] = 1.0, 0.0, 0.0, progress
+    if not alone:
+        _bounce_together(rows, walls, scratch, impulse, p)
+    for walk in range(LANES):
+        if scratch.flights[walk, 3] >= 0:
+            scratch.ends[tile, 1, walk] = np.nan
 
 
 @routine

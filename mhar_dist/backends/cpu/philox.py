@@ -113,3 +113,14 @@ def fill_normals(out: Pointer, rows: int, key: Key, walks: Lanes, step: int) -> 
             first, second = _normal_pair(load(reals, 2 * row), load(bits, 2 * row + 1))
             store(out, row, first)
             store(out, row + 1, second)
+
+
+@inline
+def short_uniform(word: Lanes) -> Lanes:
+    return to_uniform(word, splat(uint64(1 << 31)))
+
+
+@inline
+def normals_of(radial: Lanes, angular: Lanes) -> tuple:
+    """The two standard normals of a pair of words."""
+    return _normal_pair(_squared_radius(convert(radial, int32)), convert(angular, int32))

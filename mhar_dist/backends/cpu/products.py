@@ -144,13 +144,13 @@ def project(projection: Projection, tile: Pointer, work: Pointer) -> None:
 
 @routine
 def spread_row(matrix: Packed, row: int, tile: Pointer) -> None:
-    """Write one row's entries into every lane of a cleared tile."""
+    """Write one row's entries into the first lane of a cleared tile."""
     if matrix.dense:
         index = row // PANEL
         column = matrix.indices[index]
         for entry in range(matrix.indptr[index] + row % PANEL, matrix.indptr[index + 1], PANEL):
-            store(tile, column, splat(matrix.data[entry]))
+            tile[column * LANES] = matrix.data[entry]
             column += 1
     else:
         for entry in range(matrix.indptr[row], matrix.indptr[row + 1]):
-            store(tile, matrix.indices[entry], splat(matrix.data[entry]))
+            tile[matrix.indices[entry] * LANES] = matrix.data[entry]

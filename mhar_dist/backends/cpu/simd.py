@@ -264,3 +264,12 @@ def _define_extreme(relation: str) -> Any:
 # Both give their second argument when either is NaN.
 minimum = _define_extreme("<")
 maximum = _define_extreme(">")
+
+
+@intrinsic
+def every(_: Any, mask: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(LANES))
+        return builder.icmp_signed("==", bits, bits.type(-1))
+
+    return types.boolean(mask), build

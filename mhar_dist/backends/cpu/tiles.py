@@ -51,6 +51,21 @@ def aligned_zeros(*shape: int, dtype: Any = np.float64) -> np.ndarray:
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
+def as_tiles(points: np.ndarray, height: int) -> np.ndarray:
+    state = aligned_zeros(-(-len(points) // LANES), height, LANES)
+    for lane in range(LANES):
+        part = points[lane::LANES]
+        state[: len(part), : points.shape[1], lane] = part
+    return state
+
+
+def leg_steps(leg: Leg, size: int) -> Steps:
+    walks = np.zeros(-(-len(leg.walks) // LANES) * LANES, np.uint64)
+    walks[: len(leg.walks)] = leg.walks
+    out = np.empty((len(leg.walks), leg.draws, size))
+    return Steps(round_keys(leg.key), walks, leg.step, leg.thin, out)
+
+
 @routine
 def refresh(rows: Rows, state: Pointer, tiles: int, stride: int, work: Pointer) -> None:
     """Undo drift: put the walks back on the equalities and recompute what they carry."""
@@ -87,20 +102,12 @@ class TiledKernel:
         self._height = self._rows.end + PANEL  # room for what products and normals overrun
 
     def place(self, points: np.ndarray) -> np.ndarray:
-        tiles = -(-len(points) // LANES)
-        state = aligned_zeros(tiles, self._height, LANES)
-        for lane in range(LANES):
-            part = points[lane::LANES]
-            state[: len(part), : points.shape[1], lane] = part
-        return state
+        return as_tiles(points, self._height)
 
     def advance(self, state: np.ndarray, leg: Leg) -> Callable[[], np.ndarray]:
-        out = np.empty((len(leg.walks), leg.draws, self._rows.size))
-        walks = np.zeros(len(state) * LANES, np.uint64)
-        walks[: len(leg.walks)] = leg.walks
-        work = aligned_zeros(self._rows.projection.equalities.rows, LANES)
-        self._run(state, Steps(round_keys(leg.key), walks, leg.step, leg.thin, out), work)
-        return lambda: out
+        steps = leg_steps(leg, self._rows.size)
+        self._run(state, steps, aligned_zeros(self._rows.projection.equalities.rows, LANES))
+        return lambda: steps.out
 
     def _scratch(self, state: np.ndarray) -> np.ndarray:
         return aligned_zeros(min(self._group, len(state)), self._height, LANES)

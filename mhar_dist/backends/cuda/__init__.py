@@ -3,6 +3,13 @@
 from .annealing import AnnealingKernel as annealing_kernel
 from .billiard import BilliardKernel as billiard_kernel
 from .coordinate import CoordinateKernel as coordinate_kernel
+from .dikin import DikinKernel as dikin_kernel
 from .mhar import MharKernel as mhar_kernel
 
-__all__ = ["annealing_kernel", "billiard_kernel", "coordinate_kernel", "mhar_kernel"]
+__all__ = [
+    "annealing_kernel",
+    "billiard_kernel",
+    "coordinate_kernel",
+    "dikin_kernel",
+    "mhar_kernel",
+]

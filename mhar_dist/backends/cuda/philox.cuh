@@ -4,7 +4,7 @@ typedef unsigned int u32;
 typedef unsigned long long u64;
 typedef long long i64;
 
-enum Purpose { DIRECTION = 0, DISTANCE = 1 };
+enum Purpose { DIRECTION = 0, DISTANCE = 1, TURN = 2, OFFSET = 3 };
 
 struct Stream {
     u32 low, high, walk;
@@ -14,7 +14,7 @@ struct Words {
     u32 a, b, c, d;
 };
 
-__device__ inline Words philox(Stream stream, i64 step, Purpose purpose, u32 index) {
+__device__ inline Words philox(Stream stream, i64 step, int purpose, u32 index) {
     Words w = {index, stream.walk, (u32)step, (u32)(step >> 32) + ((u32)purpose << 24)};
     for (int round = 0; round < 10; ++round) {
         const u64 first = (u64)w.a * 0xD2511F53u, second = (u64)w.c * 0xCD9E8D57u;
@@ -30,6 +30,8 @@ __device__ inline double uniform(Stream stream, i64 step) {
     const Words w = philox(stream, step, DISTANCE, 0);
     return ((double)((((u64)w.a << 32) | w.b) >> 12) + 0.5) * 0x1p-52;
 }
+
+__device__ inline double short_uniform(u32 word) { return ((double)word + 0.5) * 0x1p-32; }
 
 __device__ inline float squared_radius(u32 word) {
     const float u = fmaf((float)(int)(word >> 1), 0x1p-31f, 0x1p-32f);

@@ -18,6 +18,8 @@ SOURCES = (
     "bounces.cuh",
     "billiard.cu",
     "annealing.cu",
+    "panels.cuh",
+    "dikin.cu",
 )
 OPTIONS = ("--std=c++17",)
 _PRELUDE = """#ifndef DYNAMIC_SHARED

@@ -30,11 +30,12 @@ def choose_block(
     free_bytes: int,
     multiprocessors: int,
     block: int | None,
+    scratch_bytes: int = 0,
 ) -> int:
     """Enough walks to fill the device, as a power of two, or as many as its memory holds."""
     # Matrices are kept with their transposes, or both dense and as CSR.
     fixed = 3 * region.nbytes + table_bytes + BATCH_BYTES + 3 * CHUNK_BYTES
-    per_walk = 8 * _VECTORS * max(1, region.size + region.matrix.shape[0])
+    per_walk = 8 * _VECTORS * max(1, region.size + region.matrix.shape[0]) + scratch_bytes
     fitting = int((_USABLE_SHARE * free_bytes - fixed) // per_walk)
     if fitting < (block or 1):
         needed = (fixed + (block or 1) * per_walk) / _USABLE_SHARE

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 from ...errors import PrecisionError
 from ...linear.matrices import is_dense
@@ -9,21 +10,35 @@ from ...linear.weighted import TooMuchFill
 from ...runtime.memory import format_bytes, machine_memory
 from ..hull.interior import Hull
 from ..hull.newton import analytic_centre
+from ..hull.steps import most_entries, warn_if_long
 from ..hull.system import System
 from ..prepared.frame import Frame
 from ..prepared.region import Region
 from .dense import dense_bytes, rounded_form
-from .moments import fit_moments
+from .fitted import fitted_form
+from .moments import fit_moments, lifted_equalities
 from .reduction import reduce_system
 from .sparse import axis_ratio, barrier_widths, sparse_form
 
 # A body this round after rescaling its variables keeps its sparse form.
 _ROUND_ENOUGH = 3.0
-# Rounding takes time with the cube of the dimension: about an hour of two cores at this one.
+# Dense rounding takes time with the cube of the dimension, and memory with its square.
 _MOST_DENSE_DIMENSIONS = 12_000
-_LEAST_SPARSE_DIMENSIONS, _LEAST_ENTRIES = 100, 50_000
+# Below the first, sparse factors are not worth compiling; below the second, flights are quicker.
+_LEAST_SPARSE_DIMENSIONS, _LEAST_FITTED_DIMENSIONS = 100, 2000
+_LEAST_ENTRIES = 50_000
+# What an independent draw typically takes: factorisations, or nanoseconds for each dense entry.
+_FACTORISATIONS, _DENSE_WORK = 100, 4.5
 
-Form = tuple[Region, Frame]
+
+class Form(NamedTuple):
+    """The last three are as in `Findings`."""
+
+    region: Region
+    frame: Frame
+    shaping: str
+    axis_ratio: float | None
+    dense_work: float | None = None
 
 
 def _dense_size(system: System) -> tuple[int, int]:
@@ -32,56 +47,78 @@ def _dense_size(system: System) -> tuple[int, int]:
     return dim, dense_bytes(system.size, int(system.sides.any(axis=0).sum()), dim)
 
 
-def _can_round(system: System) -> bool:
-    dim, size = _dense_size(system)
+def _can_round(dim: int, size: int) -> bool:
     return dim <= _MOST_DENSE_DIMENSIONS and size <= machine_memory() / 2
 
 
 def mostly_equalities(system: System) -> bool:
-    """As in a flux model, where a dense basis of the hull is smaller than a projection."""
+    """As in a flux model, which is far from round and nearly always has hidden equalities."""
     equal, n = system.equal, system.size
-    return bool(equal[n:].sum() > 0.4 * (n - equal[:n].sum())) and _can_round(system)
+    return bool(equal[n:].sum() > 0.4 * (n - equal[:n].sum())) and _can_round(*_dense_size(system))
 
 
 def choose_form(
-    system: System, hull: Hull, notes: list[str], tell: Callable[[str], None]
-) -> tuple[Form, float | None]:
-    n, can_round = system.size, _can_round(system)
+    system: System, hull: Hull, any_shape: bool, notes: list[str], tell: Callable[[str], None]
+) -> Form:
+    """`any_shape` allows the fitted form, which is not round."""
+    scaled, (dim, size) = _scaled_form(system, hull, tell), _dense_size(system)
+    if scaled and (scaled.axis_ratio or 1.0) <= _ROUND_ENOUGH:
+        return scaled
+    stuck = scaled if not _can_round(dim, size) else None
+    if stuck is None:
+        return _shaped_form(system, hull, any_shape, True, tell)
+    if any_shape:
+        with suppress(TooMuchFill, PrecisionError):
+            return _shaped_form(system, hull, any_shape, False, tell)
+    notes.append(
+        f"Full rounding is out of reach (dimension {dim:,}, {format_bytes(size)}), so "
+        f"the variables were only rescaled. The body is still about {stuck.axis_ratio:.3g} times "
+        "longer than it is wide, and walks will mix more slowly for it."
+    )
+    return stuck
+
+
+def _scaled_form(system: System, hull: Hull, tell: Callable[[str], None]) -> Form | None:
+    n = system.size
     rows = system.matrix[n:][~system.equal[n:]]
-    dense_anyway = rows.shape[0] >= n / 2 and is_dense(rows)
-    if not system.equal[:n].all() and not (
-        can_round and (dense_anyway or mostly_equalities(system))
-    ):
-        centre = hull.point if hull.centred else analytic_centre(system, hull.point, tell)
-        form = (
-            None if centre is None else sparse_form(system, centre, barrier_widths(system, centre))
-        )
-        if form is not None:
-            ratio = axis_ratio(form[0])
-            if ratio <= _ROUND_ENOUGH:
-                return form, ratio
-            if not can_round:
-                dim, size = _dense_size(system)
-                notes.append(
-                    f"Full rounding is out of reach (dimension {dim:,}, {format_bytes(size)}), so "
-                    f"the variables were only rescaled. The body is still about {ratio:.3g} times "
-                    "longer than it is wide, and walks will mix more slowly for it."
-                )
-                return form, ratio
-    return _dense_form(system, hull, tell), 1.0
+    dense_anyway = rows.shape[0] >= n / 2 and is_dense(rows) and _can_round(*_dense_size(system))
+    if system.equal[:n].all() or dense_anyway or mostly_equalities(system):
+        return None
+    centre = hull.point if hull.centred else analytic_centre(system, hull.point, tell)
+    found = None if centre is None else sparse_form(system, centre, barrier_widths(system, centre))
+    return found and Form(*found, "scaled", axis_ratio(found[0]))
 
 
-def _dense_form(system: System, hull: Hull, tell: Callable[[str], None]) -> Form:
-    """Sparse factorisations find the shape sooner and more surely, but they have to be compiled."""
+def _shaped_form(
+    system: System, hull: Hull, any_shape: bool, may_round: bool, tell: Callable[[str], None]
+) -> Form:
+    """The fitted or the dense form, whichever counts as less work for a draw."""
     tell("solving the equalities")
     reduced = reduce_system(system)
-    small = reduced.dim < _LEAST_SPARSE_DIMENSIONS
-    if small:
+    dim, limits = reduced.dim, reduced.limits(hull.slacks)
+
+    def densely() -> Form:
+        return Form(*rounded_form(system, hull, reduced, None, tell), "rounded", 1.0)
+
+    if dim < _LEAST_SPARSE_DIMENSIONS and may_round:
         with suppress(PrecisionError):
-            return rounded_form(system, hull, reduced, None, tell)
+            return densely()
+    in_reach = _can_round(dim, dense_bytes(system.size, limits.shape[1], dim))
+    dense_work = _DENSE_WORK * dim * limits.shape[1] if in_reach else None
+    entries = min(max(_LEAST_ENTRIES, reduced.size * dim / 8), most_entries())
     try:
-        most_entries = max(_LEAST_ENTRIES, reduced.size * reduced.dim / 8)
-        moments = fit_moments(reduced, hull, most_entries, tell)
-        return rounded_form(system, hull, reduced, moments, tell)
+        equalities = lifted_equalities(reduced, entries)
+        work = _FACTORISATIONS * equalities.equations.work
+        fitted = any_shape and (
+            dense_work is None or (dim > _LEAST_FITTED_DIMENSIONS and work < dense_work)
+        )
+        if fitted and not hull.centred:
+            warn_if_long(equalities.equations)
+        moments = fit_moments(equalities, limits, tell)
+        if fitted:
+            return Form(*fitted_form(system, hull, reduced, moments), "fitted", None, dense_work)
+        return Form(*rounded_form(system, hull, reduced, moments, tell), "rounded", 1.0)
     except (TooMuchFill, PrecisionError):
-        return rounded_form(system, hull, reduced, None, tell)
+        if not may_round:
+            raise
+        return densely()

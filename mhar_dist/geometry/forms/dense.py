@@ -16,6 +16,7 @@ from ...linear.matrices import (
 from ...linear.programs import too_ill_conditioned
 from ...linear.projection import Projector
 from ...runtime.memory import require_memory
+from ...runtime.pulse import pulse
 from ..hull.interior import Hull
 from ..hull.scaling import power_of_two
 from ..hull.system import System
@@ -28,6 +29,7 @@ from .rounding import axes_of, fit_ellipsoid
 
 # An entry of a unit row that is this small moves its wall by no more than rounding does.
 _BLUR = 1e-14
+_PANEL = 1024
 
 
 def dense_bytes(variables: int, rows: int, dim: int) -> int:
@@ -57,11 +59,11 @@ def rounded_form(
         inward = (hull.inward @ steps) / row_norms(steps.T) ** 2
         tightest = parallel.tightest(*limits[:, walls])[0]
         ellipsoid = fit_ellipsoid(stairs[parallel.kept], tightest, inward, tell)
-        mean, transform = basis @ ellipsoid.centre, compact(basis) @ ellipsoid.axes
+        mean, transform = basis @ ellipsoid.centre, _product(basis, ellipsoid.axes)
         del ellipsoid
         # Solve again for the widest variables, so that no narrow one is a difference of wide ones.
         free, basis = _hull_basis(reduced, row_norms(transform))
-        transform = compact(basis) @ transform[free]
+        transform = _product(basis, transform[free])
     else:
         tell("rounding")
         used = np.flatnonzero(np.isinf(limits).all(axis=0))
@@ -71,7 +73,7 @@ def rounded_form(
         del axes
 
     origin, limits = settle_origin(system, hull, reduced, mean, row_norms(transform))
-    matrix = compact(rows[walls[parallel.kept]]) @ transform
+    matrix = _product(rows[walls[parallel.kept]], transform)
     lengths = row_norms(matrix)
     matrix /= lengths[:, None]
     for row in matrix:  # a second solve has blurred the staircase
@@ -82,9 +84,15 @@ def rounded_form(
     return region, Frame(origin * system.scale, transform, _log_jacobian(system, transform))
 
 
-def _product(basis: sparse.csr_array, axes: np.ndarray) -> np.ndarray:
-    """BLAS is some thirty times quicker for each entry."""
-    return (basis.toarray() if 30 * basis.nnz > basis.shape[0] * basis.shape[1] else basis) @ axes
+def _product(rows: sparse.csr_array, dense: np.ndarray) -> np.ndarray:
+    """In panels, each by BLAS unless it is very sparse: that is thirty times quicker an entry."""
+    out = np.empty((rows.shape[0], dense.shape[1]))
+    for start in range(0, len(out), _PANEL):
+        panel = rows[start : start + _PANEL]
+        filled = 30 * panel.nnz > panel.shape[0] * panel.shape[1]
+        out[start : start + _PANEL] = (panel.toarray() if filled else panel) @ dense
+        pulse()
+    return out
 
 
 def _hull_basis(reduced: Reduced, widths: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
@@ -128,6 +136,7 @@ def _log_jacobian(system: System, transform: np.ndarray) -> float:
     solved = compact(hull.basis[hull.solved])
     gram = solved @ solved.T if solved.shape[0] < solved.shape[1] else solved.T @ solved
     tilt = np.log(linalg.cholesky(gram + np.eye(gram.shape[0])).diagonal()).sum()
+    pulse()
     widths = row_norms(transform[hull.free])
     shape = np.linalg.slogdet(transform[hull.free] / widths[:, None])[1]
     return float(tilt + shape + np.log(widths).sum())

@@ -13,7 +13,6 @@ from ...linear.cholesky import Factor
 from ...linear.lifting import lifted
 from ...linear.programs import too_ill_conditioned
 from ...linear.weighted import WeightedEqualities
-from ..hull.interior import Hull
 from ..hull.system import OUTWARD
 from . import propagation
 from .propagation import Sites, propagate
@@ -34,14 +33,17 @@ class Moments:
     precision: np.ndarray  # of its Gaussian factor
 
 
+def lifted_equalities(reduced: Reduced, most_entries: float) -> WeightedEqualities:
+    """Raises TooMuchFill, now or when they are used, if a factor would have more entries."""
+    return WeightedEqualities(lifted(reduced.rows, reduced.equalities).E, most_entries)
+
+
 def fit_moments(
-    reduced: Reduced, hull: Hull, most_entries: float, tell: Callable[[str], None]
+    equalities: WeightedEqualities, limits: np.ndarray, tell: Callable[[str], None]
 ) -> Moments:
-    """Raises TooMuchFill if a factor would have more than `most_entries`."""
-    E, limits = lifted(reduced.rows, reduced.equalities).E, reduced.limits(hull.slacks)
     count = limits.shape[1]
-    limits = np.hstack([limits, np.tile(OUTWARD * np.inf, E.shape[1] - count)])
-    equalities = WeightedEqualities(E, most_entries)
+    copies = equalities.equations.E.shape[1] - count
+    limits = np.hstack([limits, np.tile(OUTWARD * np.inf, copies)])
     with np.errstate(all="ignore"):  # what is not finite fails the checks
         centre, factor = _centre(equalities, limits, tell)
         shift, sd, precision = _propagate(equalities, factor, limits - centre, tell)

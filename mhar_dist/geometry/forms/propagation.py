@@ -43,10 +43,8 @@ def propagate(
     new_mean, new_variance = _truncated_moments(cavity_precision, cavity_pull, limits / sd)
     change = np.maximum(np.abs(new_mean - mean / sd), np.abs(np.log(new_variance)) / 2)
     # Where the other rows say little but a slope, a small error in it asks for a huge move.
-    new_mean, new_variance = (
-        mean / sd + (new_mean - mean / sd).clip(-2, 2),
-        new_variance.clip(0.01, 10),
-    )
+    nearest = np.clip(mean, *limits) / sd
+    new_mean, new_variance = new_mean.clip(nearest - 2, nearest + 2), new_variance.clip(max=10)
     wanted = np.maximum(1 / new_variance - cavity_precision, _LEAST_PRECISION)
     pull = pull + damping * ((new_mean * (wanted + cavity_precision) - cavity_pull) / sd - pull)
     return Sites(precision + damping * (wanted / sd**2 - precision), pull), change

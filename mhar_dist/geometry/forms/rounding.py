@@ -12,6 +12,7 @@ from scipy import linalg, sparse
 from scipy.linalg import blas, lapack
 
 from ...linear.programs import too_ill_conditioned
+from ...runtime.pulse import pulse
 from . import propagation
 from .propagation import Sites, propagate
 
@@ -35,6 +36,7 @@ class Ellipsoid:
         for name in ("rows", "axes"):
             solved = blas.dtrsm(1.0, factor, getattr(self, name).T, trans_a=1, overwrite_b=1)
             setattr(self, name, solved.T)
+            pulse()
 
     def move(self, y: np.ndarray) -> None:
         self.centre = self.centre + self.axes @ y
@@ -53,6 +55,7 @@ def _triangular_factor(rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
     for start in range(0, len(rows), _PANEL):  # one huge product has crashed OpenBLAS
         panel = rows[start : start + _PANEL] * scale[start : start + _PANEL, None]
         gram = blas.dsyrk(1.0, panel.T, beta=1.0, c=gram, overwrite_c=1)
+        pulse()
     lengths = np.sqrt(gram.diagonal())
     factor, failed = lapack.dpotrf(gram, overwrite_a=1, clean=1)
     if failed or (factor.diagonal() < 1e-5 * lengths).any():

@@ -8,49 +8,15 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
-from ...linear.matrices import factor_symmetric, is_dense, rescale, unit_rows
+from ...linear.elimination import eliminate
+from ...linear.matrices import is_dense, large_entries, unit_rows
+from .scaling import RESIDUE
+from .steps import Solver, solvers
 from .system import OUTWARD, System
 
 _STEPS = 60
 _CENTRED = 1e-3
-# Added to the diagonal so that dependent equalities can be factorised.
-_SHIFT = 1e-13
-
-Solver = Callable[[np.ndarray, np.ndarray], np.ndarray]
-
-
-def _products(matrix: sparse.csr_array) -> float:
-    """The work of forming ``matrix.T @ matrix``."""
-    return float((np.diff(matrix.indptr).astype(float) ** 2).sum())
-
-
-def _solver(diagonal: np.ndarray, rows: sparse.csr_array, equalities: sparse.csr_array) -> Solver:
-    """Solves ``(diag + rows' rows) x + equalities' v = f`` with ``equalities x = g``, for x."""
-    n, m, p = len(diagonal), rows.shape[0], equalities.shape[0]
-    if not m + p:
-        return lambda f, g: f / diagonal
-    if not p and m >= n and is_dense(rows):
-        dense = rows.toarray()
-        cholesky = linalg.cho_factor(dense.T @ dense + np.diag(diagonal))
-        return lambda f, g: linalg.cho_solve(cholesky, f)
-    stacked = sparse.csr_array(sparse.vstack([rows, equalities]))
-    if (diagonal > 0).all() and _products(sparse.csr_array(stacked.T)) <= _products(stacked) + n:
-        half = rescale(stacked, None, diagonal**-0.5)
-        schur = half @ half.T
-        lift = np.r_[np.ones(m), _SHIFT * schur.diagonal()[m:]]
-        factors = factor_symmetric(schur + sparse.diags_array(lift))
-
-        def solve(f: np.ndarray, g: np.ndarray) -> np.ndarray:
-            multipliers = factors.solve(stacked @ (f / diagonal) - np.r_[np.zeros(m), g])
-            return (f - multipliers @ stacked) / diagonal
-
-        return solve
-    lift = sparse.diags_array(-np.r_[np.ones(m), np.full(p, _SHIFT)])
-    saddle = sparse.block_array([[sparse.diags_array(diagonal), stacked.T], [stacked, lift]])
-    pivoted = splu(sparse.csc_array(saddle))
-    return lambda f, g: pivoted.solve(np.r_[f, np.zeros(m), g])[:n]
 
 
 def analytic_centre(
@@ -72,6 +38,11 @@ def _iterate(system: System, start: np.ndarray, tell: Callable[[str], None]) -> 
     filled = np.diff(columns.indptr) > 0
     inequalities, equalities = general & ~equal, general & equal & filled
     A, E = columns[inequalities], columns[equalities]
+    if (free := ~sides[:, :n][:, moving].any(axis=0)).any() and _holds_a_line(
+        columns[general][:, free]
+    ):
+        return None
+    solver_for = solvers(A, E)
     point = np.where(moving, start, system.limits[0, :n])
 
     def true_slacks() -> np.ndarray:
@@ -85,11 +56,7 @@ def _iterate(system: System, start: np.ndarray, tell: Callable[[str], None]) -> 
         actual = true_slacks()
         gap = np.where(sides, slacks - actual, 0.0)
         weights = (duals / slacks).sum(axis=0)
-        solve = _solver(weights[:n][moving], rescale(A, np.sqrt(weights[inequalities]), None), E)
-        if step == 0 and not sides[:, :n][:, moving].any(axis=0).all():
-            probe = np.random.default_rng(0).standard_normal(moving.sum())
-            if np.abs(solve(probe, np.zeros(E.shape[0]))).max() > 1e9:  # a free line
-                return None
+        solve = solver_for(weights[:n][moving], weights[inequalities])
         force = -(OUTWARD * sides * (1 + duals * gap) / slacks).sum(axis=0) @ columns
         move = solve(force, actual[1, equalities])
         slack_move = sides * (-gap - OUTWARD * (columns @ move))
@@ -104,6 +71,15 @@ def _iterate(system: System, start: np.ndarray, tell: Callable[[str], None]) -> 
         if duals.max() > 1e12 or slacks.max() > 1e12 * np.abs(system.limits[sides]).max(initial=1):
             return None
     return None
+
+
+def _holds_a_line(columns: sparse.csr_array) -> bool:
+    """Whether the variables without bounds can move while no row changes."""
+    count, size = columns.shape
+    if count >= size and is_dense(columns):
+        lengths = linalg.svdvals(unit_rows(columns).toarray())
+        return bool(lengths[-1] < 1e-6 * lengths[0])
+    return len(eliminate(large_entries(columns, RESIDUE)).free) > 0
 
 
 def _safe_length(changes: np.ndarray) -> float:

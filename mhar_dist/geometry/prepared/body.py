@@ -15,13 +15,14 @@ class Findings:
 
     Attributes
     ----------
-    shaping : "rounded" (full linear map), "scaled" (variables rescaled only), "none", or
-        "whitened" (mapped so that a Gaussian target is standard)
+    shaping : "rounded" (full linear map), "scaled" (variables rescaled only), "fitted" (sparse
+        and not round), "none", or "whitened" (mapped so that a Gaussian target is standard)
     hidden_equalities : the inequalities and bounds that hold with equality everywhere
     axis_ratio_before, axis_ratio_after : longest over shortest axis of the fitted ellipsoid,
         in the user's variables and in the region; None where it was not estimated
     notes : what had to be assumed
     clipped : which variables were boxed, and where, in words
+    dense_work : for a fitted body that could be rounded too, the counted work of a draw then
     """
 
     shaping: str
@@ -30,6 +31,7 @@ class Findings:
     axis_ratio_after: float | None = None
     notes: list[str] = field(default_factory=list)
     clipped: str = ""
+    dense_work: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,10 @@ class PreparedBody:
     def is_unrounded(self) -> bool:
         """Whether distances are still the user's own."""
         return self.findings.shaping == "none"
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.findings.shaping == "fitted"
 
     def about(self) -> dict[str, str]:
         """What every result repeats, so that none is taken for that of another set."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ...linear.matrices import Matrix
 
@@ -12,8 +13,8 @@ from ...linear.matrices import Matrix
 class Frame:
     """The map ``x = origin + transform @ y`` from a region to the user's variables.
 
-    A fixed variable has an all-zero row in `transform`; if that is sparse, its other rows are
-    a diagonal. `log_jacobian` is the log of the polytope's volume within its affine hull, less
+    A fixed variable has an all-zero row in `transform`; if that is sparse, its other rows have one
+    entry each. `log_jacobian` is the log of the polytope's volume within its affine hull, less
     the log of the region's.
     """
 
@@ -25,13 +26,17 @@ class Frame:
         """(count, size) points of the region to (count, n) points of the polytope."""
         if isinstance(self.transform, np.ndarray):
             x = points @ self.transform.T
-        elif self.transform.nnz == len(self.origin):
+        elif self._is_diagonal:
             x = points * self.transform.data
         else:
             x = np.zeros((len(points), len(self.origin)))
-            x[:, self.varying] = points * self.transform.data
+            x[:, self.varying] = points[:, self.transform.indices] * self.transform.data
         x += self.origin
         return x
+
+    @cached_property
+    def _is_diagonal(self) -> bool:
+        return np.array_equal(sparse.csr_array(self.transform).indices, np.arange(len(self.origin)))
 
     @cached_property
     def varying(self) -> np.ndarray:

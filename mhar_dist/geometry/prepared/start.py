@@ -16,19 +16,25 @@ from .feasibility import Feasibility
 _MARGIN = 1e-12
 
 
-def locate_start(body: PreparedBody, start: Any, chains: int | None) -> np.ndarray:
-    """One point for all chains or one for each, as (1 or chains, size)."""
-    region, frame, n = body.region, body.frame, len(body.polytope.names)
-    if start is None:
-        return np.zeros((1, region.size))
+def read_start(start: Any, names: list[str], chains: int | None) -> np.ndarray:
+    n = len(names)
     axis = "columns" if hasattr(start, "columns") else "index"
-    points = as_numbers(in_order(start, axis, body.polytope.names, "start"), "start")
+    points = as_numbers(in_order(start, axis, names, "start"), "start")
     if points.shape not in ((n,), (1, n), (chains, n)):
         several = f"({chains}, {n})" if chains else f"(chains, {n}) with chains given"
         raise InputError(f"start must have shape ({n},) or {several}, not {points.shape}")
     if not np.isfinite(points).all():
         raise InputError("start holds NaN or infinity")
-    points, feasibility = np.atleast_2d(points), Feasibility(body.polytope, frame.origin)
+    return np.atleast_2d(points)
+
+
+def locate_start(body: PreparedBody, start: Any, chains: int | None) -> np.ndarray:
+    """One point for all chains or one for each, as (1 or chains, size)."""
+    region, frame = body.region, body.frame
+    if start is None:
+        return np.zeros((1, region.size))
+    points = read_start(start, body.polytope.names, chains)
+    feasibility = Feasibility(body.polytope, frame.origin)
     for point in points:
         if (broken := feasibility.first_broken(point)) is not None:
             raise InputError(f"start lies outside the polytope: it breaks {broken}")
@@ -40,7 +46,8 @@ def locate_start(body: PreparedBody, start: Any, chains: int | None) -> np.ndarr
         widths = row_norms(transform)
         located = linalg.lstsq(transform / widths[:, None], (offsets / widths).T)[0].T
     else:
-        located = region.projector((offsets / frame.transform.data).T).T
+        steps = frame.transform[frame.varying]
+        located = region.projector((offsets @ steps / row_norms(steps.T) ** 2).T).T
     if region.gauge(located).max() > 1 - _MARGIN:
         raise InputError(
             "start lies on the boundary of the polytope, where a walk can get stuck. "

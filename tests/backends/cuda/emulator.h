@@ -18,6 +18,7 @@
 #include <type_traits>
 #include <vector>
 
+using std::exp;
 using std::fma;
 using std::sqrt;
 

@@ -9,7 +9,7 @@ from mhar_dist.backends import cpu, cuda
 from mhar_dist.backends.cuda import mhar, program, sizing
 from mhar_dist.devices.self_check import check_gpu, disagreement
 from mhar_dist.steps.leg import Leg
-from mhar_dist.walks import Billiard, Coordinate, Mhar
+from mhar_dist.walks import Billiard, Coordinate, Dikin, Mhar
 from mhar_dist.walks.annealing import Annealing
 from tests.bodies import FORMS, body_of, region_of
 
@@ -39,6 +39,11 @@ def test_mhar(form, memory, monkeypatch):
 def test_coordinate(form):
     region = region_of(form)
     assert disagreement(region, Coordinate.on(region), leg(67, 3, 7)) < 1e-9
+
+
+@pytest.mark.parametrize("form", [form for form in FORMS if form != "large dense"])
+def test_dikin(form):
+    assert disagreement(region_of(form), Dikin.on(body_of(form)), leg(3, 2, 1)) < 1e-7
 
 
 def test_a_long_coordinate_leg_is_refreshed_between_launches(cupy):

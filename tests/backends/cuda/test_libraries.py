@@ -60,7 +60,7 @@ def test_every_kernel_compiles_within_its_resources(architecture, record_propert
         "play_float",
         "play_double",
     }
-    assert {"anneal_float", "anneal_double"} <= set(resources)
+    assert {"anneal_float", "anneal_double", "lanes_factorise", "settle"} <= set(resources)
     for registers, shared, spilled in resources.values():
         assert registers * 256 <= 65536 and shared <= 1024 and spilled == 0
 

@@ -1,0 +1,82 @@
+"""Very large sparse bodies that are not round: `md.sample(P, 256)`, everything included.
+
+Name some bodies to run only those. Each runs in a process of its own, with its columns shuffled.
+"""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from measure import DATA, begin, report, run_measured
+from scipy import stats
+
+import mhar_dist as md
+
+sys.path.append(str(Path(__file__).parents[1]))
+from tests import large_bodies
+
+# The full size, and the one with a tenth of the variables.
+SIZES = {
+    "ranked": (100_000, 10_000),
+    "storage": (8760, 876),
+    "transport": (300, 95),
+    "community": (600, 60),
+}
+# Minutes allowed, and CRHMC's published core-seconds for an effective sample.
+PROGRAMS = {"cre_a": (3, 2.22), "woodw": (3, 2.07), "80bau3b": (3, 11.9), "ken_18": (60, 1616)}
+
+
+def run_one(name: str, size: int) -> dict:
+    if name in PROGRAMS:
+        body = md.read(DATA / f"psm_mat/large/lp_{name}.mat"), None
+    elif name == "community":
+        body = large_bodies.community(md.read(DATA / "metabolic/bigg/e_coli_core.xml.gz"), size)
+    else:
+        body = getattr(large_bodies, name)(size)
+    polytope, reference = large_bodies.shuffled(*body)
+    began = time.perf_counter()
+    run = md.sample(polytope, 256, seed=0, clip=1e7 if name in PROGRAMS else None)
+    found = {"seconds": time.perf_counter() - began, "ess": run.min_ess}
+    found["what"] = (
+        f"{run.method}, thin {run.thin}, ESS {run.min_ess:.0f}, converged: {run.converged}"
+    )
+    if reference:
+        errors = [
+            e.mean(axis=1) for e in large_bodies.moment_errors(np.asarray(run.samples), reference)
+        ]
+        found["errors"] = [abs(e.mean()) / stats.sem(e) for e in errors]
+    return found
+
+
+def measured(name: str, size: int) -> tuple[dict, float]:
+    _, peak, output = run_measured([sys.executable, __file__, "--one", name, str(size)])
+    return json.loads(output), peak
+
+
+def main(names: list[str]) -> None:
+    begin("Bodies that are not round")
+    measured("ranked", 3000)  # compiles
+    for name in names:
+        size, tenth = SIZES.get(name, (0, 0))
+        minutes, published = PROGRAMS.get(name, (10, None))
+        found, peak = measured(name, size)
+        report(f"{name}, {found['what']}", found["seconds"], "s", most=60 * minutes)
+        report("  peak memory", peak / 1e9, "GB", most=6)
+        for moment, error in zip(("means", "variances"), found.get("errors", ()), strict=False):
+            report(f"  {moment}, over all variables", error, "errors off", most=4)
+        if published:
+            what = f"  CRHMC's published figure is {published}; ours, on two cores"
+            report(what, 2 * found["seconds"] / found["ess"], "core-seconds an effective sample")
+        else:
+            small, small_peak = measured(name, tenth)
+            report("  time", found["seconds"] / small["seconds"], "times a tenth's", most=30)
+            report("  memory", peak / small_peak, "times a tenth's", most=15)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--one"]:
+        print(json.dumps(run_one(sys.argv[2], int(sys.argv[3]))))
+    else:
+        main(sys.argv[1:] or [*SIZES, *PROGRAMS])

@@ -1,0 +1,171 @@
+"""The Dikin walk on the CPU. `contract.Ellipsoids` defines a step."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.prepared.region import Region
+from ...linear.panels import WIDEST_PANEL, Panels
+from ...runtime.compiled import inline, kernel, routine
+from ...steps.leg import Leg
+from ..contract import LEAST_OFFSET, MOST_ENERGY_ERROR, Ellipsoids
+from .offsets import draw_offsets, turn_offsets
+from .panels import factorise, solve
+from .philox import Key, uniform
+from .products import Packed, multiply, pack
+from .simd import LANES, Lanes, Pointer, address, fma, load, minimum, select, splat, store
+from .tiles import Steps, aligned_zeros, as_tiles, keep, leg_steps
+
+
+class Tables(NamedTuple):
+    lift: Packed
+    places: np.ndarray
+    E: Packed
+    transposed: Packed
+    limits: np.ndarray
+    walls: Packed
+    panels: Panels
+    assembly: Packed
+    reflections: int
+    spread: float
+
+
+class Scratch(NamedTuple):
+    """Tiles, for each variable, wall, equality and entry of the factor."""
+
+    z: np.ndarray
+    proposal: np.ndarray
+    variances: np.ndarray
+    offsets: np.ndarray
+    rates: np.ndarray  # how fast an offset falls with z, and then where it would fall to
+    multipliers: np.ndarray
+    factor: np.ndarray
+    least: np.ndarray
+    places: np.ndarray
+
+
+@routine
+def _aim(tables: Tables, scratch: Scratch, z: Pointer, offsets: Pointer) -> None:
+    """Each variable's reflection and variance, as they would be without the equalities."""
+    limits, starts = address(tables.walls.data, 0), address(tables.walls.indptr, 0)
+    rates, variances = address(scratch.rates, 0), address(scratch.variances, 0)
+    proposal = address(scratch.proposal, 0)
+    for j in range(tables.walls.rows):
+        value, precision, pull = load(z, j), splat(0.0), splat(0.0)
+        for wall in range(starts[j], starts[j + 1]):
+            offset = load(offsets, wall)
+            rate = (offset + 1.0) / (limits[wall] - value)
+            store(rates, wall, rate)
+            precision, pull = fma(rate, rate, precision), fma(rate, offset, pull)
+        variance = 1.0 / precision
+        store(variances, j, variance)
+        store(proposal, j, fma(pull + pull, variance, value))
+
+
+@routine
+def _hold(tables: Tables, scratch: Scratch, point: Pointer) -> None:
+    """The least change, by the variances, that puts a point on the equalities."""
+    multipliers, variances = address(scratch.multipliers, 0), address(scratch.variances, 0)
+    multiply(tables.E, point, multipliers, 1, 1)
+    solve(tables.panels, address(scratch.factor, 0), multipliers)
+    columns = tables.transposed
+    weights, rows, starts = (
+        address(columns.data, 0),
+        address(columns.indices, 0),
+        address(columns.indptr, 0),
+    )
+    for j in range(columns.rows):
+        force = splat(0.0)
+        for entry in range(starts[j], starts[j + 1]):
+            force = fma(weights[entry], load(multipliers, rows[entry]), force)
+        store(point, j, load(point, j) - force * load(variances, j))
+
+
+@inline
+def _is_within(tables: Tables, point: Pointer) -> Lanes:
+    size, inside = tables.walls.rows, splat(0.0) == 0.0
+    lower, upper = address(tables.limits, 0), address(tables.limits, size)
+    for j in range(size):
+        inside &= (lower[j] < load(point, j)) & (load(point, j) < upper[j])
+    return inside
+
+
+@inline
+def _take(chosen: Lanes, source: Pointer, target: Pointer, rows: int) -> None:
+    for row in range(rows):
+        store(target, row, select(chosen, load(source, row), load(target, row)))
+
+
+@routine
+def _reflect(tables: Tables, scratch: Scratch, spread: Lanes) -> None:
+    z, proposal = address(scratch.z, 0), address(scratch.proposal, 0)
+    offsets, rates = address(scratch.offsets, 0), address(scratch.rates, 0)
+    factor, starts = address(scratch.factor, 0), address(tables.walls.indptr, 0)
+    _aim(tables, scratch, z, offsets)
+    multiply(tables.assembly, address(scratch.variances, 0), factor, 1, 1)
+    factorise(tables.panels, factor, address(scratch.places, 0), address(scratch.least, 0))
+    _hold(tables, scratch, proposal)
+    energy, sound = splat(0.0), _is_within(tables, proposal)
+    for j in range(tables.walls.rows):
+        change = load(proposal, j) - load(z, j)
+        for wall in range(starts[j], starts[j + 1]):
+            old = load(offsets, wall)
+            new = old - change * load(rates, wall)
+            store(rates, wall, new)
+            energy, sound = fma(new - old, new + old, energy), sound & (new > LEAST_OFFSET)
+    allowed = spread * spread * (2 * MOST_ENERGY_ERROR)
+    sound &= energy * energy < allowed * allowed
+    _take(sound, proposal, z, tables.walls.rows)
+    _take(sound, rates, offsets, tables.walls.columns)
+
+
+@routine
+def _step(tables: Tables, scratch: Scratch, key: Key, walks: Lanes, step: int) -> None:
+    z, proposal = address(scratch.z, 0), address(scratch.proposal, 0)
+    offsets, count = address(scratch.offsets, 0), tables.walls.columns
+    spread = minimum(fma(uniform(key, walks, step), 5.0, 0.15), 1.0) * tables.spread
+    draw_offsets(offsets, count, spread, key, walks, step)
+    for reflection in range(tables.reflections):
+        if reflection:
+            turn_offsets(offsets, count, spread, key, walks, step, reflection)
+        _reflect(tables, scratch, spread)
+    for j in range(tables.walls.rows):
+        store(proposal, j, load(z, j))
+    _hold(tables, scratch, proposal)
+    _take(_is_within(tables, proposal), proposal, z, tables.walls.rows)
+
+
+@kernel
+def _wander(tables: Tables, states: np.ndarray, steps: Steps, scratch: Scratch) -> None:
+    key, stride, z = address(steps.key, 0), states.shape[1] * LANES, address(scratch.z, 0)
+    for tile in range(len(states)):
+        y, walks = address(states, tile * stride), load(address(steps.walks, 0), tile)
+        multiply(tables.lift, y, z, 1, 1)
+        for draw in range(steps.out.shape[1]):
+            start = steps.step + draw * steps.thin
+            for step in range(start, start + steps.thin):
+                _step(tables, scratch, key, walks, step)
+            for j in range(len(tables.places)):
+                store(y, j, load(z, tables.places[j]))
+            keep(steps.out, draw, y, tile)
+
+
+class DikinKernel:
+    """A state is its tiles of y, and scratch that would be too large to make anew for each leg."""
+
+    def __init__(self, region: Region, ellipsoids: Ellipsoids) -> None:
+        e = ellipsoids
+        geometry = pack(e.lift), e.places, pack(e.E), pack(e.E.T), e.limits, pack(e.walls)
+        self._tables = Tables(*geometry, e.panels, pack(e.assembly), e.reflections, e.spread)
+
+    def place(self, points: np.ndarray) -> tuple[np.ndarray, Scratch]:
+        (count, size), walls = self._tables.E[:2], self._tables.walls.columns + 3
+        heights = size, size, size, walls, walls, count, self._tables.assembly.rows, WIDEST_PANEL
+        tiles = [aligned_zeros(height, LANES) for height in heights]
+        return as_tiles(points, points.shape[1]), Scratch._make([*tiles, np.zeros(count, np.int64)])
+
+    def advance(self, state: tuple[np.ndarray, Scratch], leg: Leg) -> Callable[[], np.ndarray]:
+        steps = leg_steps(leg, len(self._tables.places))
+        _wander(self._tables, state[0], steps, state[1])
+        return lambda: steps.out

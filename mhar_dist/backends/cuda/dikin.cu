@@ -1,0 +1,125 @@
+// The Dikin walk, on arrays shaped (entry, walk). contract.Ellipsoids defines a step. Each phase is
+// a kernel with as many threads as it can use; the factor and the checks have one for each walk.
+
+#define OWN(array) \
+    Lane<double> { array + walk, walk_count }
+#define THIS_WALK                                                    \
+    const i64 walk = (i64)blockIdx.x * blockDim.x + threadIdx.x;     \
+    if (walk >= walk_count) return
+#define PANEL_PARAMETERS                                                                     \
+    int panel_count, const i64 *firsts, const i64 *tops, const i64 *bases, const i64 *feeds, \
+        const int *panel_rows, const i64 *updates
+#define PANELS \
+    Panels { panel_count, firsts, tops, bases, feeds, panel_rows, updates }
+
+__device__ inline double lane_times(Sparse matrix, i64 row, Lane<double> vector) {
+    double total = 0;
+    for (i64 entry = matrix.indptr[row]; entry < matrix.indptr[row + 1]; ++entry)
+        total = fma(matrix.data[entry], vector[matrix.indices[entry]], total);
+    return total;
+}
+
+__device__ inline double step_spread(Stream stream, i64 step, double spread) {
+    const double share = fma(uniform(stream, step), 5.0, 0.15);
+    return (share < 1 ? share : 1.0) * spread;
+}
+
+// One thread for each entry of the product.
+extern "C" __global__ void lanes_multiply(int walk_count, i64 rows, SPARSE_PARAMETERS(m),
+                                          const double* source, double* target) {
+    const i64 entry = (i64)blockIdx.x * blockDim.x + threadIdx.x, walk = entry % walk_count;
+    if (entry >= rows * walk_count) return;
+    const Lane<double> vector = {const_cast<double*>(source) + walk, walk_count};
+    target[entry] = lane_times(SPARSE(m), entry / walk_count, vector);
+}
+
+// One thread for each wall of each walk. At reflection 0 offsets are drawn, and later turned.
+extern "C" __global__ void move_offsets(u32 key_low, u32 key_high, const u32* walks, i64 step,
+                                        int reflection, int walk_count, int walls, double widest,
+                                        double least_offset, double envelope, double* offsets) {
+    const i64 entry = (i64)blockIdx.x * blockDim.x + threadIdx.x;
+    if (entry >= (i64)walls * walk_count) return;
+    const Stream stream = {key_low, key_high, walks[entry % walk_count]};
+    const u32 wall = entry / walk_count;
+    const double spread = step_spread(stream, step, widest), variance = spread * spread;
+    if (reflection == 0) {
+        const double wider = 1 / (1 / variance - 2 * envelope);
+        for (int attempt = 0; attempt < 128; ++attempt) {
+            const Words w = philox(stream, step, OFFSET + attempt / 2, wall);
+            const double offset = normal(w.a, w.b, attempt % 2) * sqrt(wider) - wider;
+            const double chance = short_uniform(attempt % 2 ? w.d : w.c) * (offset + 1);
+            offsets[entry] = offset;
+            if (offset > least_offset && chance < exp(offset * fma(-envelope, offset, 1.0))) return;
+        }
+        return;
+    }
+    const Words w = philox(stream, step, TURN, reflection * ((walls + 3) / 4) + wall / 4);
+    const u32 word = wall % 4 < 2 ? (wall % 2 ? w.b : w.a) : (wall % 2 ? w.d : w.c);
+    const double bend = variance * fma(variance, -4.0, -2.0 / 3), old = offsets[entry];
+    const double centre = variance * (bend - fma(variance, 5.0 / 3, 1.0));
+    const double squeeze = fma(bend, old - centre, 1.0), image = centre - (old - centre) / squeeze;
+    const double gain = (old + 1) * exp((old - image) * (old + image) * (0.5 / variance));
+    if (image > least_offset && short_uniform(word) * squeeze * squeeze * (image + 1) < gain)
+        offsets[entry] = image;
+}
+
+// One thread for each variable of each walk: its reflection and variance, without the equalities.
+extern "C" __global__ void aim(int walk_count, int size, SPARSE_PARAMETERS(walls), const double* z,
+                               const double* offsets, double* rates, double* variances,
+                               double* proposal) {
+    const i64 entry = (i64)blockIdx.x * blockDim.x + threadIdx.x, j = entry / walk_count;
+    if (j >= size) return;
+    double precision = 0, pull = 0;
+    for (i64 wall = walls_indptr[j]; wall < walls_indptr[j + 1]; ++wall) {
+        const i64 place = wall * walk_count + entry % walk_count;
+        const double rate = rates[place] = (offsets[place] + 1) / (walls_data[wall] - z[entry]);
+        precision = fma(rate, rate, precision);
+        pull = fma(rate, offsets[place], pull);
+    }
+    variances[entry] = 1 / precision;
+    proposal[entry] = fma(pull + pull, 1 / precision, z[entry]);
+}
+
+extern "C" __global__ void lanes_factorise(int walk_count, PANEL_PARAMETERS, double lost_pivot,
+                                           double* factor, int* places, double* least) {
+    THIS_WALK;
+    factorise(PANELS, OWN(factor), Lane<int>{places + walk, walk_count}, OWN(least), lost_pivot);
+}
+
+extern "C" __global__ void lanes_solve(int walk_count, PANEL_PARAMETERS, double* factor,
+                                       double* multipliers) {
+    THIS_WALK;
+    solve(PANELS, OWN(factor), OWN(multipliers));
+}
+
+// One thread for each variable of each walk: the change that puts it on the equalities.
+extern "C" __global__ void hold(int walk_count, int size, SPARSE_PARAMETERS(et), double* multipliers,
+                                const double* variances, double* proposal) {
+    const i64 entry = (i64)blockIdx.x * blockDim.x + threadIdx.x, walk = entry % walk_count;
+    if (entry >= (i64)size * walk_count) return;
+    proposal[entry] -= lane_times(SPARSE(et), entry / walk_count, OWN(multipliers)) * variances[entry];
+}
+
+// Move the walks whose proposal passes every check. The last solve of a step moves no offsets.
+extern "C" __global__ void settle(u32 key_low, u32 key_high, const u32* walks, i64 step, int reflected,
+                                  int walk_count, int size, const double* limits,
+                                  SPARSE_PARAMETERS(walls), double widest, double least_offset,
+                                  double most_error, double* proposal, double* rates, double* z,
+                                  double* offsets) {
+    THIS_WALK;
+    const Lane<double> next = OWN(proposal), now = OWN(z), fallen = OWN(rates), old = OWN(offsets);
+    double energy = 0;
+    for (int j = 0; j < size; ++j) {
+        if (!(limits[j] < next[j] && next[j] < limits[size + j])) return;
+        for (i64 wall = walls_indptr[j]; reflected && wall < walls_indptr[j + 1]; ++wall) {
+            const double offset = fallen[wall] = old[wall] - (next[j] - now[j]) * fallen[wall];
+            if (!(offset > least_offset)) return;
+            energy = fma(offset - old[wall], offset + old[wall], energy);
+        }
+    }
+    const double spread = step_spread({key_low, key_high, walks[walk]}, step, widest);
+    const double allowed = spread * spread * 2 * most_error;
+    if (!(energy * energy < allowed * allowed)) return;
+    for (int j = 0; j < size; ++j) now[j] = next[j];
+    for (i64 wall = 0; reflected && wall < walls_indptr[size]; ++wall) old[wall] = fallen[wall];
+}

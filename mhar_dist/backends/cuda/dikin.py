@@ -1,0 +1,117 @@
+"""Launches of dikin.cu."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...geometry.prepared.region import Region
+from ...linear.cholesky import LOST_PIVOT
+from ...linear.panels import WIDEST_PANEL
+from ...steps.leg import Leg
+from ..contract import ENVELOPE, LEAST_OFFSET, MOST_ENERGY_ERROR, Ellipsoids
+from .device_kernel import DeviceKernel, State
+from .program import load_function
+
+_THREADS = 64
+_PHASES = (
+    "move_offsets",
+    "aim",
+    "lanes_multiply",
+    "lanes_factorise",
+    "lanes_solve",
+    "hold",
+    "settle",
+)
+
+
+class DikinKernel(DeviceKernel):
+    def __init__(self, region: Region, ellipsoids: Ellipsoids) -> None:
+        super().__init__(region)
+        self._shape = e = ellipsoids
+        self._functions = {name: load_function(name) for name in _PHASES}
+        back = sparse.eye_array(e.E.shape[1], format="csr")[e.places]
+        self._lift, self._back, self._E, self._Et, self._assembly, self._walls = (
+            self._upload_sparse(matrix)
+            for matrix in (e.lift, back, e.E, e.E.T, e.assembly, e.walls)
+        )
+        tables = (
+            self._upload(array, np.int32 if array is e.panels.rows else np.int64)
+            for array in e.panels
+        )
+        self._panels, self._limits = (
+            (np.int32(len(e.panels.firsts) - 1), *tables),
+            self._upload(e.limits),
+        )
+
+    def _allocate(self, state: State, extras: np.ndarray) -> None:
+        (count, size), walls = self._shape.E.shape, self._shape.walls.nnz
+        heights = {
+            "y": self._size,
+            "z": size,
+            "proposal": size,
+            "variances": size,
+            "offsets": walls,
+        }
+        heights |= {"rates": walls, "multipliers": count, "least": WIDEST_PANEL}
+        for name, height in (heights | {"factor": self._shape.assembly.shape[0]}).items():
+            setattr(state, name, self._cupy.zeros((height, state.walks)))
+        state.places = self._cupy.zeros((count, state.walks), np.int32)
+        self._cupy.copyto(state.y, state.points.T)
+
+    def _run(self, state: State, leg: Leg) -> Any:
+        kept = self._cupy.empty((leg.draws, self._size, state.walks))
+        self._product(state, self._lift, state.y, state.z)
+        for draw in range(leg.draws):
+            for step in range(leg.step + draw * leg.thin, leg.step + (draw + 1) * leg.thin):
+                self._step(state, (*map(np.uint32, leg.key), state.streams, np.int64(step)))
+            self._product(state, self._back, state.z, state.y)
+            self._cupy.copyto(kept[draw], state.y)
+        return self._cupy.ascontiguousarray(kept.transpose(2, 0, 1))
+
+    def _step(self, s: State, stream: tuple) -> None:
+        e, walks = self._shape, np.int32(s.walks)
+        size, walls = map(np.int32, e.walls.shape)
+        spread, least = np.float64(e.spread), np.float64(LEAST_OFFSET)
+
+        def hold_and_settle(reflected: bool) -> None:
+            self._product(s, self._E, s.proposal, s.multipliers)
+            self._launch("lanes_solve", s.walks, walks, *self._panels, s.factor, s.multipliers)
+            held = s.multipliers, s.variances, s.proposal
+            self._launch("hold", int(size) * s.walks, walks, size, *self._Et, *held)
+            checks = self._limits, *self._walls, spread, least, np.float64(MOST_ENERGY_ERROR)
+            moved = s.proposal, s.rates, s.z, s.offsets
+            self._launch(
+                "settle", s.walks, *stream, np.int32(reflected), walks, size, *checks, *moved
+            )
+
+        for reflection in map(np.int32, range(e.reflections)):
+            law = spread, least, np.float64(ENVELOPE)
+            self._launch(
+                "move_offsets",
+                int(walls) * s.walks,
+                *stream,
+                reflection,
+                walks,
+                walls,
+                *law,
+                s.offsets,
+            )
+            aimed = s.z, s.offsets, s.rates, s.variances, s.proposal
+            self._launch("aim", int(size) * s.walks, walks, size, *self._walls, *aimed)
+            self._product(s, self._assembly, s.variances, s.factor)
+            scratch = np.float64(LOST_PIVOT), s.factor, s.places, s.least
+            self._launch("lanes_factorise", s.walks, walks, *self._panels, *scratch)
+            hold_and_settle(True)
+        self._cupy.copyto(s.proposal, s.z)
+        hold_and_settle(False)
+
+    def _product(self, state: State, matrix: tuple, source: Any, target: Any) -> None:
+        shape = np.int32(state.walks), np.int64(target.shape[0])
+        self._launch(
+            "lanes_multiply", target.shape[0] * state.walks, *shape, *matrix, source, target
+        )
+
+    def _launch(self, name: str, threads: int, *arguments: Any) -> None:
+        if threads:
+            self._functions[name]((-(-threads // _THREADS),), (_THREADS,), arguments)

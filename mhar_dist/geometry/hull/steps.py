@@ -1,0 +1,107 @@
+"""The linear algebra of a Newton step toward the analytic centre."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from ...linear.cholesky import NormalEquations
+from ...linear.elimination import eliminate
+from ...linear.lifting import lifted
+from ...linear.matrices import factor_symmetric, is_dense, rescale
+from ...linear.pattern import fill_reducing_order
+from ...runtime.memory import machine_memory
+from ...text.progress import logger
+from ...text.wording import duration
+
+# Added to the diagonal so that dependent equalities can be factorised.
+_SHIFT = 1e-13
+# From this many variables, a factor whose pattern is worked out once is worth compiling.
+_LARGE = 2000
+# A variable without limits is held as if by one this far off.
+_FREE_REACH = 1e4
+_BYTES_PER_ENTRY = 600  # of a factor, with eight lanes of it in each of a few threads
+# A short run takes about this many factorisations in all lanes together.
+_SHORT_RUN, _LONG_HOURS = 30_000, 3.0
+
+Solver = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def most_entries() -> float:
+    return machine_memory() / _BYTES_PER_ENTRY
+
+
+def warn_if_long(equations: NormalEquations) -> None:
+    """As soon as the pattern is known, since preparation alone would then take long."""
+    if (hours := _SHORT_RUN * equations.work / 3.6e12) > _LONG_HOURS:
+        logger.warning(f"Even a short run on this body will take one core {duration(hours)} or so.")
+
+
+def solvers(
+    rows: sparse.csr_array, equalities: sparse.csr_array
+) -> Callable[[np.ndarray, np.ndarray], Solver]:
+    """Takes the weights of the variables and of the rows to a `_solver` for them."""
+
+    def afresh(diagonal: np.ndarray, weights: np.ndarray) -> Solver:
+        return _solver(diagonal, rescale(rows, np.sqrt(weights), None), equalities)
+
+    (count, size), stacked = rows.shape, sparse.vstack([rows, equalities], format="csr")
+    if size < _LARGE or not stacked.nnz or (count >= size and is_dense(rows)):
+        return afresh
+    independent = eliminate(equalities).rows
+    E = lifted(rows, equalities[independent]).E
+    if (order := fill_reducing_order(E, most_entries())) is None:
+        if fill_reducing_order(stacked.T.tocsr(), most_entries()) is None:
+            raise linalg.LinAlgError("no factor would fit")
+        return afresh
+    equations = NormalEquations(E[order])
+    warn_if_long(equations)
+
+    def on_pattern(diagonal: np.ndarray, weights: np.ndarray) -> Solver:
+        copies = np.zeros(E.shape[1] - size - count)
+        precision = np.r_[diagonal, weights, copies]
+        factor = equations.factor(1 / np.where(precision > 0, precision, _FREE_REACH**-2))
+
+        def solve(f: np.ndarray, g: np.ndarray) -> np.ndarray:
+            pull, target = (
+                np.r_[f, np.zeros(count), copies],
+                np.r_[np.zeros(count), g[independent], copies],
+            )
+            return factor.hold(factor.diagonal * pull, target[order])[:size]
+
+        return solve
+
+    return on_pattern
+
+
+def _products(matrix: sparse.csr_array) -> float:
+    """The work of forming ``matrix.T @ matrix``."""
+    return float((np.diff(matrix.indptr).astype(float) ** 2).sum())
+
+
+def _solver(diagonal: np.ndarray, rows: sparse.csr_array, equalities: sparse.csr_array) -> Solver:
+    """Solves ``(diag + rows' rows) x + equalities' v = f`` with ``equalities x = g``, for x."""
+    n, m, p = len(diagonal), rows.shape[0], equalities.shape[0]
+    if not m + p:
+        return lambda f, g: f / diagonal
+    if not p and m >= n and is_dense(rows):
+        dense = rows.toarray()
+        cholesky = linalg.cho_factor(dense.T @ dense + np.diag(diagonal))
+        return lambda f, g: linalg.cho_solve(cholesky, f)
+    stacked = sparse.csr_array(sparse.vstack([rows, equalities]))
+    if (diagonal > 0).all() and _products(sparse.csr_array(stacked.T)) <= _products(stacked) + n:
+        half = rescale(stacked, None, diagonal**-0.5)
+        schur = half @ half.T
+        lift = np.r_[np.ones(m), _SHIFT * schur.diagonal()[m:]]
+        factors = factor_symmetric(schur + sparse.diags_array(lift))
+
+        def solve(f: np.ndarray, g: np.ndarray) -> np.ndarray:
+            multipliers = factors.solve(stacked @ (f / diagonal) - np.r_[np.zeros(m), g])
+            return (f - multipliers @ stacked) / diagonal
+
+        return solve
+    lift = sparse.diags_array(-np.r_[np.ones(m), np.full(p, _SHIFT)])
+    saddle = sparse.block_array([[sparse.diags_array(diagonal), stacked.T], [stacked, lift]])
+    pivoted = splu(sparse.csc_array(saddle))
+    return lambda f, g: pivoted.solve(np.r_[f, np.zeros(m), g])[:n]

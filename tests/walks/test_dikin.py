@@ -1,0 +1,142 @@
+"""The Dikin walk on sparse bodies that are not round. benchmarks/unround.py has the full sizes."""
+
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+import mhar_dist as md
+from mhar_dist.backends import cpu
+from mhar_dist.entry import sample as sampling
+from mhar_dist.geometry.forms import choice
+from mhar_dist.steps.leg import Leg
+from mhar_dist.walks import Dikin
+from tests import large_bodies, reference
+from tests.bodies import FORMS, body_of
+from tests.laws import FALSE_ALARM, assert_feasible, departure, nudged, simplex
+
+KEY = (5, 6)
+
+
+@pytest.fixture
+def small(monkeypatch):
+    """Small bodies stay sparse, as large ones do."""
+    monkeypatch.setattr(choice, "_LEAST_SPARSE_DIMENSIONS", 0)
+    monkeypatch.setattr(choice, "_LEAST_FITTED_DIMENSIONS", 0)
+    monkeypatch.setattr(choice, "_FACTORISATIONS", 0)
+    monkeypatch.setattr(sampling, "_SLOWER", np.inf)
+
+
+def ellipsoids(body):
+    return Dikin.on(body).kernel(SimpleNamespace(dikin_kernel=lambda _, e: e), body.region)
+
+
+@pytest.mark.parametrize("form", [form for form in FORMS if form != "large dense"])
+def test_steps_follow_their_description(form):
+    body, walks = body_of(form), np.arange(11) + 40
+    shape, kernel = ellipsoids(body), Dikin.on(body).kernel(cpu, body.region)
+    start = np.zeros((len(walks), 1, body.region.size))
+    path = np.hstack([start, kernel.advance(kernel.place(start[:, 0]), Leg(KEY, walks, 9, 3, 1))()])
+    for walk, points in zip(walks, path, strict=True):
+        for taken in range(3):
+            z = reference.dikin_step(shape, shape.lift @ points[taken], KEY, walk, 9 + taken)
+            np.testing.assert_allclose(points[taken + 1], z[shape.places], atol=1e-4)
+
+
+@pytest.mark.parametrize(("jacobian", "accepted"), [(1, True), (0, False)])
+def test_a_twin_with_normal_offsets_leaves_the_uniform_law(jacobian, accepted):
+    body, random = md.prepare(md.cube(30))._prepared, np.random.default_rng(0)
+    shape, points = ellipsoids(body), random.uniform(-1, 1, (64, 3, 30))
+    step = body.frame.transform.data
+    for walk, index in enumerate(np.ndindex(points.shape[:2])):
+        z = shape.lift @ (points[index] / step)
+        z = reference.dikin_step(shape, z, KEY, walk, 0, jacobian)
+        points[index] = z[shape.places] * step
+    assert (departure(lambda x: (x.reshape(-1, 1) + 1) / 2, points) < 1) == accepted
+
+
+def test_ranked_variables_have_their_exact_law(small):
+    polytope, known = large_bodies.shuffled(*large_bodies.ranked(20))
+    run = md.sample(polytope, 128 * 4000, chains=128, seed=0)
+    draws = np.asarray(run.samples)[:, :, known.columns]
+
+    def uniforms(x):
+        return simplex(21).uniforms(np.diff(x, prepend=0, append=1).clip(0))
+
+    assert run.method == "dikin" and run._store.attributes["shaping"] == "fitted"
+    assert departure(uniforms, draws) < 1 < departure(uniforms, nudged(draws))
+
+
+def test_a_reservoir_has_its_moments_with_most_walls_only_checked(small):
+    polytope, known = large_bodies.shuffled(*large_bodies.storage(300, 12.0, 3.0))
+    run = md.sample(polytope, 64 * 40, chains=64, seed=0)
+    draws = np.asarray(run.samples)
+    assert_feasible(polytope, run.to_numpy())
+    assert (np.abs(run._store.read_inputs()["walk.walls"]) < 100).sum() < 1500
+
+    def worst(draws):
+        errors = np.hstack(large_bodies.moment_errors(draws, known))
+        allowed = stats.t.isf(FALSE_ALARM / (2 * errors.shape[1]), 63)
+        return (np.abs(errors.mean(axis=0)) / stats.sem(errors)).max() / allowed
+
+    assert worst(draws) < 1 < worst(0.9 * draws + 0.1 * draws.mean(axis=(0, 1)))
+
+
+def test_merged_and_fixed_fluxes_come_back(small, ecoli):
+    body = md.prepare(ecoli)
+    ours, dense = (md.sample(body, 64 * 300, m, chains=64, seed=0) for m in ("auto", "billiard"))
+    assert (ours.method, body._prepared.is_fitted, ours.dim) == ("dikin", True, 24)
+    assert_feasible(ecoli, ours.to_numpy())
+    a, b = (np.asarray(run.samples).mean(axis=1) for run in (ours, dense))
+    allowed = stats.t.isf(FALSE_ALARM / 190, 63) * np.hypot(stats.sem(a), stats.sem(b))
+    assert (np.abs(a.mean(axis=0) - b.mean(axis=0)) <= allowed).all()
+    assert (np.abs(1.1 * a.mean(axis=0) - b.mean(axis=0)) > allowed).any()
+    start = ours.to_numpy()[0]
+    with pytest.warns(md.ConvergenceWarning):
+        near = md.sample(body, 8, start=start, chains=8, thin=1, warmup=0, seed=0).to_numpy()
+    assert np.linalg.norm(near - start) < np.linalg.norm(ours.to_numpy()[8:16] - start)
+
+
+def test_draws_depend_on_neither_workers_nor_restarts(small, tcp_client, tmp_path):
+    body = md.prepare(large_bodies.ranked(40)[0])
+    expected = md.sample(body, 640, seed=3, workers=1).to_numpy()
+    md.sample(body, 200, seed=3, client=tcp_client, store=tmp_path)
+    assert np.array_equal(md.resume(tmp_path, 640, workers=2).to_numpy(), expected)
+
+
+def test_what_needs_a_round_body_gets_one(small):
+    polytope, known = large_bodies.ranked(12)
+    body = md.prepare(polytope)
+    volume = md.volume(body, seed=0)
+    assert (
+        body._prepared.is_fitted and abs(volume.log_volume - known.log_volume) < 4 * volume.stderr
+    )
+    assert md.sample(body, 100, target=md.Gaussian(), seed=0).method == "billiard"
+    assert md.chebyshev_center(body)[1] == pytest.approx(1 / (2 + 11 * np.sqrt(2)))
+
+
+@pytest.mark.parametrize(("slower", "sparse_walk"), [(1e9, True), (1e-9, False)])
+def test_a_slow_trial_is_followed_by_rounding(small, monkeypatch, slower, sparse_walk):
+    monkeypatch.setattr(sampling, "_SLOWER", slower)
+    assert (md.sample(large_bodies.ranked(12)[0], 100, seed=0).method == "dikin") == sparse_walk
+
+
+def test_a_large_body_stays_sparse(command, tmp_path):
+    n = 4000
+    text = "".join(f" c{i}: x{i} - x{i + 1} <= 0\n" for i in range(n - 1))
+    (tmp_path / "a.lp").write_text(f"Minimize\n x0\nSubject To\n{text} top: x{n - 1} <= 1\nEnd\n")
+    facts = json.loads(command("inspect", tmp_path / "a.lp", "--json")[1])
+    assert (facts["shaping"], facts["dim"]) == ("fitted", n) and facts["memory_bytes"] < 200 * n
+    assert "not round" in command("inspect", tmp_path / "a.lp")[1]
+
+
+def test_a_variable_in_every_row_is_walked_in_copies():
+    n = 3000
+    rows = sparse.hstack([sparse.eye_array(n), -np.ones((n, 1))])
+    run = md.sample(md.Polytope(rows, np.zeros(n), lb=0, ub=1), 128, "dikin", chains=16, seed=0)
+    draws = np.asarray(run.samples)
+    shares = (draws[:, :, :-1] / draws[:, :, -1:]).reshape(16, -1, 1)
+    assert run._store.read_inputs()["walk.lift"].shape[0] > 2 * n + 1
+    assert departure(lambda u: u, shares) < 1 < departure(lambda u: u, 0.98 * shares)
