@@ -1,5 +1,7 @@
 """Linear programs, by HiGHS."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import highspy
@@ -58,12 +60,20 @@ def _load(
     return highs
 
 
-def _run(highs: highspy.Highs, watched: bool) -> None:
-    """Python runs in the callback, so that Ctrl-C and the pulse can both stop a long solve."""
-    if watched:
-        for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-            event.subscribe(lambda _: pulse())
-    highs.run()
+def _run_watched(highs: highspy.Highs) -> None:
+    """In a thread, so that Ctrl-C and the pulse reach this one. HiGHS would swallow them."""
+    stop = threading.Event()
+    for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        event.subscribe(lambda call: call.interrupt(stop.is_set()))
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            solving = pool.submit(highs.run)
+            while not solving.done():
+                pulse()
+                wait([solving], timeout=0.2)
+            solving.result()
+        finally:
+            stop.set()
 
 
 def minimise(
@@ -81,7 +91,10 @@ def minimise(
         highs.setOptionValue(
             "simplex_iteration_limit", _PIVOTS_PER_LIMIT * sum(matrix.shape) + 1000
         )
-        _run(highs, watched=sum(matrix.shape) > _WATCHED_SIZE)
+        if sum(matrix.shape) > _WATCHED_SIZE:
+            _run_watched(highs)
+        else:
+            highs.run()
         status = highs.getModelStatus()
         if status == _Status.kOptimal:
             found = highs.getSolution()

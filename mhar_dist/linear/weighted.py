@@ -16,6 +16,8 @@ from .pattern import fill_reducing_order
 _BORNE_LOSS, _WORSE = 1e7, 100.0
 # A row is replaced if elimination leaves less than this of it.
 _LEAST_LEFT = 0.03
+# Short of this loss, recombined rows may make the factor only so many times larger.
+_HOPELESS_LOSS, _MOST_GROWTH = 1e11, 8
 
 
 class TooMuchFill(Exception):
@@ -27,20 +29,27 @@ class WeightedEqualities:
 
     def __init__(self, E: sparse.csr_array, most_entries: float) -> None:
         self._given, self._most_entries, self._borne = E, most_entries, _BORNE_LOSS
-        self.equations = self._ordered(E)
+        self.equations = _ordered(E, most_entries)
 
     def factor(self, variances: np.ndarray) -> Factor:
         factor = self.equations.factor(variances)
-        if factor.loss() > self._borne:
-            self.equations = self._ordered(_sharpened(self._given, np.sqrt(variances)))
+        if (loss := factor.loss()) > self._borne:
+            rows = _sharpened(self._given, np.sqrt(variances))
+            modest = min(self._most_entries, _MOST_GROWTH * len(factor.values))
+            try:
+                self.equations = _ordered(rows, modest)
+            except TooMuchFill:
+                if loss > _HOPELESS_LOSS:
+                    self.equations = _ordered(rows, self._most_entries)
             factor = self.equations.factor(variances)
             self._borne = max(_BORNE_LOSS, _WORSE * factor.loss())
         return factor
 
-    def _ordered(self, E: sparse.csr_array) -> NormalEquations:
-        if (order := fill_reducing_order(E, self._most_entries)) is None:
-            raise TooMuchFill
-        return NormalEquations(E[order])
+
+def _ordered(E: sparse.csr_array, most_entries: float) -> NormalEquations:
+    if (order := fill_reducing_order(E, most_entries)) is None:
+        raise TooMuchFill
+    return NormalEquations(E[order])
 
 
 def _sharpened(E: sparse.csr_array, widths: np.ndarray) -> sparse.csr_array:
