@@ -75,7 +75,7 @@ def knock_outs() -> None:
     random = np.random.default_rng(0)
     for name, given, _ in models():
         n, tally = len(given.lb), Counter()
-        for _ in range(int(np.clip(5e7 / n**2, 2, 100))):
+        for _ in range(int(np.clip(2e8 / n**2, 4, 100))):
             lost = random.choice(given.names, random.choice([1, 3, 10, min(300, n // 10)]))
             p = given.with_bounds(dict.fromkeys(lost.tolist(), (0, 0)))
             p = widened(p) if random.random() < 0.5 else p

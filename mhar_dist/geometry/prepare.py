@@ -70,10 +70,11 @@ def prepare_body(
         best = min(tries, key=lambda t: (-t.body.dim, t.is_doubtful), default=None)
         if best.may_be_a_face if best else isinstance(refusal, _FORGIVABLE):
             tell("allowing for a solver's tolerance")
-            with suppress(*_FORGIVABLE):
-                found = nearest_face(polytope)
-                if found and (best is None or _differs(found, polytope, best.body)):
-                    best = _prepare(found, rounding, any_shape, clip, tell)
+            for coarse in (False, True):
+                with suppress(*_FORGIVABLE):
+                    found = None if coarse and best else nearest_face(polytope, coarse)
+                    if found and (best is None or _differs(found, polytope, best.body)):
+                        best = _prepare(found, rounding, any_shape, clip, tell)
     if best is None:
         raise refusal
     return best.body

@@ -22,6 +22,7 @@ _JITTER = np.exp(2j * np.pi * np.random.default_rng(0).random(4096))
 # A pivot is at least this share of the largest entry in its row.
 _PIVOT_SHARE = 0.25
 _ENTRY_BYTES = 24
+_OPERATIONS_AT_ONCE = 10**8
 
 
 class _Rows(NamedTuple):
@@ -120,10 +121,11 @@ def _reduced(given: _Rows, order: np.ndarray, n: int) -> _Rows:
     starts, pivots = np.zeros(len(order) + 1, np.int64), np.full(len(order), -1)
     out, done = _Rows(*entries, starts, pivots, np.zeros(len(order))), 0
     while done < len(order):
-        room = max(len(out.values), len(given.values)) + n
-        require_memory(4 * _ENTRY_BYTES * room, f"Solving {len(order):,} equalities")
-        values, errors, columns = (np.pad(array, (0, room)) for array in out[:3])
-        out = _Rows(values, errors, columns, *out[3:])
+        if out.starts[done] + n >= len(out.values):
+            room = max(len(out.values), len(given.values)) + n
+            require_memory(4 * _ENTRY_BYTES * room, f"Solving {len(order):,} equalities")
+            values, errors, columns = (np.pad(array, (0, room)) for array in out[:3])
+            out = _Rows(values, errors, columns, *out[3:])
         done = _reduce(given, order, done, out, work)
         pulse()
     values, errors, columns = (array[: out.starts[-1]] for array in out[:3])
@@ -174,11 +176,12 @@ def _pivot_column(work: _Work, length: int) -> int:
 
 @kernel
 def _reduce(given: _Rows, order: np.ndarray, first: int, out: _Rows, work: _Work) -> int:
-    """Go on from row `first` for as long as `out` has room. The errors in `work` are absolute."""
+    """Go on from row `first` for a while, or until `out` is full. Errors in `work` are absolute."""
     values, errors, listed, owners, counts, support, heap = work
+    spent = 0
     for row in range(first, len(order)):
         end, length = out.starts[row], 0
-        if end + len(values) > len(out.values):
+        if end + len(values) > len(out.values) or spent > _OPERATIONS_AT_ONCE:
             return row
         for entry in range(given.starts[order[row]], given.starts[order[row] + 1]):
             j = support[length] = given.columns[entry]
@@ -201,6 +204,7 @@ def _reduce(given: _Rows, order: np.ndarray, first: int, out: _Rows, work: _Work
                 error = errors[j] - weight * factor_error - taken * (out.errors[entry] + jitter)
                 values[j] = _unless_cancelled(old - taken, old, error)
                 errors[j] = error if values[j] else 0j
+        spent += operations - 997 * row
         q = given.pivots[order[row]]
         q = out.pivots[row] = q if q >= 0 else _pivot_column(work, length)
         pivot, pivot_error = values[q], errors[q] * (1 / values[q])

@@ -9,6 +9,9 @@ from scipy.sparse.linalg import spilu
 from ..runtime.compiled import kernel
 from .matrices import compressed
 
+# Exact degrees give a somewhat smaller factor, but for a larger one than this they take minutes.
+_QUICK_ENTRIES = 8e6
+
 
 class Pattern(NamedTuple):
     """Column j of the factor has the ascending `rows` from ``starts[j]``, the first being j."""
@@ -32,21 +35,35 @@ def fill_reducing_order(E: sparse.csr_array, most_entries: float) -> np.ndarray 
     links = _links(E)
     # Rows that meet very many others come last anyway, and would make the search quadratic.
     crowded = np.diff(links.indptr) > max(64, 10 * np.sqrt(E.shape[0]))
-    order = np.flatnonzero(~crowded)
-    if len(order):
-        rest = links[order][:, order]
-        rest = sparse.csc_array(rest + sparse.diags_array(1e3 * rest.sum(axis=0)))
-        # SciPy offers its ordering only with a factorisation, so that one keeps next to nothing.
-        options = {"SymmetricMode": True}
-        trial = spilu(rest, 1.0, 1.0, None, "MMD_AT_PLUS_A", 0.0, 1, 1, options)
-        order = order[np.argsort(trial.perm_c)]
-    order = np.r_[order, np.flatnonzero(crowded)]
-    parents, counts = _tree(links[order][:, order], most_entries)
+    rest, last = np.flatnonzero(~crowded), np.flatnonzero(crowded)
+    for exact in (False, True) if len(rest) ** 2 > 2 * _QUICK_ENTRIES else (True,):
+        found = _by_degree(links[rest][:, rest]) if exact else _by_rough_degree(E[rest])
+        order = np.r_[rest[found], last]
+        parents, counts = _tree(links[order][:, order], max(most_entries, _QUICK_ENTRIES))
+        if counts.sum() > _QUICK_ENTRIES:
+            break
     if counts.sum() > most_entries:
         return None
     places = np.ones(len(order) + 1, np.int64)
     _postorder(parents, places, np.zeros(len(places), np.int64))
     return order[np.argsort(places[:-1])]
+
+
+def _by_degree(links: sparse.csr_array) -> np.ndarray:
+    """SciPy offers its orderings only with a factorisation, so that one keeps next to nothing."""
+    if not links.shape[0]:
+        return np.arange(0)
+    dominant = sparse.csc_array(links + sparse.diags_array(1e3 * links.sum(axis=0)))
+    options = {"SymmetricMode": True}
+    return np.argsort(spilu(dominant, 1.0, 1.0, None, "MMD_AT_PLUS_A", 0.0, 1, 1, options).perm_c)
+
+
+def _by_rough_degree(E: sparse.csr_array) -> np.ndarray:
+    """COLAMD orders for M'M, which with this square M is E E' once the other columns are gone."""
+    count, size = E.shape
+    blocks = [[1e9 * sparse.eye_array(count), None], [_ones(E).T, sparse.eye_array(size)]]
+    trial = spilu(sparse.block_array(blocks, format="csc"), 1.0, 1.0, None, "COLAMD", 0.0, 1, 1)
+    return np.argsort(trial.perm_c[:count])
 
 
 def find_pattern(E: sparse.csr_array) -> Pattern:
@@ -59,8 +76,12 @@ def find_pattern(E: sparse.csr_array) -> Pattern:
     return Pattern(rows, starts)
 
 
+def _ones(E: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(E.nnz), E.indices, E.indptr), E.shape)
+
+
 def _links(E: sparse.csr_array) -> sparse.csr_array:
-    ones = sparse.csr_array((np.ones(E.nnz), E.indices, E.indptr), E.shape)
+    ones = _ones(E)
     return sparse.csr_array(ones @ ones.T + sparse.eye_array(E.shape[0]))
 
 

@@ -1,7 +1,6 @@
 """Linear programs, by HiGHS."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import highspy
@@ -65,15 +64,16 @@ def _run_watched(highs: highspy.Highs) -> None:
     stop = threading.Event()
     for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
         event.subscribe(lambda call: call.interrupt(stop.is_set()))
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            solving = pool.submit(highs.run)
-            while not solving.done():
-                pulse()
-                wait([solving], timeout=0.2)
-            solving.result()
-        finally:
-            stop.set()
+    # Its presolve hears of no interrupt and can take minutes, so nothing waits long for it.
+    solver = threading.Thread(target=highs.run, name="mhar-dist program", daemon=True)
+    solver.start()
+    try:
+        while solver.is_alive():
+            pulse()
+            solver.join(0.2)
+    finally:
+        stop.set()
+        solver.join(1.0)
 
 
 def minimise(

@@ -9,6 +9,7 @@ from scipy import sparse
 
 import mhar_dist as md
 from mhar_dist.entry import unstarted
+from mhar_dist.geometry.hull import steps
 from mhar_dist.linear.programs import minimise
 from mhar_dist.runtime.pulse import listening
 
@@ -73,3 +74,17 @@ def test_a_long_linear_program_can_be_interrupted():
     with listening(interrupt), pytest.raises(KeyboardInterrupt):
         minimise(-np.random.default_rng(0).random(n), rows, limits, limits)
     assert len(calls) == 1
+
+
+def test_a_body_that_would_take_days_says_so_before_any_factorisation(caplog, monkeypatch):
+    n, random = 50_000, np.random.default_rng(0)
+    places = random.integers(n // 2, size=4 * n), np.repeat(np.arange(n), 4)
+    rows = sparse.csr_array((random.normal(size=4 * n), places), (n // 2, n))
+    monkeypatch.setattr(steps, "machine_memory", lambda: 16e9)
+
+    def stop_once_told():
+        if "may take days" in caplog.text:
+            raise KeyboardInterrupt
+
+    with listening(stop_once_told), pytest.raises(KeyboardInterrupt):
+        md.prepare(md.Polytope(A_eq=rows, b_eq=rows @ random.random(n), lb=0, ub=1))

@@ -94,7 +94,7 @@ def _propagate(
         factor = equalities.factor(1 / sites.precision)
         mean = factor.hold(factor.diagonal * sites.pull)
         # The origin follows the Gaussian's mean as far as it can while staying well inside.
-        shift = mean * min(1.0, 0.7 / (mean / (limits - origin)).max())
+        shift = mean * (0.7 / max(0.7, (mean / (limits - origin)).max()))
         origin, mean, sites = origin + shift, mean - shift, sites.about(shift)
     if not np.isfinite(change).all():
         raise too_ill_conditioned("round the body")

@@ -44,8 +44,8 @@ class Ellipsoid:
 
     def reach(self, y: np.ndarray) -> float:
         """The multiple of y that meets the boundary."""
-        with np.errstate(divide="ignore"):
-            return float(1 / ((self.rows @ y) / self.limits).max(initial=0.0))
+        gauge = float(((self.rows @ y) / self.limits).max(initial=0.0))
+        return 1 / gauge if gauge else np.inf  # the maximum may be a negative zero
 
 
 def _triangular_factor(rows: np.ndarray, scale: np.ndarray) -> np.ndarray:

@@ -49,15 +49,22 @@ def loosened_to(p: Polytope, x: np.ndarray, held: np.ndarray) -> tuple[Polytope 
     return (p._frozen(**changes) if moved else p), moved
 
 
-def without_specks(p: Polytope) -> tuple[Polytope, list[str]]:
-    """With zero for the demands that are next to nothing, also beside the other limits."""
+def without_specks(p: Polytope, coarse: bool) -> tuple[Polytope, list[str]]:
+    """With zero for the demands that are next to nothing, also beside the other limits.
+
+    `coarse` takes in all that a solver may give for zero, of either sign, if it looks computed.
+    """
     sizes = np.abs(np.r_[p.lb, p.ub, p.b_ub, p.b_eq])
-    least = _SPECK * min(1.0, sizes[np.isfinite(sizes)].max(initial=0.0))
+    unit = min(1.0, sizes[np.isfinite(sizes)].max(initial=0.0))
     changes: dict[str, np.ndarray] = {}
     moved: list[str] = []
     for name, sign in (("lb", 1), ("ub", -1), ("b_ub", -1)):
         stated = getattr(p, name)
-        specks = (sign * stated > 0) & (sign * stated <= least)
+        demands = sign * stated
+        specks = (demands > 0) & (demands <= _SPECK * unit)
+        if coarse:
+            near = (demands >= -_SPECK * unit) & (demands <= _MISS * unit)
+            specks[near] |= look_computed(stated[near])
         changes[name], moved = np.where(specks, 0.0, stated), moved + _labels(p, name, specks)
     return (p._frozen(**changes) if moved else p), moved
 

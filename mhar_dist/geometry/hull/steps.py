@@ -49,14 +49,22 @@ def solvers(
     (count, size), stacked = rows.shape, sparse.vstack([rows, equalities], format="csr")
     if size < _LARGE or not stacked.nnz or (count >= size and is_dense(rows)):
         return afresh
-    independent = eliminate(equalities).rows
-    E = lifted(rows, equalities[independent]).E
+    # Elimination fills in as a factor does, so what it will cost is found out first.
+    E = lifted(rows, equalities).E
     if (order := fill_reducing_order(E, most_entries())) is None:
         if fill_reducing_order(stacked.T.tocsr(), most_entries()) is None:
+            logger.warning(
+                "The constraints are so interlinked that no sparse factor of them fits in memory. "
+                "Preparing this body may take days, and may end in a refusal."
+            )
             raise linalg.LinAlgError("no factor would fit")
         return afresh
-    equations = NormalEquations(E[order])
-    warn_if_long(equations)
+    warn_if_long(equations := NormalEquations(E[order]))
+    if len(independent := np.sort(eliminate(equalities).rows)) < equalities.shape[0]:
+        E = lifted(rows, equalities[independent]).E
+        if (order := fill_reducing_order(E, most_entries())) is None:
+            return afresh
+        equations = NormalEquations(E[order])
 
     def on_pattern(diagonal: np.ndarray, weights: np.ndarray) -> Solver:
         copies = np.zeros(E.shape[1] - size - count)

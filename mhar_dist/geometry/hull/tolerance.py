@@ -38,9 +38,11 @@ class Face:
         return cls(system, np.zeros_like(system.sides), [])
 
 
-def nearest_face(polytope: Polytope) -> Face | None:
+def nearest_face(polytope: Polytope, coarse: bool) -> Face | None:
     """None if no limit is closed in on, or if the set is empty beyond the tolerance."""
-    polytope, specks = without_specks(polytope)
+    polytope, specks = without_specks(polytope, coarse)
+    if coarse and not specks:
+        return None
     system = build_system(polytope, crossing=MOST_MISS)
     if (found := _close_limits(system)) is None:
         return None
@@ -59,8 +61,10 @@ def nearest_face(polytope: Polytope) -> Face | None:
     notes = []
     if moved:
         notes.append(
-            f"No point quite meets {listing(moved)}. That is within a solver's tolerance, so it "
-            "was loosened to the nearest value that can be met."
+            f"{listing(moved)} is within a solver's tolerance of 0, and was taken as 0."
+            if coarse and moved == specks
+            else f"No point quite meets {listing(moved)}. That is within a solver's tolerance, so "
+            "it was loosened to the nearest value that can be met."
         )
     elif (np.abs(slacks) > _ROUNDING * sizes).any():
         notes.append(

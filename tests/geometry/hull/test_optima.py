@@ -41,7 +41,7 @@ def sampled(p):
         body = md.prepare(p)
     x = md.sample(body, 16, "mhar", chains=8, thin=20, warmup=0, seed=0).to_numpy()
     assert_feasible(body.polytope, x)
-    assert np.allclose(body.polytope.lb, p.lb, 1e-6, 1e-9)
+    assert np.allclose(body.polytope.lb, p.lb, 1e-6, 1e-7)
     assert np.allclose(body.polytope.ub, p.ub, 1e-6, 1e-9)
     return body.dim
 
@@ -77,10 +77,15 @@ def test_a_real_miss_stays_empty(ecoli, least):
         md.prepare(held(ecoli, least))
 
 
-@pytest.mark.parametrize("speck", [3.1e-17, 2.7e-13, 4.4e-10])
+@pytest.mark.parametrize("speck", [-7.23765e-16, 3.1e-17, 2.7e-13, 4.4e-10, 3.62202e-8])
 def test_a_maximum_of_zero_with_a_solvers_error(ecoli, speck):
     lethal = ecoli.with_bounds({"GLNS": (0, 0)})
     assert sampled(held(lethal, speck)) == sampled(lethal)
+
+
+def test_a_negative_speck_that_leaves_only_a_sliver(ecoli):
+    lethal = ecoli.with_bounds(dict.fromkeys(["EX_for_e", "EX_fum_e", "NADH16"], (0, 0)))
+    assert sampled(held(lethal, -9.90442272102e-17)) == sampled(lethal) == 13
 
 
 def test_a_maximum_just_above_its_own_bound():
