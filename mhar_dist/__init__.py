@@ -1,4 +1,4 @@
-"""Uniform samples and volumes of convex polytopes, on a laptop or a Dask cluster.
+"""Samples, volumes and integrals of convex polytopes, on a laptop or a Dask cluster.
 
 The names in ``__all__`` are the public interface. Every submodule is private.
 """
@@ -21,7 +21,11 @@ from .runtime.version import __version__ as __version__
 # Loaded on first use, so that `mhar-dist --help` waits for neither NumPy nor Dask.
 _HOMES = {
     "Body": "body",
+    "Dirichlet": "targets.dirichlet",
+    "Exponential": "targets.exponential",
     "Gaussian": "targets.gaussian",
+    "LogDensity": "targets.log_density",
+    "Measurements": "targets.measurements",
     "Polytope": "polytope",
     "Run": "results.run",
     "Volume": "results.volume",
@@ -52,7 +56,11 @@ if _TYPE_CHECKING:
     from .results.run import Run
     from .results.volume import Volume
     from .shapes import birkhoff, cube, simplex
+    from .targets.dirichlet import Dirichlet
+    from .targets.exponential import Exponential
     from .targets.gaussian import Gaussian
+    from .targets.log_density import LogDensity
+    from .targets.measurements import Measurements
 else:
 
     def __getattr__(name: str) -> object:
@@ -67,9 +75,13 @@ else:
 __all__ = [
     "Body",
     "ConvergenceWarning",
+    "Dirichlet",
     "EmptyPolytopeError",
+    "Exponential",
     "Gaussian",
     "InputError",
+    "LogDensity",
+    "Measurements",
     "Polytope",
     "PolytopeError",
     "PolytopeWarning",

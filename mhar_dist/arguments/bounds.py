@@ -1,15 +1,13 @@
 """New bounds for variables that are given by name."""
 
 from collections.abc import Mapping
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from .arrays import as_bound
-
-_SUGGESTIONS = 4
+from .names import position_of
 
 
 def changed_bounds(
@@ -21,24 +19,15 @@ def changed_bounds(
     positions = {name: j for j, name in enumerate(names)}
     changed = {}
     for key, pair in changes.items():
-        if (name := str(key)) not in positions:
-            raise InputError(f"There is no variable {name!r}{_nearest(name, names)}")
+        j = position_of(name := str(key), positions)
         if not isinstance(pair, tuple | list | np.ndarray) or np.shape(np.array(pair, object)) != (
             2,
         ):
             raise InputError(f"The bounds of {name} must be a pair (low, high), not {pair!r}")
-        j, (low, high) = positions[name], pair
+        low, high = pair
         lower = lb[j] if low is None else as_bound([low], f"The lower bound of {name}", -np.inf)[0]
         upper = ub[j] if high is None else as_bound([high], f"The upper bound of {name}", np.inf)[0]
         if lower > upper and low is not None and high is not None:
             raise InputError(f"The lower bound of {name}, {lower:g}, is above the upper, {upper:g}")
         changed[j] = lower, upper
     return changed
-
-
-def _nearest(name: str, names: list[str]) -> str:
-    folded = {other.lower(): other for other in names}
-    close = get_close_matches(name.lower(), folded, _SUGGESTIONS)
-    close += [other for other in folded if name.lower() in other and other not in close]
-    close = close or get_close_matches(name.lower(), folded, _SUGGESTIONS, cutoff=0)
-    return "; the nearest names are " + ", ".join(folded[other] for other in close[:_SUGGESTIONS])

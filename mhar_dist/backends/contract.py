@@ -37,6 +37,10 @@ class Table:
     only the walls' values, in the type of `limits`. The position is then rebuilt in float64, and
     the walk stays put if that breaks any row of the region or the flight needed over `cap` bounces.
 
+    A target with precision h and pull g on each axis is flown with the greatest precision p, and a
+    force ``g + (p - h) y + sqrt(p - h) n`` from further normals n, projected. That is a Gibbs step
+    for an auxiliary Gaussian, given which the target is round.
+
     Attributes
     ----------
     walls : the rows of the region that reflect; the box, if any, comes first and whole
@@ -44,6 +48,7 @@ class Table:
     gram : (walls, walls) products of the projected rows, or None to work each row out when hit
     mirrors : 2 over the diagonal of `gram`
     mean, mean_values : the Gaussian's centre, and the walls' values there
+    forces : (2, size), g and p - h; empty for a round Gaussian or the uniform law
     """
 
     walls: np.ndarray
@@ -53,6 +58,7 @@ class Table:
     cap: int
     mean: np.ndarray
     mean_values: np.ndarray
+    forces: np.ndarray
 
 
 class Schedule(NamedTuple):
@@ -74,7 +80,7 @@ TALLIES = 2
 
 @dataclass(frozen=True, eq=False)
 class Ellipsoids:
-    """What the Dikin walk moves among: ``z = lift @ y`` within `limits`, with ``E @ z = 0``.
+    """What the Dikin walk moves among: ``z = lift @ y`` within `limits`, with ``E @ z = sides``.
 
     Each wall has a gauge, and an offset d which is its slack over that gauge, less one. Offsets
     have the density ``exp(-d^2 / (2 s^2)) / (1 + d)`` above LEAST_OFFSET. A step takes s to be
@@ -88,12 +94,20 @@ class Ellipsoids:
        and accepts by its own uniform. With ``b = -2/3 s^2 (1 + 6 s^2)`` and
        ``c = s^2 (b - 1 - 5/3 s^2)`` the density is its own image up to fifth order.
 
+    A target gives variables Gaussian factors, which join the squares in 1. A wall with the power a
+    and the weight k has offsets of density ``exp(a d - k d^2 / (2 s^2)) / (1 + d)^(1 + a)``. Its
+    image has ``b = -2/3 u (1 + 6 u)`` and ``c = v (b - 1 - 5/3 u)``, with ``v = s^2 / k`` and
+    ``u = (1 + a) v``.
+
     A last solve puts z back on the equalities, unless that would break a limit.
 
     Attributes
     ----------
     places : where each coordinate of y stands in z
     walls : (variables, walls), each wall's limit in its variable's row
+    weights, powers : for each wall
+    gaussians : (2, variables), each one's precision and pull
+    origin : z at the region's origin, which is not zero where y counts from a pole
     assembly : takes the variables' variances to the entries of `panels`
     """
 
@@ -105,6 +119,27 @@ class Ellipsoids:
     panels: Panels
     assembly: sparse.csr_array
     reflections: int
+    spread: float
+    sides: np.ndarray
+    weights: np.ndarray
+    powers: np.ndarray
+    gaussians: np.ndarray
+    origin: np.ndarray
+
+    def tempered(self, leg: Leg) -> "Pulls":
+        own, powers = np.zeros(len(self.origin)), leg.heat * self.powers
+        own[self.places] = leg.precision
+        precision, pull = leg.heat * self.gaussians + [own, own * self.origin]
+        return Pulls(self.weights, powers, precision, pull, self.spread * leg.stride)
+
+
+class Pulls(NamedTuple):
+    """What of `Ellipsoids` depends on the leg."""
+
+    weights: np.ndarray
+    powers: np.ndarray
+    precision: np.ndarray
+    pull: np.ndarray
     spread: float
 
 

@@ -114,6 +114,16 @@ input_options = together(
     click.option("--clip", type=float, metavar="B", help="Box unbounded variables in [-B, B]."),
     _gathering_input,
 )
+target_options = together(
+    click.option(
+        "--tilt", type=float, metavar="BETA", help="Weight by exp(BETA times the file's objective)."
+    ),
+    click.option(
+        "--measurements",
+        metavar="FILE",
+        help="Weight by the fit to a table of name, value and sd.",
+    ),
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed_option = count_option(
     "--seed", help="Seed of all random streams. Default: drawn and recorded."

@@ -8,7 +8,7 @@ import click
 from ..errors import InputError
 from . import flags
 from .results import print_result
-from .source import load_input
+from .source import load_input, load_targets
 
 
 def _point(text: str) -> list[float]:
@@ -20,6 +20,7 @@ def _point(text: str) -> list[float]:
 
 @click.command(epilog=flags.INPUT_HELP)
 @flags.input_options
+@flags.target_options
 @flags.length_options
 @flags.max_time_option
 @flags.store_option
@@ -36,8 +37,15 @@ def _point(text: str) -> list[float]:
 @flags.cluster_options
 @flags.device_option
 @flags.json_option
-def sample(given: flags.Input, start: str | None, as_json: bool, **settings: Any) -> None:
-    """Draw uniform samples from INPUT.
+def sample(
+    given: flags.Input,
+    start: str | None,
+    tilt: float | None,
+    measurements: str | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Draw samples from INPUT: uniform, or by --tilt and --measurements.
 
     Give -n or --ess, and -o to keep them: mhar-dist sample model.xml --ess 1000 -o run.zarr
     """
@@ -46,5 +54,6 @@ def sample(given: flags.Input, start: str | None, as_json: bool, **settings: Any
     if settings["store"] is None and sys.stderr.isatty():
         click.echo("Without -o the samples are not saved.", err=True)
     point = None if start is None else _point(start)
-    run = draw(load_input(given), start=point, **settings)
+    polytope = load_input(given)
+    run = draw(polytope, target=load_targets(polytope, tilt, measurements), start=point, **settings)
     print_result(run, as_json)

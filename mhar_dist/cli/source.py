@@ -1,10 +1,11 @@
-"""INPUT on the command line: a file or a shape."""
+"""INPUT on the command line: a file or a shape, and the targets that flags put on it."""
 
 from __future__ import annotations
 
+import math
 import os
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from .flags import Input, whole_number
@@ -48,3 +49,20 @@ def _as_given(source: str, relax: bool, model: str | None) -> Polytope:
     except ValueError:
         raise InputError(f"{source}: the size must be a whole number, as in {name}:10") from None
     return SHAPES[name](number)
+
+
+def load_targets(polytope: Polytope, tilt: float | None, measurements: str | None) -> list[Any]:
+    from ..formats.measurements import read_measurements
+    from ..targets.exponential import Exponential
+    from ..targets.measurements import Measurements
+
+    targets: list[Any] = []
+    if tilt is not None:
+        if polytope.objective is None:
+            raise InputError(f"{polytope._source} has no linear objective for --tilt to weight by")
+        if not math.isfinite(tilt):
+            raise InputError(f"--tilt must be a finite number, not {tilt}")
+        targets.append(Exponential(tilt * polytope.objective))
+    if measurements is not None:
+        targets.append(Measurements(*read_measurements(measurements)))
+    return targets

@@ -6,11 +6,12 @@ import click
 
 from . import flags
 from .results import print_result
-from .source import load_input
+from .source import load_input, load_targets
 
 
 @click.command(epilog=flags.INPUT_HELP)
 @flags.input_options
+@flags.target_options
 @click.option(
     "--error", type=float, default=0.05, help="Standard error of the log-volume. Default: 0.05."
 )
@@ -20,8 +21,12 @@ from .source import load_input
 @flags.cluster_options
 @flags.device_option
 @flags.json_option
-def volume(given: flags.Input, as_json: bool, **settings: Any) -> None:
-    """Estimate the volume of INPUT, with an error bar."""
+def volume(
+    given: flags.Input, tilt: float | None, measurements: str | None, as_json: bool, **settings: Any
+) -> None:
+    """Estimate the volume of INPUT or the integral of its weights, with an error bar."""
     from ..entry.volume import volume as estimate
 
-    print_result(estimate(load_input(given), **settings), as_json)
+    polytope = load_input(given)
+    target = load_targets(polytope, tilt, measurements)
+    print_result(estimate(polytope, target=target, **settings), as_json)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..backends import cpu, cuda
 from ..errors import DeviceError
-from ..geometry.prepare import prepare_body
+from ..geometry.prepare import Wishes, prepare_body
 from ..geometry.prepared.region import Region
 from ..polytope import Polytope
 from ..steps.leg import Leg
@@ -33,7 +33,7 @@ def _trials() -> Iterator[tuple[str, Region, Probe]]:
         "large": Polytope(*links(1601), lb=0, ub=1),  # too large for shared memory
     }
     for name, polytope in polytopes.items():
-        body = prepare_body(polytope, True, lambda stage: None)
+        body = prepare_body(polytope, Wishes(), lambda stage: None)
         for kind in _KINDS:
             for probe in kind.probes(body, large=name == "large"):
                 yield name, body.region, probe

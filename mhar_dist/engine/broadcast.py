@@ -78,7 +78,7 @@ def _register(cluster: Cluster, assignment: Assignment, name: str) -> None:
         cluster.client.register_plugin(_Plugin(assignment), name=name)
     except (TypeError, PicklingError) as error:
         raise InputError(
-            f"inside= must be a function that can be sent to workers: {error}"
+            f"inside= and a log density must be functions that can be sent to workers: {error}"
         ) from None
     except (ImportError, AttributeError, RuntimeError) as error:
         raise needs_same_release(error) from None

@@ -116,7 +116,7 @@ def _worker_devices(client: Client, device: str, deadline: float | None) -> dict
 def needs_same_release(error: Exception) -> RunError:
     return RunError(
         f"The cluster cannot load the job ({error}). The scheduler and every worker need the "
-        "same release of mhar-dist as this process, and whatever an inside= function imports."
+        "same release of mhar-dist as this process, and whatever your own functions import."
     )
 
 

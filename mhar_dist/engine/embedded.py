@@ -17,6 +17,7 @@ _SETTINGS = {
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.low-level-log-length": 0,  # its messages hold whole checkpoints
     "distributed.admin.tick.limit": "1 hour",
     "distributed.scheduler.worker-ttl": None,  # a laptop that slept has lost no worker
     "distributed.diagnostics.nvml": False,

@@ -13,12 +13,13 @@ from ..arguments.arrays import as_matrix
 from ..body import Body
 from ..errors import InputError, PolytopeWarning
 from ..geometry.forms.chebyshev import inscribed_ball
-from ..geometry.prepare import prepare_body
+from ..geometry.prepare import Wishes, prepare_body
 from ..geometry.prepared.body import PreparedBody
 from ..linear.elimination import eliminate
 from ..linear.projection import orthonormal
 from ..polytope import Polytope
 from ..runtime.memory import require_memory
+from ..targets.law import Law
 from ..text.progress import logger, stages
 
 
@@ -40,23 +41,25 @@ def prepare(
 
 
 def prepared(
-    polytope: Polytope | Body, rounding: bool | None, clip: float | None, any_shape: bool = False
+    polytope: Polytope | Body,
+    rounding: bool | None,
+    clip: float | None,
+    any_shape: bool = False,
+    law: Law | None = None,
 ) -> PreparedBody:
-    """`prepare` for the other entry points. Without `any_shape` the body is never a fitted one."""
-    clip = options.positive(clip, "clip")
+    """`prepare` for the other entry points. For a target, the body is always rounded anew."""
+    clip, density = options.positive(clip, "clip"), law.density if law else None
     if isinstance(polytope, Body):
         given = polytope._prepared
         wanted = not given.is_unrounded if rounding is None else bool(rounding)
-        if wanted != given.is_unrounded and (any_shape or not given.is_fitted):
+        if not density and wanted != given.is_unrounded and (any_shape or not given.is_fitted):
             return given
-        body = prepared(given.polytope, wanted, None, any_shape)
+        body = prepared(given.polytope, wanted, None, any_shape, law)
         return replace(body, findings=replace(body.findings, clipped=given.findings.clipped))
-    if not isinstance(polytope, Polytope):
-        raise InputError(f"Expected a Polytope, not {type(polytope).__name__}{_hint(polytope)}")
+    rounding = bool(rounding is None or rounding or density)
+    wishes = Wishes(rounding, clip, any_shape, density, bool(law and law.functions))
     with stages("Preparing") as tell:
-        body = prepare_body(
-            polytope._frozen(), rounding is None or bool(rounding), tell, clip, any_shape
-        )
+        body = prepare_body(constraints_of(polytope), wishes, tell)
     if body.findings.clipped:
         logger.info(f"Clipped {body.findings.clipped}")
     for note in body.findings.notes:
@@ -65,6 +68,8 @@ def prepared(
 
 
 def constraints_of(polytope: Polytope | Body) -> Polytope:
+    if not isinstance(polytope, Polytope | Body):
+        raise InputError(f"Expected a Polytope, not {type(polytope).__name__}{_hint(polytope)}")
     return polytope.polytope if isinstance(polytope, Body) else polytope._frozen()
 
 

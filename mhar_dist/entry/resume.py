@@ -9,7 +9,6 @@ from ..arguments import options
 from ..engine.cluster import open_cluster
 from ..errors import InputError
 from ..jobs import load_job
-from ..jobs.inside import Inside, accepted
 from ..polytope import Polytope
 from ..results.run import Run
 from ..results.volume import Volume
@@ -20,8 +19,11 @@ from ..store.inputs import section
 from ..store.layout import SAMPLES
 from ..store.lease import lease
 from ..store.run_store import RunStore
-from ..targets import stored_target
+from ..targets.inside import Confinement, Inside, accepted, read_inside
+from ..targets.law import Law, functions_of
+from ..targets.log_density import LogDensity
 from ..text.progress import logger
+from ..walks.settings import built
 from . import sample_goal, volume_goal
 from .open_run import result_in
 from .running import Place, coordinate, read_deadline
@@ -39,6 +41,7 @@ def resume(
     *,
     ess: float | None = None,
     error: float | None = None,
+    target: Any = None,
     inside: Inside | None = None,
     max_time: float | None = None,
     client: Client | str | None = None,
@@ -47,13 +50,19 @@ def resume(
     """Finish an interrupted run, with the draws that it would have made undisturbed.
 
     `n_samples` (the new total) or `ess` extends samples, and a smaller `error` a volume. The store
-    holds all that is needed, except the function of a run that was sampled with `inside`.
+    holds all that is needed, except functions: give `inside` or a LogDensity `target` again.
     """
     deadline, workers = read_deadline(max_time), options.count(workers, "workers")
     saved = RunStore(files_at(store))  # nothing is written to what is no store of ours
     is_volume = saved.attributes["kind"] == "volume"
-    if saved.attributes.get("target", {}).get("inside", False) != (inside is not None):
+    flags, functions = saved.attributes.get("target", {}), functions_of(target)
+    if flags.get("inside", False) != (read_inside(inside) is not None):
         raise InputError("Give md.resume inside= if, and only if, the run was sampled with it")
+    if flags.get("log_density", False) != (target is not None) or (target and not functions):
+        raise InputError(
+            "A store keeps every target but a function. So give md.resume target= if, and only if, "
+            "the run's holds an md.LogDensity"
+        )
     if is_volume and (n_samples, ess) != (None, None):
         raise InputError(f"{store} holds a volume, which a smaller error (--error) extends")
     if not is_volume and error is not None:
@@ -61,7 +70,7 @@ def resume(
     goal = None if (n_samples, ess) == (None, None) else sample_goal.read_goal(n_samples, ess)
     error = None if error is None else volume_goal.read_error(error)
     go_on = _begin if saved.attributes.get("unstarted") else _continue
-    result = go_on(saved, goal, error, inside, deadline, client, workers)
+    result = go_on(saved, goal, error, functions, inside, deadline, client, workers)
     if isinstance(result, Volume):
         volume_goal.warn_unless_converged(result, stacklevel=2)
     else:
@@ -73,6 +82,7 @@ def _begin(
     saved: RunStore,
     goal: dict[str, Any] | None,
     error: float | None,
+    functions: tuple[LogDensity, ...],
     inside: Inside | None,
     deadline: float,
     client: Client | str | None,
@@ -81,17 +91,18 @@ def _begin(
     entries, place = saved.read_inputs(), Place(saved.files, saved.attributes["run_id"])
     given = section(entries, "request")
     given |= {"goal": goal} if goal else {"error": error} if error else {}
-    request = Request(Polytope(**section(entries, "polytope")), given, place, deadline)
-    if saved.attributes["kind"] == "volume":
-        return start_volume(request, inside, client, workers)
-    law = stored_target(saved.attributes["target"], section(given, "target"))
-    return start_sampling(request, law, inside, client, workers)
+    density = built("density", entries, "density") if "density.slope" in entries else None
+    law = Law(saved.attributes["target"], density, functions)
+    request = Request(Polytope(**section(entries, "polytope")), law, given, place, deadline)
+    start = start_volume if saved.attributes["kind"] == "volume" else start_sampling
+    return start(request, inside, client, workers)
 
 
 def _continue(
     saved: RunStore,
     goal: dict[str, Any] | None,
     error: float | None,
+    functions: tuple[LogDensity, ...],
     inside: Inside | None,
     deadline: float,
     client: Client | str | None,
@@ -100,8 +111,12 @@ def _continue(
     with lease(files := saved.files) as token:
         saved = RunStore(files)  # now that no one else can change it
         plan = Plan(**saved.attributes["plan"])
-        if inside is not None:
+        if inside and saved.attributes["kind"] == "sample":
             _require_same_set(saved, inside)
+        if inside and saved.attributes["target"].get("confined"):
+            functions, inside = (*functions, Confinement(inside)), None
+        # Before the goal changes, since a function that is not the run's own is refused here.
+        job = load_job(plan, saved.read_inputs(), functions, inside) if functions else None
         if error is not None:
             volume_goal.extend(saved, error)
         elif goal is not None:
@@ -113,7 +128,7 @@ def _continue(
                 logger.warning(f"{creator} began this run; its further draws might have differed.")
             if isinstance(files, LocalFiles):
                 files.remove_drafts()
-            job = load_job(plan, saved.read_inputs(), inside)
+            job = job or load_job(plan, saved.read_inputs(), (), inside)
             with (
                 open_cluster(client, workers, plan.device, deadline) as cluster,
                 coordinate(cluster, job, saved, token) as coordinator,

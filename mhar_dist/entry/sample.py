@@ -7,34 +7,28 @@ import os
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..arguments import options
 from ..body import Body
 from ..engine.cluster import open_cluster
-from ..geometry.prepared.start import locate_start, read_start
 from ..jobs import make_sampling_job
-from ..jobs.inside import Inside
 from ..planning.cuts import fit_to_cluster, make_plan, sample_layout
-from ..planning.pilot import Pilot, Tuning
 from ..polytope import Polytope
 from ..results.run import Run
-from ..runtime.threads import single_threaded_blas
 from ..steps.streams import MAX_WALKS
 from ..store.layout import SAMPLES
-from ..targets import read_target, stored_flags, walks_for
-from ..targets.gaussian import Gaussian
-from ..targets.target import Target
-from ..text.progress import stages
+from ..targets.inside import Inside, read_inside
+from ..targets.law import Law
 from ..walks import WALKS
-from .prepare import constraints_of, prepared
+from .choosing import body_for, choose_walk, meet_inside
+from .prepare import constraints_of
 from .running import free_place, new_run, read_deadline
 from .sample_goal import first_goal, pursue, read_goal, warn_unless_converged
-from .share import count_share
 from .unstarted import OutOfTime, Request, stopping_at, unstarted_store
 
 if TYPE_CHECKING:
     from distributed import Client
-
-_SLOWER = 1.5  # allows for the rounding itself
 
 
 def sample(
@@ -49,7 +43,7 @@ def sample(
     ess: float | None = None,
     max_time: float | None = None,
     rounding: bool | None = None,
-    target: Gaussian | None = None,
+    target: Any = None,
     inside: Inside | None = None,
     clip: float | None = None,
     start: Any = None,
@@ -59,7 +53,7 @@ def sample(
     workers: int | None = None,
     device: str = "auto",
 ) -> Run:
-    """Draw points uniformly from a polytope.
+    """Draw points from a polytope, uniformly or by a target law.
 
     Parameters
     ----------
@@ -74,8 +68,10 @@ def sample(
     max_time : seconds after which to stop with the draws so far
     rounding : False walks in the user's own distances, from the Chebyshev centre. By default a
         Polytope is rounded, and a Body stays as it was prepared.
-    target : a Gaussian to restrict to the polytope, in place of the uniform law
-    inside : a function from (count, n) points to `count` booleans; draws come from where it is true
+    target : a Gaussian, Exponential, Measurements, Dirichlet or LogDensity, or a list of them for
+        their product. The body is then rounded for it, and may be unbounded.
+    inside : a function from (count, n) points to `count` booleans; draws come from where it is
+        true. If that is too small a part to find by chance, give a `start` in it.
     clip : box the variables that could grow without limit between -clip and clip
     start : a point strictly inside, or one for each chain
     seed : any whole number from 0; by default one is drawn and recorded
@@ -91,7 +87,6 @@ def sample(
     """
     deadline, goal = read_deadline(max_time), read_goal(n_samples, ess)
     options.choice(method, "method", ["auto", *WALKS])
-    law = read_target(target)
     settings = {
         "goal": goal,
         "method": method,
@@ -105,82 +100,44 @@ def sample(
         "start": start,
         "device": device,
     }
-    workers, request = (
-        options.count(workers, "workers"),
-        Request(polytope, settings, free_place(store), deadline),
-    )
-    run = start_sampling(request, law, inside, client, workers)
+    workers, place = options.count(workers, "workers"), free_place(store)
+    request = Request(polytope, Law.of(target, constraints_of(polytope)), settings, place, deadline)
+    run = start_sampling(request, read_inside(inside), client, workers)
     warn_unless_converged(run, stacklevel=2)
     return run
 
 
 def start_sampling(
-    request: Request,
-    law: Target,
-    inside: Inside | None,
-    client: Client | str | None,
-    workers: int | None,
+    request: Request, inside: Inside | None, client: Client | str | None, workers: int | None
 ) -> Run:
-    _, given, place, deadline = request
+    given, deadline, share = request.settings, request.deadline, None
     goal, seed = given["goal"], given["seed"]
-    flags = stored_flags(law) | {"inside": inside is not None}
-    attributes = {"kind": "sample", "target": flags}
+
+    def attributes() -> dict[str, Any]:
+        return {"kind": "sample", "target": request.law.flags | {"inside": inside is not None}}
+
     with ExitStack() as stack:
         try:
             with stopping_at(deadline):
-                pilot = _pilot(request, law, any_shape=True)
+                body = body_for(request)
                 cluster = stack.enter_context(
                     open_cluster(client, workers, given["device"], deadline)
                 )
-                pilot, tuning = _tuned(pilot, request, law)
+                chosen = choose_walk(body, request)
+            if inside is not None:
+                request, chosen, share = meet_inside(cluster, chosen, request, inside)
         except OutOfTime:
-            names = constraints_of(request.polytope).names
-            start = (
-                None
-                if given["start"] is None
-                else read_start(given["start"], names, given["chains"])
-            )
-            kept = given | {"start": start} | law.entries(names)
-            return Run(
-                unstarted_store(
-                    request._replace(settings=kept), SAMPLES, attributes | {"goal": goal}
-                )
-            )
-        body, walk, rate = pilot.body, tuning.walk, 1.0
-        if inside is not None:
-            share = count_share(cluster, body, tuning, inside, seed, math.inf, deadline)
-            rate = math.exp(share.log_share)
+            return Run(unstarted_store(request, SAMPLES, attributes() | {"goal": goal}))
+        (body, tuning, start, typical), rate = chosen, math.exp(share.log_share) if share else 1.0
         about, workforce = goal["n_samples"] or goal["ess"], (cluster.gpus, cluster.slots())
         blocking = fit_to_cluster(
-            *workforce, body.region, walk, given["chains"], given["block"], about
+            *workforce, body.region, tuning.walk, given["chains"], given["block"], about
         )
         plan = make_plan(body, tuning, cluster.device, blocking, seed, hit_rate=rate)
-        job = make_sampling_job(plan, body, walk, pilot.start, inside)
-        layout = sample_layout(body, plan, uniform=not any(flags.values()))
-        described = attributes | {"goal": first_goal(goal, plan)}
-        return pursue(
-            *stack.enter_context(new_run(cluster, place, job, layout, described)), deadline
-        )
-
-
-def _pilot(request: Request, law: Target, any_shape: bool) -> Pilot:
-    given = request.settings
-    any_shape &= any(kind.any_shape for kind in walks_for(law, given["method"]))
-    body = prepared(request.polytope, given["rounding"], given["clip"], any_shape)
-    with single_threaded_blas():
-        body, density = law.shape(body)
-        return Pilot(
-            body, density, locate_start(body, given["start"], given["chains"]), given["seed"]
-        )
-
-
-def _tuned(pilot: Pilot, request: Request, law: Target) -> tuple[Pilot, Tuning]:
-    """A body left sparse on a count of typical work is rounded after all if its trial is slow."""
-    given = request.settings
-    with stages("Tuning") as tell:
-        tuning = pilot.choose(walks_for(law, given["method"]), tell, given["thin"], given["warmup"])
-    dense_work = pilot.body.findings.dense_work
-    if given["method"] == "auto" and dense_work and pilot.least_work > _SLOWER * dense_work:
-        again = request._replace(polytope=Body(pilot.body))
-        return _tuned(_pilot(again, law, any_shape=False), request, law)
-    return pilot, tuning
+        if typical and plan.superchain > 1:  # nested R-hat needs one start for each superchain
+            start = start[np.arange(plan.chains) // plan.superchain % len(start)]
+        job = make_sampling_job(plan, body, tuning.walk, start, inside if share else None)
+        layout = sample_layout(body, plan, radial=tuning.walk.has_radial_check and not share)
+        described = attributes() | {"goal": first_goal(goal, plan)}
+        run = new_run(cluster, request.place, job, layout, described)
+        return pursue(*stack.enter_context(run), deadline)

@@ -7,21 +7,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.cluster import Cluster
-from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
-from ..jobs.inside import HITS, CountingJob, Inside
+from ..jobs.inside import HITS, CountingJob
 from ..planning.cuts import Blocking, make_plan
 from ..planning.pilot import Tuning
 from ..steps.streams import SHARE, stream_key
 from ..store.files import MemoryFiles
 from ..store.layout import Layout
+from ..targets.inside import Inside
 from ..text.progress import bar
 from .running import Place, new_run
 
 # The same on any cluster. Independent chains give the error whatever their autocorrelation.
-_BLOCKING = {"cpu": Blocking(64, 8), "cuda": Blocking(64, 64)}
+_CHAINS = 64
 _FIRST_DRAWS, _LEAST_HITS = 64, 30
 _GIVE_UP, _MOST_SAMPLES = 10**6, 3 * 10**7
+_HASTY_WORK = 1e10  # nominal nanoseconds
+
+
+class TooFewHits(Exception):
+    pass
 
 
 class Share(NamedTuple):
@@ -33,18 +38,22 @@ def count_share(
     cluster: Cluster,
     body: PreparedBody,
     tuning: Tuning,
+    start: np.ndarray,
     inside: Inside,
     seed: int,
     error: float,
     deadline: float,
+    hasty: bool,
 ) -> Share:
-    """To a relative standard error of `error`, or as near as the limits on work and time allow."""
-    if not callable(inside):
-        raise InputError(f"inside must be a function of points, not {type(inside).__name__}")
+    """To a relative standard error of `error`, or as near as the limits on work and time allow.
+
+    If `hasty`, it gives up as soon as finding nothing has cost much.
+    """
     low, high = stream_key(seed, SHARE)
-    blocking = _BLOCKING[cluster.device]
+    blocking = Blocking(_CHAINS, _CHAINS if cluster.gpus else tuning.walk.cpu_block)
+    work = tuning.thin * tuning.walk.work(body.region)
     plan = make_plan(body, tuning, cluster.device, blocking, low << 32 | high)
-    job = CountingJob(plan, body, tuning.walk, np.zeros((1, body.region.size)), inside)
+    job = CountingJob(plan, body, tuning.walk, start, inside)
     layout = Layout(plan.chains, {HITS: (plan.block, plan.chunk_draws)}, body.region.size)
     draws = _FIRST_DRAWS
     with new_run(cluster, Place(MemoryFiles()), job, layout, {}) as (store, coordinator):
@@ -54,11 +63,9 @@ def count_share(
             hits = store.read(HITS, range(plan.chains), range(store.draws))
             total, late = int(hits.sum()), time.monotonic() > deadline
             if total < _LEAST_HITS:
-                if hits.size >= _GIVE_UP or late:
-                    raise InputError(
-                        f"inside(points) accepted {total} of {hits.size:,} points, too few to "
-                        "go by. Give a polytope that fits the set more tightly."
-                    )
+                dear = hasty and not total and hits.size * work > _HASTY_WORK
+                if hits.size >= _GIVE_UP or late or dear:
+                    raise TooFewHits(f"inside(points) accepted {total} of {hits.size:,} points")
                 draws *= 4
                 continue
             # Even where every point was accepted, a part that no point met may be missing.

@@ -13,12 +13,15 @@ from typing import Any, NamedTuple
 from numba.core import event
 
 from ..body import Body
+from ..geometry.prepared.start import read_start
 from ..polytope import Polytope
 from ..runtime.pulse import listening
 from ..steps.plan import Plan
 from ..store.inputs import polytope_entries
 from ..store.layout import Layout
 from ..store.run_store import RunStore
+from ..targets.law import Law
+from ..walks.settings import settings_of
 from .prepare import constraints_of, is_unrounded
 from .running import Place, new_store
 
@@ -34,6 +37,7 @@ class Request(NamedTuple):
     """`settings` are checked options: arrays or JSON values."""
 
     polytope: Polytope | Body
+    law: Law
     settings: dict[str, Any]
     place: Place
     deadline: float
@@ -62,11 +66,15 @@ def unstarted_store(request: Request, array: str, attributes: Mapping[str, Any])
     polytope = constraints_of(given)
     if settings["rounding"] is None:
         settings = settings | {"rounding": not is_unrounded(given)}
-    plan = Plan(
-        settings.get("method", "auto"), settings["device"], settings["seed"], 1, 1, 1, 0, 1, 1
-    )
+    if settings["start"] is not None:
+        settings = settings | {
+            "start": read_start(settings["start"], polytope.names, settings["chains"])
+        }
+    plan = Plan(settings["method"], settings["device"], settings["seed"], 1, 1, 1, 0, 1, 1)
     chunks = (1, 1, len(polytope.names)) if attributes["kind"] == "sample" else (1, 1)
     entries = polytope_entries(polytope) | {f"request.{k}": v for k, v in settings.items()}
+    if request.law.density:
+        entries |= settings_of(request.law.density, "density")
     described = {"dim": None, "shaping": None, "seed": plan.seed, "plan": asdict(plan)}
     described |= {"unstarted": True, **attributes}
     with new_store(

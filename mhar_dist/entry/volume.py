@@ -5,27 +5,32 @@ from __future__ import annotations
 import math
 import os
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arguments import options
 from ..body import Body
 from ..engine.cluster import open_cluster
-from ..jobs.inside import Inside
+from ..errors import InputError
+from ..geometry.prepared.body import PreparedBody
 from ..jobs.volume import VolumeJob
+from ..linear.programs import too_ill_conditioned
 from ..planning.cuts import fit_to_cluster, make_plan
-from ..planning.pilot import Pilot, Tuning
+from ..planning.pilot import Tuning
 from ..planning.schedule import choose_schedule
 from ..polytope import Polytope
 from ..results.volume import Estimate, Volume, combine
 from ..store.layout import LOG_WEIGHTS, Layout
-from ..targets.uniform import UniformTarget
+from ..targets.inside import Inside, read_inside
+from ..targets.law import Law
+from ..targets.score import UserScore
 from ..text.progress import stages
-from ..walks.walk import Density
-from .prepare import prepared
+from .choosing import Chosen, body_for, choose_walk, meet_inside
+from .prepare import constraints_of
 from .running import free_place, new_run, read_deadline
-from .share import Share, count_share
+from .share import Share
 from .unstarted import OutOfTime, Request, stopping_at, unstarted_store
 from .volume_goal import first_goal, pursue, read_error, rough_walks, warn_unless_converged
 
@@ -33,13 +38,17 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _WEIGHTS_PER_CHUNK = 256
+_WHOLE = Share(0.0, 0.0)
+_WALK_SETTINGS = {"method": "auto", "rounding": True, "chains": None, "thin": None, "warmup": None}
 
 
 def volume(
     polytope: Polytope | Body,
     error: float = 0.05,
     *,
+    target: Any = None,
     inside: Inside | None = None,
+    start: Any = None,
     max_time: float | None = None,
     clip: float | None = None,
     seed: int | None = None,
@@ -48,13 +57,15 @@ def volume(
     workers: int | None = None,
     device: str = "auto",
 ) -> Volume:
-    """Estimate the volume of a polytope, within its affine hull.
+    """Estimate the volume of a polytope, or a target's integral over it, within its affine hull.
 
     Parameters
     ----------
     error : the standard error of the log-volume to reach
+    target : as for `sample`; `log_volume` is then the logarithm of its integral
     inside : a function from (count, n) points to `count` booleans; the volume is then that of the
         part of the polytope where it is true
+    start : a point where `inside` is true and the target positive, if such are hard to find
     max_time : seconds after which to return the estimate so far
 
     The others are as for `sample`.
@@ -66,10 +77,10 @@ def volume(
     """
     deadline, workers = read_deadline(max_time), options.count(workers, "workers")
     settings = {"error": read_error(error), "seed": options.seed_or_fresh(seed), "device": device}
-    settings |= {"clip": options.positive(clip, "clip"), "rounding": True}
-    result = start_volume(
-        Request(polytope, settings, free_place(store), deadline), inside, client, workers
-    )
+    settings |= {"clip": options.positive(clip, "clip"), "start": start, **_WALK_SETTINGS}
+    place = free_place(store)
+    request = Request(polytope, Law.of(target, constraints_of(polytope)), settings, place, deadline)
+    result = start_volume(request, read_inside(inside), client, workers)
     warn_unless_converged(result, stacklevel=2)
     return result
 
@@ -77,32 +88,33 @@ def volume(
 def start_volume(
     request: Request, inside: Inside | None, client: Client | str | None, workers: int | None
 ) -> Volume:
-    polytope, given, place, deadline = request
-    error, seed, share = given["error"], given["seed"], Share(0.0, 0.0)
+    given, deadline, share = request.settings, request.deadline, None
+    error, seed, flags = given["error"], given["seed"], request.law.flags
     with ExitStack() as stack:
         try:
             with stopping_at(deadline):
-                body = prepared(polytope, True, given["clip"])
+                body = body_for(request, any_shape=request.law.density is not None)
                 cluster = stack.enter_context(
                     open_cluster(client, workers, given["device"], deadline)
                 )
-                region = body.region
-                with stages("Tuning") as tell:
-                    walk, variance, log_volumes = choose_schedule(body, seed, tell)
-                    if inside is not None:
-                        pilot = Pilot(body, Density(), np.zeros((1, region.size)), seed)
-                        tuning = pilot.choose(UniformTarget.walks, tell)
+                chosen = choose_walk(body, request) if inside or request.law.density else None
+            if chosen and inside:
+                aimed, chosen, share = meet_inside(
+                    cluster, chosen, request, inside, error / math.sqrt(2)
+                )
+            law = (aimed if inside else request).law
+            with stopping_at(deadline), stages("Tuning") as tell:
+                body, tuning = _to_anneal(law, chosen) if chosen else (body, None)
+                walk, variance, log_volumes = choose_schedule(body, tuning, seed, tell)
         except OutOfTime:
-            nothing = {"share": share}
             described = {
                 "kind": "volume",
-                "estimate": nothing,
+                "estimate": {"share": _WHOLE},
                 "goal": {"error": error, "walks": 0},
+                "target": flags | {"inside": inside is not None},
             }
-            described["target"] = {"inside": inside is not None}
             return Volume(unstarted_store(request, LOG_WEIGHTS, described))
-        if inside is not None:
-            share = count_share(cluster, body, tuning, inside, seed, error / math.sqrt(2), deadline)
+        region = body.region
         about = rough_walks(error, variance)
         blocking = fit_to_cluster(cluster.gpus, cluster.slots(), region, walk, None, None, about)
         passes = Tuning(walk, thin=walk.steps, warmup=0)
@@ -111,19 +123,34 @@ def start_volume(
         known = {
             "variance": variance,
             "pilot": _rough(log_volumes + body.frame.log_jacobian),
-            "share": share,
+            "share": share or _WHOLE,
         }
+        known |= {"tries": walk.tries} if tuning else {}
         attributes = {
             "kind": "volume",
             "estimate": known,
+            "target": law.flags | {"inside": "confined" in law.flags},
             "goal": first_goal(error, known, plan.chains),
         }
         layout = Layout(
             plan.chains, {LOG_WEIGHTS: (plan.block, plan.chunk_draws)}, job.start.shape[1]
         )
         return pursue(
-            *stack.enter_context(new_run(cluster, place, job, layout, attributes)), deadline
+            *stack.enter_context(new_run(cluster, request.place, job, layout, attributes)), deadline
         )
+
+
+def _to_anneal(law: Law, chosen: Chosen) -> tuple[PreparedBody, Tuning | None]:
+    """The integral over a single point is the target's value there."""
+    body, frame = chosen.body, chosen.body.frame
+    if not math.isfinite(frame.log_jacobian):
+        raise too_ill_conditioned("measure this body in its own units")
+    if body.dim or (density := law.within(body)) is None:
+        return body, chosen.tuning if law.density else None
+    value = density.constant + UserScore.on(law.functions, body, 0.0)(chosen.start[:1])[0]
+    if value == -math.inf:
+        raise InputError("The set is a single point, and the target is zero there")
+    return replace(body, frame=replace(frame, log_jacobian=float(value))), None
 
 
 def _rough(log_volumes: np.ndarray) -> Estimate:

@@ -16,6 +16,11 @@ _SAMPLE_ROWS = 200
 
 
 def read(source: Source) -> Polytope:
+    return read_table(source, *read_rows(source))
+
+
+def read_rows(source: Source) -> tuple[list[Row], str]:
+    """And the delimiter."""
     if source.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("this is a spreadsheet, not text; save it as .xlsx or as CSV")
     text = source.text()
@@ -25,7 +30,7 @@ def read(source: Source) -> Polytope:
         sample = "\n".join(text.lstrip().split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS])
         delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
     try:
-        return read_table(source, _split(text, delimiter, strict=True), delimiter)
+        return _split(text, delimiter, strict=True), delimiter
     except csv.Error as error:
         raise InputError(str(error)) from None
 

@@ -17,16 +17,7 @@ from .table import read_table
 
 
 def read(source: Source) -> Polytope:
-    try:
-        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-            require_memory(8 * sum(part.file_size for part in archive.infolist()), "the workbook")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions
-            sheets = _sheets(source.data)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl raises many kinds on a damaged file
-        raise InputError(f"not a readable .xlsx workbook ({error})") from None
+    sheets = read_sheets(source)
     tables = [
         name for name, rows in sheets.items() if any(operator_of(c) for r in rows for c in r.cells)
     ]
@@ -39,6 +30,19 @@ def read(source: Source) -> Polytope:
             "(model=NAME)"
         )
     return read_table(source, sheets[source.choose(tables)] if tables else [], delimiter=None)
+
+
+def read_sheets(source: Source) -> dict[str, list[Row]]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+            require_memory(8 * sum(part.file_size for part in archive.infolist()), "the workbook")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions
+            return _sheets(source.data)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises many kinds on a damaged file
+        raise InputError(f"not a readable .xlsx workbook ({error})") from None
 
 
 def _sheets(data: bytes) -> dict[str, list[Row]]:

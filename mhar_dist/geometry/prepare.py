@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ..errors import EmptyPolytopeError, InputError, PolytopeError, PrecisionError, RunError
 from ..linear.matrices import EPSILON, row_norms
@@ -13,10 +14,10 @@ from ..linear.programs import too_ill_conditioned
 from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
 from .forms.chebyshev import unrounded_form
-from .forms.choice import choose_form, mostly_equalities
+from .forms.choice import choose_form, form_for, mostly_equalities
 from .hull.doubts import doubted_flats, doubted_residue
 from .hull.emptiness import feasible_point
-from .hull.growth import bounded_system
+from .hull.growth import bounded_system, not_integrable, unconfined
 from .hull.interior import Hull, find_hull
 from .hull.newton import analytic_centre, is_well_inside
 from .hull.scaling import WIDEST
@@ -24,6 +25,7 @@ from .hull.signs import forced_limits
 from .hull.system import System, build_system, may_hold_residue
 from .hull.tolerance import Face, nearest_face
 from .prepared.body import Findings, PreparedBody
+from .prepared.density import Density
 from .prepared.feasibility import Feasibility
 from .prepared.frame import Frame
 from .prepared.region import Region
@@ -32,6 +34,8 @@ from .prepared.region import Region
 _THREADED_SIZE = 2000
 # As a share of its value, a standard deviation this small is near the limit of float64.
 _LEAST_SPREAD = 1e-11
+# In its own widths: a target further than this from the body's centre is approached from zero.
+_FAR_TARGET = 1e6
 _FORGIVABLE = (PrecisionError, EmptyPolytopeError)
 
 
@@ -41,16 +45,16 @@ class _Try(NamedTuple):
     may_be_a_face: bool  # what is left of it in some directions may be only rounding error
 
 
-def prepare_body(
-    polytope: Polytope,
-    rounding: bool,
-    tell: Callable[[str], None],
-    clip: float | None = None,
-    any_shape: bool = False,
-) -> PreparedBody:
-    """`tell` hears of each stage. Variables that could grow without limit are boxed at `clip`.
+class Wishes(NamedTuple):
+    rounding: bool = True
+    clip: float | None = None  # the box for variables that could grow without limit
+    any_shape: bool = False  # a large sparse body may stay as it is, for the Dikin walk
+    density: Density | None = None  # to round for, in place of the uniform law
+    has_more: bool = False  # the target has further factors, which may be what confines it
 
-    `any_shape` lets a large sparse body stay as it is, which only the Dikin walk can sample.
+
+def prepare_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]) -> PreparedBody:
+    """`tell` hears of each stage.
 
     The set is taken exactly as given, unless that ends in a doubt or a refusal. Then it gets a turn
     in units that ignore rounding residue, and one with a solver's tolerance.
@@ -61,7 +65,7 @@ def prepare_body(
         for without_residue in (False, True):
             try:
                 face = Face.whole(build_system(polytope, without_residue))
-                tries.append(_prepare(face, rounding, any_shape, clip, tell))
+                tries.append(_prepare(face, wishes, tell))
                 in_doubt = tries[-1].is_doubtful
             except PolytopeError as error:
                 refusal, in_doubt = error, isinstance(error, PrecisionError)
@@ -74,7 +78,7 @@ def prepare_body(
                 with suppress(*_FORGIVABLE):
                     found = None if coarse and best else nearest_face(polytope, coarse)
                     if found and (best is None or _differs(found, polytope, best.body)):
-                        best = _prepare(found, rounding, any_shape, clip, tell)
+                        best = _prepare(found, wishes, tell)
     if best is None:
         raise refusal
     return best.body
@@ -87,22 +91,27 @@ def _differs(face: Face, polytope: Polytope, body: PreparedBody) -> bool:
     )
 
 
-def _prepare(
-    face: Face, rounding: bool, any_shape: bool, clip: float | None, tell: Callable[[str], None]
-) -> _Try:
-    given = face.system
-    hull, clipped = _centred_hull(given, tell), ""
+def _prepare(face: Face, wishes: Wishes, tell: Callable[[str], None]) -> _Try:
+    given, (rounding, clip, any_shape, density, _) = face.system, wishes
+    hull, clipped = _centred_hull(given, density, tell), ""
     if hull is None:
         tell("looking for a feasible point")
         point = feasible_point(given, np.zeros(given.size))  # noise is least near the origin
         tell("checking that the set is bounded")
-        given, clipped = bounded_system(given, clip)
+        if density and clip is None:
+            density = _confining(density, given, point, wishes.has_more)
+        else:
+            given, clipped = bounded_system(given, clip)
         if clipped:
-            hull, point = _centred_hull(given, tell), np.zeros(given.size)
+            hull, point = _centred_hull(given, density, tell), np.zeros(given.size)
         hull = hull or find_hull(given, point, tell)
+
     system = given.pinned(hull.flat)
     notes = list(face.notes)
-    form = choose_form(system, hull, any_shape and rounding, notes, tell)
+    if density:
+        form = form_for(density, system, hull, any_shape, tell)
+    else:
+        form = choose_form(system, hull, any_shape and rounding, notes, tell)
     region, frame, shaping, ratio, dense_work = form
     _require_float_range(given.polytope, frame)
     doubts = doubted_flats(given, hull, frame.origin) + doubted_residue(system)
@@ -119,6 +128,17 @@ def _prepare(
     findings = Findings(shaping, hidden, ratio_before, ratio, notes, clipped, dense_work)
     body = PreparedBody(given.polytope, region, frame, findings)
     return _Try(body, bool(doubts and hull.flat.any()), may_be_a_face)
+
+
+def _confining(density: Density, system: System, point: np.ndarray, has_more: bool) -> Density:
+    """The density itself, or with a Gaussian in place of the factors that are not known here."""
+    if density.is_proper:
+        return density
+    loose, direction = unconfined(system.polytope, density.rows, density.slope)
+    if loose.any() and not has_more:
+        raise not_integrable(direction)
+    rows = sparse.diags_array(1 / system.scale, format="csr")[loose]
+    return density * replace(Density.flat(system.size), rows=rows, centres=point[loose])
 
 
 def _may_be_a_face(given: System, hull: Hull, region: Region, frame: Frame) -> bool:
@@ -151,13 +171,17 @@ def _require_sound_draws(polytope: Polytope, region: Region, frame: Frame) -> No
         raise too_ill_conditioned("keep draws within the constraints") from None
 
 
-def _centred_hull(system: System, tell: Callable[[str], None]) -> Hull | None:
+def _centred_hull(
+    system: System, density: Density | None, tell: Callable[[str], None]
+) -> Hull | None:
     """After presolve, a Newton solve that ends well inside settles all that programs would."""
     if mostly_equalities(system):
         return None
     pinned = system.pinned(flat := forced_limits(system))
     centre = analytic_centre(pinned, np.clip(0.0, *system.limits[:, : system.size]), tell)
     if centre is None or not is_well_inside(pinned, centre):
+        return None
+    if density and density.sharpness(centre * system.scale) > _FAR_TARGET:
         return None
     slacks, noise = system.slacks(centre) * ~flat, system.rounding(centre)
     return Hull(centre, np.zeros(system.size), slacks, flat, noise, centred=True)

@@ -1,16 +1,21 @@
 """The kinds of work that the engine spreads. Each joins a body, a kernel and a plan."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..geometry.prepared.body import PreparedBody
 from ..steps.plan import Plan
-from ..store.inputs import body_from, section
-from ..walks import WALKS, Walk
-from ..walks.annealing import Annealing
-from .inside import Inside, RejectionJob
+from ..store.inputs import body_from
+from ..targets.inside import Inside
+from ..targets.log_density import LogDensity
+from ..targets.score import UserScore
+from ..walks import Walk
+from ..walks.annealing import Pass
+from ..walks.settings import built
+from .inside import RejectionJob
 from .sampling import SamplingJob
 from .volume import VolumeJob
 from .walking import WalkingJob
@@ -23,9 +28,12 @@ def make_sampling_job(
     return SamplingJob(*parts) if inside is None else RejectionJob(*parts, inside)
 
 
-def load_job(plan: Plan, entries: Mapping[str, Any], inside: Inside | None) -> WalkingJob:
-    """The job whose `entries` a store has kept. A function is never stored, so it comes anew."""
-    body, settings, start = body_from(entries), section(entries, "walk"), entries["start"]
-    if plan.method == Annealing.name:
-        return VolumeJob(plan, body, Annealing(**settings), start)
-    return make_sampling_job(plan, body, WALKS[plan.method](**settings), start, inside)
+def load_job(
+    plan: Plan, entries: Mapping[str, Any], functions: tuple[LogDensity, ...], inside: Inside | None
+) -> WalkingJob:
+    """The job whose `entries` a store has kept. Functions are never stored, so they come anew."""
+    body, start = body_from(entries), entries["start"]
+    walk = built(plan.method, entries, "walk", partial(UserScore.on, functions, body))
+    if isinstance(walk, Pass):
+        return VolumeJob(plan, body, walk, start)
+    return make_sampling_job(plan, body, walk, start, inside)

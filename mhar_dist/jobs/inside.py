@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,26 +12,13 @@ from ..errors import InputError
 from ..steps.leg import Leg
 from ..steps.streams import stream_key
 from ..store.layout import SAMPLES, Checkpoint
+from ..targets.inside import Inside, accepted
 from .sampling import SamplingJob
 
-Inside = Callable[[np.ndarray], Any]
 HITS = "sample_stats/hits"
 _LEAST_DISCARDED = 2
 _MOST_MISSES = 10**6  # a run starts only if at least 30 in a million are hits
 _CANDIDATE_NUMBERS = 2**19
-
-
-def accepted(inside: Inside, x: np.ndarray) -> np.ndarray:
-    try:
-        answer = np.asarray(inside(x.copy()))
-    except Exception as error:
-        raise InputError(f"inside(points) raised {type(error).__name__}: {error}") from error
-    if answer.shape != (len(x),) or answer.dtype != bool:
-        raise InputError(
-            f"inside(points) must give one True or False for each row of points {x.shape}, "
-            f"but gave {answer.dtype} of shape {answer.shape}"
-        )
-    return answer
 
 
 @dataclass(eq=False)

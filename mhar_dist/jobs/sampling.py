@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.prepared.feasibility import Feasibility
+from ..geometry.prepared.frame import Frame
 from ..store.layout import RADIAL, SAMPLES
 from .walking import WalkingJob
 
@@ -18,18 +19,19 @@ class SamplingJob(WalkingJob):
     def _feasibility(self) -> Feasibility:
         return Feasibility(self.body.polytope, self.body.frame.origin)
 
-    def _arrays(self, states: np.ndarray) -> dict[str, np.ndarray]:
-        walks, draws, size = states.shape
-        x, radial = self._to_user(states.reshape(walks * draws, size))
-        return {SAMPLES: x.reshape(walks, draws, -1), RADIAL: radial.reshape(walks, draws)}
+    @cached_property
+    def _frame(self) -> Frame:
+        return self.body.frame.counted_from(self.walk.offset)
 
-    def _to_user(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        region, n = self.body.region, len(self.body.polytope.names)
-        x, gauge = np.empty((len(points), n)), np.empty(len(points))
+    def _arrays(self, states: np.ndarray) -> dict[str, np.ndarray]:
+        (walks, draws, size), n = states.shape, len(self.body.polytope.names)
+        points = states.reshape(walks * draws, size)
+        x, radial = np.empty((len(points), n)), np.zeros(len(points))
         length = max(_LEAST_BATCH, _BATCH // n)
         for start in range(0, len(points), length):
             batch = slice(start, start + length)
-            x[batch] = self.body.frame.to_user(points[batch])
+            x[batch] = self._frame.to_user(points[batch])
             self._feasibility.enforce(x[batch])
-            gauge[batch] = region.gauge(points[batch])
-        return x, np.minimum(gauge, 1.0) ** region.dim
+            if self.walk.has_radial_check:
+                radial[batch] = self.walk.radial(self.body.region, points[batch])
+        return {SAMPLES: x.reshape(walks, draws, n), RADIAL: radial.reshape(walks, draws)}

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..backends.contract import Kernel
 from ..store.layout import LOG_WEIGHTS
-from ..walks.annealing import Annealing, Passes
+from ..walks.annealing import Pass, Passes
 from .walking import WalkingJob
 
 
 @dataclass(eq=False)
 class VolumeJob(WalkingJob):
-    walk: Annealing
+    walk: Pass
 
     def kernel(self) -> Kernel:
         return Passes(super().kernel(), self.walk.steps, self.plan.chains)

@@ -19,6 +19,7 @@ from ..steps.plan import Plan
 from ..store.inputs import body_entries
 from ..store.layout import Checkpoint
 from ..walks import Walk
+from ..walks.settings import settings_of
 
 _building = threading.Lock()
 
@@ -37,8 +38,7 @@ class WalkingJob:
 
     def entries(self) -> dict[str, Any]:
         """What a store keeps, to build this job again."""
-        settings = {f"walk.{name}": value for name, value in vars(self.walk).items()}
-        return body_entries(self.body) | settings | {"start": self.start}
+        return body_entries(self.body) | settings_of(self.walk, "walk") | {"start": self.start}
 
     def kernel(self) -> Kernel:
         """Built once in each process, whichever thread asks first."""

@@ -31,6 +31,10 @@ class WeightedEqualities:
         self._given, self._most_entries, self._borne = E, most_entries, _BORNE_LOSS
         self.equations = _ordered(E, most_entries)
 
+    @property
+    def size(self) -> int:
+        return int(self._given.shape[1])
+
     def factor(self, variances: np.ndarray) -> Factor:
         factor = self.equations.factor(variances)
         if (loss := factor.loss()) > self._borne:

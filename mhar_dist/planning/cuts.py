@@ -14,8 +14,7 @@ from ..store.layout import RADIAL, SAMPLES, Layout
 from ..walks import Walk
 from .pilot import Tuning
 
-# The CPU kernels fill their vectors with this many walks; a larger block gains little.
-_CPU_BLOCK = 8
+_CPU_BLOCK = Walk.cpu_block
 # Few chains, since each pays for its own warm-up; but enough blocks for a laptop's cores.
 _DEFAULT_BLOCKS = 4
 _MOST_DEFAULT_BLOCKS = 16
@@ -35,16 +34,20 @@ class Blocking:
 
 
 def choose_blocking(
-    chains: int | None, block: int | None, slots: int, gpu_block: int | None = None
+    chains: int | None,
+    block: int | None,
+    slots: int,
+    gpu_block: int | None = None,
+    cpu_block: int = _CPU_BLOCK,
 ) -> Blocking:
     """The defaults ignore the cluster until it has more threads than there would be blocks."""
     if chains is None:
-        block = block or gpu_block or _CPU_BLOCK
+        block = block or gpu_block or cpu_block
         return Blocking(block * max(_DEFAULT_BLOCKS, slots), block)
     if block is None and gpu_block:
         block = min(gpu_block, -(-chains // max(1, slots)))
     elif block is None:
-        block = _CPU_BLOCK * -(-chains // (_CPU_BLOCK * max(_MOST_DEFAULT_BLOCKS, slots)))
+        block = cpu_block * -(-chains // (cpu_block * max(_MOST_DEFAULT_BLOCKS, slots)))
     return Blocking(chains, min(block, chains))
 
 
@@ -71,7 +74,7 @@ def fit_to_cluster(
         if chains is None:
             needed = math.ceil(draws / max(_DEFAULT_BLOCKS, slots))
             gpu_block = min(gpu_block, max(_CPU_BLOCK, needed))
-    return choose_blocking(chains, block, slots, gpu_block)
+    return choose_blocking(chains, block, slots, gpu_block, walk.cpu_block)
 
 
 def make_plan(
@@ -103,11 +106,11 @@ def make_plan(
     return Plan(walk.name, device, seed, blocking.chains, block, *steps, shared, tuning.settling)
 
 
-def sample_layout(body: PreparedBody, plan: Plan, uniform: bool) -> Layout:
+def sample_layout(body: PreparedBody, plan: Plan, radial: bool) -> Layout:
     n, draws = len(body.polytope.names), (plan.block, plan.chunk_draws)
     most = max(_LEAST_VARIABLES_PER_CHUNK, _VARIABLE_CHUNK_BYTES // (8 * draws[0] * draws[1]))
     variables = -(-n // -(-n // most))
     chunks: dict[str, tuple[int, ...]] = {SAMPLES: (*draws, variables)}
-    if uniform:
+    if radial:
         chunks[RADIAL] = draws
     return Layout(plan.chains, chunks, body.region.size)

@@ -4,38 +4,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..backends import cpu
-from ..backends.contract import Kernel
 from ..diagnostics.estimators import geyer
 from ..diagnostics.radial import radial_p_value
 from ..diagnostics.ranks import normal_scores
 from ..diagnostics.stuck import repeats
+from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
-from ..runtime.pulse import pulse
+from ..geometry.prepared.density import Density
 from ..runtime.threads import single_threaded_blas
-from ..steps.leg import Leg
 from ..steps.streams import PILOT, stream_key
+from ..text.wording import listing
 from ..walks import Mhar, Walk
-from ..walks.walk import Candidate, Density, product_work
+from ..walks.walk import product_work
+from .trial import BURNT, CHAINS, NUMBER_WORK, Trial
 
 # Kept draws are to have no more than this correlation with the one before.
 _CORRELATION = 0.1
 # Warm-up in kept draws. Relaxing from the centre to within 1 / dimension takes about five.
-_WARMUP, _WARMUP_FROM_START = 12, 48
+_WARMUP, _WARMUP_FROM_START, _WARMUP_FROM_TYPICAL = 12, 48, 6
 _WARMUP_MARGIN = 6  # over what leaves a hundredth of the start's effect on a mean
-_CHAINS, _DRAWS, _LEAST_DRAWS, _BURNT = 16, 256, 24, 8
-_WATCHED, _WORST = (128, 16384), 4
-_LEG_WORK = 1e9
+_DRAWS, _LEAST_DRAWS, _WORST = 256, 24, 4
 # Nominal nanoseconds: for one round, and for all rounds of one walk.
 _ROUND_WORK, _WALK_WORK = 4e8, 3e10
-_NUMBER_WORK = 20.0
-_DRAW_NUMBERS = 2**22
 _RADIAL_ALARM = 1e-3
+_NEARLY_INDEPENDENT = 2.2
+_SUNK = 1e-40  # in standard deviations from a pole
 
 
 class Tuning(NamedTuple):
@@ -46,23 +43,41 @@ class Tuning(NamedTuple):
     spread: float = 1.0  # a typical standard deviation of the region's coordinates
     correlation_time: float = 1.0  # of the bulk, in kept draws
 
+    def by_hand(self, thin: int | None, warmup: int | None) -> Tuning:
+        return self._replace(
+            thin=thin or self.thin, warmup=self.warmup if warmup is None else warmup
+        )
+
 
 class Pilot:
-    """Runs on the coordinator's CPU, so that its choices do not depend on the cluster."""
+    """Runs on the coordinator's CPU, so that its choices do not depend on the cluster.
 
-    def __init__(self, body: PreparedBody, density: Density, start: np.ndarray, seed: int) -> None:
+    `start` holds points of the region. They are `typical` if they were drawn from the target.
+    """
+
+    def __init__(
+        self,
+        body: PreparedBody,
+        density: Density | None,
+        start: np.ndarray,
+        seed: int,
+        tell: Callable[[str], None],
+        typical: bool = False,
+    ) -> None:
         self.body, self.density, self.start, self._region = body, density, start, body.region
         self._key, self.least_work = stream_key(seed, PILOT), math.inf
+        self._tell, self._from_start = tell, bool(start.any()) and not typical
+        usual = _WARMUP_FROM_TYPICAL if typical else _WARMUP
+        self._warmup_draws = _WARMUP_FROM_START if self._from_start else usual
 
     def choose(
         self,
         kinds: Sequence[type[Walk]],
-        tell: Callable[[str], None],
         thin: int | None = None,
         warmup: int | None = None,
     ) -> Tuning:
         """The cheapest way to an effective sample. A `thin` or `warmup` given by hand stands."""
-        self._tell, kinds = tell, [k for k in kinds if k.any_shape or not self.body.is_fitted]
+        kinds = [k for k in kinds if k.any_shape or not self.body.is_fitted] or kinds
         if not self.body.dim:
             return Tuning(Mhar(), thin or 1, warmup or 0)
         tunings = []
@@ -70,125 +85,91 @@ class Pilot:
             for kind in sorted(kinds, key=lambda kind: kind.rank(self._region)):
                 for offer in kind.candidates(self, asked=len(kinds) == 1):
                     if thin and warmup is not None and len(kinds) == 1 and not kind.needs_trial:
-                        settling = self._guess(offer.walk) * _WARMUP // _WARMUP_MARGIN
-                        return Tuning(offer.walk, thin, warmup, settling)
-                    tunings.append(self._tune(offer, self.least_work))
+                        settling = self._guess(offer) * _WARMUP // _WARMUP_MARGIN
+                        return Tuning(offer, thin, warmup, settling)
+                    tunings.append(self.tune(offer, self.least_work))
                     best = min(tunings, key=self._work_for_ess)
                     self.least_work = self._work(best)
-        return best._replace(
-            thin=thin or best.thin, warmup=best.warmup if warmup is None else warmup
-        )
+        return best.by_hand(thin, warmup)
 
     def spread_by(self, walk: Walk) -> float:
-        return self._tune(Candidate(walk)).spread
+        return self.tune(walk).spread
 
     def idle_share(self, walk: Walk) -> float:
         self._tell(f"{walk.name} walk, choosing its walls")
-        watched, _ = _Trial(walk, self.body, self.start, self._key).run(
-            _CHAINS // 2, _LEAST_DRAWS, 1
-        )
+        watched, _ = Trial(walk, self.body, self.start, self._key).run(CHAINS // 2, _LEAST_DRAWS, 1)
         return float(repeats(watched).mean())
 
     def is_cheap(self, walk: Walk) -> bool:
-        return _CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
+        return CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
 
     def _work(self, tuning: Tuning) -> float:
         return tuning.thin * tuning.walk.work(self._region)
 
     def _work_for_ess(self, tuning: Tuning) -> float:
         """Keeping a draw has its price too: two products, and all else that each number costs."""
-        keeping = 2 * product_work(self._region.matrix) + _NUMBER_WORK * self._region.size
+        keeping = 2 * product_work(self._region.matrix) + NUMBER_WORK * self._region.size
         return (self._work(tuning) + keeping) * tuning.correlation_time
 
-    def _tune(self, candidate: Candidate, most_work: float = math.inf) -> Tuning:
+    def tune(self, walk: Walk, most_work: float = math.inf) -> Tuning:
         """Lengthen the thinning until the correlation can be measured, or the work runs out."""
-        walk, approach = candidate.walk, candidate.approach
         thin, work, spent = walk.least_thin(self._region), walk.work(self._region), 0.0
-        needed, trial = self._guess(walk), _Trial(walk, self.body, self.start, self._key)
-        kept_time = 1.0
-        if approach:
-            trial.run(_CHAINS, 1, -(-approach // _BURNT))
+        needed, trial = self._guess(walk), Trial(walk, self.body, self.start, self._key)
+        kept_time, approach = 1.0, self._approach(walk, trial)
         while thin * work < most_work:
             cost = thin * work + self._region.size
-            chains = _CHAINS if _CHAINS * cost * _LEAST_DRAWS < _WALK_WORK / 8 else _CHAINS // 2
+            chains = CHAINS if CHAINS * cost * _LEAST_DRAWS < _WALK_WORK / 8 else CHAINS // 2
             draws = int(np.clip(_ROUND_WORK / (chains * cost), _LEAST_DRAWS, _DRAWS))
-            spent += chains * cost * (draws + _BURNT)
+            spent += chains * cost * (draws + BURNT)
             if spent > _WALK_WORK * walk.patience:
                 break
             self._tell(f"{walk.name} walk, thinning {thin:,}")
             watched, radial = trial.run(chains, draws, thin)
+            self._require_afloat(trial.points)
             scores = normal_scores(watched)
             time = _correlation_time(np.concatenate(scores))
-            if self.density.mean is None and radial_p_value(radial) < _RADIAL_ALARM:
+            if walk.has_radial_check and radial_p_value(radial) < _RADIAL_ALARM:
                 time = max(time, draws / 4)
             needed = _thinning(thin, time)
             kept_time = _thinned_time(_correlation_time(scores[0]), needed / thin)
-            if time < max(3, draws / 16):
+            # Beside poles and in a function's tails, correlation fades too slowly to extrapolate.
+            if time < (max(3, draws / 16) if walk.has_radial_check else _NEARLY_INDEPENDENT):
                 break
-            thin = math.ceil(thin * time / 2)
-        warmup = approach + needed * (_WARMUP_FROM_START if self.start.any() else _WARMUP)
+            thin = math.ceil(thin * max(time / 2, 1.5))
+        warmup = approach + needed * self._warmup_draws
         settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
         return Tuning(trial.refined_walk(), needed, warmup, settling, trial.spread(), kept_time)
+
+    def _approach(self, walk: Walk, trial: Trial) -> int:
+        """Twice the steps from the user's start to where the target has its mass."""
+        if not (self._from_start and self.density):
+            return 0
+        centre, dim, thin = np.zeros((1, self._region.size)) - walk.offset, self._region.dim, 1
+        low = walk.log_at(centre)[0] - (dim + 6 * math.sqrt(dim) + 6)
+        while walk.log_at(trial.points).min() < low:
+            if CHAINS * trial.step * walk.work(self._region) > _WALK_WORK:
+                raise InputError(
+                    "start lies so far out in the target's tail that walks do not come back from "
+                    "it. Give a likelier one, or leave start out."
+                )
+            trial.run(CHAINS, 1, thin := 2 * thin)
+        return 2 * trial.step
+
+    def _require_afloat(self, states: np.ndarray) -> None:
+        """Poles that the constraints tie together can add up to one that has no finite mass."""
+        if self.density and (poles := np.flatnonzero(self.density.powers < 0)).size:
+            sunk = poles[np.median(states[:, poles], axis=0) < _SUNK]
+            if len(names := np.flatnonzero(abs(self.body.frame.transform[:, sunk]).sum(axis=1))):
+                raise InputError(
+                    "The target is not integrable where "
+                    f"{listing([self.body.polytope.names[j] for j in names])} fall to 0 together. "
+                    "Raise their alphas."
+                )
 
     def _guess(self, walk: Walk) -> int:
         """Thinning without a trial: what a simplex of this shape would need."""
         ratio = walk.elongation(self.body)
         return math.ceil(6 * walk.least_thin(self._region) * min(ratio, 1e3) ** 2)
-
-
-class _Trial:
-    """A few walks that go on from round to round."""
-
-    def __init__(
-        self, walk: Walk, body: PreparedBody, start: np.ndarray, key: tuple[int, int]
-    ) -> None:
-        self._walk, self._region, self._key, self._step = walk, body.region, key, 0
-        self._points = start[np.arange(_CHAINS) % len(start)]
-        watched = np.random.default_rng(key).permutation(np.flatnonzero(body.frame.varying))
-        each = _NUMBER_WORK + product_work(body.frame.transform) / len(body.frame.origin)
-        count = int(np.clip(walk.work(body.region) / (10 * each), *_WATCHED))
-        self._watched = body.frame.transform[np.sort(watched[:count])]
-
-    @cached_property
-    def _kernel(self) -> Kernel:
-        return self._walk.kernel(cpu, self._region)
-
-    def run(self, chains: int, draws: int, thin: int) -> tuple[np.ndarray, np.ndarray]:
-        """Some of the user's variables as (variable, chain, draw), and the radial shares."""
-        region = self._region
-        state = self._kernel.place(self._points[:chains])
-        watched = []
-        radial = []
-        piece = max(1, _DRAW_NUMBERS // (chains * max(region.size, len(region.lower))))
-        steps = max(1, int(_LEG_WORK / (chains * self._walk.work(region))))
-        piece = max(1, min(piece, steps // thin))
-        for left in range(draws + _BURNT, 0, -piece):
-            for done in range(
-                0, thin, steps
-            ):  # a long draw goes in parts, so that it can be stopped
-                leg = Leg(
-                    self._key,
-                    np.arange(chains),
-                    self._step,
-                    min(piece, left),
-                    min(steps, thin - done),
-                )
-                path, self._step = self._kernel.advance(state, leg)(), leg.end
-                pulse()
-            flat, self._points = path.reshape(-1, region.size), path[:, -1]
-            watched.append((self._watched @ flat.T).reshape(-1, chains, leg.draws))
-            radial.append(region.gauge(flat).reshape(chains, leg.draws) ** region.dim)
-        return np.concatenate(watched, axis=2)[:, :, _BURNT:], np.hstack(radial)[:, _BURNT:]
-
-    def refined_walk(self) -> Walk:
-        steps = self._step * len(self._points)
-        return self._walk.refined(self._region, self._kernel, steps) if steps else self._walk
-
-    def spread(self) -> float:
-        variance = self._points.var(axis=0, ddof=1).sum() / self._region.dim
-        return float(np.sqrt(variance)) or float(
-            np.minimum(-self._region.lower, self._region.upper).min()
-        )
 
 
 def _correlation_time(scores: np.ndarray) -> float:

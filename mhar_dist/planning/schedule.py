@@ -1,20 +1,23 @@
 """Choose the annealing schedule by seeded pilots, whose passes are not used for the estimate."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..backends import cpu
 from ..backends.contract import TALLIES
+from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
 from ..runtime.pulse import pulse
 from ..runtime.threads import single_threaded_blas
 from ..steps.leg import Leg
 from ..steps.streams import PILOT, stream_key
 from ..walks import Billiard
-from ..walks.annealing import Annealing
+from ..walks.annealing import Annealing, Pass
+from ..walks.tempering import Tempering
+from .pilot import Tuning
 
 _INSIDE_SHARE, _GAUSSIAN_DRAWS, _TRIES = 0.1, 512, (192, 1024)
 _FLIGHT_TIME = 1.5  # in standard deviations
@@ -27,29 +30,37 @@ _LEG_WORK = 1e9
 
 
 class Choice(NamedTuple):
-    walk: Annealing
+    walk: Pass
     variance: float  # of the log-weights that `walk` is expected to give
     log_volumes: np.ndarray  # of the region, by the last pilot's passes
 
 
-def choose_schedule(body: PreparedBody, seed: int, tell: Callable[[str], None]) -> Choice:
+def choose_schedule(
+    body: PreparedBody, tuning: Tuning | None, seed: int, tell: Callable[[str], None]
+) -> Choice:
+    """`tuning` is that of the walk that serves the target, and None for a plain volume."""
     with single_threaded_blas():
-        return _Scheduler(body, seed, tell).choose()
+        if tuning:
+            return _TargetScheduler(body, tuning, seed, tell).choose()
+        return _VolumeScheduler(body, seed, tell).choose()
 
 
 class _Scheduler:
+    _share = _INSIDE_SHARE  # of the tries that hit
+    _least_stages = _LEAST_STAGES
+    _resolution = 2.0  # precisions below its reciprocal are measured on an even grid
+
     def __init__(self, body: PreparedBody, seed: int, tell: Callable[[str], None]) -> None:
         self._region, self._seed, self._tell, self._round = body.region, seed, tell, 0
-        self._flights = Billiard.on(body, _FLIGHT_TIME)
 
     def choose(self) -> Choice:
         if not self._region.dim:
             return Choice(self._walk(np.array([1.0, 0.0])), 0.0, np.zeros(_WALKS))
         knots, lengths = self._measure(self._first_precision())
         length = lengths[-1]
-        stages = max(_LEAST_STAGES, math.ceil(3 * length**2))
+        stages = max(self._least_stages, math.ceil(3 * length**2))
 
-        def walk_of(count: int) -> Annealing:
+        def walk_of(count: int) -> Pass:
             return self._walk(np.interp(np.linspace(0, length, count + 1), lengths, knots))
 
         # The variance falls as 1 / stages, so a long schedule is judged by a shorter one.
@@ -58,7 +69,7 @@ class _Scheduler:
             tried = min(stages, max(affordable, stages // 8))
             walk = walk_of(tried)
             ends = self._run(walk, 1, _WALKS * min(4, max(1, affordable // tried)))[:, -1]
-            variance = float(ends[:, -1].var(ddof=1)) * tried / stages
+            variance = _spread(ends[:, -1]) ** 2 * tried / stages
             if variance < _ACCEPTED:
                 break
             longer = math.ceil(stages * min(8.0, variance / _VARIANCE))
@@ -66,37 +77,39 @@ class _Scheduler:
             if variance < _ACCEPTED and tried >= affordable / 4:  # too dear to confirm
                 break
         final = walk_of(stages)
-        variance += (1 / _INSIDE_SHARE - 1) / final.tries
+        variance += (1 / self._share - 1) / final.tries
         return Choice(final, variance, walk.log_volumes(ends, self._region.dim))
 
-    def _walk(self, precisions: np.ndarray) -> Annealing:
-        """The body is round, with standard deviations near 1; a Gaussian narrows them."""
-        times = _FLIGHT_TIME / np.sqrt(precisions[1:] + 1)
-        tries = np.clip(len(precisions) // 4, *_TRIES)
-        return Annealing.along(self._flights, int(tries), precisions, times)
+    def _walk(self, precisions: np.ndarray) -> Pass:
+        raise NotImplementedError
 
     def _first_precision(self) -> float:
-        region, random = self._region, np.random.default_rng(stream_key(self._seed, PILOT))
-        batches = (random.standard_normal((region.size, 32)) for _ in range(_GAUSSIAN_DRAWS // 32))
-        gauges = np.concatenate([region.gauge(region.projector(batch).T) for batch in batches])
+        """That of the Gaussian with a tenth of its mass inside the region."""
+        gauges = np.concatenate([self._region.gauge(batch) for batch in self._normals()])
         return float(np.quantile(gauges, _INSIDE_SHARE) ** 2)
 
+    def _normals(self) -> Iterator[np.ndarray]:
+        region, random = self._region, np.random.default_rng(stream_key(self._seed, PILOT))
+        for _ in range(_GAUSSIAN_DRAWS // 32):
+            yield region.projector(random.standard_normal((region.size, 32))).T
+
     def _measure(self, first: float) -> tuple[np.ndarray, np.ndarray]:
-        """Precisions, and the integral of sd(|y|^2 / 2) down to each: stages go evenly in that."""
-        span = math.log1p(2 * first)
+        """Precisions, and the energies' sd integrated down to each: stages go evenly in that."""
+        span = math.log1p(self._resolution * first)
         each = math.ceil(3 * math.sqrt(self._region.dim / 2) * span / _SEGMENTS)
-        precisions = np.expm1(np.linspace(span, 0, each * _SEGMENTS + 1)) / 2
-        points = self._run(self._walk(precisions), _SEGMENTS, _WALKS)[:, :, :-TALLIES]
-        spreads, knots = ((points**2).sum(axis=2) / 2).std(axis=0, ddof=1), precisions[::each]
+        precisions = np.expm1(np.linspace(span, 0, each * _SEGMENTS + 1)) / self._resolution
+        points = self._run(walk := self._walk(precisions), _SEGMENTS, _WALKS)[:, :, :-TALLIES]
+        spreads = np.array([_spread(walk.energies(part)) for part in points.swapaxes(0, 1)])
+        knots = precisions[::each]
         return knots, np.r_[0, np.cumsum(-np.diff(knots) * (spreads[1:] + spreads[:-1]) / 2)]
 
-    def _run(self, walk: Annealing, parts: int, walks: int) -> np.ndarray:
+    def _run(self, walk: Pass, parts: int, walks: int) -> np.ndarray:
         """States after the tries, and after each of `parts` equal parts of the stages."""
         self._round += 1
-        self._tell(f"pilot {self._round}, {len(walk.times):,} stages")
+        self._tell(f"pilot {self._round}, {walk.steps - walk.tries:,} stages")
         key, kernel = stream_key(self._seed, PILOT, self._round), walk.kernel(cpu, self._region)
         state = kernel.place(np.zeros((walks, walk.state_size(self._region))))
-        each = len(walk.times) // parts
+        each = (walk.steps - walk.tries) // parts
         legs = [(0, walk.tries), *((walk.tries + part * each, each) for part in range(parts))]
         most, ends = max(1, int(_LEG_WORK / (walks * walk.work(self._region)))), []
         for first, count in legs:
@@ -106,3 +119,53 @@ class _Scheduler:
                 pulse()
             ends.append(end)
         return np.hstack(ends)
+
+
+class _VolumeScheduler(_Scheduler):
+    def __init__(self, body: PreparedBody, seed: int, tell: Callable[[str], None]) -> None:
+        super().__init__(body, seed, tell)
+        self._flights = Billiard.on(body, _FLIGHT_TIME)
+
+    def _walk(self, precisions: np.ndarray) -> Pass:
+        """The body is round, with standard deviations near 1; a Gaussian narrows them."""
+        times = _FLIGHT_TIME / np.sqrt(precisions[1:] + 1)
+        tries = np.clip(len(precisions) // 4, *_TRIES)
+        return Annealing.along(self._flights, int(tries), precisions, times)
+
+
+class _TargetScheduler(_Scheduler):
+    _resolution = 50.0  # poles and long tails come late
+
+    def __init__(
+        self, body: PreparedBody, tuning: Tuning, seed: int, tell: Callable[[str], None]
+    ) -> None:
+        super().__init__(body, seed, tell)
+        self._inner, self._thin = tuning.walk, max(1, tuning.thin // 4)
+        if not tuning.walk.has_radial_check:  # short passes miss its rare, large weights
+            self._least_stages = 8 * _LEAST_STAGES
+
+    def _walk(self, precisions: np.ndarray) -> Pass:
+        tries = np.clip(len(precisions) // 4, *_TRIES) * _INSIDE_SHARE / self._share
+        return Tempering(self._inner, self._thin, math.ceil(tries), precisions)
+
+    def _first_precision(self) -> float:
+        """No wider than the target, and narrow enough for its support."""
+        walk, shares = Tempering(self._inner, 1, 1, np.ones(1)), {}
+        for precision in max(1.0, super()._first_precision()) * 1.5 ** np.arange(40):
+            tries = (batch / np.sqrt(precision) for batch in self._normals())
+            shares[precision] = float(np.mean([walk.hits(self._region, batch) for batch in tries]))
+            if shares[precision] > 0.8 * _INSIDE_SHARE:
+                break
+        precision = max(shares, key=lambda tried: shares[tried])
+        if (share := shares[precision]) < 0.1 * _INSIDE_SHARE:
+            raise InputError(
+                "The target is zero almost everywhere about its own mean, so its integral cannot "
+                "be annealed. Is its support a thin shell, or in several pieces?"
+            )
+        self._share = share
+        return float(precision)
+
+
+def _spread(values: np.ndarray) -> float:
+    """A pass without a hit may have begun outside the target's support."""
+    return float(values[np.isfinite(values)].std(ddof=1))

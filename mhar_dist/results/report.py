@@ -51,13 +51,13 @@ def _samples(run: Run, chosen: list[int]) -> Iterator[str]:
     shown = run._draws().every(-(-run.draws // _PLOTTED_DRAWS))
     worst = order[~constant[order]][:_CANDIDATES].tolist()
     yield from _pictures(run, shown.draws, _distinct(shown, chosen, worst))
-    yield "<h2>Uniformity</h2>"
+    yield "<h2>Radial check</h2>"
     if (shares := run._radial()) is None:
-        yield "<p>The radial check applies only to the uniform law on more than a point.</p>"
+        yield "<p>There is no radial check for a single point, a Dirichlet law or a function.</p>"
     else:
         p = run._verdict.radial_p
         yield f"<p>The radial check {'failed' if p < RADIAL_ALARM else 'passed'} (p = {p:.2g}). "
-        yield "Uniform draws give a flat histogram.</p>"
+        yield "Draws that follow their law give a flat histogram.</p>"
         yield image(plots.radial(shares), "Radial check")
     yield from _variables(run, order)
 

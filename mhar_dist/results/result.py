@@ -3,6 +3,7 @@
 from ..steps.plan import Plan
 from ..store.files import MemoryFiles
 from ..store.run_store import RunStore
+from ..targets.law import titles
 from ..text.presentation import Presented
 from ..text.wording import resume_command
 
@@ -45,6 +46,12 @@ class Result(Presented):
         if self._store.attributes.get("unstarted"):
             return "dimension not yet known"
         return f"dimension {self.dim:,}" if self.dim else "the set is a single point"
+
+    def _target(self) -> dict[str, str]:
+        flags = self._store.attributes.get("target", {})
+        rejecting = flags.get("inside", False) and not flags.get("confined")
+        laws = titles(flags) + ["only where inside= is true"] * rejecting
+        return {"target": ", ".join(laws)} if laws else {}
 
     def _unfinished(self) -> str:
         resume = f"; to go on: {resume_command(self.store)}" if self.store else ""

@@ -15,7 +15,6 @@ from ..diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge, short_wa
 from ..runtime.memory import require_memory
 from ..store.layout import RADIAL, SAMPLES
 from ..store.run_store import RunStore
-from ..targets import stored_titles
 from ..text.progress import bar
 from ..text.wording import counted
 from .result import Result
@@ -137,7 +136,7 @@ class Run(Result):
         return self._table if self._stride == 1 else summarise(self._draws().every(self._stride))
 
     def _radial(self) -> np.ndarray | None:
-        """(chain, draw) values that are uniform on [0, 1] if the draws are uniform in the body."""
+        """(chain, draw) values that are uniform on [0, 1] if the draws follow their law."""
         if not self.dim or not self.draws or RADIAL not in self._store.layout.chunks:
             return None
         stride = -(-self.chains * self.draws // _JUDGED_RADIALS)
@@ -189,6 +188,8 @@ class Run(Result):
         ]
         if self.method == "mhar":
             changes.append("use method='auto'")
+        if self.method == "metropolis":
+            changes.append("give a start in the mode that you want, if the target has several")
         if self._store.attributes["shaping"] == "none":
             changes.append("turn rounding on")
         changes.append("or ask for ess= (--ess) in place of a number of samples")
@@ -212,9 +213,7 @@ class Run(Result):
     def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
         extent = self._extent()
         size = f"{self.n_samples:,}, each of {counted(self._variables, 'variable')}; {extent}"
-        law = self._store.attributes["target"]
-        laws = stored_titles(law) + ["only where inside= is true"] * law["inside"]
-        found = {"samples": size} | ({"target": ", ".join(laws)} if laws else {})
+        found = {"samples": size} | self._target()
         settings = {} if np.isnan(self._verdict.min_ess) else {"mixing": self._mixing()}
         return found, settings | {
             "walk": f"{self.method} on {self.device}, thin {self.thin:,}, warmup {self.warmup:,}",

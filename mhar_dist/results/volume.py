@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 from ..errors import InputError
 from ..store.layout import LOG_WEIGHTS
 from ..store.run_store import RunStore
+from ..targets.law import titles
 from .result import Result
 
 # Above this variance of the log-weights, a few passes carry the mean and their spread misleads.
@@ -45,7 +46,7 @@ def scientific(log_value: float) -> str:
 
 
 class Volume(Result):
-    """A volume in the user's own units, Euclidean within the affine hull.
+    """A volume in the user's own units, Euclidean within the affine hull; or a target's integral.
 
     Attributes
     ----------
@@ -93,7 +94,11 @@ class Volume(Result):
 
     def _estimate_after(self, walks: int) -> Estimate:
         rough = Estimate(*self._known.get("pilot", (math.nan, math.inf, math.inf)))
-        return combine(self._log_weights[:walks]) if walks else rough
+        if not walks:
+            return rough
+        # Where all tries hit and all weights agree, a part that none met may still be missing.
+        estimate, tries = combine(self._log_weights[:walks]), self._known.get("tries", math.inf)
+        return estimate._replace(stderr=max(estimate.stderr, 1 / (walks * tries)))
 
     def _interval_after(self, walks: int, level: float) -> tuple[float, float]:
         value, error = self._with_share(self._estimate_after(walks))
@@ -112,8 +117,9 @@ class Volume(Result):
         low, high = map(scientific, self.interval())
         extent = f" in {self._extent()}" if self.dim else f": {self._extent()}"
         part = ", of the part where inside= is true" * any(self._known["share"])
-        found = {
-            "volume": f"{scientific(self.log_volume)}{extent}{part}",
+        is_integral = bool(titles(self._store.attributes.get("target", {}) | {"confined": False}))
+        found = self._target() | {
+            "integral" if is_integral else "volume": f"{scientific(self.log_volume)}{extent}{part}",
             "95%": f"{low} to {high}",
             "log": f"{self.log_volume:.4f} +- {self.stderr:.4f} (natural log, one standard error)",
         }

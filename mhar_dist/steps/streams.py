@@ -20,9 +20,12 @@ DISTANCE = 1
 # For the Dikin walk: a wall's offset, with 1 added at each retry, and whether it takes its image.
 TURN = 2
 OFFSET = 3
+# The normals of a flight's force, and the uniform that accepts a Metropolis step.
+FORCE = 128
+ACCEPTANCE = 129
 
 # Branches of a seed.
-PILOT, SHARE = 1, 2
+PILOT, SHARE, ADAPTATION = 1, 2, 3
 
 MAX_STEPS = 2**53  # a checkpoint holds its step as a float64
 MAX_WALKS = 2**32

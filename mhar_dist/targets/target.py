@@ -2,30 +2,27 @@
 
 from typing import Any, ClassVar
 
-from ..geometry.prepared.body import PreparedBody
-from ..walks import Walk
-from ..walks.walk import Density
+from ..geometry.prepared.density import Density
+from ..polytope import Polytope
+from ..walks import Billiard, Dikin, Walk
 
 
 class Target:
-    """A law on a polytope, made from the public object that a user passes as ``target=``.
+    """One factor of a law, made from a public object that a user passes as ``target=``.
 
-    A store keeps the body as `shape` left it and the walk's settings, which hold the density. So
-    a resumed run needs no target, and the root attribute ``target`` only says which it was.
+    It has a closed form, or else it is a function. Preparation rounds the body for the product of
+    the closed forms, kernels follow that, and a store keeps it with the walk. Functions are met by
+    Metropolis steps, in coordinates that the pilot adapts to them, and are never stored.
     """
 
     argument: ClassVar[type]  # the class of that public object
     title: ClassVar[str]  # in messages and results
-    flag: ClassVar[str | None]  # its key in that attribute; the uniform law is the lack of any
-    walks: ClassVar[tuple[type[Walk], ...]]  # those that can serve it
+    flag: ClassVar[str | None]  # its key in the root attribute ``target``; the uniform law has none
+    walks: ClassVar[tuple[type[Walk], ...]] = (Billiard, Dikin)  # those that can serve it
 
     def __init__(self, given: Any) -> None:
         self.given = given
 
-    def shape(self, body: PreparedBody) -> tuple[PreparedBody, Density]:
-        """The body in coordinates that are round for this law, and the law in those."""
-        raise NotImplementedError
-
-    def entries(self, names: list[str]) -> dict[str, Any]:
-        """The arguments of the public object, for a run that was stopped before it had a walk."""
-        return {}
+    def density(self, polytope: Polytope) -> Density | None:
+        """The closed form, in the user's variables."""
+        return None

@@ -20,11 +20,35 @@ from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region
 from ..steps.leg import Leg
 from .billiard import Billiard
-from .walk import Probe, direction_work
+from .walk import Probe, Walk, direction_work
+
+
+class Pass(Walk):
+    """`tries` exact draws at ``precisions[0]``, then a stage for each drop of the precision."""
+
+    tries: int
+    precisions: np.ndarray
+
+    def state_size(self, region: Region) -> int:
+        return region.size + TALLIES
+
+    @property
+    def steps(self) -> int:
+        return self.tries + len(self.precisions) - 1
+
+    def energies(self, states: np.ndarray) -> np.ndarray:
+        """What a stage adds to the log-weight for each unit of its drop."""
+        return (states**2).sum(axis=1) / 2
+
+    def log_volumes(self, states: np.ndarray, dim: int) -> np.ndarray:
+        """Each finished pass's estimate for the region; minus infinity if no try hit."""
+        with np.errstate(divide="ignore"):
+            share = np.log(states[..., -2] / self.tries)
+        return share + states[..., -1] + dim / 2 * np.log(2 * np.pi / self.precisions[0])
 
 
 @dataclass(frozen=True, eq=False)
-class Annealing(Billiard):
+class Annealing(Billiard, Pass):
     """The inherited `time` and `precision` are the longest flight and the first precision."""
 
     name: ClassVar[str] = "annealing"
@@ -46,14 +70,6 @@ class Annealing(Billiard):
             walk = cls.along(Billiard.on(body, 0.7), 3, np.array([40.0, 9, 0]), np.full(2, 0.3))
             yield Probe(walk, walk.steps, step=0, draws=1, tolerance=walk.tolerance)
 
-    def state_size(self, region: Region) -> int:
-        return region.size + TALLIES
-
-    @property
-    def steps(self) -> int:
-        """In one pass."""
-        return self.tries + len(self.times)
-
     def kernel(self, backend: Backend, region: Region) -> Kernel:
         schedule = Schedule(self.tries, self.precisions, self.times)
         return backend.annealing_kernel(region, self.table(region), schedule)
@@ -62,12 +78,6 @@ class Annealing(Billiard):
         # Most stages hold the walk well away from the walls.
         flight = Billiard.work(replace(self, time=self.time / 3), region)
         return (self.tries * direction_work(region) + len(self.times) * flight) / self.steps
-
-    def log_volumes(self, states: np.ndarray, dim: int) -> np.ndarray:
-        """Each finished pass's estimate for the region; minus infinity if no try hit."""
-        with np.errstate(divide="ignore"):
-            share = np.log(states[..., -2] / self.tries)
-        return share + states[..., -1] + dim / 2 * np.log(2 * np.pi / self.precisions[0])
 
 
 class Passes:

@@ -1,14 +1,13 @@
 """The billiard walk (Gryazina and Polyak 2014): fly straight, and reflect at the walls.
 
-For a Gaussian the lines become arcs, which is exact Hamiltonian Monte Carlo (Pakman and Paninski
-2014). `backends.contract.Table` defines a flight.
+For a Gaussian the lines become arcs, and for a tilt parabolas, which is exact Hamiltonian Monte
+Carlo (Pakman and Paninski 2014). `backends.contract.Table` defines a flight.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -17,19 +16,20 @@ from scipy import sparse
 from ..backends.contract import Backend, Kernel, Table
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region, hull_norms
 from ..runtime.memory import machine_memory
 from ..runtime.pulse import pulse
 from .coordinate import Coordinate
 from .walk import (
     DOUBLE_TOLERANCE,
-    Candidate,
     Probe,
     Scout,
     Walk,
     direction_work,
     product_work,
     projection_work,
+    sample_density,
 )
 
 # In a rounded body a wall this many standard deviations off is all but never met. It is left out
@@ -43,7 +43,6 @@ _PANEL = 1024
 # In standard deviations. Bell-shaped marginals mix best with the first, and skewed ones, such as
 # fluxes have, with the second. Where two trials are too dear, the last serves both.
 _FLIGHT_TIMES, _ONE_FLIGHT_TIME = (3.0, 2.0), 2.25
-_ARC_TIME = 1.5
 _LOST_FLIGHTS = 0.03
 _MOST_BOUNCES = 2e4  # in a flight, for each dimension
 _SINGLE_TOLERANCE = 1e-3
@@ -51,8 +50,9 @@ _SINGLE_TOLERANCE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Billiard(Walk):
-    """Flights of about `time`, for the density ``exp(-precision |y - mean|^2 / 2)``.
+    """Flights of about `time`, for `density`, whose greatest precision is `precision`.
 
+    Without one the law is ``exp(-precision |y - mean|^2 / 2)``.
     `bounce_rate` estimates reflections per unit of time; `single` tracks them in float32.
     """
 
@@ -65,32 +65,29 @@ class Billiard(Walk):
     bounce_rate: float
     precision: float
     mean: np.ndarray
+    density: Density | None = field(default=None, kw_only=True)
 
     @classmethod
     def on(cls, body: PreparedBody, time: float) -> Billiard:
         region, shaping = body.region, body.findings.shaping
+        is_round = shaping in ("rounded", "whitened")
         distances = np.minimum(-region.lower, region.upper)
-        walls = np.flatnonzero(distances < (_FAR if shaping == "rounded" else np.inf))
-        single = shaping in ("rounded", "scaled") and region.dim <= _MOST_SINGLE_DIMENSIONS
+        walls = np.flatnonzero(distances < (_FAR if is_round else np.inf))
+        single = (is_round or shaping == "scaled") and region.dim <= _MOST_SINGLE_DIMENSIONS
         fits = (4 if single else 8) * len(walls) ** 2 <= min(_MOST_GRAM_BYTES, machine_memory() / 8)
         # Area over volume is the dimension over the typical distance of a wall.
         rate = np.sum(1 / np.sort(distances)[: region.dim]) / np.sqrt(2 * np.pi)
         return cls(time, walls, single, bool(fits), float(rate), 0.0, np.zeros(region.size))
 
     @classmethod
-    def candidates(cls, scout: Scout, asked: bool) -> list[Candidate]:
-        body, (mean, spread) = scout.body, scout.density
-        if mean is not None:
-            walk = cls.on(body, min(_ARC_TIME, 2.5 * spread)).toward(body.region, mean)
-            # Each flight sheds a fixed share of the energy that a far start has.
-            approach = math.ceil(8 * math.log(2 + np.linalg.norm(mean)))
-            return [Candidate(walk._playable(body.dim, "the Gaussian"), approach=approach)]
+    def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
+        body, spread = scout.body, 1.0
         if body.is_unrounded:  # the user's units: find the scale first
             spread = scout.spread_by(Coordinate.on(body.region))
-        walk = cls.on(body, spread)
+        walk = cls.on(body, spread).serving(scout.density)
         times = _FLIGHT_TIMES if scout.is_cheap(walk) else (_ONE_FLIGHT_TIME,)
         walks = [replace(walk, time=time * spread) for time in times]
-        return [Candidate(w._playable(body.dim, "its own length") if asked else w) for w in walks]
+        return [w._playable(body.dim) if asked else w for w in walks]
 
     @classmethod
     def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:
@@ -98,29 +95,33 @@ class Billiard(Walk):
         yield Probe(replace(walk, single=False, stored_gram=not large), 1)
         if not large:
             yield Probe(replace(walk, precision=0.5), 1, tolerance=walk.tolerance)
+            yield Probe(walk.serving(sample_density(body.region)), 1, tolerance=walk.tolerance)
 
     @property
     def tolerance(self) -> float:
         """How far two back ends may differ after a flight or two."""
         return _SINGLE_TOLERANCE if self.single else DOUBLE_TOLERANCE
 
-    def _playable(self, dim: int, scale: str) -> Billiard:
+    @property
+    def _is_pushed(self) -> bool:
+        return bool(self.density and (self.density.slope.any() or self.density.rows.nnz))
+
+    def _playable(self, dim: int) -> Billiard:
         """One flight cannot be interrupted, so it must not be endless."""
         if (bounces := self.bounce_rate * self.time) > _MOST_BOUNCES * dim:
             raise InputError(
-                f"Measured against {scale}, the body is so thin or so far off that a flight would "
-                f"bounce {bounces:.0e} times. Give a thin variable a mean within its range and a "
-                "standard deviation of 100 times that range, or for uniform draws turn rounding on."
+                f"The body is so thin for its length that a flight would bounce {bounces:.0e} "
+                "times. Turn rounding on."
             )
         return self
 
-    def toward(self, region: Region, mean: np.ndarray) -> Billiard:
-        """For a standard Gaussian about `mean`, which presses walks onto the walls before it."""
-        values = region.values(mean[None])[0]
-        pressed = np.maximum(np.maximum(values - region.upper, region.lower - values), 0.0).sum()
-        return replace(
-            self, precision=1.0, mean=mean, bounce_rate=self.bounce_rate + float(pressed)
-        )
+    def serving(self, density: Density | None) -> Billiard:
+        if density is None:
+            return self
+        joint, precision, _ = density.separated()
+        if joint.shape[0]:
+            raise InputError("On a body this large, method='billiard' cannot serve this target")
+        return replace(self, density=density, precision=float(precision.max()))
 
     def table(self, region: Region) -> Table:
         real, walls = np.float32 if self.single else np.float64, self.walls
@@ -129,19 +130,31 @@ class Billiard(Walk):
         gram = _gram(region, walls, real) if self.stored_gram else None
         mirrors = 2 / hull_norms(region)[walls] ** 2
         cap = int(1000 + 50 * self.bounce_rate * self.time)
-        return Table(walls, limits, gram, mirrors, cap, self.mean, centres)
+        forces = np.zeros((2, 0))
+        if self.density and self._is_pushed:
+            _, precision, pull = self.density.separated()
+            forces = np.stack([pull, self.precision - precision])
+        return Table(walls, limits, gram, mirrors, cap, self.mean, centres, forces)
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
         return backend.billiard_kernel(region, self.table(region), self.time, self.precision)
 
     def work(self, region: Region) -> float:
         walls = len(self.walls)
-        bounce = 20 + walls * (0.17 if self.single else 0.45) * (2 if self.precision else 1)
+        bounce = 20 + walls * (0.17 if self.single else 0.45) * (
+            3 if self._is_pushed else 2 if self.precision else 1
+        )
         if not self.stored_gram:
             # Eight walks work out their rows together, for as long as the slowest of them flies.
             bounce += 1.3 * (walls + projection_work(region) + product_work(region.matrix))
         rebuild = 2 * product_work(region.matrix) + projection_work(region) + 2 * len(region.lower)
-        return direction_work(region) + rebuild + bounce * (1 + self.bounce_rate * self.time)
+        time = (
+            min(self.time, np.pi / 2 / np.sqrt(self.precision))
+            if self._is_pushed and self.precision
+            else self.time
+        )
+        launch = direction_work(region) * (2 if self._is_pushed else 1)
+        return launch + rebuild + bounce * (1 + self.bounce_rate * time)
 
     def table_bytes(self, region: Region) -> int:
         return self.stored_gram * (4 if self.single else 8) * len(self.walls) ** 2

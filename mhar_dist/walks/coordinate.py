@@ -20,7 +20,7 @@ from ..linear.matrices import clean_product
 from ..linear.projection import orthonormal
 from ..runtime.memory import require_memory
 from .circuits import find_circuits
-from .walk import Candidate, Probe, Scout, Walk
+from .walk import Probe, Scout, Walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +54,10 @@ class Coordinate(Walk):
         return 0 if region.boxed else 3
 
     @classmethod
-    def candidates(cls, scout: Scout, asked: bool) -> list[Candidate]:
+    def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
         region = scout.body.region
         walk = cls.on(region) if asked else cls.if_sparse(region)
-        return [Candidate(walk)] if walk else []
+        return [walk] if walk else []
 
     @classmethod
     def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:

@@ -20,14 +20,16 @@ from scipy.special import ndtri
 from ..backends.contract import LEAST_OFFSET, Backend, Ellipsoids, Kernel
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region
 from ..linear.cholesky import Factor
 from ..linear.lifting import lifted
+from ..linear.matrices import CANCELLED
 from ..linear.panels import find_panels
 from ..linear.pattern import factor_work
 from ..linear.weighted import TooMuchFill, WeightedEqualities
 from ..runtime.memory import machine_memory
-from .walk import Candidate, Probe, Scout, Walk
+from .walk import Probe, Scout, Walk, sample_density
 
 # A variable without a wall gets one this many standard deviations off. The law is log-concave, so
 # its mass beyond is below exp(1 - _REACH).
@@ -44,6 +46,10 @@ _FAR, _NEAR = 25.0, 2.0
 _CROWDED, _KEPT = 1 / 12, (1, 4, 16)
 _MOST_IDLE_STEPS = 0.06
 _WALL_WORK = 10.0  # nominal nanoseconds in each reflection
+# Reflections alone would only flip a variable that its Gaussian holds. So where that has this share
+# of its precision, a far wall is weighted to act like one at this many standard deviations.
+_FELT, _TETHER = 0.02, 2.0
+_LEAST_SLACK = 1e-140  # beside a pole; its square must be a float
 _LEAST_SIZE = 2000  # where flights begin to lose to it
 
 
@@ -51,8 +57,8 @@ _LEAST_SIZE = 2000  # where flights begin to lose to it
 class Dikin(Walk):
     """It moves ``lift @ y``, which `E` holds to zero.
 
-    `walls` are the (2, variables) limits that shape a step, infinite where there is none. All
-    other limits are only checked.
+    `walls` are the (4, variables) limits that shape a step, infinite where there is none: lower,
+    upper, the zero of a power, and a tether. All other limits are only checked.
     """
 
     name: ClassVar[str] = "dikin"
@@ -66,28 +72,34 @@ class Dikin(Walk):
     reflections: int
     solve_work: float
     entries: int  # of the factor
+    density: Density | None = None
 
     @classmethod
-    def on(cls, body: PreparedBody) -> Dikin:
-        return next(cls._thinned(body, [np.inf]))
+    def on(cls, body: PreparedBody, density: Density | None = None) -> Dikin:
+        return next(cls._thinned(body, density, [np.inf]))
 
     @classmethod
-    def _thinned(cls, body: PreparedBody, kept: Sequence[float]) -> Iterator[Dikin]:
+    def _thinned(
+        cls, body: PreparedBody, density: Density | None, kept: Sequence[float]
+    ) -> Iterator[Dikin]:
         """One for each of these multiples, as long as it leaves a wall out that the next keeps."""
-        region = body.region
-        lift, E = lifted(sparse.csr_array(region.matrix), region.projector.equalities)
+        region, law = body.region, density or Density.flat(body.region.size)
+        rows = sparse.vstack([sparse.csr_array(region.matrix), law.separated()[0]], format="csr")
+        lift, E = lifted(rows, region.projector.equalities)
         limits, unit = _limits(region, lift.shape[0]), 1.0
-        if body.findings.shaping not in (
-            "rounded",
-            "fitted",
-        ):  # its standard deviations are unknown
+        if body.findings.shaping in ("scaled", "none"):  # its standard deviations are unknown
             unit = np.abs(limits[np.isfinite(limits)]).max() * (body.findings.axis_ratio_after or 1)
         equalities = WeightedEqualities(E, machine_memory() / 500)
+        (precision, _), powers, zeros = _factors(region, law, lift.shape[0])
+        own = np.stack([zeros, np.where(precision > _FELT, _REACH, np.inf)])
+        limits[0, np.isclose(limits[0], zeros, rtol=1e-9, atol=0)] = -np.inf
 
         def held(chosen: np.ndarray) -> tuple[np.ndarray, Factor]:
-            walls = np.where(chosen, limits, np.inf)
-            walls[1, ~chosen.any(axis=0)] = _REACH * unit
-            return walls, equalities.factor(1 / (walls**-2.0).sum(axis=0))
+            walls = np.vstack([np.where(chosen, limits, np.inf), own])
+            walls[1, np.isinf(walls).all(axis=0)] = _REACH * unit
+            return walls, equalities.factor(
+                1 / ((_weights(powers) / walls**2).sum(axis=0) + precision)
+            )
 
         near = np.abs(limits) < _FAR * unit
         factor = held(near)[1]
@@ -98,7 +110,7 @@ class Dikin(Walk):
             left_out = crowded & (luck / multiple > leverages.clip(min=0))
             walls, factor = held(near & ~left_out)
             solver = factor.equations
-            yield cls(lift, solver.E, walls, _REFLECTIONS, solver.work, len(factor.values))
+            yield cls(lift, solver.E, walls, _REFLECTIONS, solver.work, len(factor.values), density)
             if not left_out.any():
                 return
 
@@ -107,7 +119,7 @@ class Dikin(Walk):
         return 1
 
     @classmethod
-    def candidates(cls, scout: Scout, asked: bool) -> list[Candidate]:
+    def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
         """The fewest walls with which steps still succeed."""
         region = scout.body.region
         least_work = 4 * _REFLECTIONS * _WALL_WORK * len(region.lower)
@@ -116,19 +128,30 @@ class Dikin(Walk):
         ):
             return []
         try:
-            for walk in cls._thinned(scout.body, [*_KEPT, np.inf]):
+            for walk in cls._thinned(scout.body, scout.density, [*_KEPT, np.inf]):
                 if scout.idle_share(walk) < _MOST_IDLE_STEPS:
                     break
         except TooMuchFill:
             if asked:
                 raise InputError("This body is too dense for method='dikin'; use 'auto'.") from None
             return []
-        return [Candidate(walk)]
+        return [walk]
 
     @classmethod
     def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:
         if not large:  # it uses no shared memory
+            region, density = body.region, sample_density(body.region)
+            if region.boxed:
+                powers = 0.9 * np.cos(np.arange(region.size)) + np.arange(region.size) % 2
+                density = replace(density, powers=powers, zeros=region.lower[: region.size])
             yield Probe(replace(cls.on(body), reflections=2), 1)
+            yield Probe(replace(cls.on(body, density), reflections=2), 1)
+
+    def tethered(self, variables: np.ndarray) -> Dikin:
+        """For those of the region's variables that something other than walls holds."""
+        walls = self.walls.copy()
+        walls[3, np.flatnonzero(variables)] = _REACH
+        return replace(self, walls=walls)
 
     def work(self, region: Region) -> float:
         walls = _WALL_WORK * np.isfinite(self.walls).sum()
@@ -152,15 +175,54 @@ class Dikin(Walk):
         # Variables in the order of their rows, so that both are read in one sweep.
         columns = sparse.csc_array(self.E).sorted_indices()
         places = np.argsort(np.r_[columns.indices, 0][columns.indptr[:-1]], kind="stable")
-        E, limits = self.E[:, places], _limits(region, len(places))[:, places]
+        law, count = self.density or Density.flat(region.size), len(places)
+        gaussians, powers, zeros = _factors(region, law, count)
+        shift, sizes = self.lift @ law.offset, abs(self.lift) @ np.abs(law.offset)
+        gaussians[1] -= gaussians[0] * shift
+        limits = _cleaned(_limits(region, count) - shift, sizes)
+        limits[0] = np.maximum(limits[0], np.where(powers < 0, _LEAST_SLACK, zeros))
+        sides = _cleaned(-(self.E @ shift), abs(self.E) @ sizes)
+
         variable, side = np.nonzero(np.isfinite(self.walls[:, places].T))
-        entries = self.walls[side, places[variable]], (variable, np.arange(len(side)))
-        walls = sparse.csr_array(entries, (len(places), len(side)))
+        chosen = side, places[variable]
+        entries = _cleaned(self.walls - shift, sizes)[chosen], (variable, np.arange(len(side)))
+        walls, E = sparse.csr_array(entries, (count, len(side))), self.E[:, places]
         spread = float(LEAST_OFFSET / ndtri(_LOST_STEPS / _LOW_OFFSETS / len(side)))
-        own = self.lift[places], np.argsort(places)[: region.size], E, np.ascontiguousarray(limits)
-        return backend.dikin_kernel(
-            region, Ellipsoids(*own, walls, *find_panels(E), self.reflections, spread)
+        ellipsoids = Ellipsoids(
+            self.lift[places],
+            np.argsort(places)[: region.size],
+            E,
+            np.ascontiguousarray(limits[:, places]),
+            walls,
+            *find_panels(E),
+            self.reflections,
+            spread,
+            sides,
+            _weights(powers)[chosen],
+            powers[chosen[1]] * (side == 2),
+            gaussians[:, places],
+            -shift[places],
         )
+        return backend.dikin_kernel(region, ellipsoids)
+
+
+def _cleaned(differences: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(differences) > CANCELLED * terms, differences, 0.0)
+
+
+def _weights(powers: np.ndarray) -> np.ndarray:
+    """Of each of `Dikin.walls`."""
+    ones = np.ones(len(powers))
+    return np.stack([ones, ones, 1 + powers.clip(min=0), ones * (_REACH / _TETHER) ** 2])
+
+
+def _factors(region: Region, law: Density, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For the lifted variables: (2, count) precisions and pulls, powers, and zeros or -inf."""
+    gaussians, (_, precision, pull) = np.zeros((2, count)), law.separated()
+    own = np.arange(len(pull))
+    gaussians[:, own + region.matrix.shape[0] * (own >= region.size)] = precision, pull
+    powers, zeros = (np.pad(values, (0, count - region.size)) for values in (law.powers, law.zeros))
+    return gaussians, powers, np.where(powers != 0, zeros, -np.inf)
 
 
 def _limits(region: Region, count: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import ClassVar
 from ..backends.contract import Backend, Kernel
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region
-from .walk import Candidate, Probe, Scout, Walk, direction_work
+from .walk import Probe, Scout, Walk, direction_work
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,9 @@ class Mhar(Walk):
     name: ClassVar[str] = "mhar"
 
     @classmethod
-    def candidates(cls, scout: Scout, asked: bool) -> list[Candidate]:
+    def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
         """It is never the cheapest, so it runs only when asked for."""
-        return [Candidate(cls())] if asked else []
+        return [cls()] if asked else []
 
     @classmethod
     def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:

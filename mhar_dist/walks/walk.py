@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from ..backends.contract import Backend, Kernel
 from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.density import Density
+from ..geometry.prepared.rays import radial_shares
 from ..geometry.prepared.region import Region
 from ..linear.matrices import Matrix
 
 DOUBLE_TOLERANCE = 1e-7
 
 
-class Density(NamedTuple):
-    """``exp(-|y - mean|^2 / 2)`` on a region whose own size is `spread`; flat without a mean."""
-
-    mean: np.ndarray | None = None
-    spread: float = 1.0
-
-
 class Scout(Protocol):
     """What the pilot tells a walk that is making up its candidates."""
 
     body: PreparedBody
-    density: Density
+    density: Density | None
     least_work: float  # for a draw, by the best walk so far
 
     def spread_by(self, walk: Walk) -> float:
@@ -37,11 +34,6 @@ class Scout(Protocol):
 
     def is_cheap(self, walk: Walk) -> bool:
         """Whether several trials of such a walk can be afforded."""
-
-
-class Candidate(NamedTuple):
-    walk: Walk
-    approach: int = 0  # steps from the centre to where the density has its mass
 
 
 class Probe(NamedTuple):
@@ -55,7 +47,7 @@ class Probe(NamedTuple):
 
 
 class Walk:
-    """A frozen dataclass. Its fields are stored with a run: arrays, CSR matrices or JSON values.
+    """A frozen dataclass. Its fields are stored with a run: see `settings.py`.
 
     A walk supplies the methods that raise here, and overrides the others where it differs.
     """
@@ -65,6 +57,26 @@ class Walk:
     teamed: ClassVar[bool] = True  # on a GPU, many threads serve each walk
     any_shape: ClassVar[bool] = False  # it needs no round body
     patience: ClassVar[float] = 1.0  # times the usual work that a pilot spends on a walk
+    cpu_block: ClassVar[int] = 8  # kernels fill their vectors with this many; more gain little
+
+    density: Density | None = None  # that its kernel keeps; None for the uniform law
+
+    @property
+    def offset(self) -> np.ndarray | float:
+        """A state is a point of the region less this."""
+        return self.density.offset if self.density else 0.0
+
+    def log_at(self, states: np.ndarray) -> np.ndarray:
+        """The logarithm of its whole target."""
+        return self.density.log_at(states) if self.density else np.zeros(len(states))
+
+    @property
+    def has_radial_check(self) -> bool:
+        return not (self.density and self.density.powers.any())
+
+    def radial(self, region: Region, states: np.ndarray) -> np.ndarray:
+        """Numbers that are uniform on [0, 1] for draws of its target."""
+        return radial_shares(region, self.density, states)
 
     @classmethod
     def rank(cls, region: Region) -> int:
@@ -72,7 +84,7 @@ class Walk:
         return 2
 
     @classmethod
-    def candidates(cls, scout: Scout, asked: bool) -> list[Candidate]:
+    def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
         """Settings worth a trial. If `asked` for by name, it gives one at least or says why not."""
         raise NotImplementedError
 
@@ -125,3 +137,12 @@ def projection_work(region: Region) -> float:
 def direction_work(region: Region) -> float:
     """Normals, their projection and their product with the rows."""
     return 15 + 1.3 * region.size + projection_work(region) + product_work(region.matrix)
+
+
+def sample_density(region: Region) -> Density:
+    """For probes: a tilt, and a Gaussian of uneven widths."""
+    waves = np.sin(np.arange(region.size))
+    rows = sparse.diags_array(waves, format="csr")[1:]
+    return replace(
+        Density.flat(region.size), slope=waves[::-1].copy(), rows=rows, centres=waves[1:]
+    )

@@ -8,9 +8,10 @@ from ...geometry.prepared.region import Region
 from ...runtime.compiled import kernel, routine
 from ...steps.leg import Leg
 from ..contract import TALLIES, Schedule, Table
-from .flights import Scratch, Walls, fly, launch, new_scratch, pack_walls, take_if_inside
+from .flights import fly, launch, take_if_inside
 from .simd import LANES, Pointer, address, fma, load, select, splat, store
 from .tiles import Rows, Steps, TiledKernel, keep, refresh
+from .walls import Scratch, Walls, new_scratch, pack_walls
 
 
 @routine

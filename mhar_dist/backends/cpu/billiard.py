@@ -1,13 +1,16 @@
 """The billiard walk on the CPU."""
 
+import threading
+
 import numpy as np
 
 from ...geometry.prepared.region import Region
 from ...runtime.compiled import kernel
 from ..contract import Table
-from .flights import Scratch, Walls, fly, new_scratch, pack_walls
+from .flights import draw_forces, fly
 from .simd import LANES, address
 from .tiles import Rows, Steps, TiledKernel, keep, refresh
+from .walls import Scratch, Walls, new_scratch, pack_walls
 
 
 @kernel
@@ -28,6 +31,8 @@ def _play(
         for draw in range(steps.out.shape[1]):
             start = steps.step + draw * steps.thin
             for step in range(start, start + steps.thin):
+                if walls.forces.size:
+                    draw_forces(rows, walls, scratch, state, tiles, steps, first, step)
                 fly(rows, walls, scratch, state, tiles, key, walks, step, precision, time)
             for tile in range(tiles):
                 keep(steps.out, draw, address(state, tile * stride), first + tile)
@@ -37,10 +42,17 @@ class BilliardKernel(TiledKernel):
     def __init__(self, region: Region, table: Table, time: float, precision: float) -> None:
         super().__init__(region)
         self._walls = pack_walls(region, self._rows, table)
-        self._flight = float(precision), float(time)
+        self._precision, self._time = float(precision), float(time)
+        self._threads = threading.local()
         self.hits = np.zeros(len(table.walls), np.int64)  # over all legs so far, for the pilot
 
     def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:
-        scratch = new_scratch(self._walls, self._scratch(state), work)
-        _play(self._rows, self._walls, state, steps, scratch, *self._flight)
+        # Kept, since a leg of a wrapped walk is one short step.
+        scratches = vars(self._threads)
+        if (tiles := str(len(state))) not in scratches:
+            scratches[tiles] = new_scratch(self._walls, self._scratch(state), work)
+        scratch = scratches[tiles]
+        precision = self._precision * steps.heat + steps.precision
+        _play(self._rows, self._walls, state, steps, scratch, precision, self._time * steps.stride)
         self.hits += scratch.hits
+        scratch.hits[:] = 0

@@ -37,11 +37,15 @@ class Track(NamedTuple):
     rates: Pointer
     lower: Pointer
     upper: Pointer
+    forces: Pointer
 
 
 @inline
 def turn(precision: float, progress: float) -> tuple[float, float]:
-    """c and k in ``y' = c y + k w`` and ``w' = c w - precision k y``."""
+    """c and k in ``y' = c y + k w`` and ``w' = c w - precision k y``.
+
+    A force f adds ``f k^2 / (1 + c)`` to y and ``f k`` to w.
+    """
     bend = precision * progress * progress
     return (1 - bend) / (1 + bend), 2 * progress / (1 + bend)
 
@@ -82,8 +86,6 @@ def _swing(
 ) -> tuple:
     value, rate = load(track.values, i), load(track.rates, i)
     y, w = fma(k, rate, c * value), fma(-kick, load(image, i), fma(-p * k, value, c * rate))
-    store(track.values, i, y)
-    store(track.rates, i, w)
     return y, w
 
 
@@ -93,6 +95,8 @@ def arc_pass(track: Track, p: float, c: float, k: float, kick: float, image: Poi
     best = _nothing_yet(track)
     for i in range(track.vectors):
         y, w = _swing(track, i, p, c, k, kick, image)
+        store(track.values, i, y)
+        store(track.rates, i, w)
         falling = is_negative(w)
         ahead = select(falling, load(track.lower, i), load(track.upper, i))
         gap = ahead - y
@@ -102,9 +106,9 @@ def arc_pass(track: Track, p: float, c: float, k: float, kick: float, image: Poi
 
 
 @inline
-def _progress_to(limit: Lanes, y: Lanes, w: Lanes, p: float) -> Lanes:
+def _progress_to(limit: Lanes, y: Lanes, w: Lanes, push: Lanes, p: float) -> Lanes:
     """To an upper limit. Of the two forms of the root, each is used where it does not cancel."""
-    gap, pull = maximum(limit - y, 0.0), (limit + y) * -p
+    gap, pull = maximum(limit - y, 0.0), (limit + y) * -p + push
     root, rising = sqrt(fma(w, w, gap * pull)), w > 0.0
     progress = select(rising, gap, root - w) / select(rising, w + root, pull)
     return select(rising | (pull > 0.0), progress, np.inf)
@@ -114,10 +118,14 @@ def _progress_to(limit: Lanes, y: Lanes, w: Lanes, p: float) -> Lanes:
 def outer_arc_pass(
     track: Track, p: float, c: float, k: float, kick: float, image: Pointer
 ) -> tuple:
-    """With the mean outside, a walk can also fall back onto the wall that it is leaving."""
-    best = _nothing_yet(track)
+    """With the mean outside or a force, a walk can fall back onto the wall that it is leaving."""
+    best, fall = _nothing_yet(track), k * k / (1 + c)
     for i in range(track.vectors):
-        y, w = _swing(track, i, p, c, k, kick, image)
-        best = _nearer(_progress_to(load(track.upper, i), y, w, p), i, best)
-        best = _nearer(_progress_to(0.0 - load(track.lower, i), 0.0 - y, 0.0 - w, p), i, best)
+        (y, w), f = _swing(track, i, p, c, k, kick, image), load(track.forces, i)
+        y, w = fma(fall, f, y), fma(k, f, w)
+        store(track.values, i, y)
+        store(track.rates, i, w)
+        best = _nearer(_progress_to(load(track.upper, i), y, w, f + f, p), i, best)
+        below = _progress_to(0.0 - load(track.lower, i), 0.0 - y, 0.0 - w, f * -2.0, p)
+        best = _nearer(below, i, best)
     return _nearest(best)

@@ -9,7 +9,7 @@ from ...geometry.prepared.region import Region
 from ...linear.panels import WIDEST_PANEL, Panels
 from ...runtime.compiled import inline, kernel, routine
 from ...steps.leg import Leg
-from ..contract import LEAST_OFFSET, MOST_ENERGY_ERROR, Ellipsoids
+from ..contract import LEAST_OFFSET, MOST_ENERGY_ERROR, Ellipsoids, Pulls
 from .offsets import draw_offsets, turn_offsets
 from .panels import factorise, solve
 from .philox import Key, uniform
@@ -28,7 +28,7 @@ class Tables(NamedTuple):
     panels: Panels
     assembly: Packed
     reflections: int
-    spread: float
+    sides: np.ndarray
 
 
 class Scratch(NamedTuple):
@@ -46,18 +46,22 @@ class Scratch(NamedTuple):
 
 
 @routine
-def _aim(tables: Tables, scratch: Scratch, z: Pointer, offsets: Pointer) -> None:
+def _aim(tables: Tables, pulls: Pulls, scratch: Scratch, square: Lanes) -> None:
     """Each variable's reflection and variance, as they would be without the equalities."""
     limits, starts = address(tables.walls.data, 0), address(tables.walls.indptr, 0)
     rates, variances = address(scratch.rates, 0), address(scratch.variances, 0)
-    proposal = address(scratch.proposal, 0)
+    z, proposal = address(scratch.z, 0), address(scratch.proposal, 0)
+    offsets = address(scratch.offsets, 0)
     for j in range(tables.walls.rows):
-        value, precision, pull = load(z, j), splat(0.0), splat(0.0)
+        value, precision = load(z, j), square * pulls.precision[j]
+        pull = square * pulls.pull[j] - precision * value
         for wall in range(starts[j], starts[j + 1]):
             offset = load(offsets, wall)
             rate = (offset + 1.0) / (limits[wall] - value)
             store(rates, wall, rate)
-            precision, pull = fma(rate, rate, precision), fma(rate, offset, pull)
+            weight = pulls.weights[wall]
+            precision = fma(rate * weight, rate, precision)
+            pull = fma(rate, fma(offset, weight, square * -pulls.powers[wall]), pull)
         variance = 1.0 / precision
         store(variances, j, variance)
         store(proposal, j, fma(pull + pull, variance, value))
@@ -68,6 +72,8 @@ def _hold(tables: Tables, scratch: Scratch, point: Pointer) -> None:
     """The least change, by the variances, that puts a point on the equalities."""
     multipliers, variances = address(scratch.multipliers, 0), address(scratch.variances, 0)
     multiply(tables.E, point, multipliers, 1, 1)
+    for row in range(len(tables.sides)):
+        store(multipliers, row, load(multipliers, row) - tables.sides[row])
     solve(tables.panels, address(scratch.factor, 0), multipliers)
     columns = tables.transposed
     weights, rows, starts = (
@@ -98,38 +104,43 @@ def _take(chosen: Lanes, source: Pointer, target: Pointer, rows: int) -> None:
 
 
 @routine
-def _reflect(tables: Tables, scratch: Scratch, spread: Lanes) -> None:
+def _reflect(tables: Tables, pulls: Pulls, scratch: Scratch, square: Lanes) -> None:
+    """`square` is that of the spread, and energies are in units of twice it."""
     z, proposal = address(scratch.z, 0), address(scratch.proposal, 0)
     offsets, rates = address(scratch.offsets, 0), address(scratch.rates, 0)
     factor, starts = address(scratch.factor, 0), address(tables.walls.indptr, 0)
-    _aim(tables, scratch, z, offsets)
+    _aim(tables, pulls, scratch, square)
     multiply(tables.assembly, address(scratch.variances, 0), factor, 1, 1)
     factorise(tables.panels, factor, address(scratch.places, 0), address(scratch.least, 0))
     _hold(tables, scratch, proposal)
     energy, sound = splat(0.0), _is_within(tables, proposal)
     for j in range(tables.walls.rows):
-        change = load(proposal, j) - load(z, j)
+        change, total = load(proposal, j) - load(z, j), load(proposal, j) + load(z, j)
+        energy = fma(change * square, fma(total, pulls.precision[j], -2 * pulls.pull[j]), energy)
         for wall in range(starts[j], starts[j + 1]):
             old = load(offsets, wall)
             new = old - change * load(rates, wall)
             store(rates, wall, new)
-            energy, sound = fma(new - old, new + old, energy), sound & (new > LEAST_OFFSET)
-    allowed = spread * spread * (2 * MOST_ENERGY_ERROR)
+            rise = fma(new + old, pulls.weights[wall], square * (-2 * pulls.powers[wall]))
+            energy, sound = fma(new - old, rise, energy), sound & (new > LEAST_OFFSET)
+    allowed = square * (2 * MOST_ENERGY_ERROR)
     sound &= energy * energy < allowed * allowed
     _take(sound, proposal, z, tables.walls.rows)
     _take(sound, rates, offsets, tables.walls.columns)
 
 
 @routine
-def _step(tables: Tables, scratch: Scratch, key: Key, walks: Lanes, step: int) -> None:
+def _step(
+    tables: Tables, pulls: Pulls, scratch: Scratch, key: Key, walks: Lanes, step: int
+) -> None:
     z, proposal = address(scratch.z, 0), address(scratch.proposal, 0)
-    offsets, count = address(scratch.offsets, 0), tables.walls.columns
-    spread = minimum(fma(uniform(key, walks, step), 5.0, 0.15), 1.0) * tables.spread
-    draw_offsets(offsets, count, spread, key, walks, step)
+    offsets = address(scratch.offsets, 0)
+    spread = minimum(fma(uniform(key, walks, step), 5.0, 0.15), 1.0) * pulls.spread
+    draw_offsets(offsets, pulls, spread, key, walks, step)
     for reflection in range(tables.reflections):
         if reflection:
-            turn_offsets(offsets, count, spread, key, walks, step, reflection)
-        _reflect(tables, scratch, spread)
+            turn_offsets(offsets, pulls, spread, key, walks, step, reflection)
+        _reflect(tables, pulls, scratch, spread * spread)
     for j in range(tables.walls.rows):
         store(proposal, j, load(z, j))
     _hold(tables, scratch, proposal)
@@ -137,7 +148,9 @@ def _step(tables: Tables, scratch: Scratch, key: Key, walks: Lanes, step: int) -
 
 
 @kernel
-def _wander(tables: Tables, states: np.ndarray, steps: Steps, scratch: Scratch) -> None:
+def _wander(
+    tables: Tables, pulls: Pulls, states: np.ndarray, steps: Steps, scratch: Scratch
+) -> None:
     key, stride, z = address(steps.key, 0), states.shape[1] * LANES, address(scratch.z, 0)
     for tile in range(len(states)):
         y, walks = address(states, tile * stride), load(address(steps.walks, 0), tile)
@@ -145,7 +158,7 @@ def _wander(tables: Tables, states: np.ndarray, steps: Steps, scratch: Scratch) 
         for draw in range(steps.out.shape[1]):
             start = steps.step + draw * steps.thin
             for step in range(start, start + steps.thin):
-                _step(tables, scratch, key, walks, step)
+                _step(tables, pulls, scratch, key, walks, step)
             for j in range(len(tables.places)):
                 store(y, j, load(z, tables.places[j]))
             keep(steps.out, draw, y, tile)
@@ -155,17 +168,17 @@ class DikinKernel:
     """A state is its tiles of y, and scratch that would be too large to make anew for each leg."""
 
     def __init__(self, region: Region, ellipsoids: Ellipsoids) -> None:
-        e = ellipsoids
+        self._shape = e = ellipsoids
         geometry = pack(e.lift), e.places, pack(e.E), pack(e.E.T), e.limits, pack(e.walls)
-        self._tables = Tables(*geometry, e.panels, pack(e.assembly), e.reflections, e.spread)
+        self._tables = Tables(*geometry, e.panels, pack(e.assembly), e.reflections, e.sides)
 
     def place(self, points: np.ndarray) -> tuple[np.ndarray, Scratch]:
-        (count, size), walls = self._tables.E[:2], self._tables.walls.columns + 3
+        (count, size), walls = self._tables.E[:2], self._tables.walls.columns
         heights = size, size, size, walls, walls, count, self._tables.assembly.rows, WIDEST_PANEL
         tiles = [aligned_zeros(height, LANES) for height in heights]
         return as_tiles(points, points.shape[1]), Scratch._make([*tiles, np.zeros(count, np.int64)])
 
     def advance(self, state: tuple[np.ndarray, Scratch], leg: Leg) -> Callable[[], np.ndarray]:
         steps = leg_steps(leg, len(self._tables.places))
-        _wander(self._tables, state[0], steps, state[1])
+        _wander(self._tables, self._shape.tempered(leg), state[0], steps, state[1])
         return lambda: steps.out

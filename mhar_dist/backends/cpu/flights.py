@@ -1,82 +1,17 @@
 """One billiard flight for a group of tiles: products for all walks, bounces for each alone."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.prepared.region import Region
 from ...runtime.compiled import inline, routine
-from ..contract import Table
+from ...steps.streams import DIRECTION, FORCE
 from .bounces import Track, arc_pass, line_pass, outer_arc_pass, turn
 from .philox import Key, fill_normals, uniform
-from .products import Packed, multiply, pack, project, spread_row
+from .products import Packed, multiply, project, spread_row
 from .simd import LANES, Lanes, Pointer, address, fma, lane, load, select, splat, store
-from .tiles import Rows, aligned_zeros
-
-
-class Walls(NamedTuple):
-    """A `Table`, padded to whole vectors.
-
-    `places` are the walls' rows within a tile of positions. `matrix` has only the rows that are
-    walls, and so have the tiles of velocities and impulses: wall i is their row ``first + i``.
-    """
-
-    places: np.ndarray
-    limits: np.ndarray
-    gram: np.ndarray
-    mirrors: np.ndarray
-    cap: int
-    mean: np.ndarray
-    mean_values: np.ndarray
-    mean_inside: bool
-    matrix: Packed
-    transposed: Packed
-
-
-class Scratch(NamedTuple):
-    velocity: np.ndarray
-    impulse: np.ndarray
-    proposal: np.ndarray
-    ends: np.ndarray  # for each tile: c and k of the whole flight; NaN if it was abandoned
-    track: np.ndarray  # values, rates and a row of the Gram matrix; for each walk if none is stored
-    flights: np.ndarray  # how far each walk of a tile has come
-    work: np.ndarray
-    hits: np.ndarray  # the bounces off each wall
-
-
-def pack_walls(region: Region, rows: Rows, table: Table) -> Walls:
-    count, real = len(table.walls), table.limits.dtype
-    padded = max(1, -(-count // LANES)) * LANES
-    limits = aligned_zeros(2, padded, dtype=real)
-    limits[:, :count], limits[:, count:] = table.limits, [[-np.inf], [np.inf]]
-    gram = aligned_zeros(0 if table.gram is None else count, padded, dtype=real)
-    if table.gram is not None:
-        gram[:, :count] = table.gram
-    inside = bool((table.limits[0] < 0).all() and (table.limits[1] > 0).all())
-    places = table.walls.astype(np.int64) + region.size - region.box_rows
-    every = count == len(region.lower)
-    matrix = region.matrix if every else region.matrix[places[region.box_rows :] - region.size]
-    matrices = rows.matrix if every else pack(matrix), pack(matrix.T)
-    gaussian = table.mean, table.mean_values, inside
-    return Walls(places, limits, gram, table.mirrors, table.cap, *gaussian, *matrices)
-
-
-def new_scratch(walls: Walls, tiles: np.ndarray, work: np.ndarray) -> Scratch:
-    others = aligned_zeros(2, *tiles.shape)
-    track = aligned_zeros(
-        3 * (1 if len(walls.gram) else LANES), walls.limits.shape[1], dtype=walls.limits.dtype
-    )
-    return Scratch(
-        tiles,
-        others[0],
-        others[1],
-        aligned_zeros(len(tiles), 2, LANES),
-        track,
-        np.zeros((LANES, 4)),
-        work,
-        np.zeros(len(walls.places), np.int64),
-    )
+from .tiles import Rows, Steps
+from .walls import TRACK_ROWS, Scratch, Walls
 
 
 @routine
@@ -88,13 +23,9 @@ def clear(tile: Pointer, rows: int) -> None:
 @inline
 def _track_of(walls: Walls, scratch: Scratch, walk: int) -> Track:
     width = walls.limits.shape[1]
-    values, rates = (
-        address(scratch.track, 3 * walk * width),
-        address(scratch.track, (3 * walk + 1) * width),
-    )
-    return Track(
-        width // LANES, values, rates, address(walls.limits, 0), address(walls.limits, width)
-    )
+    own, limits = address(scratch.track, TRACK_ROWS * walk * width), address(walls.limits, 0)
+    rates, forces = address(own, width), address(own, 3 * width)
+    return Track(width // LANES, own, rates, limits, address(limits, width), forces)
 
 
 @inline
@@ -113,7 +44,8 @@ def _bounce(
     A flight is c and k of its last stretch, the kick that ended that, and the progress left.
     """
     c, k, kick, left = flight
-    if p == 0:
+    straight = p == 0 and not walls.forces.size
+    if straight:
         progress, wall = line_pass(track, k, kick, image)
         progress /= 2
     elif walls.mean_inside:
@@ -123,13 +55,14 @@ def _bounce(
     if progress >= left:
         return -1, flight
     mirror = address(walls.mirrors, 0)[wall]
-    if p == 0:
+    if straight:
         k, left = 2 * progress, left - progress
         kick, lasting = mirror * track.rates[wall], 2 * left
     else:
         c, k = turn(p, progress)
         left = (left - progress) / (1 + p * left * progress)
-        kick = mirror * (c * track.rates[wall] - p * k * track.values[wall])
+        rate = c * track.rates[wall] - p * k * track.values[wall]
+        kick = mirror * (rate + k * track.forces[wall])
         lasting = turn(p, left)[1]
     impulse[(rows.first + wall) * LANES] += kick * lasting
     scratch.hits[wall] += 1
@@ -167,10 +100,8 @@ def _bounce_together(
             if flights[walk, 3] < 0:
                 continue
             flight = flights[walk, 0], flights[walk, 1], flights[walk, 2], flights[walk, 3]
-            track, image = (
-                _track_of(walls, scratch, walk),
-                address(scratch.track, (3 * walk + 2) * width),
-            )
+            track = _track_of(walls, scratch, walk)
+            image = address(track.values, 2 * width)
             wall, flight = _bounce(
                 rows, walls, scratch, track, address(impulse, walk), p, image, flight
             )
@@ -189,7 +120,7 @@ def _bounce_together(
         images, places = address(scratch.track, 2 * width), address(walls.places, 0)
         for i in range(len(walls.places)):
             for walk in range(LANES):
-                images[3 * walk * width + i] = normals[places[i] * LANES + walk]
+                images[TRACK_ROWS * walk * width + i] = normals[places[i] * LANES + walk]
 
 
 @routine
@@ -205,6 +136,8 @@ def _bounce_tile(
         for i in range(len(walls.places)):
             track.values[i] = state[places[i] * LANES + walk] - centres[i]
             track.rates[i] = velocity[(rows.first + i) * LANES + walk]
+        for i in range(len(walls.places) if walls.forces.size else 0):
+            track.forces[i] = address(scratch.force, offset)[(rows.first + i) * LANES + walk]
         progress = lane(times, walk) / 2
         if p > 0:
             progress = math.tan(min(progress * math.sqrt(p), math.pi / 4)) / math.sqrt(p)
@@ -227,9 +160,36 @@ def launch(
     """Fill `velocity` with projected normals and their products with `matrix`."""
     velocity, stride = address(scratch.velocity, 0), scratch.velocity.shape[1] * LANES
     for tile in range(tiles):
-        fill_normals(address(velocity, tile * stride), rows.size, key, load(walks, tile), step)
-        project(rows.projection, address(velocity, tile * stride), address(scratch.work, 0))
+        normals = address(velocity, tile * stride)
+        fill_normals(normals, rows.size, key, load(walks, tile), step, DIRECTION)
+        project(rows.projection, normals, address(scratch.work, 0))
     multiply(matrix, velocity, address(velocity, rows.size * LANES), tiles, stride)
+
+
+@routine
+def draw_forces(
+    rows: Rows,
+    walls: Walls,
+    scratch: Scratch,
+    state: Pointer,
+    tiles: int,
+    steps: Steps,
+    first: int,
+    step: int,
+) -> None:
+    """Fill `force` likewise, for the tiles from `first`."""
+    forces, stride = address(scratch.force, 0), scratch.force.shape[1] * LANES
+    for tile in range(tiles):
+        force, y = address(forces, tile * stride), address(state, tile * stride)
+        walks = load(address(steps.walks, 0), first + tile)
+        fill_normals(force, rows.size, address(steps.key, 0), walks, step, FORCE)
+        for row in range(rows.size):
+            pull, spare = steps.heat * walls.forces[0, row], steps.heat * walls.forces[1, row]
+            store(
+                force, row, fma(math.sqrt(spare), load(force, row), fma(spare, load(y, row), pull))
+            )
+        project(rows.projection, force, address(scratch.work, 0))
+    multiply(walls.matrix, forces, address(forces, rows.size * LANES), tiles, stride)
 
 
 @inline
@@ -275,6 +235,9 @@ def fly(
         for row in range(rows.size):
             free = fma(c, load(y, row) - mean[row], fma(k, load(v, row), mean[row]))
             store(proposal, row, free - load(proposal, row) - load(impulse, row))
+        force, fall = address(scratch.force, offset), k * k / (c + 1.0)
+        for row in range(rows.size if walls.forces.size else 0):
+            store(proposal, row, fma(fall, load(force, row), load(proposal, row)))
         project(rows.projection, proposal, address(scratch.work, 0))
     multiply(rows.matrix, proposals, address(proposals, products), tiles, stride)
     for tile in range(tiles):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...runtime.compiled import inline, kernel
+from ...steps.streams import DIRECTION
 from ..contract import REFRESH_STEPS
 from .chords import narrow, point_on_chord
 from .philox import fill_normals, uniform
@@ -39,7 +40,9 @@ def _hit_and_run(
                     refresh(rows, state, tiles, stride, work)
                 for tile in range(tiles):
                     normals = address(direction, tile * stride)
-                    fill_normals(normals, rows.size, key, load(walks, first + tile), step)
+                    fill_normals(
+                        normals, rows.size, key, load(walks, first + tile), step, DIRECTION
+                    )
                     if len(spare):
                         project(rows.projection, normals, work)
                 if rows.matrix.rows:

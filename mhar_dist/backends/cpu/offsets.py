@@ -1,10 +1,25 @@
 """The walls' offsets in the Dikin walk: drawn anew, and turned to their images."""
 
+from numba import float64, int64
+
 from ...runtime.compiled import inline, routine
 from ...steps.streams import OFFSET, TURN
-from ..contract import ENVELOPE, LEAST_OFFSET
+from ..contract import ENVELOPE, LEAST_OFFSET, Pulls
 from .philox import Key, normals_of, short_uniform, words
-from .simd import Lanes, Pointer, every, fma, load, maximum, select, splat, sqrt, store
+from .simd import (
+    Lanes,
+    Pointer,
+    convert,
+    every,
+    fma,
+    load,
+    maximum,
+    select,
+    splat,
+    sqrt,
+    store,
+    view,
+)
 
 _MOST_ATTEMPTS = 64
 
@@ -21,25 +36,43 @@ def _exp(x: Lanes) -> Lanes:
 
 
 @inline
-def _unless_rejected(offset: Lanes, word: Lanes, otherwise: Lanes) -> Lanes:
-    taken = short_uniform(word) * (offset + 1.0) < _exp(offset * fma(-ENVELOPE, offset, 1.0))
+def _log(x: Lanes) -> Lanes:
+    """x = 2^e m with m between sqrt(1/2) and sqrt(2); log m = 2 atanh((m - 1) / (m + 1))."""
+    bits = view(x, int64) + (0x3FF0000000000000 - 0x3FE6A09E667F3BCD)
+    m = view((bits & 0x000FFFFFFFFFFFFF) + 0x3FE6A09E667F3BCD, float64)
+    s, series = (m - 1.0) / (m + 1.0), splat(0.0)
+    for odd in range(19, 0, -2):
+        series = fma(series, s * s, 2 / odd)
+    return fma(convert((bits >> 52) - 1023, float64), 0.6931471805599453, s * series)
+
+
+@inline
+def _unless_rejected(offset: Lanes, word: Lanes, power: float, otherwise: Lanes) -> Lanes:
+    gain = offset * fma(-ENVELOPE, offset, 1.0)
+    if power == 0:
+        taken = short_uniform(word) * (offset + 1.0) < _exp(gain)
+    else:
+        taken = _log(short_uniform(word)) < (gain - _log(offset + 1.0)) * (1 + power)
     return select(taken & (offset > LEAST_OFFSET), offset, otherwise)
 
 
 @routine
 def draw_offsets(
-    offsets: Pointer, count: int, spread: Lanes, key: Key, walks: Lanes, step: int
+    offsets: Pointer, pulls: Pulls, spread: Lanes, key: Key, walks: Lanes, step: int
 ) -> None:
     """Each set of words gives two tries."""
-    variance = 1.0 / (1.0 / (spread * spread) - 2 * ENVELOPE)
-    width = sqrt(variance)
-    for wall in range(count):
+    weight, power, variance, width = 0.0, 0.0, spread, spread
+    for wall in range(len(pulls.weights)):
+        if pulls.weights[wall] != weight or pulls.powers[wall] != power:
+            weight, power = pulls.weights[wall], pulls.powers[wall]
+            variance = 1.0 / (weight / (spread * spread) - 2 * ENVELOPE * (1 + power))
+            width = sqrt(variance)
         offset = splat(-1.0)
         for attempt in range(_MOST_ATTEMPTS):
             a, b, c, d = words(key, walks, step, OFFSET + attempt, wall)
             first, second = normals_of(a, b)
-            tried = _unless_rejected(second * width - variance, d, splat(-1.0))
-            tried = _unless_rejected(first * width - variance, c, tried)
+            tried = _unless_rejected(second * width - variance, d, power, splat(-1.0))
+            tried = _unless_rejected(first * width - variance, c, power, tried)
             offset = select(offset > -1.0, offset, tried)
             if every(offset > -1.0):
                 break
@@ -47,10 +80,35 @@ def draw_offsets(
 
 
 @inline
+def _mirror(variance: Lanes, power: float) -> tuple:
+    """c and b of a wall's image, and the curvature of its offsets' log density."""
+    skew = variance * (1 + power)
+    bend = skew * fma(skew, -4.0, -2 / 3)
+    return variance * (bend - fma(skew, 5 / 3, 1.0)), bend, 0.5 / variance
+
+
+@routine
+def _turned_with_power(old: Lanes, word: Lanes, variance: Lanes, power: float) -> Lanes:
+    centre, bend, curvature = _mirror(variance, power)
+    squeeze = fma(bend, old - centre, 1.0)
+    new = centre - (old - centre) / squeeze
+    gain = (old - new) * fma(old + new, curvature, -power)
+    gain = fma(_log((old + 1.0) / (new + 1.0)), 1 + power, gain)
+    taken = _log(short_uniform(word) * squeeze * squeeze) < gain
+    return select(taken & (new > LEAST_OFFSET), new, old)
+
+
+@inline
 def _turn(
-    offsets: Pointer, wall: int, word: Lanes, centre: Lanes, bend: Lanes, curvature: Lanes
+    offsets: Pointer, pulls: Pulls, wall: int, word: Lanes, variance: Lanes, usual: tuple
 ) -> None:
-    old = load(offsets, wall)
+    if wall >= len(pulls.weights):
+        return
+    old, weight, power = load(offsets, wall), pulls.weights[wall], pulls.powers[wall]
+    if weight != 1 or power != 0:
+        store(offsets, wall, _turned_with_power(old, word, variance * (1 / weight), power))
+        return
+    centre, bend, curvature = usual
     squeeze = fma(bend, old - centre, 1.0)
     new = centre - (old - centre) / squeeze
     gain = (old + 1.0) * _exp((old - new) * (old + new) * curvature)
@@ -60,15 +118,19 @@ def _turn(
 
 @routine
 def turn_offsets(
-    offsets: Pointer, count: int, spread: Lanes, key: Key, walks: Lanes, step: int, reflection: int
+    offsets: Pointer,
+    pulls: Pulls,
+    spread: Lanes,
+    key: Key,
+    walks: Lanes,
+    step: int,
+    reflection: int,
 ) -> None:
-    """`count` is rounded up to a multiple of four."""
-    variance, groups = spread * spread, (count + 3) // 4
-    bend = variance * fma(variance, -4.0, -2 / 3)
-    centre, curvature = variance * (bend - fma(variance, 5 / 3, 1.0)), 0.5 / variance
+    variance, groups = spread * spread, (len(pulls.weights) + 3) // 4
+    usual = _mirror(variance, 0.0)
     for group in range(groups):
         a, b, c, d = words(key, walks, step, TURN, reflection * groups + group)
-        _turn(offsets, 4 * group, a, centre, bend, curvature)
-        _turn(offsets, 4 * group + 1, b, centre, bend, curvature)
-        _turn(offsets, 4 * group + 2, c, centre, bend, curvature)
-        _turn(offsets, 4 * group + 3, d, centre, bend, curvature)
+        _turn(offsets, pulls, 4 * group, a, variance, usual)
+        _turn(offsets, pulls, 4 * group + 1, b, variance, usual)
+        _turn(offsets, pulls, 4 * group + 2, c, variance, usual)
+        _turn(offsets, pulls, 4 * group + 3, d, variance, usual)

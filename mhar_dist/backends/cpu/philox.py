@@ -1,11 +1,12 @@
 """The streams of `mhar_dist.steps.streams`, for eight walks at once."""
 
+from functools import lru_cache
+
 import numpy as np
 from numba import float32, float64, int32, uint64
 
 from ...runtime.compiled import inline, routine
 from ...steps.streams import (
-    DIRECTION,
     DISTANCE,
     PHILOX_KEY_STEPS,
     PHILOX_MULTIPLIERS,
@@ -17,6 +18,7 @@ Key = Pointer  # to `round_keys`
 WORD = 0xFFFFFFFF
 
 
+@lru_cache(64)
 def round_keys(key: tuple[int, int]) -> np.ndarray:
     """The key of every round. From memory they reach all lanes for free; from registers not."""
     steps = np.outer(range(PHILOX_ROUNDS), PHILOX_KEY_STEPS)
@@ -94,7 +96,7 @@ def _normal_pair(squared_radius: Lanes, bits: Lanes) -> tuple:
 
 
 @routine
-def fill_normals(out: Pointer, rows: int, key: Key, walks: Lanes, step: int) -> None:
+def fill_normals(out: Pointer, rows: int, key: Key, walks: Lanes, step: int, purpose: int) -> None:
     """Standard normals in `rows` rows, rounded up to a multiple of four."""
     # Short loops overlap their iterations in the processor, and one long loop does not. They
     # pass their words on in the rows that those will become.
@@ -102,7 +104,7 @@ def fill_normals(out: Pointer, rows: int, key: Key, walks: Lanes, step: int) -> 
     for start in range(0, rows, 64):
         stop = min(rows, start + 64)
         for row in range(start, stop, 4):
-            a, b, c, d = words(key, walks, step, DIRECTION, row >> 2)
+            a, b, c, d = words(key, walks, step, purpose, row >> 2)
             store(bits, 2 * row, convert(a, int32))
             store(bits, 2 * row + 1, convert(b, int32))
             store(bits, 2 * row + 4, convert(c, int32))

@@ -3,6 +3,7 @@
 A tile's rows are the walks' coordinates y, then the carried product ``matrix @ y``.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -41,11 +42,14 @@ class Steps(NamedTuple):
     step: int
     thin: int
     out: np.ndarray
+    heat: float
+    precision: float
+    stride: float
 
 
 def aligned_zeros(*shape: int, dtype: Any = np.float64) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     skip = -raw.ctypes.data % _CACHE_LINE
     return raw[skip : skip + size].view(dtype).reshape(shape)
@@ -53,9 +57,10 @@ def aligned_zeros(*shape: int, dtype: Any = np.float64) -> np.ndarray:
 
 def as_tiles(points: np.ndarray, height: int) -> np.ndarray:
     state = aligned_zeros(-(-len(points) // LANES), height, LANES)
-    for lane in range(LANES):
-        part = points[lane::LANES]
-        state[: len(part), : points.shape[1], lane] = part
+    (whole, rest), size = divmod(len(points), LANES), points.shape[1]
+    state[:whole, :size] = points[: whole * LANES].reshape(whole, LANES, size).swapaxes(1, 2)
+    if rest:
+        state[whole, :size, :rest] = points[-rest:].T
     return state
 
 
@@ -63,7 +68,8 @@ def leg_steps(leg: Leg, size: int) -> Steps:
     walks = np.zeros(-(-len(leg.walks) // LANES) * LANES, np.uint64)
     walks[: len(leg.walks)] = leg.walks
     out = np.empty((len(leg.walks), leg.draws, size))
-    return Steps(round_keys(leg.key), walks, leg.step, leg.thin, out)
+    tempering = float(leg.heat), float(leg.precision), float(leg.stride)
+    return Steps(round_keys(leg.key), walks, leg.step, leg.thin, out, *tempering)
 
 
 @routine

@@ -19,7 +19,7 @@ __device__ inline bool take_if_inside(const Region& region, Pair state, Pair pro
 }
 
 struct Flight {
-    Pair state, velocity, impulse, proposal;
+    Pair state, velocity, impulse, proposal, force;
     double *ends, *work;  // ends: c and k of the whole flight; k is NaN if it was abandoned
 };
 
@@ -30,7 +30,7 @@ __device__ inline void fly(const Region& region, const Walls<real>& walls, Spars
         double progress = (uniform(stream, step) + 1) * time / 3;
         if (p > 0) progress = tan(fmin(progress * sqrt(p), 0.7853981633974483)) / sqrt(p);
         const bool finished =
-            bounce(region, walls, f.state, f.velocity, f.impulse, f.proposal, track, f.work, p, progress);
+            bounce(region, walls, f.state, f.velocity, f.force, f.impulse, f.proposal, track, f.work, p, progress);
         if (threadIdx.x == 0) {
             f.ends[0] = Turn(p, progress).c;
             f.ends[1] = finished ? Turn(p, progress).k : __longlong_as_double(0x7FF8000000000000LL);
@@ -41,7 +41,9 @@ __device__ inline void fly(const Region& region, const Walls<real>& walls, Spars
     if (phases & PROPOSE) {
         FOR_OWNED(i, region.size) {
             const double mean = walls.mean[i];
-            const double free = fma(f.ends[0], f.state.head[i] - mean, fma(f.ends[1], f.velocity.head[i], mean));
+            const double c = f.ends[0], k = f.ends[1];
+            double free = fma(c, f.state.head[i] - mean, fma(k, f.velocity.head[i], mean));
+            if (walls.forces) free = fma(k * k / (1 + c), f.force.head[i], free);
             f.proposal.head[i] = free - f.proposal.head[i] - f.impulse.head[i];
         }
         __syncthreads();
@@ -51,11 +53,12 @@ __device__ inline void fly(const Region& region, const Walls<real>& walls, Spars
     if (phases & ACCEPT) take_if_inside(region, f.state, f.proposal, 1.0);
 }
 
-// `heads` and `tails` hold velocity, impulse and proposal, each as (walk, entry).
+// `heads` and `tails` hold velocity, impulse, proposal and any force, each as (walk, entry).
 #define FLIGHT_PARAMETERS(real)                                                                       \
     REGION_PARAMETERS, LEG_PARAMETERS, int phases, int wall_count, int cap, int stored_gram,          \
         const int *places, const real *limits, const real *gram, const double *mirrors,               \
-        const double *mean, const double *mean_values, SPARSE_PARAMETERS(at), double *points,         \
+        const double *mean, const double *mean_values, int pushed, const double *forces,              \
+        SPARSE_PARAMETERS(at), double *points,                                                        \
         double *products, double *heads, double *tails, double *ends, double *work, real *scratch,    \
         int use_shared
 
@@ -64,26 +67,42 @@ __device__ inline void fly(const Region& region, const Walls<real>& walls, Spars
     const i64 walk = blockIdx.x;                                                                      \
     const Stream stream = {key_low, key_high, walks[walk]};                                           \
     const Walls<real> walls = {wall_count, cap, places, limits, limits + wall_count,                  \
-                               stored_gram ? gram : nullptr, mirrors, mean, mean_values};             \
+                               stored_gram ? gram : nullptr, mirrors, mean, mean_values,              \
+                               pushed ? forces : nullptr};                                            \
     const auto part = [&](i64 index) {                                                                \
         const i64 row = index * gridDim.x + walk;                                                     \
         return Pair{heads + row * size, tails + row * rows, size};                                    \
     };                                                                                                \
     const Flight f = {{points + walk * size, products + walk * rows, size}, part(0), part(1), part(2), \
-                      ends + 2 * walk, work + walk * rank};                                           \
-    real* track = workspace(scratch, 2 * wall_count, use_shared)
+                      part(pushed ? 3 : 0), ends + 2 * walk, work + walk * rank};                     \
+    real* track = workspace(scratch, (2 + pushed) * wall_count, use_shared)
 
 __device__ inline void launch(const Region& region, const Flight& f, int phases, Stream stream, i64 step) {
     if (phases & LAUNCH) draw_direction(region, stream, step, f.velocity.head, f.work);
     if (phases == WHOLE) multiply(region.matrix, region.rows, f.velocity.head, f.velocity.tail);
 }
 
+__device__ inline void draw_force(const Region& region, const Flight& f, const double* forces, double heat,
+                                  int phases, Stream stream, i64 step) {
+    if (phases & LAUNCH) {
+        draw_normals(region, stream, step, FORCE, f.force.head);
+        FOR_OWNED(i, region.size) {
+            const double pull = heat * forces[i], spare = heat * forces[region.size + i];
+            f.force.head[i] = fma(sqrt(spare), f.force.head[i], fma(spare, f.state.head[i], pull));
+        }
+        __syncthreads();
+        project(region, f.force.head, f.work);
+    }
+    if (phases == WHOLE) multiply(region.matrix, region.rows, f.force.head, f.force.tail);
+}
+
 #define DEFINE_PLAY(real)                                                                                    \
     extern "C" __global__ void play_##real(FLIGHT_PARAMETERS(real), double precision, double time,           \
-                                           double* kept) {                                                   \
+                                           double heat, double* kept) {                                      \
         FLIGHT_SETUP(real);                                                                                  \
         for (i64 taken = first; taken < first + count; ++taken) {                                            \
             launch(region, f, phases, stream, start + taken);                                                \
+            if (pushed) draw_force(region, f, forces, heat, phases, stream, start + taken);                  \
             fly(region, walls, SPARSE(at), f, track, phases, stream, start + taken, precision, time);        \
             if (phases & ACCEPT && (taken + 1) % thin == 0)                                                  \
                 FOR_OWNED(i, size) kept[(walk * draws + taken / thin) * size + i] = f.state.head[i];         \

@@ -11,7 +11,7 @@ from .device_kernel import DeviceKernel, State
 from .program import load_function
 
 LAUNCH, BOUNCE, PROPOSE, ACCEPT, WHOLE = 1, 2, 4, 8, 15
-_VELOCITY, _IMPULSE, _PROPOSAL = range(3)
+_VELOCITY, _IMPULSE, _PROPOSAL, _FORCE = range(4)
 
 
 class FlightKernel(DeviceKernel):
@@ -20,6 +20,7 @@ class FlightKernel(DeviceKernel):
     def __init__(self, region: Region, table: Table, name: str) -> None:
         super().__init__(region, sparse_rows=table.gram is None)
         self._real, self._count = table.limits.dtype, len(table.walls)
+        self._pushed = table.forces.size > 0
         self._kernel = load_function(f"{name}_{'float' if self._real == np.float32 else 'double'}")
         self._walls = (
             *map(np.int32, (self._count, table.cap, table.gram is not None)),
@@ -27,15 +28,17 @@ class FlightKernel(DeviceKernel):
             self._upload(table.limits, self._real),
             self._upload([] if table.gram is None else table.gram, self._real),
             *map(self._upload, (table.mirrors, table.mean, table.mean_values)),
+            np.int32(self._pushed),
+            self._upload(table.forces),
             *self._upload_sparse(np.zeros((0, 0)) if self._dense else region.matrix.T),
         )
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
         state.heads, state.tails = (
-            self._cupy.empty((3, state.walks, n)) for n in (self._size, self._rows)
+            self._cupy.empty((3 + self._pushed, state.walks, n)) for n in (self._size, self._rows)
         )
         state.ends = self._cupy.empty((state.walks, 2))
-        state.workspace = self._workspace(state.walks, 2 * self._count, self._real)
+        state.workspace = self._workspace(state.walks, (2 + self._pushed) * self._count, self._real)
 
     def _fly(self, state: State, leg: Leg, own: tuple, straight_to_accept: int = 0) -> None:
         """Queue a leg. Steps numbered below `straight_to_accept` skip the flight itself."""
@@ -55,6 +58,8 @@ class FlightKernel(DeviceKernel):
         for taken in range(leg.draws * leg.thin):
             run(LAUNCH, taken, 1)
             self._multiply(heads[_VELOCITY], tails[_VELOCITY])
+            if self._pushed:
+                self._multiply(heads[_FORCE], tails[_FORCE])
             if leg.step + taken >= straight_to_accept:
                 run(BOUNCE, taken, 1)
                 self._multiply(tails[_IMPULSE], heads[_PROPOSAL], transposed=True)
@@ -66,9 +71,10 @@ class FlightKernel(DeviceKernel):
 class BilliardKernel(FlightKernel):
     def __init__(self, region: Region, table: Table, time: float, precision: float) -> None:
         super().__init__(region, table, "play")
-        self._flight = np.float64(precision), np.float64(time)
+        self._precision, self._time = precision, time
 
     def _run(self, state: State, leg: Leg) -> Any:
         kept = self._cupy.empty((state.walks, leg.draws, self._size))
-        self._fly(state, leg, (*self._flight, kept))
+        flight = self._precision * leg.heat + leg.precision, self._time * leg.stride, leg.heat
+        self._fly(state, leg, (*map(np.float64, flight), kept))
         return kept

@@ -6,6 +6,7 @@ struct Walls {
     const int* places;  // each wall's index among the coordinates and then the rows
     const real *lower, *upper, *gram;  // no gram: a wall's row of it is worked out when hit
     const double *mirrors, *mean, *mean_values;
+    const double* forces;  // null for a round Gaussian or the uniform law
 };
 
 // A vector over the coordinates and the rows. It is kept as two arrays, which cuBLAS needs.
@@ -21,14 +22,16 @@ struct Turn {
     double c, k;
 
     __device__ Turn(double p, double u) : c((1 - p * u * u) / (1 + p * u * u)), k(2 * u / (1 + p * u * u)) {}
+    // A force f adds this times f to y, and k f to w.
+    __device__ double fall() const { return k * k / (1 + c); }
 };
 
 // To an upper limit. Of the two forms of the root, each is used where it does not cancel.
 template <typename real>
-__device__ inline real progress_to(real limit, real y, real w, real p) {
+__device__ inline real progress_to(real limit, real y, real w, real force, real p) {
     const real gap = limit > y ? limit - y : (real)0;
-    if (p == 0) return w > 0 ? gap / (2 * w) : (real)infinity();
-    const real pull = -p * (limit + y), root = sqrt(fma(w, w, gap * pull));  // NaN if the arc falls short
+    if (p == 0 && force == 0) return w > 0 ? gap / (2 * w) : (real)infinity();
+    const real pull = 2 * force - p * (limit + y), root = sqrt(fma(w, w, gap * pull));  // NaN if the arc falls short
     return w > 0 ? gap / (w + root) : pull > 0 ? (root - w) / pull : (real)infinity();
 }
 
@@ -50,34 +53,38 @@ __device__ inline void work_out_image(const Region& region, int place, Pair imag
 // False if it needed too many bounces.
 template <typename real>
 __device__ inline bool bounce(const Region& region, const Walls<real>& walls, Pair state, Pair velocity,
-                              Pair impulse, Pair image, real* track, double* work, double p, double left) {
-    real *values = track, *rates = track + walls.count;
+                              Pair force, Pair impulse, Pair image, real* track, double* work, double p,
+                              double left) {
+    real *values = track, *rates = track + walls.count, *pushes = rates + walls.count;
     FOR_OWNED(i, region.size + region.rows) impulse[i] = 0;
     FOR_OWNED(i, walls.count) {
         values[i] = state[walls.places[i]] - walls.mean_values[i];
         rates[i] = velocity[walls.places[i]];
+        if (walls.forces) pushes[i] = force[walls.places[i]];
     }
     Turn turn(p, 0);
     double kick = 0;
     for (int bounces = 0, wall = -1; bounces <= walls.cap; ++bounces) {
-        const real c = turn.c, k = turn.k, bend = -p * turn.k;
+        const real c = turn.c, k = turn.k, bend = -p * turn.k, fall = turn.fall();
         Ranked<real> nearest = {(real)infinity(), 0};
         FOR_OWNED(i, walls.count) {
             real along = 0;
             if (wall >= 0) along = walls.gram ? walls.gram[(i64)wall * walls.count + i] : (real)image[walls.places[i]];
-            const real y = fma(k, rates[i], c * values[i]);
-            const real w = fma((real)-kick, along, fma(bend, values[i], c * rates[i]));
+            const real f = walls.forces ? pushes[i] : (real)0;
+            const real y = fma(fall, f, fma(k, rates[i], c * values[i]));
+            const real w = fma(k, f, fma((real)-kick, along, fma(bend, values[i], c * rates[i])));
             values[i] = y;
             rates[i] = w;
-            nearest = lesser(nearest, Ranked<real>{progress_to<real>(walls.upper[i], y, w, p), i});
-            nearest = lesser(nearest, Ranked<real>{progress_to<real>(-walls.lower[i], -y, -w, p), i});
+            nearest = lesser(nearest, Ranked<real>{progress_to<real>(walls.upper[i], y, w, f, p), i});
+            nearest = lesser(nearest, Ranked<real>{progress_to<real>(-walls.lower[i], -y, -w, -f, p), i});
         }
         nearest = team_least(nearest);
         if (nearest.value >= left) return true;
         wall = nearest.index;
         turn = Turn(p, nearest.value);
         left = (left - nearest.value) / (1 + p * left * nearest.value);
-        kick = walls.mirrors[wall] * (turn.c * rates[wall] - p * turn.k * values[wall]);
+        const double push = (walls.forces ? pushes[wall] : 0) - p * values[wall];
+        kick = walls.mirrors[wall] * (turn.c * rates[wall] + turn.k * push);
         if (threadIdx.x == 0) impulse[walls.places[wall]] += kick * Turn(p, left).k;
         __syncthreads();  // the wall's rate is read, before its owner changes it
         if (!walls.gram) work_out_image(region, walls.places[wall], image, work);

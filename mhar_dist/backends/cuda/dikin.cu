@@ -6,6 +6,8 @@
 #define THIS_WALK                                                    \
     const i64 walk = (i64)blockIdx.x * blockDim.x + threadIdx.x;     \
     if (walk >= walk_count) return
+#define WALL_PULLS const double *weights, const double *powers
+#define PULLS WALL_PULLS, const double *own_precision, const double *own_pull
 #define PANEL_PARAMETERS                                                                     \
     int panel_count, const i64 *firsts, const i64 *tops, const i64 *bases, const i64 *feeds, \
         const int *panel_rows, const i64 *updates
@@ -36,45 +38,50 @@ extern "C" __global__ void lanes_multiply(int walk_count, i64 rows, SPARSE_PARAM
 // One thread for each wall of each walk. At reflection 0 offsets are drawn, and later turned.
 extern "C" __global__ void move_offsets(u32 key_low, u32 key_high, const u32* walks, i64 step,
                                         int reflection, int walk_count, int walls, double widest,
-                                        double least_offset, double envelope, double* offsets) {
+                                        double least_offset, double envelope, WALL_PULLS,
+                                        double* offsets) {
     const i64 entry = (i64)blockIdx.x * blockDim.x + threadIdx.x;
     if (entry >= (i64)walls * walk_count) return;
     const Stream stream = {key_low, key_high, walks[entry % walk_count]};
     const u32 wall = entry / walk_count;
-    const double spread = step_spread(stream, step, widest), variance = spread * spread;
+    const double spread = step_spread(stream, step, widest), variance = spread * spread / weights[wall];
+    const double alpha = 1 + powers[wall];
     if (reflection == 0) {
-        const double wider = 1 / (1 / variance - 2 * envelope);
+        const double wider = 1 / (1 / variance - 2 * envelope * alpha);
         for (int attempt = 0; attempt < 128; ++attempt) {
             const Words w = philox(stream, step, OFFSET + attempt / 2, wall);
             const double offset = normal(w.a, w.b, attempt % 2) * sqrt(wider) - wider;
-            const double chance = short_uniform(attempt % 2 ? w.d : w.c) * (offset + 1);
+            const double chance = log(short_uniform(attempt % 2 ? w.d : w.c)) / alpha;
             offsets[entry] = offset;
-            if (offset > least_offset && chance < exp(offset * fma(-envelope, offset, 1.0))) return;
+            if (offset > least_offset && chance < offset * fma(-envelope, offset, 1.0) - log1p(offset)) return;
         }
         return;
     }
     const Words w = philox(stream, step, TURN, reflection * ((walls + 3) / 4) + wall / 4);
     const u32 word = wall % 4 < 2 ? (wall % 2 ? w.b : w.a) : (wall % 2 ? w.d : w.c);
-    const double bend = variance * fma(variance, -4.0, -2.0 / 3), old = offsets[entry];
-    const double centre = variance * (bend - fma(variance, 5.0 / 3, 1.0));
+    const double skew = variance * alpha, bend = skew * fma(skew, -4.0, -2.0 / 3), old = offsets[entry];
+    const double centre = variance * (bend - fma(skew, 5.0 / 3, 1.0));
     const double squeeze = fma(bend, old - centre, 1.0), image = centre - (old - centre) / squeeze;
-    const double gain = (old + 1) * exp((old - image) * (old + image) * (0.5 / variance));
-    if (image > least_offset && short_uniform(word) * squeeze * squeeze * (image + 1) < gain)
-        offsets[entry] = image;
+    const double gain =
+        (old - image) * fma(old + image, 0.5 / variance, 1 - alpha) + alpha * log((old + 1) / (image + 1));
+    if (image > least_offset && log(short_uniform(word) * squeeze * squeeze) < gain) offsets[entry] = image;
 }
 
 // One thread for each variable of each walk: its reflection and variance, without the equalities.
-extern "C" __global__ void aim(int walk_count, int size, SPARSE_PARAMETERS(walls), const double* z,
+extern "C" __global__ void aim(u32 key_low, u32 key_high, const u32* walks, i64 step, int walk_count,
+                               int size, SPARSE_PARAMETERS(walls), double widest, PULLS, const double* z,
                                const double* offsets, double* rates, double* variances,
                                double* proposal) {
     const i64 entry = (i64)blockIdx.x * blockDim.x + threadIdx.x, j = entry / walk_count;
     if (j >= size) return;
-    double precision = 0, pull = 0;
+    const double spread = step_spread({key_low, key_high, walks[entry % walk_count]}, step, widest);
+    const double square = spread * spread;
+    double precision = square * own_precision[j], pull = square * own_pull[j] - precision * z[entry];
     for (i64 wall = walls_indptr[j]; wall < walls_indptr[j + 1]; ++wall) {
         const i64 place = wall * walk_count + entry % walk_count;
         const double rate = rates[place] = (offsets[place] + 1) / (walls_data[wall] - z[entry]);
-        precision = fma(rate, rate, precision);
-        pull = fma(rate, offsets[place], pull);
+        precision = fma(rate * weights[wall], rate, precision);
+        pull = fma(rate, fma(offsets[place], weights[wall], -square * powers[wall]), pull);
     }
     variances[entry] = 1 / precision;
     proposal[entry] = fma(pull + pull, 1 / precision, z[entry]);
@@ -87,8 +94,9 @@ extern "C" __global__ void lanes_factorise(int walk_count, PANEL_PARAMETERS, dou
 }
 
 extern "C" __global__ void lanes_solve(int walk_count, PANEL_PARAMETERS, double* factor,
-                                       double* multipliers) {
+                                       int count, const double* sides, double* multipliers) {
     THIS_WALK;
+    for (int row = 0; row < count; ++row) OWN(multipliers)[row] -= sides[row];
     solve(PANELS, OWN(factor), OWN(multipliers));
 }
 
@@ -104,21 +112,23 @@ extern "C" __global__ void hold(int walk_count, int size, SPARSE_PARAMETERS(et),
 extern "C" __global__ void settle(u32 key_low, u32 key_high, const u32* walks, i64 step, int reflected,
                                   int walk_count, int size, const double* limits,
                                   SPARSE_PARAMETERS(walls), double widest, double least_offset,
-                                  double most_error, double* proposal, double* rates, double* z,
-                                  double* offsets) {
+                                  double most_error, PULLS, double* proposal, double* rates,
+                                  double* z, double* offsets) {
     THIS_WALK;
     const Lane<double> next = OWN(proposal), now = OWN(z), fallen = OWN(rates), old = OWN(offsets);
+    const double spread = step_spread({key_low, key_high, walks[walk]}, step, widest), square = spread * spread;
     double energy = 0;
     for (int j = 0; j < size; ++j) {
         if (!(limits[j] < next[j] && next[j] < limits[size + j])) return;
+        if (reflected)
+            energy = fma((next[j] - now[j]) * square, fma(next[j] + now[j], own_precision[j], -2 * own_pull[j]), energy);
         for (i64 wall = walls_indptr[j]; reflected && wall < walls_indptr[j + 1]; ++wall) {
             const double offset = fallen[wall] = old[wall] - (next[j] - now[j]) * fallen[wall];
             if (!(offset > least_offset)) return;
-            energy = fma(offset - old[wall], offset + old[wall], energy);
+            energy = fma(offset - old[wall], fma(offset + old[wall], weights[wall], -2 * square * powers[wall]), energy);
         }
     }
-    const double spread = step_spread({key_low, key_high, walks[walk]}, step, widest);
-    const double allowed = spread * spread * 2 * most_error;
+    const double allowed = square * 2 * most_error;
     if (!(energy * energy < allowed * allowed)) return;
     for (int j = 0; j < size; ++j) now[j] = next[j];
     for (i64 wall = 0; reflected && wall < walls_indptr[size]; ++wall) old[wall] = fallen[wall];

@@ -39,10 +39,8 @@ class DikinKernel(DeviceKernel):
             self._upload(array, np.int32 if array is e.panels.rows else np.int64)
             for array in e.panels
         )
-        self._panels, self._limits = (
-            (np.int32(len(e.panels.firsts) - 1), *tables),
-            self._upload(e.limits),
-        )
+        self._panels = np.int32(len(e.panels.firsts) - 1), *tables
+        self._limits, self._sides = self._upload(e.limits), self._upload(e.sides)
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
         (count, size), walls = self._shape.E.shape, self._shape.walls.nnz
@@ -61,6 +59,12 @@ class DikinKernel(DeviceKernel):
 
     def _run(self, state: State, leg: Leg) -> Any:
         kept = self._cupy.empty((leg.draws, self._size, state.walks))
+        if getattr(state, "tempering", None) != (
+            tempering := (leg.heat, leg.precision, leg.stride)
+        ):
+            pulls = self._shape.tempered(leg)
+            state.tempering, state.spread = tempering, np.float64(pulls.spread)
+            state.pulls = tuple(map(self._upload, pulls[:-1]))
         self._product(state, self._lift, state.y, state.z)
         for draw in range(leg.draws):
             for step in range(leg.step + draw * leg.thin, leg.step + (draw + 1) * leg.thin):
@@ -72,33 +76,25 @@ class DikinKernel(DeviceKernel):
     def _step(self, s: State, stream: tuple) -> None:
         e, walks = self._shape, np.int32(s.walks)
         size, walls = map(np.int32, e.walls.shape)
-        spread, least = np.float64(e.spread), np.float64(LEAST_OFFSET)
+        spread, least = s.spread, np.float64(LEAST_OFFSET)
 
         def hold_and_settle(reflected: bool) -> None:
             self._product(s, self._E, s.proposal, s.multipliers)
-            self._launch("lanes_solve", s.walks, walks, *self._panels, s.factor, s.multipliers)
+            solved = s.factor, np.int32(len(e.sides)), self._sides, s.multipliers
+            self._launch("lanes_solve", s.walks, walks, *self._panels, *solved)
             held = s.multipliers, s.variances, s.proposal
             self._launch("hold", int(size) * s.walks, walks, size, *self._Et, *held)
             checks = self._limits, *self._walls, spread, least, np.float64(MOST_ENERGY_ERROR)
-            moved = s.proposal, s.rates, s.z, s.offsets
+            moved = *s.pulls, s.proposal, s.rates, s.z, s.offsets
             self._launch(
                 "settle", s.walks, *stream, np.int32(reflected), walks, size, *checks, *moved
             )
 
         for reflection in map(np.int32, range(e.reflections)):
-            law = spread, least, np.float64(ENVELOPE)
-            self._launch(
-                "move_offsets",
-                int(walls) * s.walks,
-                *stream,
-                reflection,
-                walks,
-                walls,
-                *law,
-                s.offsets,
-            )
-            aimed = s.z, s.offsets, s.rates, s.variances, s.proposal
-            self._launch("aim", int(size) * s.walks, walks, size, *self._walls, *aimed)
+            law = walks, walls, spread, least, np.float64(ENVELOPE), *s.pulls[:2]
+            self._launch("move_offsets", int(walls) * s.walks, *stream, reflection, *law, s.offsets)
+            aimed = spread, *s.pulls, s.z, s.offsets, s.rates, s.variances, s.proposal
+            self._launch("aim", int(size) * s.walks, *stream, walks, size, *self._walls, *aimed)
             self._product(s, self._assembly, s.variances, s.factor)
             scratch = np.float64(LOST_PIVOT), s.factor, s.places, s.least
             self._launch("lanes_factorise", s.walks, walks, *self._panels, *scratch)

@@ -4,7 +4,7 @@ typedef unsigned int u32;
 typedef unsigned long long u64;
 typedef long long i64;
 
-enum Purpose { DIRECTION = 0, DISTANCE = 1, TURN = 2, OFFSET = 3 };
+enum Purpose { DIRECTION = 0, DISTANCE = 1, TURN = 2, OFFSET = 3, FORCE = 128 };
 
 struct Stream {
     u32 low, high, walk;

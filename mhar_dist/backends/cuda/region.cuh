@@ -78,14 +78,18 @@ __device__ inline void project(const Region& region, double* vector, double* wor
 }
 
 // Each thread makes two neighbouring normals, so a warp writes one unbroken stretch.
-__device__ inline void draw_direction(const Region& region, Stream stream, i64 step, double* out, double* work) {
+__device__ inline void draw_normals(const Region& region, Stream stream, i64 step, int purpose, double* out) {
     FOR_OWNED(pair, (region.size + 1) / 2) {
-        const Words w = philox(stream, step, DIRECTION, pair / 2);
+        const Words w = philox(stream, step, purpose, pair / 2);
         const u32 radial = pair % 2 ? w.c : w.a, angular = pair % 2 ? w.d : w.b;
         out[2 * pair] = normal(radial, angular, false);
         if (2 * pair + 1 < region.size) out[2 * pair + 1] = normal(radial, angular, true);
     }
     __syncthreads();
+}
+
+__device__ inline void draw_direction(const Region& region, Stream stream, i64 step, double* out, double* work) {
+    draw_normals(region, stream, step, DIRECTION, out);
     project(region, out, work);
 }
 

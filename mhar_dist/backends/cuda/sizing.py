@@ -15,7 +15,7 @@ BATCH_BYTES = 2**28
 CHUNK_BYTES = 2**26
 _USABLE_SHARE = 0.8
 # Vectors over coordinates and rows that a walk needs at most: state, scratch and kept draws.
-_VECTORS = 10
+_VECTORS = 11
 
 
 def team_size(region: Region) -> int:

@@ -4,20 +4,25 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from ...errors import PrecisionError
+import numpy as np
+
+from ...errors import InputError, PrecisionError
 from ...linear.matrices import is_dense
 from ...linear.weighted import TooMuchFill
-from ...runtime.memory import format_bytes, machine_memory
+from ...runtime.memory import format_bytes, machine_memory, require_memory
 from ..hull.interior import Hull
 from ..hull.newton import analytic_centre
 from ..hull.steps import most_entries, warn_if_long
 from ..hull.system import System
+from ..prepared.density import Density
 from ..prepared.frame import Frame
 from ..prepared.region import Region
-from .dense import dense_bytes, rounded_form
+from .dense import dense_bytes, hull_basis, rounded_form
+from .factors import with_factors
 from .fitted import fitted_form
-from .moments import fit_moments, lifted_equalities
+from .moments import Moments, fit_moments, lifted_equalities
 from .reduction import reduce_system
+from .span import Span
 from .sparse import axis_ratio, barrier_widths, sparse_form
 
 # A body this round after rescaling its variables keeps its sparse form.
@@ -89,35 +94,64 @@ def _scaled_form(system: System, hull: Hull, tell: Callable[[str], None]) -> For
     return found and Form(*found, "scaled", axis_ratio(found[0]))
 
 
+def form_for(
+    density: Density, system: System, hull: Hull, any_shape: bool, tell: Callable[[str], None]
+) -> Form:
+    """Round for a target. Only the Dikin walk serves powers, so they always get the fitted form."""
+    may_round = _can_round(*_dense_size(system)) and not density.powers.any()
+    try:
+        return _shaped_form(system, hull, any_shape or not may_round, may_round, tell, density)
+    except TooMuchFill:
+        raise InputError(
+            "This target needs a sparse factor of the constraints, and none fits in memory."
+        ) from None
+
+
 def _shaped_form(
-    system: System, hull: Hull, any_shape: bool, may_round: bool, tell: Callable[[str], None]
+    system: System,
+    hull: Hull,
+    any_shape: bool,
+    may_round: bool,
+    tell: Callable[[str], None],
+    density: Density | None = None,
 ) -> Form:
     """The fitted or the dense form, whichever counts as less work for a draw."""
     tell("solving the equalities")
-    reduced = reduce_system(system)
+    plain = reduce_system(system, merging=density is None or not density.powers.any())
+    reduced, factors = with_factors(system, hull, plain, density) if density else (plain, None)
     dim, limits = reduced.dim, reduced.limits(hull.slacks)
 
-    def densely() -> Form:
-        return Form(*rounded_form(system, hull, reduced, None, tell), "rounded", 1.0)
+    def rounded(moments: Moments | None) -> Form:
+        found = rounded_form(system, hull, reduced, moments, tell)
+        return Form(*found, "whitened" if density else "rounded", 1.0)
 
+    def densely() -> Form:
+        if factors is None or not dim:
+            return rounded(None)
+        require_memory(dense_bytes(system.size, limits.shape[1], dim), "Rounding for this target")
+        columns = reduced.all_rows() @ hull_basis(reduced, np.ones(reduced.size))[1]
+        return rounded(fit_moments(Span(columns.toarray()), limits, factors, tell))
+
+    if not dim:
+        return densely()
     if dim < _LEAST_SPARSE_DIMENSIONS and may_round:
         with suppress(PrecisionError):
             return densely()
-    in_reach = _can_round(dim, dense_bytes(system.size, limits.shape[1], dim))
+    in_reach = may_round and _can_round(dim, dense_bytes(system.size, limits.shape[1], dim))
     dense_work = _DENSE_WORK * dim * limits.shape[1] if in_reach else None
-    entries = min(max(_LEAST_ENTRIES, reduced.size * dim / 8), most_entries())
+    entries = max(_LEAST_ENTRIES, reduced.size * dim / 8) if may_round else np.inf
     try:
-        equalities = lifted_equalities(reduced, entries)
+        equalities = lifted_equalities(reduced, min(entries, most_entries()))
         work = _FACTORISATIONS * equalities.equations.work
         fitted = any_shape and (
             dense_work is None or (dim > _LEAST_FITTED_DIMENSIONS and work < dense_work)
         )
         if fitted and not hull.centred:
             warn_if_long(equalities.equations)
-        moments = fit_moments(equalities, limits, tell)
+        moments = fit_moments(equalities, limits, factors, tell)
         if fitted:
-            return Form(*fitted_form(system, hull, reduced, moments), "fitted", None, dense_work)
-        return Form(*rounded_form(system, hull, reduced, moments, tell), "rounded", 1.0)
+            return Form(*fitted_form(system, hull, plain, moments), "fitted", None, dense_work)
+        return rounded(moments)
     except (TooMuchFill, PrecisionError):
         if not may_round:
             raise

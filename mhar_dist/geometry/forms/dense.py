@@ -49,7 +49,7 @@ def rounded_form(
     require_memory(
         dense_bytes(system.size, rows.shape[0], dim), f"Rounding a body of dimension {dim:,}"
     )
-    free, basis = _hull_basis(reduced, np.ones(reduced.size) if moments is None else moments.sd)
+    free, basis = hull_basis(reduced, np.ones(reduced.size) if moments is None else moments.sd)
     columns, walls, stairs = _staircase(rows, np.isfinite(limits).any(axis=0), basis)
     free, basis, parallel = free[columns], basis[:, columns], find_parallel_rows(stairs)
     if not dim:
@@ -62,7 +62,7 @@ def rounded_form(
         mean, transform = basis @ ellipsoid.centre, _product(basis, ellipsoid.axes)
         del ellipsoid
         # Solve again for the widest variables, so that no narrow one is a difference of wide ones.
-        free, basis = _hull_basis(reduced, row_norms(transform))
+        free, basis = hull_basis(reduced, row_norms(transform))
         transform = _product(basis, transform[free])
     else:
         tell("rounding")
@@ -95,7 +95,7 @@ def _product(rows: sparse.csr_array, dense: np.ndarray) -> np.ndarray:
     return out
 
 
-def _hull_basis(reduced: Reduced, widths: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+def hull_basis(reduced: Reduced, widths: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
     """The free variables and the moves that they make, with wide variables solved for."""
     widths = power_of_two(widths[: reduced.size])
     if not (np.isfinite(widths) & (widths > 0)).all():

@@ -3,12 +3,14 @@
 Only a walk that finds the shape for itself, step by step, mixes well in this form.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
-from ...linear.matrices import rescale, unit_rows
+from ...linear.matrices import rescale, row_norms, unit_rows
 from ...linear.programs import too_ill_conditioned
 from ...linear.projection import Projector
-from ...linear.weighted import WeightedEqualities
+from ...linear.weighted import TooMuchFill, WeightedEqualities
 from ..hull.interior import Hull
 from ..hull.system import System
 from ..prepared.frame import Frame
@@ -21,8 +23,8 @@ from .reduction import Reduced
 def fitted_form(
     system: System, hull: Hull, reduced: Reduced, moments: Moments
 ) -> tuple[Region, Frame]:
-    """No volume is measured in it, so its frame has no Jacobian."""
-    size, sd = reduced.size, moments.sd
+    """`moments` may go on for rows that `reduced` lacks."""
+    size, sd = reduced.size, moments.sd[: reduced.size + reduced.rows.shape[0]]
     origin, limits = settle_origin(system, hull, reduced, moments.mean[:size], sd[:size])
     equalities = unit_rows(rescale(reduced.equalities, None, sd[:size]))
     factor = WeightedEqualities(equalities, np.inf).factor(np.ones(size))
@@ -31,5 +33,13 @@ def fitted_form(
     projector = Projector(factor.equations.E, factor.lower())
     matrix = rescale(reduced.rows, 1 / sd[size:], sd[:size])
     lower, upper = limits / sd
-    frame = Frame(origin * system.scale, rescale(reduced.spread, system.scale, sd[:size]), np.nan)
+
+    # Volume in a hull changes by sqrt(det(EE')) of the same equalities in the two units.
+    transform = rescale(reduced.spread, system.scale, sd[:size])
+    steps = row_norms(transform.T)
+    tilt = np.inf  # not known
+    with suppress(TooMuchFill):
+        in_user_units = WeightedEqualities(factor.equations.E, 8 * len(factor.values) + 1e6)
+        tilt = np.log(in_user_units.factor(steps**-2.0).pivots / factor.pivots).sum()
+    frame = Frame(origin * system.scale, transform, float(np.log(steps).sum() + tilt / 2))
     return Region(matrix, lower, upper, True, projector, reduced.dim), frame

@@ -28,6 +28,9 @@ class Sites(NamedTuple):
         """The slope and curvature of each row's log barrier at zero."""
         return cls((limits**-2.0).sum(axis=0), -(1 / limits).sum(axis=0))
 
+    def times(self, other: "Sites") -> "Sites":
+        return Sites(self.precision + other.precision, self.pull + other.pull)
+
     def about(self, origin: np.ndarray) -> "Sites":
         """The same factors, with values counted from these."""
         return Sites(self.precision, self.pull - self.precision * origin)

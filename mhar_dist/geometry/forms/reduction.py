@@ -42,16 +42,18 @@ class Reduced:
     def limits(self, slacks: np.ndarray) -> np.ndarray:
         """(2, `all_rows`), counted from a point at which the system has these slacks."""
         unlimited = np.full((2, self.size), np.inf)
-        return self._parallel.tightest(*OUTWARD * np.hstack([unlimited, slacks[:, self._walls]]))[0]
+        own = self._parallel.tightest(*OUTWARD * np.hstack([unlimited, slacks[:, self._walls]]))[0]
+        added = self.size + self.rows.shape[0] - own.shape[1]  # a target's rows have no limits
+        return np.hstack([own, np.tile(OUTWARD * np.inf, added)])
 
 
-def reduce_system(system: System) -> Reduced:
+def reduce_system(system: System, merging: bool = True) -> Reduced:
     """`system` has its hidden equalities pinned."""
     stated = system.matrix[system.equal]
     whole = eliminate(stated)
     spread = sparse.eye_array(system.size, format="csr")[:, whole.varying]
     equalities = stated[whole.rows][:, whole.varying]
-    for _ in range(_MERGING_ROUNDS):
+    for _ in range(_MERGING_ROUNDS * merging):
         pairs = equalities[np.diff(equalities.indptr) == 2]
         if not pairs.shape[0]:
             break

@@ -32,7 +32,7 @@ class Ellipsoid:
 
     def whiten(self, weights: np.ndarray) -> None:
         """Change y so that the sum of ``weights[i] * rows[i] rows[i]'`` is the identity."""
-        factor = _triangular_factor(self.rows, np.sqrt(weights))
+        factor = triangular_factor(self.rows, np.sqrt(weights))
         for name in ("rows", "axes"):
             solved = blas.dtrsm(1.0, factor, getattr(self, name).T, trans_a=1, overwrite_b=1)
             setattr(self, name, solved.T)
@@ -48,7 +48,7 @@ class Ellipsoid:
         return 1 / gauge if gauge else np.inf  # the maximum may be a negative zero
 
 
-def _triangular_factor(rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def triangular_factor(rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """R of the scaled rows: by Cholesky where they are well conditioned, otherwise by QR."""
     size = rows.shape[1]
     gram = np.zeros((size, size), order="F")
@@ -69,7 +69,7 @@ def _triangular_factor(rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 def axes_of(rows: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """The triangular map from a standard normal to the Gaussian with these factors on the rows."""
-    factor = _triangular_factor(rows, np.sqrt(precision))
+    factor = triangular_factor(rows, np.sqrt(precision))
     return np.ascontiguousarray(lapack.dtrtri(factor, overwrite_c=1)[0])
 
 

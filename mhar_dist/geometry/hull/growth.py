@@ -1,14 +1,18 @@
-"""Which variables can grow without limit, and the box that `clip` puts on them."""
+"""Which variables can grow without limit, and whether a box or a target holds them."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from ...errors import UnboundedPolytopeError
+from ...errors import EmptyPolytopeError, PrecisionError, UnboundedPolytopeError
 from ...linear.elimination import eliminate
 from ...linear.matrices import large_entries
 from ...linear.programs import too_ill_conditioned
+from ...polytope import Polytope
 from ...text.wording import listing
+from .emptiness import feasible_point
 from .flats import are_proved, find_flats
 from .scaling import RESIDUE, WIDEST
 from .system import OUTWARD, System, build_system, conflict, may_hold_residue
@@ -42,6 +46,38 @@ def bounded_system(system: System, clip: float | None) -> tuple[System, str]:
     if (crossed := limits[0] > limits[1]).any():
         raise conflict(system.labels(np.tile(crossed, (2, 1))))
     return system, f"at {clip:g}: {names}"
+
+
+def unconfined(p: Polytope, rows: sparse.csr_array, slope: np.ndarray) -> tuple[np.ndarray, str]:
+    """The variables that can grow while `rows` stay as they are and ``slope @ x`` does not fall,
+    and in words one direction in which they can."""
+    walls = sparse.csr_array(p.A_ub)[np.isfinite(p.b_ub)]
+    walls = sparse.vstack([walls, rows, -rows, sparse.csr_array(-slope[None])], format="csr")
+    lb, ub = np.where(p.lb < -WIDEST, -np.inf, -1.0), np.where(p.ub > WIDEST, np.inf, 1.0)
+    system = build_system(Polytope(walls, np.ones(walls.shape[0]), p.A_eq, 0 * p.b_eq, lb, ub))
+    growing = _growing_variables(system)
+    for j in np.flatnonzero(growing)[:1]:
+        for sign in (1.0, -1.0):
+            cone = np.where(np.isfinite(system.limits), 0.0, system.limits)
+            if np.isinf(cone[int(sign > 0), j]):
+                cone[:, j] = sign
+                with suppress(EmptyPolytopeError, PrecisionError):
+                    ray = feasible_point(replace(system, limits=cone), np.zeros(system.size))
+                    return growing, direction_in_words(ray * system.scale, p.names)
+    return growing, listing([p.names[j] for j in np.flatnonzero(growing)])
+
+
+def direction_in_words(ray: np.ndarray, names: list[str], least: float = 1e-9) -> str:
+    ray = ray / np.abs(ray).max()
+    order = np.argsort(-np.abs(ray), kind="stable")[: (np.abs(ray) > least).sum()]
+    return listing([f"{names[j]} {ray[j]:+.2g}" for j in order])
+
+
+def not_integrable(direction: str) -> UnboundedPolytopeError:
+    return UnboundedPolytopeError(
+        f"The target is not integrable: the set is unbounded in the direction ({direction}), and "
+        "the density does not fall off along it. Add bounds, or box them with --clip (clip=)."
+    )
 
 
 def _growing_variables(system: System) -> np.ndarray:

@@ -16,7 +16,7 @@ class Findings:
     Attributes
     ----------
     shaping : "rounded" (full linear map), "scaled" (variables rescaled only), "fitted" (sparse
-        and not round), "none", or "whitened" (mapped so that a Gaussian target is standard)
+        and not round), "none", or "whitened" (rounded for a target)
     hidden_equalities : the inequalities and bounds that hold with equality everywhere
     axis_ratio_before, axis_ratio_after : longest over shortest axis of the fitted ellipsoid,
         in the user's variables and in the region; None where it was not estimated

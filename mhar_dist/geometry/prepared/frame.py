@@ -1,12 +1,14 @@
 """The way back from a region to the user's variables."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ...linear.matrices import Matrix
+from ...linear.matrices import CANCELLED, Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,13 @@ class Frame:
             x[:, self.varying] = points[:, self.transform.indices] * self.transform.data
         x += self.origin
         return x
+
+    def counted_from(self, offset: np.ndarray | float) -> Frame:
+        """For points counted from this one of the region. Where it is at zero, it is so exactly."""
+        if not np.any(offset):
+            return self
+        origin = self.to_user(np.atleast_2d(offset))[0]
+        return replace(self, origin=origin * (np.abs(origin) > CANCELLED * np.abs(self.origin)))
 
     @cached_property
     def _is_diagonal(self) -> bool:

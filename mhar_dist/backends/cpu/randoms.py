@@ -1,0 +1,36 @@
+"""The walks' random numbers, for steps that are finished outside any kernel."""
+
+import numpy as np
+
+from ...runtime.compiled import kernel
+from ...steps.leg import Leg
+from ...steps.streams import ACCEPTANCE, DIRECTION
+from .philox import fill_normals, to_uniform, words
+from .simd import LANES, address, load, store
+from .tiles import Steps, aligned_zeros, keep, leg_steps
+
+
+@kernel
+def _fill(steps: Steps, tile: np.ndarray, normal: bool) -> None:
+    key, rows = address(steps.key, 0), address(tile, 0)
+    for index in range(len(steps.walks) // LANES):
+        walks = load(address(steps.walks, 0), index)
+        for draw in range(steps.out.shape[1]):
+            if normal:
+                fill_normals(rows, steps.out.shape[2], key, walks, steps.step + draw, DIRECTION)
+            else:
+                high, low, _, _ = words(key, walks, steps.step + draw, ACCEPTANCE, 0)
+                store(rows, 0, to_uniform(high, low))
+            keep(steps.out, draw, rows, index)
+
+
+def normals(leg: Leg, size: int) -> np.ndarray:
+    """(walks, draws, size), for a leg that keeps every step."""
+    _fill(steps := leg_steps(leg, size), aligned_zeros(size + 3, LANES), True)
+    return steps.out
+
+
+def uniforms(leg: Leg) -> np.ndarray:
+    """(walks, draws), likewise."""
+    _fill(steps := leg_steps(leg, 1), aligned_zeros(1, LANES), False)
+    return steps.out[:, :, 0]

@@ -1,0 +1,73 @@
+"""A billiard's table and scratch, laid out for the CPU's flights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.prepared.region import Region
+from ..contract import Table
+from .products import Packed, pack
+from .simd import LANES
+from .tiles import Rows, aligned_zeros
+
+# For one walk: its walls' values and rates, a row of the Gram matrix, and the force along them.
+TRACK_ROWS = 4
+
+
+class Walls(NamedTuple):
+    """A `Table`, padded to whole vectors.
+
+    `places` are the walls' rows within a tile of positions. `matrix` has only the rows that are
+    walls, and so have the tiles of velocities and impulses: wall i is their row ``first + i``.
+    """
+
+    places: np.ndarray
+    limits: np.ndarray
+    gram: np.ndarray
+    mirrors: np.ndarray
+    cap: int
+    mean: np.ndarray
+    mean_values: np.ndarray
+    mean_inside: bool
+    forces: np.ndarray
+    matrix: Packed
+    transposed: Packed
+
+
+class Scratch(NamedTuple):
+    velocity: np.ndarray
+    impulse: np.ndarray
+    proposal: np.ndarray
+    force: np.ndarray
+    ends: np.ndarray  # for each tile: c and k of the whole flight; NaN if it was abandoned
+    track: np.ndarray  # for one walk, or for each if no Gram matrix is stored
+    flights: np.ndarray  # how far each walk of a tile has come
+    work: np.ndarray
+    hits: np.ndarray  # the bounces off each wall
+
+
+def pack_walls(region: Region, rows: Rows, table: Table) -> Walls:
+    count, real = len(table.walls), table.limits.dtype
+    padded = max(1, -(-count // LANES)) * LANES
+    limits = aligned_zeros(2, padded, dtype=real)
+    limits[:, :count], limits[:, count:] = table.limits, [[-np.inf], [np.inf]]
+    gram = aligned_zeros(0 if table.gram is None else count, padded, dtype=real)
+    if table.gram is not None:
+        gram[:, :count] = table.gram
+    inside = bool((table.limits[0] < 0).all() and (table.limits[1] > 0).all())
+    inside &= not table.forces.size
+    places = table.walls.astype(np.int64) + region.size - region.box_rows
+    every = count == len(region.lower)
+    matrix = region.matrix if every else region.matrix[places[region.box_rows :] - region.size]
+    matrices = rows.matrix if every else pack(matrix), pack(matrix.T)
+    gaussian = table.mean, table.mean_values, inside, table.forces
+    return Walls(places, limits, gram, table.mirrors, table.cap, *gaussian, *matrices)
+
+
+def new_scratch(walls: Walls, tiles: np.ndarray, work: np.ndarray) -> Scratch:
+    impulse, proposal, force = aligned_zeros(3, *tiles.shape)
+    height = TRACK_ROWS * (1 if len(walls.gram) else LANES)
+    track = aligned_zeros(height, walls.limits.shape[1], dtype=walls.limits.dtype)
+    ends, flights = aligned_zeros(len(tiles), 2, LANES), np.zeros((LANES, 4))
+    hits = np.zeros(len(walls.places), np.int64)
+    return Scratch(tiles, impulse, proposal, force, ends, track, flights, work, hits)

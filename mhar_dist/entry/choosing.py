@@ -1,0 +1,105 @@
+"""Choose the form and the walk for a request: the steps that samples and integrals share."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..body import Body
+from ..engine.cluster import Cluster
+from ..errors import InputError
+from ..geometry.forms.reframing import aligned
+from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.start import locate_start, read_start
+from ..planning.adaptation import Crowd
+from ..planning.pilot import Pilot, Tuning
+from ..runtime.threads import single_threaded_blas
+from ..targets.inside import Inside, accepted
+from ..text.progress import logger, stages
+from ..walks import Billiard, Dikin
+from .prepare import prepared
+from .share import Share, TooFewHits, count_share
+from .unstarted import Request, stopping_at
+
+_SLOWER = 1.5  # allows for the rounding itself
+
+
+class Chosen(NamedTuple):
+    """`start` holds the walk's states. They are `typical` if the pilot drew them."""
+
+    body: PreparedBody
+    tuning: Tuning
+    start: np.ndarray
+    typical: bool = False
+
+
+def body_for(request: Request, any_shape: bool = True) -> PreparedBody:
+    given, law = request.settings, request.law
+    any_shape &= any(kind.any_shape for kind in law.walks(given["method"]))
+    return prepared(request.polytope, given["rounding"], given["clip"], any_shape, law)
+
+
+def choose_walk(body: PreparedBody, request: Request) -> Chosen:
+    """A body left sparse on a count of typical work is rounded after all if its trial is slow."""
+    given, law = request.settings, request.law
+    kinds, seed, by_hand = (
+        law.walks(given["method"]),
+        given["seed"],
+        (given["thin"], given["warmup"]),
+    )
+
+    def start_in(body: PreparedBody) -> np.ndarray:
+        return locate_start(body, given["start"], given["chains"])
+
+    with single_threaded_blas(), stages("Tuning") as tell:
+        if law.functions and body.dim:
+            kind = (
+                Dikin if Billiard not in kinds or (body.is_fitted and Dikin in kinds) else Billiard
+            )
+            crowd, first = Crowd(body, law, kind, seed, tell), start_in(body)
+            walk = crowd.adapt(None if given["start"] is None else first)
+            # The crowd has done the warm-up from one start, unless the user has set their own.
+            by_crowd = len(first) == 1 and given["warmup"] is None
+            body, typical = crowd.body, given["start"] is None or by_crowd
+            start = crowd.states + walk.offset if typical else start_in(body)
+            tuning = Pilot(body, walk.inner.density, start, seed, tell, typical).tune(walk)
+            states = crowd.states if typical else start - walk.offset
+            return Chosen(body, tuning.by_hand(*by_hand), states, typical)
+        if density := law.within(body):
+            body, density, _ = aligned(body, density)
+        pilot = Pilot(body, density, start_in(body), seed, tell)
+        tuning = pilot.choose(kinds, *by_hand)
+    dense_work = body.findings.dense_work
+    if given["method"] == "auto" and dense_work and pilot.least_work > _SLOWER * dense_work:
+        return choose_walk(body_for(request._replace(polytope=Body(body)), False), request)
+    return Chosen(body, tuning, pilot.start - tuning.walk.offset)
+
+
+def meet_inside(
+    cluster: Cluster, chosen: Chosen, request: Request, inside: Inside, error: float = math.inf
+) -> tuple[Request, Chosen, Share | None]:
+    """The share that rejection finds, or else walks that stay inside from `start`."""
+    given, names = request.settings, chosen.body.polytope.names
+    start = None if given["start"] is None else read_start(given["start"], names, given["chains"])
+    can_stay = start is not None and bool(accepted(inside, start).all())
+    try:
+        parts = chosen.body, chosen.tuning, chosen.start
+        share = count_share(
+            cluster, *parts, inside, given["seed"], error, request.deadline, can_stay
+        )
+        return request, chosen, share
+    except TooFewHits as few:
+        if not can_stay:
+            mend = "give a start" if start is None else "mend start, which it rejects, to one"
+            raise InputError(
+                f"{few}, too few to go by. Give a polytope that fits the set more tightly, or "
+                f"{mend} inside the set, and walks will stay there."
+            ) from None
+        logger.warning(
+            f"{few}, so walks stay inside from start. They may miss other pieces of the set."
+        )
+    request = request._replace(law=request.law.confined(inside, len(names)))
+    with stopping_at(request.deadline):
+        return request, choose_walk(body_for(request), request), None

@@ -1,0 +1,71 @@
+"""A few walks on the coordinator's CPU, which go on from round to round."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..backends import cpu
+from ..backends.contract import Kernel
+from ..geometry.prepared.body import PreparedBody
+from ..runtime.pulse import pulse
+from ..steps.leg import Leg
+from ..walks.walk import Walk, product_work
+
+CHAINS, BURNT = 16, 8
+NUMBER_WORK = 20.0  # nominal nanoseconds to keep one number of a draw
+_WATCHED = (128, 16384)
+_LEG_WORK = 1e9
+_DRAW_NUMBERS = 2**22
+
+
+class Trial:
+    def __init__(
+        self, walk: Walk, body: PreparedBody, start: np.ndarray, key: tuple[int, int]
+    ) -> None:
+        self._walk, self._region, self._key, self.step = walk, body.region, key, 0
+        self.points = start[np.arange(CHAINS) % len(start)] - walk.offset
+        watched = np.random.default_rng(key).permutation(np.flatnonzero(body.frame.varying))
+        each = NUMBER_WORK + product_work(body.frame.transform) / len(body.frame.origin)
+        count = int(np.clip(walk.work(body.region) / (10 * each), *_WATCHED))
+        self._watched = body.frame.transform[np.sort(watched[:count])]
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        return self._walk.kernel(cpu, self._region)
+
+    def run(self, chains: int, draws: int, thin: int) -> tuple[np.ndarray, np.ndarray]:
+        """Some of the user's variables as (variable, chain, draw), and the radial shares."""
+        region = self._region
+        state = self._kernel.place(self.points[:chains])
+        watched = []
+        radial = []
+        piece = max(1, _DRAW_NUMBERS // (chains * max(region.size, len(region.lower))))
+        steps = max(1, int(_LEG_WORK / (chains * self._walk.work(region))))
+        piece = max(1, min(piece, steps // thin))
+        for left in range(draws + BURNT, 0, -piece):
+            # A long draw goes in parts, so that it can be stopped.
+            for done in range(0, thin, steps):
+                leg = Leg(
+                    self._key,
+                    np.arange(chains),
+                    self.step,
+                    min(piece, left),
+                    min(steps, thin - done),
+                )
+                path, self.step = self._kernel.advance(state, leg)(), leg.end
+                pulse()
+            flat, self.points = path.reshape(-1, region.size), path[:, -1]
+            watched.append((self._watched @ flat.T).reshape(-1, chains, leg.draws))
+            shares = self._walk.radial(region, flat) if self._walk.has_radial_check else flat[:, 0]
+            radial.append(shares.reshape(chains, leg.draws))
+        return np.concatenate(watched, axis=2)[:, :, BURNT:], np.hstack(radial)[:, BURNT:]
+
+    def refined_walk(self) -> Walk:
+        steps = self.step * len(self.points)
+        return self._walk.refined(self._region, self._kernel, steps) if steps else self._walk
+
+    def spread(self) -> float:
+        variance = self.points.var(axis=0, ddof=1).sum() / self._region.dim
+        return float(np.sqrt(variance)) or float(
+            np.minimum(-self._region.lower, self._region.upper).min(initial=np.inf)
+        )

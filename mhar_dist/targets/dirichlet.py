@@ -1,0 +1,67 @@
+"""Powers of the variables."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arguments.names import PerVariable
+from ..errors import EmptyPolytopeError, InputError, UnboundedPolytopeError
+from ..geometry.hull.system import build_system
+from ..geometry.prepared.density import Density
+from ..linear.optimum import maximum
+from ..polytope import Polytope
+from ..walks import Dikin
+from .target import Target
+
+# With a smaller alpha, over 1e-4 of a variable's mass lies below what the walk can hold, 1e-140.
+LEAST_ALPHA = 0.03
+_MOST_PROGRAMS = 300
+
+
+class Dirichlet:
+    """The density ``prod x_i ** (alpha_i - 1)``, for ``target=``, on a polytope within x >= 0.
+
+    `alpha` is a number for all variables, a vector, or a dictionary or Series of some by name. The
+    others then have 1, and those may be negative.
+    """
+
+    def __init__(self, alpha: Any) -> None:
+        self._alpha = PerVariable(alpha, "alpha")
+        if (self._alpha.values <= 0).any():
+            raise InputError("Every alpha must be positive")
+
+    def __repr__(self) -> str:
+        return f"Dirichlet({self._alpha.values!r})"
+
+
+class DirichletTarget(Target):
+    argument, title, flag, walks = Dirichlet, "a Dirichlet law", "dirichlet", (Dikin,)
+
+    def density(self, polytope: Polytope) -> Density:
+        powers = self.given._alpha.on(polytope.names, 1.0) - 1
+        _require_non_negative(polytope, powers != 0)
+        return replace(Density.flat(len(powers)), powers=powers)
+
+
+def _require_non_negative(polytope: Polytope, chosen: np.ndarray) -> None:
+    """Where no bound says so, the rows may."""
+    if (polytope.lb[chosen] >= 0).all():
+        return
+    system, n = build_system(polytope), len(chosen)
+    rows, limits = sparse.csr_array(system.matrix[n:]), system.limits
+    for count, j in enumerate(np.flatnonzero(chosen & (limits[0, :n] < 0))):
+        name, down = polytope.names[j], -1.0 * (np.arange(n) == j)
+        if count == _MOST_PROGRAMS:
+            raise InputError(f"A Dirichlet law needs x >= 0. Give {name} and its like lb=0.")
+        try:
+            least = -maximum(down, rows, limits[:, n:], limits[:, :n])
+        except EmptyPolytopeError:
+            return  # preparation says why
+        except UnboundedPolytopeError:
+            least = -np.inf
+        if least < -1e-12:
+            raise InputError(
+                f"A Dirichlet law needs x >= 0, but {name} can be negative. Give it lb=0."
+            )

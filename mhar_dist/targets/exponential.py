@@ -1,0 +1,34 @@
+"""The Boltzmann law."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..arguments.names import PerVariable
+from ..errors import InputError
+from ..geometry.prepared.density import Density
+from ..polytope import Polytope
+from .target import Target
+
+
+class Exponential:
+    """The density ``exp(c @ x)``, for ``target=``.
+
+    `c` is a number for all variables, a vector, or a dictionary or Series of some by name.
+    """
+
+    def __init__(self, c: Any) -> None:
+        if c is None:
+            raise InputError("c is None; has the polytope no objective?")
+        self._c = PerVariable(c, "c")
+
+    def __repr__(self) -> str:
+        return f"Exponential({self._c.values!r})"
+
+
+class ExponentialTarget(Target):
+    argument, title, flag = Exponential, "an exponential tilt", "exponential"
+
+    def density(self, polytope: Polytope) -> Density:
+        return replace(
+            Density.flat(len(polytope.names)), slope=self.given._c.on(polytope.names, 0.0)
+        )

@@ -1,0 +1,99 @@
+"""The product of a run's targets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import mul
+from typing import Any
+
+import numpy as np
+
+from ..arguments import options
+from ..errors import InputError
+from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.density import Density
+from ..polytope import Polytope
+from ..walks import WALKS, Walk
+from . import TARGETS
+from .dirichlet import LEAST_ALPHA
+from .inside import Confinement, Inside
+from .log_density import LogDensity
+from .target import Target
+
+# Draws lie on a grid of 1e-16 of their size, so this is the most widths that a size may come to.
+_SHARPEST = 1e13
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """`flags` say which kinds it holds, and `density` is the product of those with a closed form.
+
+    That is flat where it has only functions, and None for the uniform law.
+    """
+
+    flags: dict[str, bool]
+    density: Density | None
+    functions: tuple[LogDensity, ...]
+
+    @classmethod
+    def of(cls, given: Any, polytope: Polytope) -> Law:
+        targets = read_targets(given)
+        flags = {k.flag: any(isinstance(t, k) for t in targets) for k in TARGETS if k.flag}
+        closed = [density for target in targets if (density := target.density(polytope))]
+        density = reduce(mul, closed, Density.flat(len(polytope.names)))
+        for j in np.flatnonzero(density.powers + 1 < LEAST_ALPHA - 1e-12):
+            raise InputError(
+                f"{polytope.names[j]} has an alpha of {density.powers[j] + 1:.3g} in all. Below "
+                f"{LEAST_ALPHA}, too much of its mass lies under 1e-140 for float64 to walk there."
+            )
+        return cls(flags, density if any(flags.values()) else None, functions_of(given))
+
+    def confined(self, inside: Inside, size: int) -> Law:
+        functions, flags = (*self.functions, Confinement(inside)), self.flags | {"confined": True}
+        return replace(
+            self, flags=flags, density=self.density or Density.flat(size), functions=functions
+        )
+
+    def walks(self, method: str) -> list[type[Walk]]:
+        kinds = [kind for kind in TARGETS if self.flags.get(kind.flag or "")]
+        serving = [kind.walks for kind in kinds] + [Target.walks] * bool(self.functions)
+        walks = [walk for walk in WALKS.values() if all(walk in own for own in serving)]
+        title = " times ".join(titles(self.flags)) or "the uniform law"
+        options.choice(method, f"For {title}, method", ["auto", *(walk.name for walk in walks)])
+        return [walk for walk in walks if method in ("auto", walk.name)]
+
+    def within(self, body: PreparedBody) -> Density | None:
+        """The closed form in the region's coordinates."""
+        if self.density is None:
+            return None
+        frame = body.frame
+        if (sharpness := self.density.sharpness(frame.origin * frame.varying)) > _SHARPEST:
+            raise InputError(
+                f"The target is about {1 / sharpness:.0e} as wide as its values are large, too "
+                "narrow for float64 to resolve the draws. State it as a bound or an equality."
+            )
+        return self.density.about(frame.origin, frame.transform)
+
+
+def read_targets(given: Any) -> list[Target]:
+    if isinstance(given, list | tuple):
+        return [target for part in given for target in read_targets(part)]
+    for kind in TARGETS:
+        if isinstance(given, kind.argument):
+            return [kind(given)]
+    known = ", ".join(f"md.{kind.argument.__name__}" for kind in TARGETS if kind.flag)
+    hint = "; a function goes in md.LogDensity(f)" * callable(given)
+    raise InputError(
+        f"target must be an {known} or a list of them, not {type(given).__name__}{hint}"
+    )
+
+
+def functions_of(given: Any) -> tuple[LogDensity, ...]:
+    return tuple(t.given for t in read_targets(given) if isinstance(t.given, LogDensity))
+
+
+def titles(flags: Mapping[str, bool]) -> list[str]:
+    own = [kind.title for kind in TARGETS if kind.flag and flags.get(kind.flag)]
+    return own + ["walks that stay where inside= is true"] * flags.get("confined", False)

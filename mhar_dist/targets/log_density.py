@@ -1,0 +1,71 @@
+"""A density that the user's own function gives."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..text.wording import listing
+from .target import Target
+
+Function = Callable[[np.ndarray], Any]
+
+
+class LogDensity:
+    """The density ``exp(f(x))``, for ``target=``.
+
+    `f` takes (count, n) points and gives `count` values, -inf outside its support. `gradient` gives
+    (count, n) values. It only guides the steps, so the law is that of `f` whatever it returns.
+
+    Both run on the workers and in this process, and are never stored.
+    """
+
+    def __init__(self, f: Function, gradient: Function | None = None) -> None:
+        for title, given in (("f", f), ("gradient", f if gradient is None else gradient)):
+            if not callable(given):
+                raise InputError(
+                    f"{title} must be a function of points, not {type(given).__name__}"
+                )
+        self._f, self._gradient = f, gradient
+
+    def _values(self, x: np.ndarray, names: list[str]) -> np.ndarray:
+        values = _called(self._f, "The log density", x, (len(x),))
+        for row in np.flatnonzero(~(values < np.inf)):
+            raise InputError(
+                f"The log density gave {'NaN' if np.isnan(values[row]) else '+inf'} at "
+                f"{_point(x[row], names)}. Where the density is zero it must give -inf."
+            )
+        return values
+
+    def _slopes(self, x: np.ndarray, names: list[str]) -> np.ndarray | None:
+        if self._gradient is None:
+            return None
+        slopes = _called(self._gradient, "The gradient", x, x.shape)
+        for row in np.flatnonzero(~np.isfinite(slopes).all(axis=1)):
+            raise InputError(f"The gradient gave NaN or infinity at {_point(x[row], names)}")
+        return slopes
+
+    def __repr__(self) -> str:
+        return f"LogDensity({getattr(self._f, '__name__', 'f')})"
+
+
+def _point(x: np.ndarray, names: list[str]) -> str:
+    return listing([f"{name} = {value:.6g}" for name, value in zip(names, x, strict=True)])
+
+
+def _called(function: Function, title: str, x: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        answer = np.asarray(function(x.copy()))
+    except Exception as error:
+        raise InputError(f"{title} raised {type(error).__name__}: {error}") from error
+    if answer.shape != shape or answer.dtype.kind not in "fiu":
+        raise InputError(
+            f"{title} must give real numbers of shape {shape} for points of shape {x.shape}, one "
+            f"point in each row, but gave {answer.dtype} of shape {answer.shape}"
+        )
+    return answer.astype(np.float64)
+
+
+class LogDensityTarget(Target):
+    argument, title, flag = LogDensity, "a log density", "log_density"
