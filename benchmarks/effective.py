@@ -9,22 +9,15 @@ import warnings
 import cobra
 import hopsy
 import numpy as np
-from measure import DATA, begin, dense, report, timed
+from measure import DATA, begin, dense, report, statistics, timed
 from threadpoolctl import threadpool_limits
 
 import mhar_dist as md
-from mhar_dist.diagnostics.summary import COLUMNS, Draws, summarise
 from mhar_dist.linear.elimination import eliminate
 from mhar_dist.linear.projection import orthonormal
 
 CHAINS = 4
 ECOLI = DATA / "metabolic/bigg/e_coli_core.xml.gz"
-
-
-def statistics(x: np.ndarray) -> dict[str, np.ndarray]:
-    """Of (chain, draw, variable), by the estimators that the tests hold to ArviZ's."""
-    draws = Draws(lambda d, v: x[:, d][:, :, v], x.shape[0], range(x.shape[1]), x.shape[2], 1)
-    return dict(zip(COLUMNS, summarise(draws).T, strict=True))
 
 
 def hopsy_walks(body: md.Body, seconds: float) -> list[tuple[float, str, dict[str, np.ndarray]]]:

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import mhar_dist as md
 from mhar_dist.backends.cpu.tiles import TiledKernel
+from mhar_dist.diagnostics.summary import COLUMNS, Draws, summarise
 
 DATA = Path(os.environ.get("MHAR_DIST_DATA", Path(__file__).parents[2] / "shared/data"))
 PROGRAM = [sys.executable, "-m", "mhar_dist"]
@@ -63,6 +64,12 @@ def product_rate() -> float:
     a, b = np.random.default_rng(0).random((2, 2000, 2000))
     with threadpool_limits(1):
         return 2 * 2000**3 / min(timed(np.matmul, a, b)[0] for _ in range(4))
+
+
+def statistics(x: np.ndarray) -> dict[str, np.ndarray]:
+    """Of (chain, draw, variable), by the estimators that the tests hold to ArviZ's."""
+    draws = Draws(lambda d, v: x[:, d][:, :, v], x.shape[0], range(x.shape[1]), x.shape[2], 1)
+    return dict(zip(COLUMNS, summarise(draws).T, strict=True))
 
 
 def dense(rows: int, n: int) -> md.Polytope:

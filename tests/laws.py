@@ -116,6 +116,23 @@ def nudged(draws):
     return wrong
 
 
+def assert_law(run, uniforms, wrong=nudged):
+    draws = np.asarray(run.samples)
+    assert departure(uniforms, draws) < 1 < departure(uniforms, wrong(draws))
+
+
+def assert_moments(run, mean, sd, columns=slice(None), off=0.02):
+    """The wrong twin is wider by the share `off`, and moved by as many deviations."""
+
+    def worst(scores):
+        errors = np.hstack([scores.mean(axis=1), (scores**2 - 1).mean(axis=1)])
+        allowed = stats.t.isf(FALSE_ALARM / (2 * errors.shape[1]), run.chains - 1)
+        return (np.abs(errors.mean(axis=0)) / stats.sem(errors)).max() / allowed
+
+    scores = (np.asarray(run.samples)[:, :, columns] - mean) / sd
+    assert worst(scores) < 1 < worst(scores * (1 + off) + off)
+
+
 def assert_feasible(polytope, x):
     assert ((polytope.lb <= x) & (x <= polytope.ub)).all()
     for A, b, both in ((polytope.A_ub, polytope.b_ub, False), (polytope.A_eq, polytope.b_eq, True)):

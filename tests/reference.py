@@ -98,19 +98,23 @@ def dikin_step(shape, z, key, walk, step, jacobian=1):
     s = shape.spread * min(1, 0.15 + 5 * uniforms(key, np.array([walk]), step)[0])
     (variable, wall), limit, E = shape.walls.tocoo().coords, shape.walls.data, shape.E.toarray()
 
-    def log_density(d):
-        return np.where(d > -0.98, -(d**2) / (2 * s**2) - jacobian * np.log(abs(1 + d)), -np.inf)
+    a, v, (precision, pull) = shape.powers, s**2 / shape.weights, shape.gaussians
 
-    offsets, cover, attempt = np.full(len(wall), np.nan), 1 / (s**-2 - 2 * 3.06), 0
+    def log_density(d):
+        skew = jacobian * (1 + a) * np.log(abs(1 + d))
+        return np.where(d > -0.98, a * d - d**2 / (2 * v) - skew, -np.inf)
+
+    offsets, cover, attempt = np.full(len(wall), np.nan), 1 / (1 / v - 2 * 3.06 * (1 + a)), 0
     while np.isnan(offsets).any():
-        a, b, *chances = words(key, walk, step, 3 + attempt, wall)
-        for normal, chance in zip(normal_pair(a, b), chances, strict=True):
+        radial, angular, *chances = words(key, walk, step, 3 + attempt, wall)
+        for normal, chance in zip(normal_pair(radial, angular), chances, strict=True):
             d = np.sqrt(cover) * normal - cover
             ratio = np.exp(log_density(d) + d**2 / (2 * cover) + d)
             offsets = np.where(np.isnan(offsets) & ((chance + 0.5) / 2**32 < ratio), d, offsets)
         attempt += 1
-    bend = -2 / 3 * s**2 * (1 + 6 * s**2)
-    centre = s**2 * (bend - 1 - 5 / 3 * s**2)
+    u = (1 + a) * v
+    bend = -2 / 3 * u * (1 + 6 * u)
+    centre = v * (bend - 1 - 5 / 3 * u)
     for reflection in range(shape.reflections):
         if reflection:
             index = reflection * -(-len(wall) // 4) + wall // 4
@@ -121,7 +125,11 @@ def dikin_step(shape, z, key, walk, step, jacobian=1):
             offsets = np.where(chance < ratio, image, offsets)
         gauges = (limit - z[variable]) / (1 + offsets)
         null = linalg.null_space(E) if len(E) else np.eye(len(z))
-        best = null @ np.linalg.lstsq(null[variable] / gauges[:, None], offsets)[0]
+        rates = null[variable] / gauges[:, None]
+        curvature = rates.T / v @ rates + null.T * precision @ null
+        best = null @ np.linalg.solve(
+            curvature, (offsets / v - a) @ rates + (pull - precision * z) @ null
+        )
         fallen, moved = offsets - 2 * best[variable] / gauges, z + 2 * best
         if (fallen > -0.98).all() and ((shape.limits[0] < moved) & (moved < shape.limits[1])).all():
             z, offsets = moved, fallen

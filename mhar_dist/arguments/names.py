@@ -17,7 +17,8 @@ def position_of(name: str, positions: Mapping[str, int]) -> int:
     if name in positions:
         return positions[name]
     folded = {other.lower(): other for other in positions}
-    close = get_close_matches(name.lower(), folded, _SUGGESTIONS)
+    close = [name.lower()[2:]] * (name.lower()[2:] in folded and name[1:2] == "_")  # SBML's R_
+    close += [m for m in get_close_matches(name.lower(), folded, _SUGGESTIONS) if m not in close]
     close += [other for other in folded if name.lower() in other and other not in close]
     close = close or get_close_matches(name.lower(), folded, _SUGGESTIONS, cutoff=0)
     nearest = ", ".join(folded[other] for other in close[:_SUGGESTIONS])

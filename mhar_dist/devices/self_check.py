@@ -41,7 +41,7 @@ def _trials() -> Iterator[tuple[str, Region, Probe]]:
 
 def disagreement(region: Region, walk: Walk, leg: Leg) -> float:
     """The largest difference between the two back ends' draws."""
-    start, results = np.zeros((len(leg.walks), walk.state_size(region))), []
+    start, results = np.zeros((len(leg.walks), walk.state_size(region))) - walk.offset, []
     for backend in (cpu, cuda):
         kernel = walk.kernel(backend, region)
         results.append(kernel.advance(kernel.place(start), leg)())

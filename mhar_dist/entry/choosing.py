@@ -63,18 +63,19 @@ def choose_walk(body: PreparedBody, request: Request) -> Chosen:
             # The crowd has done the warm-up from one start, unless the user has set their own.
             by_crowd = len(first) == 1 and given["warmup"] is None
             body, typical = crowd.body, given["start"] is None or by_crowd
-            start = crowd.states + walk.offset if typical else start_in(body)
+            start = crowd.states if typical else start_in(body) - walk.offset
             tuning = Pilot(body, walk.inner.density, start, seed, tell, typical).tune(walk)
-            states = crowd.states if typical else start - walk.offset
-            return Chosen(body, tuning.by_hand(*by_hand), states, typical)
+            return Chosen(body, tuning.by_hand(*by_hand), start, typical)
         if density := law.within(body):
             body, density, _ = aligned(body, density)
-        pilot = Pilot(body, density, start_in(body), seed, tell)
+        pilot = Pilot(
+            body, density, start_in(body) - (density.offset if density else 0.0), seed, tell
+        )
         tuning = pilot.choose(kinds, *by_hand)
     dense_work = body.findings.dense_work
     if given["method"] == "auto" and dense_work and pilot.least_work > _SLOWER * dense_work:
         return choose_walk(body_for(request._replace(polytope=Body(body)), False), request)
-    return Chosen(body, tuning, pilot.start - tuning.walk.offset)
+    return Chosen(body, tuning, pilot.start)
 
 
 def meet_inside(

@@ -92,7 +92,7 @@ def _measurements(
                 raise InputError(
                     f"line {row.line} has more numbers than a value and an sd. {_LAYOUT}"
                 )
-        if text_of(sd).endswith("%") and not text_of(value).endswith("%"):
+        if _is_percent(row, header, columns[2]) and not _is_percent(row, header, columns[1]):
             raise InputError(f"line {row.line}: give the sd {sd!r} in the units of the value")
         data.append((row.line, text_of(name), value, sd))
 
@@ -109,6 +109,10 @@ def _measurements(
                 f"line {line}: the value must be finite, and the sd positive and finite"
             )
     return [row[1] for row in data], values, sds
+
+
+def _is_percent(row: Row, header: Row | None, column: int) -> bool:
+    return any("%" in text_of(line.at(column)) for line in (row, header or row))
 
 
 def _titled(row: Row) -> list[list[int]] | None:

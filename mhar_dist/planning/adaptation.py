@@ -87,7 +87,7 @@ class Crowd:
                 density.about(origin[0], axes),
                 guide.about(origin[0], self._turn @ axes),
             )
-        scout = Pilot(self.body, density, origin, self._seed, self._tell)
+        scout = Pilot(self.body, density, origin - density.offset, self._seed, self._tell)
         inner = self._kind.candidates(scout, asked=True)[-1]
         if isinstance(inner, Dikin):
             narrowed = self._widths() < self._first_widths / 3
@@ -106,11 +106,11 @@ class Crowd:
                 points = 2 * region.projector(random.standard_normal((region.size, count))).T
                 reach = random.random(count) ** (1 / region.dim if search % 2 == 0 else 2)
                 points *= (0.99 * reach / np.maximum(region.gauge(points), 1.0))[:, None]
-                if search % 2 == 0:  # the law without the function
-                    leg = Leg(self._key, np.arange(count), self._step, 1, _SCATTERING)
-                    points = kernel.advance(kernel.place(points - self.walk.offset), leg)()[:, 0]
-                    points, self._step = points + self.walk.offset * (1 - 1e-12), leg.end
-            alive = np.isfinite(self._score(states := points - self.walk.offset))
+            states = points - self.walk.offset
+            if start is None and search % 2 == 0:  # by the law without the function
+                leg = Leg(self._key, np.arange(count), self._step, 1, _SCATTERING)
+                states, self._step = kernel.advance(kernel.place(states), leg)()[:, 0], leg.end
+            alive = np.isfinite(self._score(states))
             if alive.all() or (start is None and alive.any()):
                 self.states = states[alive][np.arange(count) % alive.sum()]
                 return

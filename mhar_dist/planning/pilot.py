@@ -52,7 +52,8 @@ class Tuning(NamedTuple):
 class Pilot:
     """Runs on the coordinator's CPU, so that its choices do not depend on the cluster.
 
-    `start` holds points of the region. They are `typical` if they were drawn from the target.
+    `start` holds states, which count from the density's offset. They are `typical` if they were
+    drawn from the target.
     """
 
     def __init__(
@@ -66,7 +67,8 @@ class Pilot:
     ) -> None:
         self.body, self.density, self.start, self._region = body, density, start, body.region
         self._key, self.least_work = stream_key(seed, PILOT), math.inf
-        self._tell, self._from_start = tell, bool(start.any()) and not typical
+        offset = density.offset if density else 0.0
+        self._tell, self._from_start = tell, bool((start + offset).any()) and not typical
         usual = _WARMUP_FROM_TYPICAL if typical else _WARMUP
         self._warmup_draws = _WARMUP_FROM_START if self._from_start else usual
 
@@ -135,7 +137,9 @@ class Pilot:
             # Beside poles and in a function's tails, correlation fades too slowly to extrapolate.
             if time < (max(3, draws / 16) if walk.has_radial_check else _NEARLY_INDEPENDENT):
                 break
-            thin = math.ceil(thin * max(time / 2, 1.5))
+            if (thin := math.ceil(thin * max(time / 2, 1.5))) > walk.most_thin(self._region):
+                break
+        needed = min(needed, walk.most_thin(self._region))
         warmup = approach + needed * self._warmup_draws
         settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
         return Tuning(trial.refined_walk(), needed, warmup, settling, trial.spread(), kept_time)

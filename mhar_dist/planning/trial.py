@@ -23,7 +23,7 @@ class Trial:
         self, walk: Walk, body: PreparedBody, start: np.ndarray, key: tuple[int, int]
     ) -> None:
         self._walk, self._region, self._key, self.step = walk, body.region, key, 0
-        self.points = start[np.arange(CHAINS) % len(start)] - walk.offset
+        self.points = start[np.arange(CHAINS) % len(start)]
         watched = np.random.default_rng(key).permutation(np.flatnonzero(body.frame.varying))
         each = NUMBER_WORK + product_work(body.frame.transform) / len(body.frame.origin)
         count = int(np.clip(walk.work(body.region) / (10 * each), *_WATCHED))

@@ -84,6 +84,10 @@ class Metropolis(Wrapper):
     def least_thin(self, region: Region) -> int:
         return int(np.clip(0.5 / self.stride**2, 1, 2 * region.dim))
 
+    def most_thin(self, region: Region) -> int:
+        """Walks in separate modes never come to agree."""
+        return 200 + 50 * self.least_thin(region)
+
 
 class _MetropolisKernel:
     def __init__(self, walk: Metropolis, inner: Kernel) -> None:

@@ -15,6 +15,7 @@ from ..geometry.prepared.density import Density
 from ..geometry.prepared.rays import radial_shares
 from ..geometry.prepared.region import Region
 from ..linear.matrices import Matrix
+from ..steps.streams import MAX_STEPS
 
 DOUBLE_TOLERANCE = 1e-7
 
@@ -103,6 +104,10 @@ class Walk:
     def least_thin(self, region: Region) -> int:
         """Steps that cannot be too many for one independent draw; a pilot starts from here."""
         return 1
+
+    def most_thin(self, region: Region) -> int:
+        """Beyond this, what keeps draws alike is nothing that more steps would mend."""
+        return MAX_STEPS
 
     def table_bytes(self, region: Region) -> int:
         """Memory that its kernel holds beyond the region's own matrices."""

@@ -29,6 +29,7 @@ def late(monkeypatch):
         (md.prepare(PLAN, rounding=False), {"method": "mhar", "chains": 8}),
         (md.Polytope(lb=[0, 0]), {"clip": 3, "start": [1, 2]}),
         (PLAN, {"target": md.Gaussian(pd.Series({"wood": 1, "steel": 2}), 0.5)}),
+        (PLAN, {"target": [md.Dirichlet(0.5), md.Measurements(["wood"], 3, 1)]}),
     ],
 )
 def test_a_run_stopped_before_its_plan_resumes_to_the_same_draws(late, tmp_path, polytope, options):

@@ -1,5 +1,6 @@
 """Sampling where a function of the user is true."""
 
+import math
 import threading
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import stats
 
 import mhar_dist as md
 from mhar_dist.planning import cuts, pilot
-from tests.laws import FALSE_ALARM, departure
+from tests.laws import FALSE_ALARM, assert_law, departure
 
 CHAINS, DRAWS = 128, 8000
 
@@ -74,3 +75,37 @@ def test_a_function_that_cannot_be_sent_is_named(tcp_client):
     lock = threading.Lock()
     with pytest.raises(md.InputError, match="sent to workers"):
         md.sample(md.cube(2), 9, inside=lambda x: lock.locked() | (x[:, 0] > 0), client=tcp_client)
+
+
+def in_diamond(x):
+    return np.abs(x).sum(axis=1) <= 1
+
+
+def test_walks_stay_inside_a_set_that_rejection_cannot_find(tmp_path, caplog):
+    n = 20  # it fills 4e-19 of the cube
+    options = {"inside": in_diamond, "start": np.zeros(n), "chains": 128, "block": 128, "seed": 0}
+    md.sample(md.cube(n), 128 * 10, store=tmp_path, **options)
+    run = md.resume(tmp_path, 128 * 60, inside=in_diamond)
+    assert "walks stay inside" in caplog.text and "stay where inside=" in repr(run)
+    assert in_diamond(run.to_numpy()).all()
+
+    def uniforms(x):
+        return np.c_[(1 - np.abs(x)) ** n, np.abs(x).sum(axis=1) ** n]
+
+    assert_law(run, uniforms, lambda draws: 0.993 * draws)
+
+
+def test_the_volume_of_such_a_set():
+    found = md.volume(md.cube(12), 0.1, inside=in_diamond, start=np.zeros(12), seed=0)
+    assert abs(found.log_volume - (12 * np.log(2) - math.lgamma(13))) < 4 * found.stderr
+
+
+@pytest.mark.parametrize(("start", "advice"), [(None, "give a start"), (0.5, "which it rejects")])
+def test_without_a_start_inside_such_a_set_is_refused(start, advice):
+    with pytest.raises(md.InputError, match=advice):
+        md.sample(md.cube(12), 9, inside=in_diamond, start=start and np.full(12, start), seed=0)
+
+
+def test_a_set_that_rejection_finds_is_sampled_in_all_its_pieces():
+    x = md.sample(md.cube(2), 2000, inside=lambda x: abs(x[:, 0]) > 0.99, start=[0.995, 0], seed=0)
+    assert stats.binomtest(int((x.to_numpy()[:, 0] > 0).sum()), 2000).pvalue > FALSE_ALARM

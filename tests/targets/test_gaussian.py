@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import mhar_dist as md
-from tests.laws import FALSE_ALARM, assert_feasible, departure, nudged
+from tests.laws import FALSE_ALARM, assert_feasible, assert_law, departure, nudged
 
 CHAINS, DRAWS = 128, 8000
 
@@ -71,14 +71,33 @@ def test_a_bad_gaussian_is_named(mean, cov, cause):
         md.sample(md.cube(3), 10, target=md.Gaussian(mean, cov))
 
 
-def test_a_gaussian_that_float64_cannot_resolve_in_its_box_is_refused():
-    with pytest.raises(md.InputError, match=r"5e\+16 standard deviations"):
-        md.sample(md.Polytope(lb=[0], ub=1e17), 9, target=md.Gaussian())
+@pytest.mark.parametrize("upper", [np.inf, 1e17, 1e-9], ids=["orthant", "far wall", "thin"])
+def test_neither_a_missing_wall_nor_a_near_one_costs_anything(upper):
+    law = stats.halfnorm() if upper > 1 else stats.uniform(0, upper)
+    polytope = md.Polytope(lb=0, ub=[upper, np.inf])
+    run = md.sample(polytope, CHAINS * DRAWS, target=md.Gaussian(), chains=CHAINS, seed=0)
+    assert_law(run, lambda x: np.c_[law.cdf(x[:, 0]), stats.halfnorm.cdf(x[:, 1])])
+    assert run.thin <= 4
 
 
-@pytest.mark.parametrize(
-    "options", [{"target": md.Gaussian()}, {"method": "billiard", "rounding": False}]
-)
-def test_endless_flights_are_refused(options):
+def test_a_gaussian_on_a_cone():
+    cone = md.Polytope([[0, -1], [-1, 1]], [0, 0])  # an eighth of the plane
+    run = md.sample(cone, CHAINS * DRAWS, target=md.Gaussian(), chains=CHAINS, seed=0)
+    assert_law(run, lambda x: np.c_[np.arctan2(*x.T[::-1]) * 4 / np.pi, np.exp(-(x**2).sum(1) / 2)])
+
+
+def test_a_gaussian_without_any_constraint_in_any_units():
+    mean, sd = np.array([1e9, 0, 1]), np.array([1e8, 1e-8, 1])
+    free, target = md.Polytope(lb=[-np.inf] * 3), md.Gaussian(mean, sd**2)
+    run = md.sample(free, CHAINS * DRAWS, target=target, chains=CHAINS, seed=0)
+    assert_law(run, lambda x: special.ndtr((x - mean) / sd))
+
+
+def test_a_gaussian_that_float64_cannot_resolve_is_refused():
+    with pytest.raises(md.InputError, match="too narrow for float64"):
+        md.sample(md.Polytope(lb=[0], ub=2), 9, target=md.Gaussian(1, 1e-28))
+
+
+def test_endless_flights_are_refused():
     with pytest.raises(md.InputError, match="so thin"):
-        md.sample(md.Polytope(lb=0, ub=[1, 1e-9]), 9, seed=0, **options)
+        md.sample(md.Polytope(lb=0, ub=[1, 1e-9]), 9, "billiard", rounding=False, seed=0)

@@ -9,7 +9,7 @@ from scipy import sparse, stats
 
 import mhar_dist as md
 from mhar_dist.backends import cpu
-from mhar_dist.entry import sample as sampling
+from mhar_dist.entry import choosing
 from mhar_dist.geometry.forms import choice
 from mhar_dist.steps.leg import Leg
 from mhar_dist.walks import Dikin
@@ -26,7 +26,7 @@ def small(monkeypatch):
     monkeypatch.setattr(choice, "_LEAST_SPARSE_DIMENSIONS", 0)
     monkeypatch.setattr(choice, "_LEAST_FITTED_DIMENSIONS", 0)
     monkeypatch.setattr(choice, "_FACTORISATIONS", 0)
-    monkeypatch.setattr(sampling, "_SLOWER", np.inf)
+    monkeypatch.setattr(choosing, "_SLOWER", np.inf)
 
 
 def ellipsoids(body):
@@ -113,13 +113,13 @@ def test_what_needs_a_round_body_gets_one(small):
     assert (
         body._prepared.is_fitted and abs(volume.log_volume - known.log_volume) < 4 * volume.stderr
     )
-    assert md.sample(body, 100, target=md.Gaussian(), seed=0).method == "billiard"
+    assert md.sample(body, 100, "billiard", target=md.Gaussian(), seed=0).converged
     assert md.chebyshev_center(body)[1] == pytest.approx(1 / (2 + 11 * np.sqrt(2)))
 
 
 @pytest.mark.parametrize(("slower", "sparse_walk"), [(1e9, True), (1e-9, False)])
 def test_a_slow_trial_is_followed_by_rounding(small, monkeypatch, slower, sparse_walk):
-    monkeypatch.setattr(sampling, "_SLOWER", slower)
+    monkeypatch.setattr(choosing, "_SLOWER", slower)
     assert (md.sample(large_bodies.ranked(12)[0], 100, seed=0).method == "dikin") == sparse_walk
 
 

@@ -20,6 +20,7 @@
 
 using std::exp;
 using std::fma;
+using std::log1p;
 using std::sqrt;
 
 #define __device__

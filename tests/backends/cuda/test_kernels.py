@@ -46,6 +46,15 @@ def test_dikin(form):
     assert disagreement(region_of(form), Dikin.on(body_of(form)), leg(3, 2, 1)) < 1e-7
 
 
+@pytest.mark.parametrize("kind", [Billiard, Dikin])
+@pytest.mark.parametrize("form", ["simplex", "dense", "everything"])
+def test_tempered_targets(form, kind, memory):
+    walk = list(kind.probes(body_of(form), large=False))[-1].walk
+    walk = replace(walk, single=False) if kind is Billiard else walk
+    tempered = replace(leg(3, 2, 1), heat=0.6, precision=0.7, stride=0.8)
+    assert walk.density and disagreement(region_of(form), walk, tempered) < 1e-7
+
+
 def test_a_long_coordinate_leg_is_refreshed_between_launches(cupy):
     assert disagreement(region_of("box"), Coordinate.on(region_of("box")), leg(3, 9, 111)) < 1e-9
     assert cupy.events.count(("launch", "scan")) == 3
