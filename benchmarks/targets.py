@@ -147,12 +147,15 @@ def speed() -> None:
             md.sample(polytope, 32, target=target, seed=0)  # compiles
             taken, run = timed(md.sample, polytope, 200_000, target=target, seed=0, workers=1)
             ours, found = run.summary(), peers()
-            print("  " + "; ".join(f"{name} {rate:,.1f}" for rate, name, _ in found))
-            theirs, name, table = max(found, key=lambda result: result[0])
+            for rate, name, table in found:
+                gaps = (ours["mean"] - table["mean"]) / np.hypot(
+                    ours["mcse_mean"], table["mcse_mean"]
+                )
+                gap = gaps[ours["sd"] > 0].abs().max()
+                print(f"  {name}: {rate:,.1f}, with means up to {gap:,.1f} errors from ours")
+            theirs, name, _ = max(found, key=lambda result: np.nan_to_num(result[0]))
             what = f"{title}, {run.min_ess / taken:,.0f} against {theirs:,.1f} ({name})"
             report(what, run.min_ess / taken / theirs, "times", least=10)
-            gaps = (ours["mean"] - table["mean"]) / np.hypot(ours["mcse_mean"], table["mcse_mean"])
-            report("  widest gap between the means", gaps[ours["sd"] > 0].abs().max(), "errors")
 
 
 def coverage() -> None:

@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHOWN = {
     "birkhoff_volume": r"10   81  -103\.[678]",
+    "fit_fluxes": r"not measured:\n\w+ +\d",
     "interrupt_and_resume": r"partial: True(.|\n)*undisturbed run: True",
     "joint_distributions": r"Mean table(.|\n)*bits",
     "knock_out": r"Largest changes in mean flux:\n\w+ +-?\d",
