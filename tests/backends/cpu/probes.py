@@ -21,7 +21,7 @@ def _philox(key, words):
 def _normals(out, key, walks, step):
     for tile in range(len(out)):
         tile_walks = load(address(walks, 0), tile)
-        fill_normals(address(out[tile], 0), out.shape[1], address(key, 0), tile_walks, step)
+        fill_normals(address(out[tile], 0), out.shape[1], address(key, 0), tile_walks, step, 0)
 
 
 def kernel_philox(counter, key):
