@@ -1,4 +1,7 @@
-"""What checkpoints and long runs cost; with --faults, 100 rounds of the fault test."""
+"""What checkpoints and long runs cost; with --faults, rounds of the fault tests.
+
+Those are 100 on a folder and 200 on a bucket; add `folder` or `bucket` for one of them.
+"""
 
 import sys
 import tempfile
@@ -11,11 +14,11 @@ import numpy as np
 from measure import PROGRAM, begin, dense, report, run_measured, timed
 
 import mhar_dist as md
-from mhar_dist.store.files import LocalFiles
 from mhar_dist.store.layout import CHECKPOINTS, Layout
+from mhar_dist.store.local import LocalFiles
 
 sys.path.append(str(Path(__file__).parents[1]))
-from tests.engine import faults
+from tests.engine import bucket_faults, faults
 
 
 def fault_rounds(rounds: int, folder: Path) -> None:
@@ -29,6 +32,17 @@ def fault_rounds(rounds: int, folder: Path) -> None:
             equal += np.array_equal(found, expected[job])
             struck.update(events)
     report(f"bit for bit equal, after {dict(struck)}", equal, f"of {rounds} rounds", least=rounds)
+
+
+def bucket_rounds(rounds: int) -> None:
+    equal, struck = 0, Counter()
+    with bucket_faults.stage() as disturbed:
+        expected = [bucket_faults.run_job(job) for job in range(len(bucket_faults.JOBS))]
+        for seed in range(rounds):
+            found, events = disturbed(seed % len(expected), seed)
+            equal += np.array_equal(found, expected[seed % len(expected)])
+            struck.update(events)
+    report(f"on a bucket, equal after {dict(struck)}", equal, f"of {rounds} rounds", least=rounds)
 
 
 def peaks(gigabytes: float) -> tuple[float, float]:
@@ -61,7 +75,7 @@ def checkpoint_share(folder: Path) -> float:
 
     body = md.prepare(dense(2000, 500))
     settings = {"chains": 128, "block": 64, "thin": 300, "warmup": 0, "workers": 1}
-    with clocked(LocalFiles, "write"), clocked(LocalFiles, "read"):  # noqa: SIM117
+    with clocked(LocalFiles, "swap"), clocked(LocalFiles, "read"):  # noqa: SIM117
         with clocked(Layout, "encode_checkpoint"), clocked(Layout, "decode_checkpoint"):
             whole, _ = timed(md.sample, body, 1024, "mhar", store=folder / "timed", **settings)
     return sum(spent) / whole
@@ -71,7 +85,10 @@ if __name__ == "__main__":
     begin("Recovery")
     with tempfile.TemporaryDirectory() as name:
         if "--faults" in sys.argv:
-            fault_rounds(100, Path(name))
+            if "bucket" not in sys.argv:
+                fault_rounds(100, Path(name))
+            if "folder" not in sys.argv:
+                bucket_rounds(200)
         else:
             report("checkpoints", 100 * checkpoint_share(Path(name)), "% of the run", most=3)
             peaks(0.01)  # compiles

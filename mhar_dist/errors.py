@@ -43,3 +43,11 @@ class PolytopeWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A run has not mixed, or an estimate has not reached its target."""
+
+
+class UnreachableError(StoreError):
+    """The store did not answer, which says nothing of what it holds."""
+
+
+class LeaseError(StoreError):
+    """The store answered, and this process does not hold it."""

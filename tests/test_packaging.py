@@ -42,6 +42,7 @@ def test_the_wheel_is_whole_and_runs_from_a_folder_that_cannot_be_written(tmp_pa
     ("module", "extra", "flags"),
     [
         ("s3fs", "s3", ["-o", "s3://b/k"]),
+        ("obstore.exceptions", "cloud", ["-o", "gs://b/k"]),
         ("cupy", "cuda13", ["--device", "cuda"]),
     ],
 )

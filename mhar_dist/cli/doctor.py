@@ -14,7 +14,7 @@ from .messages import print_json
     "--store",
     metavar="STORE",
     default=".",
-    help="The folder or s3:// prefix to try. Default: here.",
+    help="The folder or bucket's prefix to try. Default: here.",
 )
 @flags.json_option
 def doctor(client: str | None, workers: int | None, device: str, store: str, as_json: bool) -> None:

@@ -134,7 +134,7 @@ store_option = click.option(
     "--store",
     "store",
     metavar="STORE",
-    help="A new Zarr store: path or s3:// URL.",
+    help="A new Zarr store: a path, or an s3://, gs:// or az:// URL.",
 )
 rounding_option = click.option(
     "--rounding/--no-rounding", default=True, help="Make the body round first. Default: yes."

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pickle import PicklingError
 from typing import Any
 
 from distributed import WorkerPlugin
 
-from ..errors import InputError
+from ..errors import InputError, RunError
 from ..store.files import Files
 from ..store.layout import Layout
-from .cluster import Cluster, needs_same_release
+from .cluster import Cluster, answer, needs_same_release
 from .job import Job
 
 
@@ -55,27 +56,41 @@ def working_on(token: str) -> Iterator[Assignment]:
 
 
 @contextmanager
-def broadcast(cluster: Cluster, assignment: Assignment, name: str) -> Iterator[None]:
-    """The coordinator's side. It replaces an earlier broadcast of the same name."""
+def broadcast(
+    cluster: Cluster, assignment: Assignment, name: str, deadline: float
+) -> Iterator[Callable[[], None]]:
+    """The coordinator's side, which gets a function to withdraw it early.
+
+    It replaces an earlier broadcast of the same name.
+    """
     token, client = assignment.token, cluster.client
+
+    @cache
+    def withdraw() -> None:
+        _assignments.pop(token, None)
+        if client.status == "running" and not cluster.shares_memory:
+            with suppress(OSError, ValueError, CancelledError):
+                answer(lambda: client.unregister_worker_plugin(name), 0.0)
+
     try:
         if cluster.shares_memory:
             _assignments[token] = assignment
         else:
-            _register(cluster, assignment, name)
-        yield
+            _register(cluster, assignment, name, deadline)
+        yield withdraw
     finally:
-        _assignments.pop(token, None)
-        with _idle:  # threads of this process must not write once the lease is given up
+        withdraw()
+        with _idle:  # the process is left with no thread of ours at work
             _idle.wait_for(lambda: token not in _busy)
-        if client.status == "running" and not cluster.shares_memory:
-            with suppress(OSError, ValueError, CancelledError):
-                client.unregister_worker_plugin(name)
 
 
-def _register(cluster: Cluster, assignment: Assignment, name: str) -> None:
+def _register(cluster: Cluster, assignment: Assignment, name: str, deadline: float) -> None:
     try:
-        cluster.client.register_plugin(_Plugin(assignment), name=name)
+        answer(lambda: cluster.client.register_plugin(_Plugin(assignment), name=name), deadline)
+    except TimeoutError:
+        raise RunError(
+            "A worker did not take the job within max_time, so nothing was run"
+        ) from None
     except (TypeError, PicklingError) as error:
         raise InputError(
             f"inside= and a log density must be functions that can be sent to workers: {error}"

@@ -1,22 +1,29 @@
 """The cluster that a run uses: the user's own, or an embedded one."""
 
 import logging
+import math
+import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from dask.system import CPU_COUNT
-from distributed import Client
+from distributed import Client, rejoin, secede
+from distributed.threadpoolexecutor import thread_state as pool_state
+from distributed.utils import thread_state
 
 from ..devices.discovery import Gpu, describe_gpu, local_gpus, read_device
 from ..errors import InputError, RunError
+from ..runtime.shared import shared
 from ..text.progress import logger
 from .embedded import start_gpu_processes, start_threads
 
 NO_WORKERS = "No workers are connected; waiting for some to join."
+_SLOW_SECONDS = 6.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,16 @@ class Cluster:
     def threads(self) -> dict[str, int]:
         """Those of each worker, right now."""
         return self.client.nthreads()
+
+    def running(self, keys: list) -> set:
+        """Those of these tasks that a worker has begun, as far as workers answer."""
+        try:
+            stacks = self.client.sync(
+                self.client.scheduler.call_stack, keys=keys, callback_timeout=2
+            )
+        except (OSError, CancelledError, KeyError):
+            return set()
+        return {key for tasks in stacks.values() for key in tasks}
 
     def slots(self) -> int:
         """How many tasks can run at once, right now."""
@@ -61,6 +78,8 @@ def open_cluster(
     if client is not None and workers is not None:
         raise InputError("workers sizes the embedded cluster, so it cannot go with a scheduler")
     with ExitStack() as stack:
+        if client is not None:
+            stack.enter_context(_out_of_the_way())
         if isinstance(client, Client) and client.status == "running" and not client.asynchronous:
             yield _joined(client, device, deadline)
             return
@@ -92,12 +111,18 @@ def _worker_devices(client: Client, device: str, deadline: float | None) -> dict
             if deadline is None:
                 return {}
             logger.warning(NO_WORKERS)
+            call = client.submit(int, pure=False)  # an adaptive cluster starts only for a task
             while not client.nthreads():
                 if time.monotonic() > deadline:
+                    call.cancel()
                     raise RunError("No worker joined within max_time, so nothing was run")
                 time.sleep(0.2)
         try:
-            replies = client.run(describe_gpu, on_error="return")
+            replies = answer(
+                lambda: client.run(describe_gpu, on_error="return"), deadline or math.inf
+            )
+        except TimeoutError:
+            raise RunError("A worker did not answer within max_time, so nothing was run") from None
         except (ImportError, AttributeError, RuntimeError) as error:
             raise needs_same_release(error) from None
         # A worker that died meanwhile has no say.
@@ -127,15 +152,46 @@ def _connect(address: str) -> Client:
         raise RunError(f"Cannot reach the Dask scheduler at {address}: {error}") from None
 
 
+@shared
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
     log = logging.getLogger("distributed")
-    level = log.level
+    levels: list[tuple[Any, int]] = [(log, log.level), *((h, h.level) for h in log.handlers)]
     log.setLevel(logging.CRITICAL)
     try:
         yield
     finally:
-        log.setLevel(level)
+        for part, level in levels:
+            part.setLevel(level)
+
+
+@contextmanager
+def _out_of_the_way() -> Iterator[None]:
+    """A task that waits for other tasks must give its thread up to them."""
+    if seceding := hasattr(thread_state, "key") and getattr(pool_state, "proceed", False):
+        secede()
+    try:
+        yield
+    finally:
+        if seceding:
+            rejoin()
+
+
+def answer(ask: Callable[[], Any], deadline: float) -> Any:
+    """A frozen worker holds up whatever asks all of them. Raises TimeoutError at the deadline."""
+    replies: Future = Future()
+
+    def wait_for_it() -> None:
+        try:
+            replies.set_result(ask())
+        except BaseException as error:
+            replies.set_exception(error)
+
+    threading.Thread(target=wait_for_it, name="mhar-dist question", daemon=True).start()
+    if not wait([replies], _SLOW_SECONDS).done:
+        logger.warning("Some worker does not answer; waiting for it.")
+    left = max(0.0, deadline - time.monotonic())
+    return replies.result(None if left == math.inf else left)
 
 
 def _hushed(client: Client) -> Client:

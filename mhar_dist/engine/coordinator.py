@@ -7,14 +7,14 @@ import queue
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 
 from distributed import Future, KilledWorker
 
-from ..errors import RunError, StoreError
-from ..store.files import MemoryFiles
-from ..store.lease import holds_lease
+from ..errors import PolytopeError, RunError
+from ..store.patience import impatient
 from ..store.run_store import RunStore
 from ..text.progress import logger
 from .broadcast import Assignment, broadcast
@@ -28,25 +28,34 @@ _TICK_SECONDS = 1.0
 _SEGMENTS_PER_SECOND = 8
 _CHECKPOINT_BYTES_PER_SECOND = 2e6
 _SEGMENT_SECONDS = (1.0, 30.0)
+# An adaptive cluster grows only for tasks that are longer than its target, by default 5 seconds.
+_SHARED_CLUSTER_SECONDS = 7.0
+# After a deadline, for tasks to begin; and after a signal, for them to end.
+_GRACE_SECONDS, _FAREWELL_SECONDS = 2.0, 4.0
 _ATTEMPTS = 3
+# Segments in a row that met an outage which this process did not.
+_OUTAGES, _READERS = 8, 8
+_WHY_IDLE = "Are the workers paused for want of memory, or busy with other work?"
 # Dask gives up on a task at its fourth death. Pre-emption can do that too, but not this often.
 _KILLINGS = 8
 # For a result whose worker may just have died; gathered chunks may cross a slow link.
 _FETCH_SECONDS = {False: 20.0, True: 600.0}
-_IDLE_NOTICE_SECONDS = 60.0
+_IDLE_NOTICE_SECONDS, _SILENT_SECONDS = 60.0, 5.0
 
 
 class Coordinator:
-    """Keeps one segment for each free thread in flight, for the blocks that are furthest behind."""
+    """Keeps a segment of each block in flight, those that are furthest behind first."""
 
-    def __init__(self, cluster: Cluster, job: Job, store: RunStore, token: str) -> None:
-        self._cluster, self._job, self._store, self._token = cluster, job, store, token
-        self._gather = isinstance(store.files, MemoryFiles)
+    def __init__(self, cluster: Cluster, job: Job, store: RunStore) -> None:
+        self._cluster, self._job, self._store, self._token = cluster, job, store, store.lease.token
+        self._gather = store.files.is_memory
         self._reached = [(0, 0)] * job.plan.blocks  # draws written, and the checkpoint's step
         self._in_flight: dict[Future, int] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._failures: Counter[int] = Counter()
-        self._killings = 0
+        self._killings = self._outages = 0
+        self._heard = time.monotonic()
+        self._began: float | None = None
         self._threads: dict[str, int] = {}
         self._unfit: dict[str, str] = {}
         self._idle_notice = -math.inf
@@ -63,43 +72,79 @@ class Coordinator:
         return count_slots(self._job.plan.device, [self._threads[a] for a in self._fit])
 
     @contextmanager
-    def broadcast(self) -> Iterator[None]:
+    def broadcast(self, deadline: float) -> Iterator[None]:
         """Give every worker the job, and leave the cluster clean afterwards."""
-        client, files = self._cluster.client, None if self._gather else self._store.files
+        files = None if self._gather else self._store.files
         assignment = Assignment(self._token, self._job, self._store.layout, files)
         # Named for the run, so that a resume replaces what a killed coordinator left behind.
-        with broadcast(self._cluster, assignment, f"mhar-dist-{self._store.attributes['run_id']}"):
+        name = f"mhar-dist-{self._store.attributes['run_id']}"
+        with broadcast(self._cluster, assignment, name, deadline) as self._withdraw:
             try:
                 yield
             finally:
-                if client.status == "running":
-                    with suppress(OSError, ValueError, CancelledError):
-                        client.cancel(list(self._in_flight))
-                self._in_flight.clear()
+                self._cancel(list(self._in_flight))
+
+    def recall(self, draws: int) -> None:
+        """Take up what earlier calls have done, or short ones would all work on the same blocks."""
+        blocks, context = range(len(self._reached)), copy_context()
+        with ThreadPoolExecutor(_READERS) as pool:
+            found = pool.map(lambda b: context.copy().run(self._store.reached, b, draws), blocks)
+            self._reached = list(found)
 
     def run_to(self, draws: int, progress: Callable[[float], None], deadline: float) -> None:
-        """Return when all chains have `draws` draws, or at the monotonic `deadline`."""
-        next_tick = 0.0
+        """Return when all chains have `draws` draws, or soon after the monotonic `deadline`.
+
+        However early that is, the first call hands out one round, so that a job in slices ends.
+        """
+        next_tick, self._heard = 0.0, time.monotonic()
         try:
             while True:
-                if time.monotonic() >= next_tick:
+                if ticking := time.monotonic() >= next_tick:
                     self._tick(draws, progress)
                     next_tick = time.monotonic() + _TICK_SECONDS
                 left = deadline - time.monotonic()
-                if left > 0:
+                if left > 0 or self._began is None:
                     self._hand_out(draws, left)
-                if not self._in_flight or (left <= 0 and not self._slots):
+                    self._began = self._began or time.monotonic()
+                if ticking and time.monotonic() > max(deadline, self._began) + _GRACE_SECONDS:
+                    self._give_up_waiting()
+                if not self._in_flight:
                     break
                 self._collect()
-        except BaseException:
-            with suppress(StoreError):
+        except BaseException as error:
+            with impatient(), suppress(PolytopeError):
+                if isinstance(error, KeyboardInterrupt | SystemExit):
+                    self._wind_down()
                 self._publish(draws)
             raise
         self._publish(draws)
 
+    def _wind_down(self) -> None:
+        """Segments stop after their present leg, with a checkpoint."""
+        self._withdraw()
+        end = time.monotonic() + _FAREWELL_SECONDS * bool(self._slots)
+        while self._in_flight and time.monotonic() < end and not self._store.files.is_memory:
+            self._collect()
+
+    def _give_up_waiting(self) -> None:
+        """For the segments that no worker has begun."""
+        pending = [future for future in self._in_flight if not future.done()]
+        if pending and not self._cluster.shares_memory:
+            running = self._cluster.running([future.key for future in pending])
+            idle = [f for f in pending if f.key not in running and not f.done()]
+            if len(idle) == len(pending) and self._heard < (self._began or 0.0):
+                logger.warning(f"max_time is over, and no task has run. {_WHY_IDLE}")
+            self._cancel(idle)
+
+    def _cancel(self, futures: list[Future]) -> None:
+        if self._cluster.client.status == "running":
+            with suppress(OSError, ValueError, CancelledError):
+                self._cluster.client.cancel(futures)
+        for future in futures:
+            del self._in_flight[future]
+
     def _publish(self, draws: int) -> None:
-        if not holds_lease(self._store.files, self._token):
-            raise StoreError(f"{self._store.files.location} was removed or taken over mid-run")
+        self._store.lease.require()
         self._store.publish(min(draws, *(done for done, _ in self._reached)))
 
     def _tick(self, draws: int, progress: Callable[[float], None]) -> None:
@@ -111,21 +156,30 @@ class Coordinator:
             raise RunError(f"The connection to the Dask scheduler was lost ({error})") from None
         if self._threads and not self._slots:
             raise RunError(f"No worker can do the work: {self._unfit[next(iter(self._threads))]}")
-        if self._slots:
-            self._idle_notice = -math.inf
-        elif time.monotonic() > self._idle_notice + _IDLE_NOTICE_SECONDS:
-            logger.warning(NO_WORKERS)
-            self._idle_notice = time.monotonic()
+        self._tell_if_idle()
         self._publish(draws)
         shares = [self._job.share_done(step, done, draws) for done, step in self._reached]
         progress(sum(shares) / len(shares))
+
+    def _tell_if_idle(self) -> None:
+        now, keys = time.monotonic(), [future.key for future in self._in_flight]
+        silent = keys and now > self._heard + _SILENT_SECONDS and not self._cluster.shares_memory
+        if now > self._idle_notice + _IDLE_NOTICE_SECONDS and (silent or not self._slots):
+            self._idle_notice = now
+            if not self._slots:
+                logger.warning(NO_WORKERS)
+            elif not self._cluster.running(keys) and self._finished.empty():
+                logger.warning(
+                    f"No worker has begun a task for {now - self._heard:.0f} seconds. {_WHY_IDLE}"
+                )
 
     def _hand_out(self, draws: int, seconds_left: float) -> None:
         layout, slots, busy = self._store.layout, max(1, self._slots), set(self._in_flight.values())
         behind = [block for block, (done, _) in enumerate(self._reached) if done < draws]
         waiting = sorted(set(behind) - busy, key=lambda block: (self._reached[block], block))
+        is_ours = self._cluster.address is None
         wanted = max(
-            _SEGMENT_SECONDS[0],
+            _SEGMENT_SECONDS[0] if is_ours else _SHARED_CLUSTER_SECONDS,
             min(slots, len(behind)) / _SEGMENTS_PER_SECOND,
             8 * layout.checkpoint_shape[1] / _CHECKPOINT_BYTES_PER_SECOND,
         )
@@ -134,7 +188,13 @@ class Coordinator:
         where = (
             {"workers": self._fit, "allow_other_workers": True} if self._unfit and self._fit else {}
         )
-        for block in waiting[: max(0, slots - len(busy))]:
+        # A queue is what makes a cluster grow. But two blocks must not meet on one GPU.
+        queues = (
+            not is_ours
+            and seconds_left > 0
+            and self._slots == sum(self._threads[a] for a in self._fit)
+        )
+        for block in waiting[: None if queues else max(0, slots - len(busy))]:
             saved = self._store.files.read(layout.checkpoint_key(block)) if self._gather else None
             segment = Segment(self._token, block, draws, seconds, self._gather, saved)
             future = self._cluster.client.submit(run_segment, segment, pure=False, **where)
@@ -146,7 +206,10 @@ class Coordinator:
             future = self._finished.get(timeout=_TICK_SECONDS)
         except queue.Empty:
             return
+        if future not in self._in_flight:
+            return
         block, outcome = self._in_flight.pop(future), _outcome(future, _FETCH_SECONDS[self._gather])
+        self._heard = time.monotonic()
         future.release()
         if outcome is None:
             return
@@ -164,13 +227,16 @@ class Coordinator:
                 raise RunError("Workers keep dying before any task ends; are they out of memory?")
         elif outcome.unfit:
             self._leave_out(*outcome.unfit)
-        elif outcome.unreachable:
+        elif outcome.unreachable or (outcome.outage and self._outages >= _OUTAGES + self._slots):
             self._start_gathering()
+        elif outcome.outage:
+            self._outages += 1
+            self._store.lease.require()  # returns once the store answers here
         else:
-            for key, data in outcome.writes:
-                self._store.files.write(key, data)
+            if outcome.writes:
+                self._store.lease.write(outcome.writes)
             self._reached[block] = max(self._reached[block], (outcome.draws, outcome.step))
-            self._failures[block] = self._killings = 0
+            self._failures[block] = self._killings = self._outages = 0
 
     def _leave_out(self, address: str, reason: str) -> None:
         if address not in self._unfit:
@@ -182,7 +248,7 @@ class Coordinator:
         if not self._gather:
             logger.warning(
                 f"A worker cannot reach {self._store.files.location}, so chunks go through this "
-                "process. A shared file system or s3:// is faster."
+                "process. A shared file system or a bucket is faster."
             )
         self._gather = True
 

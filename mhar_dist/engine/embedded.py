@@ -1,7 +1,9 @@
 """The clusters that a run starts for itself. They listen on loopback only."""
 
 import logging
-from contextlib import ExitStack, closing
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 
 import dask
 from distributed import Client, Scheduler, SpecCluster, Worker
@@ -9,6 +11,7 @@ from distributed.comm import inproc
 
 from ..errors import RunError
 from ..runtime.extras import import_extra
+from ..runtime.shared import shared
 
 # Dask always serves HTTP, and by default on every interface.
 _LOOPBACK = "127.0.0.1:0"
@@ -24,13 +27,34 @@ _SETTINGS = {
 }
 
 
+@shared
+def _settings() -> AbstractContextManager:
+    return dask.config.set(_SETTINGS)
+
+
+@shared
+@contextmanager
+def _kept_environment() -> Iterator[None]:
+    """Nannies set their workers' variables in this process too."""
+    before = {
+        name: os.environ.get(name)
+        for name in dask.config.get("distributed.nanny.pre-spawn-environ")
+    }
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            os.environ.update({} if value is None else {name: value})
+
+
 def start_threads(stack: ExitStack, count: int) -> Client:
     """Kernels release the GIL, so threads do as well as processes and share the matrices."""
     # In-process addresses are only labels; left unset, Dask asks the network for this one.
     inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
     common = {"protocol": "inproc://", "dashboard": False, "dashboard_address": _LOOPBACK}
     worker = {"cls": Worker, "options": common | {"nthreads": count, "memory_limit": 0}}
-    with dask.config.set(_SETTINGS):
+    with _settings():
         cluster = SpecCluster({0: worker}, {"cls": Scheduler, "options": common})
         stack.enter_context(cluster)
         client = Client(cluster, set_as_default=False)
@@ -40,7 +64,8 @@ def start_threads(stack: ExitStack, count: int) -> Client:
 
 def start_gpu_processes(stack: ExitStack, count: int) -> Client:
     dask_cuda = import_extra("dask_cuda", "cuda13", "A local GPU cluster")
-    stack.enter_context(dask.config.set(_SETTINGS))
+    stack.enter_context(_settings())
+    stack.enter_context(_kept_environment())
     try:
         cluster = dask_cuda.LocalCUDACluster(
             n_workers=count,

@@ -7,11 +7,18 @@ from dataclasses import dataclass, field
 
 from distributed import get_worker
 
-from ..errors import DeviceError, DiskFullError, PolytopeError, StoreError
+from ..errors import (
+    DeviceError,
+    DiskFullError,
+    InputError,
+    PolytopeError,
+    StoreError,
+    UnreachableError,
+)
 from ..runtime.threads import single_threaded_blas
-from ..store.chunks import damaged
-from ..store.files import Files
-from ..store.lease import holds_lease
+from ..store.chunks import DamageError, damaged
+from ..store.lease import Lease
+from ..store.patience import impatient
 from .broadcast import Assignment, working_on
 
 # A segment that sends its chunks through the coordinator ends once it holds this much.
@@ -39,7 +46,8 @@ class Outcome:
     step: int = 0
     draws: int = 0
     writes: list[tuple[str, bytes]] = field(default_factory=list)
-    unreachable: bool = False
+    unreachable: bool = False  # the worker sees another store, or may not write to it
+    outage: bool = False
     # Errors travel as values, or every worker would log a traceback.
     refusal: PolytopeError | None = None
     failure: str | None = None
@@ -49,74 +57,69 @@ class Outcome:
 
 def run_segment(segment: Segment) -> Outcome:
     try:
-        with working_on(segment.token) as assignment, single_threaded_blas():
+        with working_on(segment.token) as assignment, single_threaded_blas(), impatient():
             return _advance(segment, assignment)
     except DeviceError as error:
         return Outcome(unfit=(get_worker().address, str(error)))
+    except UnreachableError:  # the coordinator waits it out
+        return Outcome(outage=True)
     except PolytopeError as error:
+        if isinstance(error, StoreError) and not isinstance(error, DiskFullError | DamageError):
+            return Outcome(unreachable=True)
         return Outcome(refusal=type(error)(*error.args))
     except Exception as error:
         return Outcome(failure=f"{type(error).__name__}: {error}")
 
 
-def _can_reach(assignment: Assignment) -> bool:
+def _held(assignment: Assignment) -> Lease:
     """A path that merely exists here is not enough: it must hold this coordinator's lease."""
+    assert assignment.files
+    lease = Lease(assignment.files, assignment.token)
     try:
-        return assignment.files is not None and holds_lease(assignment.files, assignment.token)
-    except PolytopeError:
-        return False
-
-
-def _write(assignment: Assignment, files: Files, writes: list[tuple[str, bytes]]) -> bool:
-    """False if the coordinator should write instead, as for a store that is read-only here."""
-    if not _can_reach(assignment):
-        return False
-    try:
-        for key, data in writes:
-            files.write(key, data)
-    except DiskFullError:
-        raise
-    except StoreError:
-        return False
-    return True
+        lease.require()
+    except InputError as error:  # this worker lacks the library for it
+        raise StoreError(str(error)) from None
+    return lease
 
 
 def _advance(segment: Segment, assignment: Assignment) -> Outcome:
     layout, block, outcome = assignment.layout, segment.block, Outcome()
-    files = None if segment.gather else assignment.files
-    if not segment.gather and not _can_reach(assignment):
-        return Outcome(unreachable=True)
-    key = layout.checkpoint_key(block)
-    saved = files.read(key) if files else segment.checkpoint
+    lease, key = None if segment.gather else _held(assignment), layout.checkpoint_key(block)
+    if lease:
+        lease.note(key)
+    saved = lease.files.read(key) if lease else segment.checkpoint
     start = latest = None if saved is None else layout.decode_checkpoint(block, saved)
     if saved is not None and start is None:
         error = damaged("the store", key, "truncated or corrupt")
-        raise StoreError(f"{error}. Delete it and resume: that block then starts again.")
+        raise DamageError(f"{error}. Delete it and resume: that block then starts again.")
     deadline = time.monotonic() + segment.seconds
 
     def go_on() -> bool:
         held = sum(len(data) for _, data in outcome.writes)
         return assignment.is_wanted and held < _GATHERED_BYTES and time.monotonic() < deadline
 
-    def save(writes: list[tuple[str, bytes]]) -> bool:
-        if files is None:
+    def save(writes: list[tuple[str, bytes]], draws: int = layout.chunk_draws) -> None:
+        if lease is None:
             outcome.writes += writes
-            return True
-        return _write(assignment, files, writes)
+            return
+
+        def is_longer(key: str) -> bool:
+            """A late repeat must not undo a longer try."""
+            return draws < layout.chunk_draws and layout.holds_more(
+                key, lease.files.read(key), draws
+            )
+
+        lease.write(writes, spare=is_longer)
 
     outcome.draws = start.draws if start else 0
     for piece in assignment.job.advance(block, start, segment.draws, go_on):
         if piece.arrays:
             count = next(iter(piece.arrays.values())).shape[1]
-            writes = list(layout.encode_draws(block, piece.first_draw, piece.arrays))
-            if files and count < layout.chunk_draws:  # a late repeat must not undo a longer try
-                writes = [w for w in writes if not layout.holds_more(w[0], files.read(w[0]), count)]
-            if not save(writes):
-                return Outcome(unreachable=True)
+            save(list(layout.encode_draws(block, piece.first_draw, piece.arrays)), count)
             outcome.draws = piece.first_draw + count
         latest = piece.checkpoint or latest
     if latest is not None:
         outcome.step = latest.step
-        if latest is not start and not save([(key, layout.encode_checkpoint(latest))]):
-            return Outcome(unreachable=True)
+        if latest is not start:
+            save([(key, layout.encode_checkpoint(latest))])
     return outcome

@@ -102,5 +102,5 @@ def meet_inside(
             f"{few}, so walks stay inside from start. They may miss other pieces of the set."
         )
     request = request._replace(law=request.law.confined(inside, len(names)))
-    with stopping_at(request.deadline):
+    with stopping_at(request):
         return request, choose_walk(body_for(request), request), None

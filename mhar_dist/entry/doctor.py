@@ -11,7 +11,10 @@ from ..engine.cluster import open_cluster
 from ..errors import InputError, PolytopeError
 from ..runtime.memory import format_bytes
 from ..runtime.version import __version__
-from ..store.files import Files, LocalFiles, files_at
+from ..store.files import Files
+from ..store.local import LocalFiles
+from ..store.locations import files_at
+from ..store.patience import impatient
 
 _PACKAGES = ("distributed", "numpy", "scipy", "numba", "dask-cuda", "cupy-cuda12x", "cupy-cuda13x")
 
@@ -24,13 +27,14 @@ def _versions() -> dict[str, str]:
     return versions
 
 
+@impatient()
 def _access(files: Files, marker: str) -> str:
     """A worker must see the coordinator's marker first, or it would write to its own disk."""
     try:
         if files.read(marker) is None:
             return f"cannot see {files.location}: chunks would go through the coordinator"
         own = f"{marker}-{secrets.token_hex(4)}"
-        files.write(own, b"")
+        files.swap(own, b"", None)
         files.delete(own)
     except PolytopeError as error:
         return str(error)
@@ -53,11 +57,12 @@ def _examine_worker(files: Files, marker: str, use_gpu: bool) -> dict[str, Any]:
     return report | {"device": device, "self_check": fault or "passed", "fault": fault}
 
 
+@impatient()
 def examine(client: str | None, workers: int | None, device: str, store: str) -> dict[str, Any]:
     files, marker = files_at(store), f".mhar-dist-doctor-{secrets.token_hex(8)}"
     if isinstance(files, LocalFiles) and not files.path.is_dir():
         raise InputError(f"{store} is not a folder; name the one that is to hold the stores")
-    files.write(marker, b"")
+    files.swap(marker, b"", None)
     try:
         with open_cluster(client, workers, device, deadline=None) as cluster:
             ask = {"pure": False, "files": files, "marker": marker, "use_gpu": device != "cpu"}

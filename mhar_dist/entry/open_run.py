@@ -6,7 +6,7 @@ import warnings
 from ..errors import PolytopeWarning
 from ..results.run import Run
 from ..results.volume import Volume
-from ..store.files import files_at
+from ..store.locations import files_at
 from ..store.run_store import RunStore
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from typing import TYPE_CHECKING, Any
 
 from ..arguments import options
@@ -14,10 +15,12 @@ from ..results.run import Run
 from ..results.volume import Volume
 from ..runtime.version import __version__
 from ..steps.plan import Plan
-from ..store.files import LocalFiles, files_at
 from ..store.inputs import section
 from ..store.layout import SAMPLES
 from ..store.lease import lease
+from ..store.local import LocalFiles
+from ..store.locations import files_at
+from ..store.patience import patience_until
 from ..store.run_store import RunStore
 from ..targets.inside import Confinement, Inside, accepted, read_inside
 from ..targets.law import Law, functions_of
@@ -53,7 +56,8 @@ def resume(
     holds all that is needed, except functions: give `inside` or a LogDensity `target` again.
     """
     deadline, workers = read_deadline(max_time), options.count(workers, "workers")
-    saved = RunStore(files_at(store))  # nothing is written to what is no store of ours
+    with patience_until(deadline):
+        saved = RunStore(files_at(store))  # nothing is written to what is no store of ours
     is_volume = saved.attributes["kind"] == "volume"
     flags, functions = saved.attributes.get("target", {}), functions_of(target)
     if flags.get("inside", False) != (read_inside(inside) is not None):
@@ -70,7 +74,8 @@ def resume(
     goal = None if (n_samples, ess) == (None, None) else sample_goal.read_goal(n_samples, ess)
     error = None if error is None else volume_goal.read_error(error)
     go_on = _begin if saved.attributes.get("unstarted") else _continue
-    result = go_on(saved, goal, error, functions, inside, deadline, client, workers)
+    with patience_until(deadline):
+        result = go_on(saved, goal, error, functions, inside, deadline, client, workers)
     if isinstance(result, Volume):
         volume_goal.warn_unless_converged(result, stacklevel=2)
     else:
@@ -93,7 +98,15 @@ def _begin(
     given |= {"goal": goal} if goal else {"error": error} if error else {}
     density = built("density", entries, "density") if "density.slope" in entries else None
     law = Law(saved.attributes["target"], density, functions)
-    request = Request(Polytope(**section(entries, "polytope")), law, given, place, deadline)
+    # Planning cannot be taken up where it stopped, so equal slices would never get through it.
+    began, least = time.monotonic(), 2 * saved.attributes["unstarted"]
+    if began + least > deadline:
+        logger.warning(
+            f"Preparing took longer than max_time before, so now it gets {least:.0f} seconds."
+        )
+    request = Request(
+        Polytope(**section(entries, "polytope")), law, given, place, deadline, began, least
+    )
     start = start_volume if saved.attributes["kind"] == "volume" else start_sampling
     return start(request, inside, client, workers)
 
@@ -108,8 +121,9 @@ def _continue(
     client: Client | str | None,
     workers: int | None,
 ) -> Run | Volume:
-    with lease(files := saved.files) as token:
-        saved = RunStore(files)  # now that no one else can change it
+    with lease(files := saved.files) as held:
+        saved = RunStore(files, held)  # now that no one else can change it
+        saved.publish(0)  # mends what a kill has torn
         plan = Plan(**saved.attributes["plan"])
         if inside and saved.attributes["kind"] == "sample":
             _require_same_set(saved, inside)
@@ -131,8 +145,9 @@ def _continue(
             job = job or load_job(plan, saved.read_inputs(), (), inside)
             with (
                 open_cluster(client, workers, plan.device, deadline) as cluster,
-                coordinate(cluster, job, saved, token) as coordinator,
+                coordinate(cluster, job, saved, deadline) as coordinator,
             ):
+                coordinator.recall(saved.attributes["goal"]["draws"])
                 pursue = (
                     volume_goal.pursue
                     if saved.attributes["kind"] == "volume"

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 import os
 import secrets
+import signal
+import sys
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -19,9 +22,11 @@ from ..jobs.walking import WalkingJob
 from ..planning.cuts import LEG_SECONDS
 from ..polytope import Polytope
 from ..runtime.version import __version__
-from ..store.files import Files, MemoryFiles, files_at
+from ..store.files import Files, MemoryFiles
 from ..store.layout import Layout
 from ..store.lease import lease
+from ..store.locations import files_at
+from ..store.patience import patience_until
 from ..store.run_store import RunStore, require_free
 from ..text.progress import logger
 from ..text.wording import duration, resume_command
@@ -36,9 +41,9 @@ class Place(NamedTuple):
     files: Files
     replaces: str | None = None
 
-    def require_free(self, files: Files) -> None:
-        if self.replaces is None or RunStore(files).attributes["run_id"] != self.replaces:
-            require_free(files)
+    def require_free(self) -> None:
+        if self.replaces is None or RunStore(self.files).attributes["run_id"] != self.replaces:
+            require_free(self.files)
 
 
 def read_deadline(max_time: Any) -> float:
@@ -46,10 +51,11 @@ def read_deadline(max_time: Any) -> float:
     return time.monotonic() + (options.positive(max_time, "max_time") or math.inf)
 
 
-def free_place(store: str | os.PathLike | None) -> Place:
+def free_place(store: str | os.PathLike | None, deadline: float) -> Place:
     """Asked before the slow preparation, so that a taken name is refused at once."""
     files = MemoryFiles() if store is None else files_at(store)
-    require_free(files)
+    with patience_until(deadline):
+        require_free(files)
     if files.location.lower().endswith(_FILE_ENDINGS):
         raise InputError(
             f"{store} is named like a file, but a run is written as a Zarr folder. Name it "
@@ -65,17 +71,23 @@ def new_store(
     attributes: Mapping[str, Any],
     entries: Mapping[str, Any],
     polytope: Polytope,
-) -> Iterator[tuple[RunStore, str]]:
-    """The store, and the token of its lease."""
+) -> Iterator[RunStore]:
     made = {"run_id": secrets.token_hex(8), "created_by": f"mhar-dist {__version__}"}
     described = made | {"complete": False, **attributes}
-    with lease(place.files, before=place.require_free) as token:
-        yield RunStore.create(place.files, layout, described, entries, polytope.names), token
+    place.require_free()  # so that not even a lease is written among other files
+    with lease(place.files) as held:
+        place.require_free()  # another run may have come and gone meanwhile
+        yield RunStore.create(held, layout, described, entries, polytope.names)
 
 
 @contextmanager
 def new_run(
-    cluster: Cluster, place: Place, job: WalkingJob, layout: Layout, attributes: Mapping[str, Any]
+    cluster: Cluster,
+    place: Place,
+    job: WalkingJob,
+    layout: Layout,
+    attributes: Mapping[str, Any],
+    deadline: float,
 ) -> Iterator[tuple[RunStore, Coordinator]]:
     body = job.body
     described = {
@@ -87,26 +99,39 @@ def new_run(
         **attributes,
     }
     with (
-        new_store(place, layout, described, job.entries(), body.polytope) as (store, token),
-        coordinate(cluster, job, store, token) as coordinator,
+        new_store(place, layout, described, job.entries(), body.polytope) as store,
+        coordinate(cluster, job, store, deadline) as coordinator,
     ):
         yield store, coordinator
 
 
 @contextmanager
 def coordinate(
-    cluster: Cluster, job: WalkingJob, store: RunStore, token: str
+    cluster: Cluster, job: WalkingJob, store: RunStore, deadline: float
 ) -> Iterator[Coordinator]:
     _warn_if_long(cluster, job, store)
-    coordinator = Coordinator(cluster, job, store, token)
+    coordinator = Coordinator(cluster, job, store)
     try:
-        with coordinator.broadcast():
+        with _orderly_termination(store), coordinator.broadcast(deadline):
             yield coordinator
     except (KeyboardInterrupt, SystemExit):
-        if not isinstance(store.files, MemoryFiles):
+        if not store.files.is_memory:
             where = f" --scheduler {cluster.address}" if cluster.address else ""
             logger.warning(f"Interrupted. To go on: {resume_command(store.files.location)}{where}")
         raise
+
+
+@contextmanager
+def _orderly_termination(store: RunStore) -> Iterator[None]:
+    """SIGTERM is how a queue or a spot machine gives notice. A program's own handler stays."""
+    ours = threading.current_thread() is threading.main_thread() and not store.files.is_memory
+    if ours := ours and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _warn_if_long(cluster: Cluster, job: WalkingJob, store: RunStore) -> None:

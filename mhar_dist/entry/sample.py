@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from ..polytope import Polytope
 from ..results.run import Run
 from ..steps.streams import MAX_WALKS
 from ..store.layout import SAMPLES
+from ..store.patience import patience_until
 from ..targets.inside import Inside, read_inside
 from ..targets.law import Law
 from ..walks import WALKS
@@ -75,7 +77,7 @@ def sample(
     clip : box the variables that could grow without limit between -clip and clip
     start : a point strictly inside, or one for each chain
     seed : any whole number from 0; by default one is drawn and recorded
-    store : a new path or s3:// URL; None keeps the run in memory
+    store : a new path or an s3://, gs:// or az:// URL; None keeps the run in memory
     client : a Dask client or a scheduler's address; None starts an embedded cluster
     workers : the size of the embedded cluster
     device : "cpu", "cuda", or "auto" for GPUs where the workers have them
@@ -100,8 +102,15 @@ def sample(
         "start": start,
         "device": device,
     }
-    workers, place = options.count(workers, "workers"), free_place(store)
-    request = Request(polytope, Law.of(target, constraints_of(polytope)), settings, place, deadline)
+    workers, place = options.count(workers, "workers"), free_place(store, deadline)
+    request = Request(
+        polytope,
+        Law.of(target, constraints_of(polytope)),
+        settings,
+        place,
+        deadline,
+        time.monotonic(),
+    )
     run = start_sampling(request, read_inside(inside), client, workers)
     warn_unless_converged(run, stacklevel=2)
     return run
@@ -116,9 +125,9 @@ def start_sampling(
     def attributes() -> dict[str, Any]:
         return {"kind": "sample", "target": request.law.flags | {"inside": inside is not None}}
 
-    with ExitStack() as stack:
+    with patience_until(deadline), ExitStack() as stack:
         try:
-            with stopping_at(deadline):
+            with stopping_at(request):
                 body = body_for(request)
                 cluster = stack.enter_context(
                     open_cluster(client, workers, given["device"], deadline)
@@ -139,5 +148,5 @@ def start_sampling(
         job = make_sampling_job(plan, body, tuning.walk, start, inside if share else None)
         layout = sample_layout(body, plan, radial=tuning.walk.has_radial_check and not share)
         described = attributes() | {"goal": first_goal(goal, plan)}
-        run = new_run(cluster, request.place, job, layout, described)
+        run = new_run(cluster, request.place, job, layout, described, deadline)
         return pursue(*stack.enter_context(run), deadline)

@@ -16,7 +16,6 @@ from ..results.run import Run
 from ..runtime.memory import require_memory
 from ..steps.plan import Plan
 from ..steps.streams import MAX_STEPS
-from ..store.files import MemoryFiles
 from ..store.layout import SAMPLES
 from ..store.run_store import RunStore
 from ..text.progress import bar
@@ -60,7 +59,7 @@ def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Run:
     """Each longer try is recorded first, so that a resumed run makes the very same tries."""
     while True:
         goal = store.attributes["goal"]
-        if isinstance(store.files, MemoryFiles):
+        if store.files.is_memory:
             chains, _, variables = store.shape(SAMPLES)
             require_memory(
                 8 * chains * goal["draws"] * variables, "Keeping the run", "Give a store."

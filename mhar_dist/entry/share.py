@@ -56,7 +56,7 @@ def count_share(
     job = CountingJob(plan, body, tuning.walk, start, inside)
     layout = Layout(plan.chains, {HITS: (plan.block, plan.chunk_draws)}, body.region.size)
     draws = _FIRST_DRAWS
-    with new_run(cluster, Place(MemoryFiles()), job, layout, {}) as (store, coordinator):
+    with new_run(cluster, Place(MemoryFiles()), job, layout, {}, deadline) as (store, coordinator):
         while True:
             with bar("Counting points inside") as progress:
                 coordinator.run_to(draws, progress, deadline if store.draws else math.inf)

@@ -41,15 +41,18 @@ class Request(NamedTuple):
     settings: dict[str, Any]
     place: Place
     deadline: float
+    began: float
+    least_seconds: float = 0.0  # for planning, whatever the deadline
 
 
 @contextmanager
-def stopping_at(deadline: float) -> Iterator[None]:
+def stopping_at(request: Request) -> Iterator[None]:
     """Raises OutOfTime at the first pulse that is too late.
 
     Compiling is left out of the count: it happens once, and a run that it ended could never start.
     """
     compiling = event.TimingListener()
+    deadline = max(request.deadline, request.began + request.least_seconds)
 
     def check() -> None:
         excused = compiling.duration if compiling.done else 0.0
@@ -75,9 +78,14 @@ def unstarted_store(request: Request, array: str, attributes: Mapping[str, Any])
     entries = polytope_entries(polytope) | {f"request.{k}": v for k, v in settings.items()}
     if request.law.density:
         entries |= settings_of(request.law.density, "density")
-    described = {"dim": None, "shaping": None, "seed": plan.seed, "plan": asdict(plan)}
-    described |= {"unstarted": True, **attributes}
+    described: dict[str, Any] = {
+        "dim": None,
+        "shaping": None,
+        "seed": plan.seed,
+        "plan": asdict(plan),
+    }
+    described |= {"unstarted": max(0.1, round(time.monotonic() - request.began, 1)), **attributes}
     with new_store(
         request.place, Layout(1, {array: chunks}, 0), described, entries, polytope
-    ) as made:
-        return made[0]
+    ) as store:
+        return store

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ from ..planning.schedule import choose_schedule
 from ..polytope import Polytope
 from ..results.volume import Estimate, Volume, combine
 from ..store.layout import LOG_WEIGHTS, Layout
+from ..store.patience import patience_until
 from ..targets.inside import Inside, read_inside
 from ..targets.law import Law
 from ..targets.score import UserScore
@@ -78,8 +80,15 @@ def volume(
     deadline, workers = read_deadline(max_time), options.count(workers, "workers")
     settings = {"error": read_error(error), "seed": options.seed_or_fresh(seed), "device": device}
     settings |= {"clip": options.positive(clip, "clip"), "start": start, **_WALK_SETTINGS}
-    place = free_place(store)
-    request = Request(polytope, Law.of(target, constraints_of(polytope)), settings, place, deadline)
+    place = free_place(store, deadline)
+    request = Request(
+        polytope,
+        Law.of(target, constraints_of(polytope)),
+        settings,
+        place,
+        deadline,
+        time.monotonic(),
+    )
     result = start_volume(request, read_inside(inside), client, workers)
     warn_unless_converged(result, stacklevel=2)
     return result
@@ -90,9 +99,9 @@ def start_volume(
 ) -> Volume:
     given, deadline, share = request.settings, request.deadline, None
     error, seed, flags = given["error"], given["seed"], request.law.flags
-    with ExitStack() as stack:
+    with patience_until(deadline), ExitStack() as stack:
         try:
-            with stopping_at(deadline):
+            with stopping_at(request):
                 body = body_for(request, any_shape=request.law.density is not None)
                 cluster = stack.enter_context(
                     open_cluster(client, workers, given["device"], deadline)
@@ -103,7 +112,7 @@ def start_volume(
                     cluster, chosen, request, inside, error / math.sqrt(2)
                 )
             law = (aimed if inside else request).law
-            with stopping_at(deadline), stages("Tuning") as tell:
+            with stopping_at(request), stages("Tuning") as tell:
                 body, tuning = _to_anneal(law, chosen) if chosen else (body, None)
                 walk, variance, log_volumes = choose_schedule(body, tuning, seed, tell)
         except OutOfTime:
@@ -136,7 +145,10 @@ def start_volume(
             plan.chains, {LOG_WEIGHTS: (plan.block, plan.chunk_draws)}, job.start.shape[1]
         )
         return pursue(
-            *stack.enter_context(new_run(cluster, request.place, job, layout, attributes)), deadline
+            *stack.enter_context(
+                new_run(cluster, request.place, job, layout, attributes, deadline)
+            ),
+            deadline,
         )
 
 

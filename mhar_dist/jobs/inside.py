@@ -48,7 +48,8 @@ class RejectionJob(CountingJob):
     def advance(
         self, block: int, start: Checkpoint | None, draws: int, go_on: Callable[[], bool]
     ) -> Iterator[Piece]:
-        latest = start or self.first_state(block)
+        if (latest := start) is None:
+            yield Piece(0, {}, latest := self.first_state(block))
         if latest.step < self.plan.warmup:
             yield from super().advance(block, latest, 0, go_on)
             return

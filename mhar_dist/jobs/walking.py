@@ -58,7 +58,9 @@ class WalkingJob:
     def advance(
         self, block: int, start: Checkpoint | None, draws: int, go_on: Callable[[], bool]
     ) -> Iterator[Piece]:
-        start, kernel = start or self.first_state(block), self.kernel()
+        if start is None:  # so that a block whose only chunk is short has a checkpoint too
+            yield Piece(0, {}, start := self.first_state(block))
+        kernel = self.kernel()
         state, waiting = kernel.place(start.state), None
         for leg in self.plan.legs(block, start.step, draws):
             # One leg behind, so that a device steps on while its last draws are checked and saved.

@@ -1,7 +1,6 @@
 """What samples and volumes have in common."""
 
 from ..steps.plan import Plan
-from ..store.files import MemoryFiles
 from ..store.run_store import RunStore
 from ..targets.law import titles
 from ..text.presentation import Presented
@@ -14,7 +13,7 @@ class Result(Presented):
         self._plan = Plan(**store.attributes["plan"])
         self.dim: int = store.attributes["dim"]
         self.seed, self.device = self._plan.seed, self._plan.device
-        self.store = None if isinstance(store.files, MemoryFiles) else store.files.location
+        self.store = None if store.files.is_memory else store.files.location
 
     @property
     def partial(self) -> bool:

@@ -1,21 +1,42 @@
 """Refuse work that cannot fit, before anything is allocated."""
 
+import os
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
 
 from ..errors import InputError
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+@cache
+def _limit_files() -> list[Path]:
+    """Of this process's control group and all above it: Slurm sets its limit on the job's."""
+    groups = ["0::/", "0:memory:/"]
+    with suppress(OSError):
+        groups += _MEMBERSHIP.read_text().splitlines()
+    files = set()
+    for _, controllers, path in (line.split(":", 2) for line in groups):
+        if not controllers or "memory" in controllers.split(","):
+            root, name = (
+                (_GROUPS / "memory", "memory.limit_in_bytes")
+                if controllers
+                else (_GROUPS, "memory.max")
+            )
+            group = Path(path.lstrip("/"))
+            files |= {root / folder / name for folder in (group, *group.parents)}
+    return [file for file in files if os.path.exists(file)]
 
 
 def machine_memory() -> int:
-    """Bytes of memory in this machine, or in its container if that is less."""
+    """Bytes of memory in this machine, or in its container or job if that is less."""
     total = int(psutil.virtual_memory().total)
-    for limit in _CONTAINER_LIMITS:
+    for limit in _limit_files():
         with suppress(OSError, ValueError):
-            total = min(total, int(Path(limit).read_text()))
+            total = min(total, int(limit.read_text()))
     return total
 
 

@@ -31,8 +31,12 @@ def encode(values: np.ndarray, shape: tuple[int, ...]) -> bytes:
     return frame + google_crc32c.value(frame).to_bytes(4, "little")
 
 
-def damaged(location: str, key: str, fault: str) -> StoreError:
-    return StoreError(f"The chunk {key} of {location} is {fault}")
+class DamageError(StoreError):
+    """The store answered, and a chunk is not as it should be."""
+
+
+def damaged(location: str, key: str, fault: str) -> DamageError:
+    return DamageError(f"The chunk {key} of {location} is {fault}")
 
 
 def _verified(data: bytes) -> bytes | None:

@@ -47,16 +47,25 @@ class Layout:
     def checkpoint_shape(self) -> tuple[int, int]:
         return (1, _HEADER + self.block * self.state_size)
 
+    def chunk_keys(
+        self, block: int, first_draw: int, shapes: Mapping[str, tuple[int, ...]]
+    ) -> Iterator[tuple[str, slice]]:
+        """For arrays of these shapes: each chunk from this draw, and its part of the last axis."""
+        for path, chunk in self.chunks.items():
+            key = f"{path}/c/{block}/{first_draw // self.chunk_draws}"
+            if len(chunk) == 2:
+                yield key, slice(None)
+                continue
+            for index, start in enumerate(range(0, shapes[path][2], chunk[2])):
+                yield f"{key}/{index}", slice(start, start + chunk[2])
+
     def encode_draws(
         self, block: int, first_draw: int, arrays: Mapping[str, np.ndarray]
     ) -> Iterator[tuple[str, bytes]]:
-        for path, shape in self.chunks.items():
-            values, key = arrays[path], f"{path}/c/{block}/{first_draw // self.chunk_draws}"
-            if values.ndim == 2:
-                yield key, encode(values, shape)
-                continue
-            for index, start in enumerate(range(0, values.shape[2], shape[2])):
-                yield f"{key}/{index}", encode(values[:, :, start : start + shape[2]], shape)
+        shapes = {path: values.shape for path, values in arrays.items()}
+        for key, part in self.chunk_keys(block, first_draw, shapes):
+            path = key.partition("/c/")[0]
+            yield key, encode(arrays[path][..., part], self.chunks[path])
 
     def holds_more(self, key: str, data: bytes | None, draws: int) -> bool:
         """Whether a stored chunk is intact and has more than this many draws."""

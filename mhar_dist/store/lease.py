@@ -1,8 +1,8 @@
 """One coordinator at a time.
 
-The holder keeps a small file fresh. It is taken over at once if its process on this host is
-gone, and otherwise when it has not been renewed for a while. Workers compare its token before
-they write, which both proves that they see the same store and stops those of an earlier holder.
+The holder keeps changing a small file, which is claimed and renewed by conditional writes. It is
+taken over at once if its process on this host is gone, and otherwise once it has been watched to
+stand still. No two clocks are ever compared.
 """
 
 from __future__ import annotations
@@ -13,31 +13,82 @@ import secrets
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import psutil
 
-from ..errors import StoreError
-from .files import Files, LocalFiles
+from ..errors import LeaseError, StoreError
+from ..text.progress import logger
+from .files import Files, Version
 from .layout import CHECKPOINTS
+from .patience import impatient
 
 # Inside an array's folder, where Zarr ignores other files.
 LEASE = f"{CHECKPOINTS}/lease.json"
-_RENEW_SECONDS = 10.0
-_EXPIRY_SECONDS = 60.0
+_RENEW_SECONDS, _EXPIRY_SECONDS, _LOOK_SECONDS = 4.0, 45.0, 0.5
+_MOST_SWAPS = 50
+
+
+class Lease:
+    """The only way to change a store, for a coordinator and its workers.
+
+    A file is replaced only in the version that it had before the lease was last seen to be held.
+    So a writer that was held up, and lost the lease meanwhile, cannot undo what a successor wrote.
+    Seeing the token also proves that a worker has the same store, and not a folder of that name.
+    """
+
+    def __init__(self, files: Files, token: str) -> None:
+        self.files, self.token = files, token
+        self._versions: dict[str, Version | None] = {}
+
+    def require(self) -> None:
+        if (holder := _holder(self.files)).get("token") != self.token:
+            fate = f"taken over by {_who(holder)}" if holder else "removed, or its lease was,"
+            raise LeaseError(f"{self.files.location} was {fate} mid-run")
+
+    def note(self, key: str) -> None:
+        """Spare a write that would fail because the file is there already."""
+        self._versions[key] = self.files.version(key)
+
+    def write(
+        self, contents: Iterable[tuple[str, bytes]], spare: Callable[[str], bool] | None = None
+    ) -> None:
+        """`spare` says that what a key already holds is to stay."""
+        self.require()
+        for key, data in contents:
+            version = self._versions.pop(key, None)
+            for _ in range(_MOST_SWAPS):
+                if (version := self.files.swap(key, data, version)) is not None:
+                    break
+                version = self.files.version(key)
+                self.require()
+                if spare and spare(key):
+                    break
+            else:
+                raise StoreError(f"{key} in {self.files.location} keeps changing under this run")
+            if key.endswith(".json"):  # which is written again and again
+                self._versions[key] = version
+
+    def delete(self, key: str) -> None:
+        version = self.files.version(key)
+        self.require()
+        if version is not None:
+            self.files.delete(key, version)
+
+
+def is_taken(files: Files) -> bool:
+    """Whether anything is here that a new run could overwrite."""
+    return any(not key.startswith(LEASE) for key in files.some_keys())
 
 
 def _holder(files: Files) -> dict[str, Any]:
+    data = files.read(LEASE)
     try:
-        return dict(json.loads(files.read(LEASE) or b"{}"))
+        return dict(json.loads(data or b"{}"))
     except (ValueError, TypeError):
         return {}
-
-
-def holds_lease(files: Files, token: str) -> bool:
-    return _holder(files).get("token") == token
 
 
 def _host() -> str:
@@ -47,9 +98,11 @@ def _host() -> str:
     return socket.gethostname()
 
 
-def _is_alive(holder: dict[str, Any]) -> bool:
-    if holder.get("host") != _host():
-        return time.time() - holder.get("renewed", 0) < _EXPIRY_SECONDS
+def _who(holder: dict[str, Any]) -> str:
+    return f"process {holder.get('pid')} on {str(holder.get('host', '?')).split()[0]}"
+
+
+def _runs_here(holder: dict[str, Any]) -> bool:
     try:
         process = psutil.Process(holder["pid"])
         same = abs(process.create_time() - holder["started"]) < 2  # ids are reused
@@ -58,69 +111,72 @@ def _is_alive(holder: dict[str, Any]) -> bool:
         return False
 
 
-def _in_use(files: Files) -> StoreError:
-    holder = _holder(files)
-    who = f" (process {holder['pid']} on {holder['host'].split()[0]})" if holder else ""
-    return StoreError(
-        f"{files.location} is in use by another coordinator{who}. Stop that one first. If it died "
-        f"on another host, try again in {_EXPIRY_SECONDS:.0f} seconds."
+def _is_alive(files: Files, holder: dict[str, Any]) -> bool:
+    if holder.get("host") == _host():
+        return holder["token"] in _held if holder["pid"] == os.getpid() else _runs_here(holder)
+    logger.warning(
+        f"{files.location} is held by {_who(holder)}. Watching for up to "
+        f"{_EXPIRY_SECONDS:.0f} seconds whether that still lives."
     )
+    still = 0.0
+    while still < _EXPIRY_SECONDS:
+        began = time.monotonic()
+        time.sleep(_LOOK_SECONDS)
+        if (now := _holder(files)) != holder:
+            return bool(now)
+        # While the store does not answer, the holder cannot renew either.
+        taken = time.monotonic() - began
+        still = still + taken if taken < _LOOK_SECONDS + _RENEW_SECONDS else 0.0
+    return False
+
+
+# Tokens in use in this process. An outage can keep a run from removing its lease.
+_held: set[str] = set()
 
 
 @contextmanager
-def _folder_lock(files: Files) -> Iterator[None]:
-    """Where the file system has locks, they settle a race that the lease alone could not."""
-    if not isinstance(files, LocalFiles) or os.name != "posix":
-        yield
-        return
-    import fcntl
-
-    try:
-        files.path.mkdir(parents=True, exist_ok=True)
-        folder = os.open(files.path, os.O_RDONLY)
-    except OSError as error:
-        raise StoreError(f"Cannot write to {files.location}: {error.strerror}") from None
-    try:
-        try:
-            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise _in_use(files) from None
-        except OSError:  # some network file systems have no locks
-            pass
-        yield
-    finally:
-        os.close(folder)
-
-
-@contextmanager
-def lease(files: Files, before: Callable[[Files], None] | None = None) -> Iterator[str]:
-    """Hold the store and give the token. `before(files)` runs under the lock, before any write."""
-    token, released = secrets.token_hex(16), threading.Event()
-    me = {"token": token, "host": _host(), "pid": os.getpid()}
+def lease(files: Files) -> Iterator[Lease]:
+    held, released = Lease(files, secrets.token_hex(16)), threading.Event()
+    me = {"token": held.token, "host": _host(), "pid": os.getpid()}
     me["started"] = psutil.Process().create_time()
 
-    def write() -> None:
-        files.write(LEASE, json.dumps(me | {"renewed": time.time()}).encode())
+    def content() -> bytes:
+        """Earlier releases read `renewed`."""
+        return json.dumps(me | {"renewed": time.time(), "nonce": secrets.token_hex(4)}).encode()
 
     def renew() -> None:
+        own = Lease(files, held.token)
         while not released.wait(_RENEW_SECONDS):
-            with suppress(StoreError):  # the run's own writes report a failing store
-                if holds_lease(files, token):
-                    write()
+            with impatient(), suppress(StoreError):  # the run's own writes report a failing store
+                own.note(LEASE)
+                own.write([(LEASE, content())])
 
-    with _folder_lock(files):
-        if before:
-            before(files)
-        if (holder := _holder(files)) and _is_alive(holder):
-            raise _in_use(files)
-        write()
-        renewer = threading.Thread(target=renew, name="mhar-dist lease", daemon=True)
+    renewer, failed = threading.Thread(target=renew, name="mhar-dist lease", daemon=True), True
+    _held.add(held.token)
+    try:
+        _claim(files, held.token, content)
         renewer.start()
-        try:
-            yield token
-        finally:
-            released.set()
-            renewer.join()
-            with suppress(StoreError):
-                if holds_lease(files, token):
-                    files.delete(LEASE)
+        yield held
+        failed = False
+    finally:
+        released.set()
+        if renewer.ident:
+            renewer.join(1.0)
+            with impatient() if failed else nullcontext(), suppress(StoreError):
+                held.delete(LEASE)
+        _held.remove(held.token)
+
+
+def _claim(files: Files, token: str, content: Callable[[], bytes]) -> None:
+    for _ in range(_MOST_SWAPS):
+        version = files.version(LEASE)
+        if (holder := _holder(files)).get("token") == token:  # the reply to the claim was lost
+            return
+        if holder and _is_alive(files, holder):
+            raise StoreError(
+                f"{files.location} is in use by another coordinator ({_who(holder)}). Stop that "
+                "one first."
+            )
+        if files.swap(LEASE, content(), version) is not None:
+            return
+    raise StoreError(f"The lease of {files.location} keeps changing, and could not be claimed")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -14,9 +14,11 @@ from numcodecs import VLenUTF8
 from ..errors import StoreError
 from ..runtime.caches import redirect_cupy_cache
 from . import inputs
-from .chunks import CODECS, damaged, encode, read_bytes, read_numbers
+from .chunks import CODECS, DamageError, damaged, encode, read_bytes, read_numbers
 from .files import Files
 from .layout import CHECKPOINTS, INPUT_CHUNK_BYTES, INPUTS, SAMPLES, Layout
+from .lease import Lease, is_taken
+from .patience import impatient
 
 FORMAT_VERSION = 1
 _METADATA = "zarr.json"
@@ -25,7 +27,7 @@ _NAMES = "posterior/variable"
 
 
 def require_free(files: Files) -> None:
-    if files.is_taken():
+    if is_taken(files):
         resume = ", or go on with it by `mhar-dist resume`" * (files.read(_METADATA) is not None)
         raise StoreError(
             f"{files.location} already exists and was left as it is. Choose another name{resume}."
@@ -38,12 +40,13 @@ class RunStore:
     So xarray and ArviZ see a whole, shorter run in an unfinished store, never a fill value.
     """
 
-    def __init__(self, files: Files) -> None:
-        self.files = files
+    def __init__(self, files: Files, lease: Lease | None = None) -> None:
+        """Without a lease it can only be read."""
+        self.files, self._lease = files, lease
         if files.read(_METADATA) is None:
             what = (
                 "holds no run of mhar-dist, or one that never began"
-                if files.is_taken()
+                if is_taken(files)
                 else "does not exist"
             )
             raise StoreError(f"{files.location} {what}")
@@ -62,7 +65,14 @@ class RunStore:
         try:
             self._arrays = {path: self._metadata(path) for path in self.attributes["arrays"]}
             grids = {path: _chunk_shape(array) for path, array in self._arrays.items()}
-            self.draws: int = min(array["shape"][1] for array in self._arrays.values())
+            copies = (self._root.get(_COPIES) or {}).get("metadata", {})
+            own = [array["shape"][1] for array in self._arrays.values()]
+            copied = [copies[path]["shape"][1] for path in self._arrays if path in copies]
+            # A kill can fall between the two, and either was written after the chunks it counts.
+            self.draws: int = max(min(own), min(copied, default=0))
+            self._is_torn = {*own, *copied} != {self.draws}
+            for array in self._arrays.values():
+                array["shape"][1] = self.draws
             self.layout = Layout(
                 self.attributes["plan"]["chains"], grids, self.attributes["state_size"]
             )
@@ -72,7 +82,7 @@ class RunStore:
     @classmethod
     def create(
         cls,
-        files: Files,
+        lease: Lease,
         layout: Layout,
         attributes: Mapping[str, Any],
         entries: Mapping[str, Any],
@@ -105,13 +115,19 @@ class RunStore:
         add(CHECKPOINTS, (blocks, width), (1, width), ("block", "state"))
         add(INPUTS, archive.shape, (piece,), ("byte",), "uint8")
 
-        _write_all(files, chain(_input_chunks(archive, piece), _documents(skeleton)))
-        return cls(files)
+        _write_all(lease, chain(_input_chunks(archive, piece), _documents(skeleton)))
+        return cls(lease.files, lease)
+
+    @property
+    def lease(self) -> Lease:
+        assert self._lease, "this store was opened for reading"
+        return self._lease
 
     def _metadata(self, path: str) -> dict[str, Any]:
         key = f"{path}/{_METADATA}".lstrip("/")
+        data = self.files.read(key)
         try:
-            return dict(json.loads(self.files.read(key) or b""))
+            return dict(json.loads(data or b""))
         except (ValueError, TypeError):
             raise StoreError(f"{key} of {self.files.location} is missing or damaged") from None
 
@@ -120,22 +136,42 @@ class RunStore:
         if self._root.get(_COPIES):
             self._root[_COPIES]["metadata"] |= self._arrays
         group = self._root | {"attributes": changed}
-        self.files.write(_METADATA, json.dumps(group, indent=2).encode())
+        self.lease.write([(_METADATA, json.dumps(group, indent=2).encode())])
         self.attributes = changed
 
     def publish(self, draws: int) -> None:
-        """Let readers see this many draws of every chain."""
-        if draws > self.draws:
-            for path, array in self._arrays.items():
+        """Let readers see this many draws of every chain. The root goes first, for xarray."""
+        if draws > self.draws or self._is_torn:
+            draws, self._is_torn = max(draws, self.draws), True
+            for array in self._arrays.values():
                 array["shape"][1] = draws
-                self.files.write(f"{path}/{_METADATA}", json.dumps(array, indent=2).encode())
             self.update()
-            self.draws = draws
+            documents = self._arrays.items()
+            self.lease.write(
+                (f"{path}/{_METADATA}", json.dumps(a, indent=2).encode()) for path, a in documents
+            )
+            self.draws, self._is_torn = draws, False
+
+    def reached(self, block: int, draws: int) -> tuple[int, int]:
+        """The draws that a block has written toward this many, and its checkpoint's step."""
+        layout, saved = self.layout, self.files.read(self.layout.checkpoint_key(block))
+        if (checkpoint := layout.decode_checkpoint(block, saved or b"")) is None:
+            return 0, 0
+        # No checkpoint follows a last chunk that is short.
+        left, shapes = draws - checkpoint.draws, {path: self.shape(path) for path in layout.chunks}
+        keys = layout.chunk_keys(block, checkpoint.draws, shapes)
+        if 0 < left < layout.chunk_draws and all(
+            layout.holds_more(key, self.files.read(key), left - 1) for key, _ in keys
+        ):
+            return draws, checkpoint.step
+        return checkpoint.draws, checkpoint.step
 
     def lacks_checkpoints(self) -> bool:
         """Deleting a block's checkpoint is how a user asks for its chunks to be made again."""
         blocks = range(-(-self.layout.chains // self.layout.block))
-        return any(self.files.read(self.layout.checkpoint_key(block)) is None for block in blocks)
+        return any(
+            self.files.version(self.layout.checkpoint_key(block)) is None for block in blocks
+        )
 
     def read_inputs(self) -> dict[str, Any]:
         array = self._metadata(INPUTS)
@@ -163,7 +199,7 @@ class RunStore:
                 out[target] = read_numbers(self.files, key, chunks)[inside]
                 if np.isnan(out[target][:, -1]).any():
                     raise damaged(self.files.location, key, "shorter than the run")
-            except StoreError as error:
+            except DamageError as error:
                 raise StoreError(
                     f"{error}. To make it again, delete {self.layout.checkpoint_key(index[0])} "
                     "and resume the run."
@@ -190,13 +226,22 @@ def _documents(skeleton: Mapping[str, Any]) -> Iterator[tuple[str, bytes]]:
     yield _METADATA, json.dumps(root, indent=2).encode()
 
 
-def _write_all(files: Files, contents: Iterable[tuple[str, bytes]]) -> None:
+def _write_all(lease: Lease, contents: Iterable[tuple[str, bytes]]) -> None:
     """All or nothing, so that the name is free again after a failure."""
-    with ExitStack() as undo:
+    written: list[str] = []
+
+    def noted() -> Iterator[tuple[str, bytes]]:
         for key, data in contents:
-            undo.callback(files.delete, key)
-            files.write(key, data)
-        undo.pop_all()
+            written.append(key)
+            yield key, data
+
+    try:
+        lease.write(noted())
+    except BaseException:
+        with impatient(), suppress(StoreError):
+            for key in reversed(written):
+                lease.delete(key)
+        raise
 
 
 def _chunk_shape(array: Mapping[str, Any]) -> tuple[int, ...]:

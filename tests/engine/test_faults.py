@@ -13,9 +13,9 @@ import mhar_dist as md
 from mhar_dist.engine import broadcast, coordinator, segment
 from mhar_dist.jobs.sampling import SamplingJob
 from mhar_dist.planning import cuts
-from mhar_dist.store.files import LocalFiles
+from mhar_dist.store.local import LocalFiles
 from tests.clusters import exposed_addresses, running, wait_until
-from tests.engine import faults
+from tests.engine import bucket_faults, faults
 
 BODY = md.simplex(5)
 SETTINGS = {"method": "mhar", "chains": 12, "block": 5, "thin": 40, "warmup": 500, "seed": 3}
@@ -111,7 +111,7 @@ def test_a_passing_error_is_retried_and_a_lasting_one_is_reported(expected, monk
         md.sample(BODY, 600, **SETTINGS)
 
 
-@pytest.mark.parametrize("room", [4, 60])
+@pytest.mark.parametrize("room", [9, 150])
 def test_a_full_disk_is_a_clear_error_and_loses_nothing(expected, tmp_path, monkeypatch, room):
     writes = iter(range(room))
 
@@ -122,7 +122,7 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(expected, tmp_path, monk
     with monkeypatch.context() as patch, pytest.raises(md.StoreError, match="disk is full"):
         patch.setattr(os, "fsync", sync)
         md.sample(BODY, 600, store=tmp_path, **SETTINGS)
-    run = md.resume(tmp_path) if room > 10 else md.sample(BODY, 600, store=tmp_path, **SETTINGS)
+    run = md.resume(tmp_path) if room > 20 else md.sample(BODY, 600, store=tmp_path, **SETTINGS)
     assert np.array_equal(run.to_numpy(), expected)
     assert not list(tmp_path.rglob("*.partial"))
 
@@ -140,8 +140,8 @@ def test_workers_that_see_another_disk_send_their_chunks_back(
 def test_workers_that_see_the_store_write_their_own_chunks(
     expected, tcp_client, tmp_path, monkeypatch
 ):
-    written, write = [], LocalFiles.write
-    monkeypatch.setattr(LocalFiles, "write", lambda *a: written.append(a[1]) or write(*a))
+    written, write = [], LocalFiles.swap
+    monkeypatch.setattr(LocalFiles, "swap", lambda *a: written.append(a[1]) or write(*a))
     run = md.sample(BODY, 600, store=tmp_path, client=tcp_client, **SETTINGS)
     assert np.array_equal(run.to_numpy(), expected)
     assert written and not [key for key in written if "x/c/" in key]
@@ -190,3 +190,10 @@ def test_a_late_repeat_of_a_shorter_try_does_not_shorten_a_chunk(tmp_path, monke
 def test_max_time_also_ends_the_wait_for_a_first_worker(site):
     with pytest.raises(md.RunError, match="No worker joined"):
         md.sample(BODY, 9, client=site.address, max_time=0.1)
+
+
+def test_a_failing_bucket_and_a_rival_change_no_bit():
+    with bucket_faults.stage() as disturbed:
+        rounds = [disturbed(0, seed) for seed in range(2)]
+        assert all(np.array_equal(found, bucket_faults.run_job(0)) for found, _ in rounds)
+    assert all(struck for _, struck in rounds)

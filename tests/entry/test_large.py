@@ -9,7 +9,7 @@ from scipy import sparse, stats
 
 import mhar_dist as md
 from mhar_dist.geometry.forms import choice
-from mhar_dist.store.files import LocalFiles
+from mhar_dist.store.local import LocalFiles
 from mhar_dist.walks import billiard
 from tests.bodies import chain
 from tests.laws import assert_feasible, departure, nudged, simplex

@@ -1,17 +1,17 @@
+import errno
 import json
 import os
-import time
+import stat
+from pathlib import Path
 
-import fsspec
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import Client
 
 import mhar_dist as md
-from mhar_dist.store.files import files_at
-from mhar_dist.store.lease import LEASE, lease
-from tests.clusters import process_cluster
+from mhar_dist.runtime import memory
+from mhar_dist.store.local import LocalFiles
+from mhar_dist.store.locations import files_at
 
 CHUNK = "posterior/x/c/1/0/0"
 
@@ -76,52 +76,85 @@ def test_what_is_no_store_is_not_written_to(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_lease_from_another_host_holds_until_it_expires(run, tmp_path):
-    holder = {"token": "t", "host": "elsewhere", "pid": 1, "renewed": time.time()}
-    (tmp_path / LEASE).write_text(json.dumps(holder))
-    with pytest.raises(md.StoreError, match="process 1 on elsewhere"):
-        md.resume(tmp_path)
-    (tmp_path / LEASE).write_text(json.dumps(holder | {"renewed": time.time() - 61}))
-    assert md.resume(tmp_path).n_samples == 640
+def test_a_kill_between_two_metadata_writes_leaves_all_readers_agreed(tmp_path, monkeypatch):
+    swap, expected = LocalFiles.swap, md.sample(md.cube(3), 640, seed=0).to_numpy()
+
+    def until_killed(files, key, data, version):
+        if key.startswith(("posterior/x/zarr", "sample_stats/radial/zarr")) and version:
+            raise md.StoreError("killed")
+        return swap(files, key, data, version)
+
+    with monkeypatch.context() as patch, pytest.raises(md.StoreError, match="killed"):
+        patch.setattr(LocalFiles, "swap", until_killed)
+        md.sample(md.cube(3), 640, seed=0, store=tmp_path)
+
+    def draws(**options):
+        return xr.open_datatree(tmp_path, engine="zarr", **options)["posterior"].sizes["draw"]
+
+    with pytest.warns(md.PolytopeWarning, match="partial"):
+        assert md.open_run(tmp_path).draws == draws() == 20 > draws(consolidated=False)
+    assert np.array_equal(md.resume(tmp_path).to_numpy(), expected)
+    assert draws() == draws(consolidated=False) == 20
 
 
-@pytest.fixture
-def bucket(monkeypatch):
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    for name, value in {
-        "AWS_ENDPOINT_URL": endpoint,
-        "FSSPEC_S3_ENDPOINT_URL": endpoint,
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-        "NO_PROXY": "127.0.0.1",
-    }.items():
-        monkeypatch.setenv(name, value)
-    monkeypatch.setitem(fsspec.config.conf, "s3", {"endpoint_url": endpoint})
-    fsspec.filesystem("s3").mkdir("runs")
-    yield "s3://runs"
-    server.stop()
+@pytest.mark.parametrize(
+    "name", ["file:/a/b", "file:///a/b", Path("file:///a/b"), "file://localhost/a/b"]
+)
+def test_a_file_url_is_its_path(name):
+    assert files_at(name).location == "/a/b"
 
 
-def test_s3(bucket, caplog, monkeypatch):
-    url, expected = f"{bucket}/a.zarr", md.sample(md.cube(3), 1280, seed=0).to_numpy()
-    with process_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
-        md.sample(md.cube(3), 640, seed=0, store=url, client=client)
-    assert "go through this process" not in caplog.text
-    assert np.array_equal(md.resume(url, 1280).to_numpy(), expected)
-    x = xr.open_datatree(url, engine="zarr")["posterior"]["x"].values
-    assert np.array_equal(x.swapaxes(0, 1).reshape(-1, 3), expected)
-    for taken, cause in ((url, "already exists"), ("s3://absent/a.zarr", "Cannot write")):
-        with pytest.raises(md.StoreError, match=cause):
-            md.sample(md.cube(3), 64, store=taken)
-    with lease(files_at(url)), pytest.raises(md.StoreError, match="in use"):
-        md.resume(url)
+@pytest.mark.parametrize("url", ["s3://b/k", "gs://b/k", "az://b/k/l"])
+def test_a_url_stays_one_in_a_path(url):
+    assert files_at(Path(url)).location == files_at(url + "/").location == url
+
+
+@pytest.mark.parametrize("name", ["https://example.org/k", Path("hdfs://b/k"), "s3://", "s3:///k"])
+def test_what_names_no_store_makes_no_folder(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(md.InputError, match=r"not supported|no bucket"):
+        md.sample(md.cube(2), 9, store=name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_folder_is_synced_after_each_new_name_in_it(tmp_path, monkeypatch):
+    synced = []
+
+    def sync(descriptor):
+        if stat.S_ISDIR((facts := os.fstat(descriptor)).st_mode):
+            synced.append((facts.st_ino, (tmp_path / "a/b").exists()))
+            raise OSError(errno.EINVAL, "as some file systems answer")
+
+    monkeypatch.setattr(os, "fsync", sync)
+    LocalFiles(tmp_path).swap("a/b", b"1", None)
+    assert synced == [(tmp_path.stat().st_ino, False), ((tmp_path / "a").stat().st_ino, True)]
+
+
+def test_a_stale_handle_is_waited_out(run, monkeypatch):
+    expected, read, faults = run.to_numpy(), Path.read_bytes, [errno.ESTALE] * 3
+
+    def flaky(path):
+        if faults:
+            raise OSError(faults.pop(), "Stale file handle")
+        return read(path)
+
+    monkeypatch.setattr(Path, "read_bytes", flaky)
+    assert np.array_equal(run.to_numpy(), expected) and not faults
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("0::/slurm/job_7/step_0/task_0", "slurm/job_7/memory.max"),
+        ("4:memory:/slurm/job_7/step_0", "memory/slurm/job_7/memory.limit_in_bytes"),
+    ],
+)
+def test_the_memory_limit_of_a_job_is_found(line, file, tmp_path, monkeypatch):
+    (tmp_path / file).parent.mkdir(parents=True)
+    (tmp_path / file).write_text("123456789\n")
+    (tmp_path / "memory.max").write_text("max\n")
+    (tmp_path / "own").write_text(f"7:cpu:/other\n{line}\n")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "own")
+    monkeypatch.setattr(memory, "_limit_files", memory._limit_files.__wrapped__)
+    assert memory.machine_memory() == 123456789
