@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+import time
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,14 @@ from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.start import locate_start, read_start
 from ..planning.adaptation import Crowd
 from ..planning.pilot import Pilot, Tuning
+from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
 from ..targets.inside import Inside, accepted
+from ..targets.law import Law
 from ..text.progress import logger, stages
 from ..walks import Billiard, Dikin
-from .prepare import prepared
+from .prepare import constraints_of, prepared
+from .running import free_place
 from .share import Share, TooFewHits, count_share
 from .unstarted import Request, stopping_at
 
@@ -33,6 +37,14 @@ class Chosen(NamedTuple):
     tuning: Tuning
     start: np.ndarray
     typical: bool = False
+
+
+def new_request(
+    polytope: Polytope | Body, target: Any, settings: dict[str, Any], store: Any, deadline: float
+) -> Request:
+    """What can be refused at once is, before the slow preparation."""
+    place, law = free_place(store, deadline), Law.of(target, constraints_of(polytope))
+    return Request(polytope, law, settings, place, deadline, time.monotonic())
 
 
 def body_for(request: Request, any_shape: bool = True) -> PreparedBody:

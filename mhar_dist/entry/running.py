@@ -52,7 +52,6 @@ def read_deadline(max_time: Any) -> float:
 
 
 def free_place(store: str | os.PathLike | None, deadline: float) -> Place:
-    """Asked before the slow preparation, so that a taken name is refused at once."""
     files = MemoryFiles() if store is None else files_at(store)
     with patience_until(deadline):
         require_free(files)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -21,11 +20,9 @@ from ..steps.streams import MAX_WALKS
 from ..store.layout import SAMPLES
 from ..store.patience import patience_until
 from ..targets.inside import Inside, read_inside
-from ..targets.law import Law
 from ..walks import WALKS
-from .choosing import body_for, choose_walk, meet_inside
-from .prepare import constraints_of
-from .running import free_place, new_run, read_deadline
+from .choosing import body_for, choose_walk, meet_inside, new_request
+from .running import new_run, read_deadline
 from .sample_goal import first_goal, pursue, read_goal, warn_unless_converged
 from .unstarted import OutOfTime, Request, stopping_at, unstarted_store
 
@@ -102,14 +99,9 @@ def sample(
         "start": start,
         "device": device,
     }
-    workers, place = options.count(workers, "workers"), free_place(store, deadline)
-    request = Request(
-        polytope,
-        Law.of(target, constraints_of(polytope)),
-        settings,
-        place,
-        deadline,
-        time.monotonic(),
+    workers, request = (
+        options.count(workers, "workers"),
+        new_request(polytope, target, settings, store, deadline),
     )
     run = start_sampling(request, read_inside(inside), client, workers)
     warn_unless_converged(run, stacklevel=2)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import time
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -29,9 +28,8 @@ from ..targets.inside import Inside, read_inside
 from ..targets.law import Law
 from ..targets.score import UserScore
 from ..text.progress import stages
-from .choosing import Chosen, body_for, choose_walk, meet_inside
-from .prepare import constraints_of
-from .running import free_place, new_run, read_deadline
+from .choosing import Chosen, body_for, choose_walk, meet_inside, new_request
+from .running import new_run, read_deadline
 from .share import Share
 from .unstarted import OutOfTime, Request, stopping_at, unstarted_store
 from .volume_goal import first_goal, pursue, read_error, rough_walks, warn_unless_converged
@@ -80,15 +78,7 @@ def volume(
     deadline, workers = read_deadline(max_time), options.count(workers, "workers")
     settings = {"error": read_error(error), "seed": options.seed_or_fresh(seed), "device": device}
     settings |= {"clip": options.positive(clip, "clip"), "start": start, **_WALK_SETTINGS}
-    place = free_place(store, deadline)
-    request = Request(
-        polytope,
-        Law.of(target, constraints_of(polytope)),
-        settings,
-        place,
-        deadline,
-        time.monotonic(),
-    )
+    request = new_request(polytope, target, settings, store, deadline)
     result = start_volume(request, read_inside(inside), client, workers)
     warn_unless_converged(result, stacklevel=2)
     return result

@@ -132,7 +132,7 @@ def _translated(error: Exception, what: str) -> StoreError:
         )
         ours = isinstance(cause, exceptions.BotoCoreError) and not isinstance(cause, on_the_way)
         kind = StoreError if ours or isinstance(cause, ValueError | TypeError) else UnreachableError
-        return kind(f"{what}: {str(cause) or type(cause).__name__}")
+        return kind(f"{what}: {str(cause).rstrip('.') or type(cause).__name__}")
     status, said = (
         cause.response["ResponseMetadata"]["HTTPStatusCode"],
         cause.response.get("Error", {}),
