@@ -183,11 +183,9 @@ def orthant() -> None:
     ratio = 1001 * np.exp(found.log_volume)
     report(f"orthant 1000, {ratio:.3f} +- {found.stderr:.3f} of the truth", taken, "s", most=120)
     # By default SciPy would take a million points for each dimension.
-    for points in (10_000, 100_000):
-        taken, value = timed(
-            stats.multivariate_normal.cdf, np.zeros(1000), cov=target.cov, maxpts=points, abseps=0
-        )
-        report(f"  SciPy's cdf with {points:,} points, {1001 * value:.3f} of the truth", taken, "s")
+    options = {"cov": target.cov, "maxpts": 10_000, "abseps": 0}
+    taken, value = timed(stats.multivariate_normal.cdf, np.zeros(1000), **options)
+    report(f"  SciPy's cdf with 10,000 points, {1001 * value:.3f} of the truth", taken, "s")
 
 
 if __name__ == "__main__":

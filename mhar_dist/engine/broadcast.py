@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -18,6 +19,8 @@ from ..store.files import Files
 from ..store.layout import Layout
 from .cluster import Cluster, answer, needs_same_release
 from .job import Job
+
+_LEAST_SECONDS = 60.0  # for a broadcast, or short slices of a large job would never get past it
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +88,7 @@ def broadcast(
 
 
 def _register(cluster: Cluster, assignment: Assignment, name: str, deadline: float) -> None:
+    deadline = max(deadline, time.monotonic() + _LEAST_SECONDS)
     try:
         answer(lambda: cluster.client.register_plugin(_Plugin(assignment), name=name), deadline)
     except TimeoutError:

@@ -9,11 +9,10 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from contextvars import copy_context
 
 from distributed import Future, KilledWorker
 
-from ..errors import PolytopeError, RunError
+from ..errors import PolytopeError, RunError, UnreachableError
 from ..store.patience import impatient
 from ..store.run_store import RunStore
 from ..text.progress import logger
@@ -34,7 +33,7 @@ _SHARED_CLUSTER_SECONDS = 7.0
 _GRACE_SECONDS, _FAREWELL_SECONDS = 2.0, 4.0
 _ATTEMPTS = 3
 # Segments in a row that met an outage which this process did not.
-_OUTAGES, _READERS = 8, 8
+_OUTAGES, _READERS = 5, 8
 _WHY_IDLE = "Are the workers paused for want of memory, or busy with other work?"
 # Dask gives up on a task at its fourth death. Pre-emption can do that too, but not this often.
 _KILLINGS = 8
@@ -55,6 +54,7 @@ class Coordinator:
         self._failures: Counter[int] = Counter()
         self._killings = self._outages = 0
         self._heard = time.monotonic()
+        self._excused: set[int] = set()
         self._began: float | None = None
         self._threads: dict[str, int] = {}
         self._unfit: dict[str, str] = {}
@@ -86,10 +86,18 @@ class Coordinator:
 
     def recall(self, draws: int) -> None:
         """Take up what earlier calls have done, or short ones would all work on the same blocks."""
-        blocks, context = range(len(self._reached)), copy_context()
-        with ThreadPoolExecutor(_READERS) as pool:
-            found = pool.map(lambda b: context.copy().run(self._store.reached, b, draws), blocks)
-            self._reached = list(found)
+
+        def quickly(block: int) -> tuple[int, int] | None:
+            with impatient(), suppress(UnreachableError):  # no signal could stop this thread
+                return self._store.reached(block, draws)
+            return None
+
+        pool = ThreadPoolExecutor(_READERS)
+        try:
+            found = enumerate(pool.map(quickly, range(len(self._reached))))
+            self._reached = [known or self._store.reached(block, draws) for block, known in found]
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def run_to(self, draws: int, progress: Callable[[float], None], deadline: float) -> None:
         """Return when all chains have `draws` draws, or soon after the monotonic `deadline`.
@@ -199,6 +207,7 @@ class Coordinator:
             segment = Segment(self._token, block, draws, seconds, self._gather, saved)
             future = self._cluster.client.submit(run_segment, segment, pure=False, **where)
             self._in_flight[future] = block
+            self._excused.discard(block)
             future.add_done_callback(self._finished.put)
 
     def _collect(self) -> None:
@@ -227,11 +236,13 @@ class Coordinator:
                 raise RunError("Workers keep dying before any task ends; are they out of memory?")
         elif outcome.unfit:
             self._leave_out(*outcome.unfit)
-        elif outcome.unreachable or (outcome.outage and self._outages >= _OUTAGES + self._slots):
+        elif outcome.unreachable or (outcome.outage and self._outages >= _OUTAGES):
             self._start_gathering()
         elif outcome.outage:
-            self._outages += 1
-            self._store.lease.require()  # returns once the store answers here
+            if block not in self._excused:
+                self._store.lease.require()  # returns once the store answers here
+                # Segments that were handed out before then may have met the same outage.
+                self._outages, self._excused = self._outages + 1, set(self._in_flight.values())
         else:
             if outcome.writes:
                 self._store.lease.write(outcome.writes)

@@ -100,7 +100,14 @@ def meet_inside(
     try:
         parts = chosen.body, chosen.tuning, chosen.start
         share = count_share(
-            cluster, *parts, inside, given["seed"], error, request.deadline, can_stay
+            cluster,
+            *parts,
+            inside,
+            given["seed"],
+            error,
+            request.planning_deadline,
+            can_stay,
+            request.place.files.is_memory,
         )
         return request, chosen, share
     except TooFewHits as few:

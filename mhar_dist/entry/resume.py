@@ -15,6 +15,7 @@ from ..results.run import Run
 from ..results.volume import Volume
 from ..runtime.version import __version__
 from ..steps.plan import Plan
+from ..store.chunks import DamageError
 from ..store.inputs import section
 from ..store.layout import SAMPLES
 from ..store.lease import lease
@@ -135,7 +136,9 @@ def _continue(
             volume_goal.extend(saved, error)
         elif goal is not None:
             sample_goal.extend(saved, sample_goal.first_goal(goal, plan))
-        if saved.attributes["complete"] and not saved.lacks_checkpoints():
+        if saved.draws and saved.lacks_checkpoints():
+            saved.reopen()
+        if saved.attributes["complete"]:
             result = result_in(saved)
         else:
             if (creator := saved.attributes["created_by"]) != f"mhar-dist {__version__}":
@@ -160,6 +163,9 @@ def _continue(
 def _require_same_set(store: RunStore, inside: Inside) -> None:
     """All that can be checked: the function accepts the latest draws."""
     chains, draws, n = store.shape(SAMPLES)
-    latest = store.read(SAMPLES, range(min(chains, 64)), range(draws)[-64:], range(n))
+    try:
+        latest = store.read(SAMPLES, range(min(chains, 64)), range(draws)[-64:], range(n))
+    except DamageError:  # which this resume may be about to mend
+        return
     if draws and not accepted(inside, latest.reshape(-1, n)).all():
         raise InputError("inside= rejects draws of this run, so it is not the run's own function")

@@ -76,7 +76,9 @@ def new_store(
     place.require_free()  # so that not even a lease is written among other files
     with lease(place.files) as held:
         place.require_free()  # another run may have come and gone meanwhile
-        yield RunStore.create(held, layout, described, entries, polytope.names)
+        yield RunStore.create(
+            held, layout, described, entries, polytope.names, bool(place.replaces)
+        )
 
 
 @contextmanager

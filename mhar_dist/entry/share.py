@@ -1,7 +1,6 @@
 """The share of a polytope that a user's test accepts."""
 
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..store.layout import Layout
 from ..targets.inside import Inside
 from ..text.progress import bar
 from .running import Place, new_run
+from .unstarted import OutOfTime
 
 # The same on any cluster. Independent chains give the error whatever their autocorrelation.
 _CHAINS = 64
@@ -44,10 +44,12 @@ def count_share(
     error: float,
     deadline: float,
     hasty: bool,
+    may_settle: bool,
 ) -> Share:
     """To a relative standard error of `error`, or as near as the limits on work and time allow.
 
-    If `hasty`, it gives up as soon as finding nothing has cost much.
+    If `hasty`, it gives up as soon as finding nothing has cost much. At the deadline it raises
+    OutOfTime, unless it `may_settle` for a rough figure and has one.
     """
     low, high = stream_key(seed, SHARE)
     blocking = Blocking(_CHAINS, _CHAINS if cluster.gpus else tuning.walk.cpu_block)
@@ -61,10 +63,12 @@ def count_share(
             with bar("Counting points inside") as progress:
                 coordinator.run_to(draws, progress, deadline if store.draws else math.inf)
             hits = store.read(HITS, range(plan.chains), range(store.draws))
-            total, late = int(hits.sum()), time.monotonic() > deadline
+            total, late = int(hits.sum()), store.draws < draws
+            if store.draws < draws and not (may_settle and total >= _LEAST_HITS):
+                raise OutOfTime
             if total < _LEAST_HITS:
                 dear = hasty and not total and hits.size * work > _HASTY_WORK
-                if hits.size >= _GIVE_UP or late or dear:
+                if hits.size >= _GIVE_UP or dear:
                     raise TooFewHits(f"inside(points) accepted {total} of {hits.size:,} points")
                 draws *= 4
                 continue

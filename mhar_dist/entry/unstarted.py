@@ -44,6 +44,10 @@ class Request(NamedTuple):
     began: float
     least_seconds: float = 0.0  # for planning, whatever the deadline
 
+    @property
+    def planning_deadline(self) -> float:
+        return max(self.deadline, self.began + self.least_seconds)
+
 
 @contextmanager
 def stopping_at(request: Request) -> Iterator[None]:
@@ -52,11 +56,10 @@ def stopping_at(request: Request) -> Iterator[None]:
     Compiling is left out of the count: it happens once, and a run that it ended could never start.
     """
     compiling = event.TimingListener()
-    deadline = max(request.deadline, request.began + request.least_seconds)
 
     def check() -> None:
         excused = compiling.duration if compiling.done else 0.0
-        if time.monotonic() > deadline + _GRACE_SECONDS + excused:
+        if time.monotonic() > request.planning_deadline + _GRACE_SECONDS + excused:
             raise OutOfTime
 
     with event.install_listener("numba:compile", compiling), listening(check):

@@ -124,7 +124,7 @@ class Crowd:
     def _wander(self, length: int) -> np.ndarray:
         """Tune the stride, and give (walk, look, size) points of the region."""
         region, walks = self.body.region, np.arange(len(self.states))
-        kernel = self.walk.kernel(cpu, region)
+        kernel, before = self.walk.kernel(cpu, region), self.walk.log_at(self.states)
         state = kernel.place(self.states)
 
         def cycle() -> tuple[np.ndarray, float]:
@@ -144,7 +144,20 @@ class Crowd:
         each, looks = math.ceil(steps / _LOOKS), []
         for done in range(0, each * _LOOKS, len(STRIDES)):
             looks.append(cycle()[0][:, (-done - 1) % each :: each])
-        return np.hstack(looks) + self.walk.offset
+        return np.hstack(looks)[self._without_stragglers(before)] + self.walk.offset
+
+    def _without_stragglers(self, before: np.ndarray) -> np.ndarray:
+        """Those far below the crowd and still climbing would never catch up at its short stride.
+
+        They become copies of others. One that has come to rest may be in a mode, and stays.
+        """
+        after, dim = self.walk.log_at(self.states), self.body.region.dim
+        spread = 3 * math.sqrt(dim) + 3
+        behind = (after < np.median(after) - dim - 4 * spread) & (after > before + spread)
+        sources = np.arange(len(after))
+        sources[behind] = np.flatnonzero(~behind)[: behind.sum()]
+        self.states = self.states[sources]
+        return sources
 
     def _follow(self, looks: np.ndarray) -> float:
         """Move the coordinates to the crowd. Gives the largest factor by which they changed."""

@@ -24,6 +24,7 @@ FORMAT_VERSION = 1
 _METADATA = "zarr.json"
 _COPIES = "consolidated_metadata"
 _NAMES = "posterior/variable"
+_REQUEST = f"{INPUTS}/request"
 
 
 def require_free(files: Files) -> None:
@@ -87,7 +88,9 @@ class RunStore:
         attributes: Mapping[str, Any],
         entries: Mapping[str, Any],
         names: list[str],
+        replacing: bool = False,
     ) -> RunStore:
+        """When `replacing` an unstarted run, its request lasts until the new root is there."""
         redirect_cupy_cache()
         import zarr
 
@@ -115,7 +118,14 @@ class RunStore:
         add(CHECKPOINTS, (blocks, width), (1, width), ("block", "state"))
         add(INPUTS, archive.shape, (piece,), ("byte",), "uint8")
 
-        _write_all(lease, chain(_input_chunks(archive, piece), _documents(skeleton)))
+        request = [(_REQUEST, encode(archive, archive.shape))] if "unstarted" in attributes else []
+        contents = chain(request, _input_chunks(archive, piece), _documents(skeleton))
+        if replacing:
+            lease.write(contents)
+            if not request:
+                lease.delete(_REQUEST)
+        else:
+            _write_all(lease, contents)
         return cls(lease.files, lease)
 
     @property
@@ -146,11 +156,24 @@ class RunStore:
             for array in self._arrays.values():
                 array["shape"][1] = draws
             self.update()
-            documents = self._arrays.items()
-            self.lease.write(
-                (f"{path}/{_METADATA}", json.dumps(a, indent=2).encode()) for path, a in documents
-            )
+            self._write_arrays()
             self.draws, self._is_torn = draws, False
+
+    def reopen(self) -> None:
+        """For a repair: no draws count until the blocks without a checkpoint have them again."""
+        self.draws = 0
+        self.attributes |= {"complete": False}
+        for array in self._arrays.values():
+            array["shape"][1] = 0
+        # The reverse of `publish`, since the larger of the two counts is believed.
+        self._write_arrays()
+        self.update()
+
+    def _write_arrays(self) -> None:
+        documents = self._arrays.items()
+        self.lease.write(
+            (f"{p}/{_METADATA}", json.dumps(a, indent=2).encode()) for p, a in documents
+        )
 
     def reached(self, block: int, draws: int) -> tuple[int, int]:
         """The draws that a block has written toward this many, and its checkpoint's step."""
@@ -174,6 +197,8 @@ class RunStore:
         )
 
     def read_inputs(self) -> dict[str, Any]:
+        if "unstarted" in self.attributes:
+            return inputs.unpack(read_bytes(self.files, _REQUEST))
         array = self._metadata(INPUTS)
         (size,), shape = array["shape"], _chunk_shape(array)
         keys = (f"{INPUTS}/c/{index}" for index in range(-(-size // shape[0])))
@@ -200,7 +225,7 @@ class RunStore:
                 if np.isnan(out[target][:, -1]).any():
                     raise damaged(self.files.location, key, "shorter than the run")
             except DamageError as error:
-                raise StoreError(
+                raise DamageError(
                     f"{error}. To make it again, delete {self.layout.checkpoint_key(index[0])} "
                     "and resume the run."
                 ) from None

@@ -12,6 +12,7 @@ from mhar_dist.entry import unstarted
 from mhar_dist.geometry.hull import steps
 from mhar_dist.linear.programs import minimise
 from mhar_dist.runtime.pulse import listening
+from mhar_dist.store.local import LocalFiles
 
 PLAN = md.Polytope([[2, 1]], [10], lb=0, names=["steel", "wood"])
 
@@ -89,3 +90,30 @@ def test_a_body_that_would_take_days_says_so_before_any_factorisation(caplog, mo
 
     with listening(stop_once_told), pytest.raises(KeyboardInterrupt):
         md.prepare(md.Polytope(A_eq=rows, b_eq=rows @ random.random(n), lb=0, ub=1))
+
+
+@pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
+def test_a_failure_while_its_plan_is_stored_leaves_the_request(late, tmp_path, monkeypatch):
+    md.sample(PLAN, 500, seed=1, max_time=1, store=tmp_path)
+    swap = LocalFiles.swap
+
+    def all_but_the_root(files, key, *rest):
+        if key == "zarr.json":
+            raise KeyboardInterrupt
+        return swap(files, key, *rest)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(LocalFiles, "swap", all_but_the_root)
+        md.resume(tmp_path)
+    assert np.array_equal(md.resume(tmp_path).to_numpy(), md.sample(PLAN, 500, seed=1).to_numpy())
+
+
+@pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
+def test_the_clock_does_not_decide_that_a_set_is_too_small(tmp_path):
+    def sliver(x):
+        return x[:, 0] > 0.998
+
+    options = {"inside": sliver, "seed": 0}
+    assert md.volume(md.cube(2), 0.1, max_time=1e-6, store=tmp_path, **options).partial
+    found = md.resume(tmp_path, inside=sliver)
+    assert found.log_volume == md.volume(md.cube(2), 0.1, **options).log_volume

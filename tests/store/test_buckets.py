@@ -164,3 +164,16 @@ def make_container(port, account, key, name):
         assert connection.getresponse().status == 201
         return True
     return False
+
+
+def test_a_queue_of_segments_that_met_one_outage_counts_once(proxy, url, caplog, monkeypatch):
+    monkeypatch.setattr(patience, "BRIEF_SECONDS", 0.05)
+    options = {"chains": 192, "block": 8, "seed": 0}
+    proxy.fault = lambda request: proxy.fail_for(4) if "x/c/" in request.path else None
+    with (
+        process_cluster(1, processes=False, protocol="tcp") as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        found = md.sample(BODY, 1920, store=url, client=client, **options).to_numpy()
+    assert np.array_equal(found, md.sample(BODY, 1920, **options).to_numpy())
+    assert "answers again" in caplog.text and "go through this process" not in caplog.text

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import shutil
 import stat
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 import xarray as xr
 
 import mhar_dist as md
+from mhar_dist.planning import cuts
 from mhar_dist.runtime import memory
 from mhar_dist.store.local import LocalFiles
 from mhar_dist.store.locations import files_at
@@ -158,3 +160,28 @@ def test_the_memory_limit_of_a_job_is_found(line, file, tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "own")
     monkeypatch.setattr(memory, "_limit_files", memory._limit_files.__wrapped__)
     assert memory.machine_memory() == 123456789
+
+
+@pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
+@pytest.mark.parametrize("kind", ["volume", "sample", "inside"])
+def test_a_repair_in_slices_ends_whole(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr(cuts, "_LEG_WORK", 1e5)
+    options = {"inside": lambda x: x[:, 0] < 0.9} if kind == "inside" else {}
+    if kind == "volume":
+        md.volume(md.simplex(6), seed=0, store=tmp_path)
+    else:
+        md.sample(md.simplex(6), 3200, seed=0, store=tmp_path, **options)
+
+    def contents(run):
+        return run._log_weights if kind == "volume" else run.to_numpy()
+
+    expected, slices = contents(md.open_run(tmp_path)), 0
+    shutil.rmtree(
+        tmp_path / ("sample_stats/log_weight" if kind == "volume" else "posterior/x") / "c/1"
+    )
+    (tmp_path / "resume/checkpoint/c/1/0").unlink()
+    while (run := md.resume(tmp_path, max_time=1e-3 if slices < 2 else None, **options)).partial:
+        so_far = contents(run)
+        assert np.array_equal(so_far, expected[: len(so_far)])
+        slices += 1
+    assert slices and np.array_equal(contents(run), expected)

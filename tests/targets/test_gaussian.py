@@ -93,6 +93,12 @@ def test_a_gaussian_without_any_constraint_in_any_units():
     assert_law(run, lambda x: special.ndtr((x - mean) / sd))
 
 
+def test_a_gaussian_on_a_line():
+    line = md.Polytope(A_eq=[[1, 1]], b_eq=[2])
+    run = md.sample(line, CHAINS * DRAWS, target=md.Gaussian(), chains=CHAINS, seed=0)
+    assert_law(run, lambda x: special.ndtr((x - 1) * np.sqrt(2)))
+
+
 def test_a_gaussian_that_float64_cannot_resolve_is_refused():
     with pytest.raises(md.InputError, match="too narrow for float64"):
         md.sample(md.Polytope(lb=[0], ub=2), 9, target=md.Gaussian(1, 1e-28))

@@ -69,6 +69,11 @@ def test_long_tails_and_a_support_that_the_centre_is_not_in():
     assert_law(run, lambda x: np.c_[special.stdtr(5, x[:, 0]), 10 * x[:, 1] - 9], moved)
 
 
+def test_no_walk_is_left_behind_on_the_way_to_a_sharp_peak():
+    run = md.sample(md.cube(3), target=md.LogDensity(lambda x: kinked(1e7 * (x - 0.3))), **SIZE)
+    assert_law(run, lambda x: stats.laplace.cdf(3e7 * (x - 0.3)), moved)
+
+
 def test_a_likelihood_times_a_prior_with_poles():
     counts = np.array([3, 0, 7])
     target = [md.Dirichlet(0.5), md.LogDensity(lambda x: special.xlogy(counts, x).sum(axis=1))]

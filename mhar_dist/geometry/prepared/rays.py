@@ -29,7 +29,7 @@ def radial_shares(region: Region, density: Density | None, points: np.ndarray) -
 
     with np.errstate(all="ignore"):
         wall, root = 1 / gauge, np.sqrt(a * a + 4 * k * b)
-        peak = np.where(a > 0, (a + root) / (2 * b), 2 * k / (root - a))
+        peak = np.where(a > 0, (a + root) / (2 * b), 2 * k / np.maximum(root - a, 1e-300))
         peak = np.fmax(np.fmin(peak, wall), 1e-100)
         slope, bend, top = np.abs(k / peak + a - b * peak), k / peak**2 + b, height(peak)
         reach = 2 * _TAIL / (slope + np.sqrt(slope**2 + 2 * _TAIL * bend))
