@@ -4,6 +4,8 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from multiprocessing import spawn
+from typing import Any
 
 import dask
 from distributed import Client, Scheduler, SpecCluster, Worker
@@ -23,7 +25,6 @@ _SETTINGS = {
     "distributed.admin.low-level-log-length": 0,  # its messages hold whole checkpoints
     "distributed.admin.tick.limit": "1 hour",
     "distributed.scheduler.worker-ttl": None,  # a laptop that slept has lost no worker
-    "distributed.diagnostics.nvml": False,
 }
 
 
@@ -48,13 +49,41 @@ def _kept_environment() -> Iterator[None]:
             os.environ.update({} if value is None else {name: value})
 
 
+@shared
+def _without_nvml() -> AbstractContextManager:
+    """For threads only: Dask-CUDA needs it, to check that a worker has the right device."""
+    return dask.config.set({"distributed.diagnostics.nvml": False})
+
+
+@shared
+@contextmanager
+def _without_the_script() -> Iterator[None]:
+    """A spawned worker would run the user's script anew, and need nothing from it.
+
+    Functions of the script travel by value. Processes that are not Dask's start as ever.
+    """
+    usual = spawn.get_preparation_data
+
+    def preparation(name: str) -> dict[str, Any]:
+        data = usual(name)
+        if name.startswith("Dask Worker"):
+            return {key: value for key, value in data.items() if not key.startswith("init_main")}
+        return data
+
+    spawn.get_preparation_data = preparation
+    try:
+        yield
+    finally:
+        spawn.get_preparation_data = usual
+
+
 def start_threads(stack: ExitStack, count: int) -> Client:
     """Kernels release the GIL, so threads do as well as processes and share the matrices."""
     # In-process addresses are only labels; left unset, Dask asks the network for this one.
     inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
     common = {"protocol": "inproc://", "dashboard": False, "dashboard_address": _LOOPBACK}
     worker = {"cls": Worker, "options": common | {"nthreads": count, "memory_limit": 0}}
-    with _settings():
+    with _settings(), _without_nvml():
         cluster = SpecCluster({0: worker}, {"cls": Scheduler, "options": common})
         stack.enter_context(cluster)
         client = Client(cluster, set_as_default=False)
@@ -66,6 +95,7 @@ def start_gpu_processes(stack: ExitStack, count: int) -> Client:
     dask_cuda = import_extra("dask_cuda", "cuda13", "A local GPU cluster")
     stack.enter_context(_settings())
     stack.enter_context(_kept_environment())
+    stack.enter_context(_without_the_script())
     try:
         cluster = dask_cuda.LocalCUDACluster(
             n_workers=count,
@@ -78,9 +108,6 @@ def start_gpu_processes(stack: ExitStack, count: int) -> Client:
             silence_logs=logging.CRITICAL,
         )
     except Exception as error:  # NVML, Dask and multiprocessing each have their own kinds
-        raise RunError(
-            f"The GPU workers did not start ({error!r}). They import your script anew, so it "
-            'must keep its work under `if __name__ == "__main__":`.'
-        ) from error
+        raise RunError(f"The GPU workers did not start ({error!r})") from error
     stack.enter_context(cluster)
     return stack.enter_context(closing(Client(cluster, set_as_default=False)))

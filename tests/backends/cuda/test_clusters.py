@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client
@@ -33,13 +34,18 @@ def test_a_local_cuda_cluster_runs_a_job_on_two_pretend_devices(
 ):
     from mhar_dist.entry import sample as sampling
 
-    exposed, pursue = [], sampling.pursue
-    monkeypatch.setattr(
-        sampling, "pursue", lambda *a: exposed.append(exposed_addresses()) or pursue(*a)
-    )
+    exposed, nvml, pursue = [], [], sampling.pursue
+
+    def watched(store, coordinator, deadline):
+        exposed.append(exposed_addresses())
+        ask = coordinator._cluster.client.run
+        nvml.extend(ask(dask.config.get, "distributed.diagnostics.nvml").values())
+        return pursue(store, coordinator, deadline)
+
+    monkeypatch.setattr(sampling, "pursue", watched)
     body = md.prepare(random_dense(45, 9))
     run = md.sample(body, 24, store=tmp_path / "run", **SHORT)
-    assert run.device == "cuda" and exposed == [[]]
+    assert run.device == "cuda" and exposed == [[]] and nvml == [True, True]
     assert "1 x Pretend GPU 0" in caplog.text and "1 x Pretend GPU 1" in caplog.text
     np.testing.assert_allclose(
         run.to_numpy(), md.sample(body, 24, device="cpu", **SHORT).to_numpy(), atol=1e-9
@@ -144,3 +150,15 @@ def test_the_one_machine_recipe(two_devices, tmp_path):
     environment = os.environ | {"PYTHONPATH": str(tests / "backends/cuda/stand_in")}
     subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
     assert md.open_run(tmp_path / "run").device == "cuda"
+
+
+def test_a_script_without_a_guard_runs_once(two_devices, tmp_path):
+    (tmp_path / "plan.py").write_text(
+        "import mhar_dist as md\n"
+        "open('starts', 'a').write('x')\n"
+        f"print(md.sample(md.cube(2), 12, **{SHORT}).device)\n"
+    )
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).with_name("stand_in"))}
+    options = {"env": environment, "cwd": tmp_path, "capture_output": True, "text": True}
+    done = subprocess.run([sys.executable, "plan.py"], timeout=400, **options)
+    assert (done.stdout, (tmp_path / "starts").read_text()) == ("cuda\n", "x")
