@@ -64,7 +64,7 @@ def count_share(
                 coordinator.run_to(draws, progress, deadline if store.draws else math.inf)
             hits = store.read(HITS, range(plan.chains), range(store.draws))
             total, late = int(hits.sum()), store.draws < draws
-            if store.draws < draws and not (may_settle and total >= _LEAST_HITS):
+            if late and not (may_settle and total >= _LEAST_HITS):
                 raise OutOfTime
             if total < _LEAST_HITS:
                 dear = hasty and not total and hits.size * work > _HASTY_WORK

@@ -69,18 +69,17 @@ def choose_form(
     scaled, (dim, size) = _scaled_form(system, hull, tell), _dense_size(system)
     if scaled and (scaled.axis_ratio or 1.0) <= _ROUND_ENOUGH:
         return scaled
-    stuck = scaled if not _can_round(dim, size) else None
-    if stuck is None:
+    if scaled is None or _can_round(dim, size):
         return _shaped_form(system, hull, any_shape, True, tell)
     if any_shape:
         with suppress(TooMuchFill, PrecisionError):
             return _shaped_form(system, hull, any_shape, False, tell)
     notes.append(
         f"Full rounding is out of reach (dimension {dim:,}, {format_bytes(size)}), so "
-        f"the variables were only rescaled. The body is still about {stuck.axis_ratio:.3g} times "
-        "longer than it is wide, and walks will mix more slowly for it."
+        f"the variables were only rescaled. The body is still about {scaled.axis_ratio:.3g} "
+        "times longer than it is wide, and walks will mix more slowly for it."
     )
-    return stuck
+    return scaled
 
 
 def _scaled_form(system: System, hull: Hull, tell: Callable[[str], None]) -> Form | None:
