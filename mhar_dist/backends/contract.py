@@ -45,15 +45,16 @@ class Table:
     ----------
     walls : the rows of the region that reflect; the box, if any, comes first and whole
     limits : (2, walls), less the walls' values at `mean`
-    gram : (walls, walls) products of the projected rows, or None to work each row out when hit
-    mirrors : 2 over the diagonal of `gram`
+    stored_gram : whether the back end keeps all products of the projected walls, or works a row
+        of them out at each bounce
+    mirrors : 2 over each projected wall's squared length
     mean, mean_values : the Gaussian's centre, and the walls' values there
     forces : (2, size), g and p - h; empty for a round Gaussian or the uniform law
     """
 
     walls: np.ndarray
     limits: np.ndarray
-    gram: np.ndarray | None
+    stored_gram: bool
     mirrors: np.ndarray
     cap: int
     mean: np.ndarray

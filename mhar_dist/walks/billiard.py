@@ -39,7 +39,6 @@ _FAR = 8.0
 # nearest one, which is 1 / dimension.
 _MOST_SINGLE_DIMENSIONS = 1500
 _MOST_GRAM_BYTES = 2**30
-_PANEL = 1024
 # In standard deviations. Bell-shaped marginals mix best with the first, and skewed ones, such as
 # fluxes have, with the second. Where two trials are too dear, the last serves both.
 _FLIGHT_TIMES, _ONE_FLIGHT_TIME = (3.0, 2.0), 2.25
@@ -127,14 +126,13 @@ class Billiard(Walk):
         real, walls = np.float32 if self.single else np.float64, self.walls
         centres = np.ascontiguousarray(region.values(self.mean[None])[0, walls])
         limits = (np.stack([region.lower, region.upper])[:, walls] - centres).astype(real)
-        gram = _gram(region, walls, real) if self.stored_gram else None
         mirrors = 2 / hull_norms(region)[walls] ** 2
         cap = int(1000 + 50 * self.bounce_rate * self.time)
         forces = np.zeros((2, 0))
         if self.density and self._is_pushed:
             _, precision, pull = self.density.separated()
             forces = np.stack([pull, self.precision - precision])
-        return Table(walls, limits, gram, mirrors, cap, self.mean, centres, forces)
+        return Table(walls, limits, self.stored_gram, mirrors, cap, self.mean, centres, forces)
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
         return backend.billiard_kernel(region, self.table(region), self.time, self.precision)
@@ -169,15 +167,3 @@ class Billiard(Walk):
         hits = cast(Any, kernel).hits
         few_lost = (hits == 1).sum() < _LOST_FLIGHTS * steps
         return replace(self, walls=self.walls[hits > 0]) if few_lost and hits.any() else self
-
-
-def _gram(region: Region, walls: np.ndarray, real: type) -> np.ndarray:
-    """In panels, which bounds the memory; one huge product has also crashed OpenBLAS."""
-    rows = (region.all_rows() if region.boxed else region.matrix)[walls]
-    gram: np.ndarray = np.empty((len(walls), len(walls)), real)
-    for start in range(0, len(walls), _PANEL):
-        panel = rows[start : start + _PANEL].T
-        normals = region.projector(panel.toarray() if sparse.issparse(panel) else panel.copy())
-        gram[start : start + _PANEL] = (rows @ normals).T
-        pulse()
-    return gram

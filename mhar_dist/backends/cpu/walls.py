@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...geometry.prepared.region import Region
+from ...runtime.pulse import pulse
 from ..contract import Table
 from .products import Packed, pack
 from .simd import LANES
@@ -12,6 +14,7 @@ from .tiles import Rows, aligned_zeros
 
 # For one walk: its walls' values and rates, a row of the Gram matrix, and the force along them.
 TRACK_ROWS = 4
+_PANEL = 1024
 
 
 class Walls(NamedTuple):
@@ -51,9 +54,9 @@ def pack_walls(region: Region, rows: Rows, table: Table) -> Walls:
     padded = max(1, -(-count // LANES)) * LANES
     limits = aligned_zeros(2, padded, dtype=real)
     limits[:, :count], limits[:, count:] = table.limits, [[-np.inf], [np.inf]]
-    gram = aligned_zeros(0 if table.gram is None else count, padded, dtype=real)
-    if table.gram is not None:
-        gram[:, :count] = table.gram
+    gram = aligned_zeros(count * table.stored_gram, padded, dtype=real)
+    if table.stored_gram:
+        _fill_gram(region, table.walls, gram[:, :count])
     inside = bool((table.limits[0] < 0).all() and (table.limits[1] > 0).all())
     inside &= not table.forces.size
     places = table.walls.astype(np.int64) + region.size - region.box_rows
@@ -62,6 +65,16 @@ def pack_walls(region: Region, rows: Rows, table: Table) -> Walls:
     matrices = rows.matrix if every else pack(matrix), pack(matrix.T)
     gaussian = table.mean, table.mean_values, inside, table.forces
     return Walls(places, limits, gram, table.mirrors, table.cap, *gaussian, *matrices)
+
+
+def _fill_gram(region: Region, walls: np.ndarray, gram: np.ndarray) -> None:
+    """In panels, which bounds the memory; one huge product has also crashed OpenBLAS."""
+    rows = (region.all_rows() if region.boxed else region.matrix)[walls]
+    for start in range(0, len(walls), _PANEL):
+        panel = rows[start : start + _PANEL].T
+        normals = region.projector(panel.toarray() if sparse.issparse(panel) else panel.copy())
+        gram[start : start + _PANEL] = (rows @ normals).T
+        pulse()
 
 
 def new_scratch(walls: Walls, tiles: np.ndarray, work: np.ndarray) -> Scratch:

@@ -29,11 +29,11 @@ __device__ inline void fly(const Region& region, const Walls<real>& walls, Spars
     if (phases & BOUNCE) {
         double progress = (uniform(stream, step) + 1) * time / 3;
         if (p > 0) progress = tan(fmin(progress * sqrt(p), 0.7853981633974483)) / sqrt(p);
-        const bool finished =
-            bounce(region, walls, f.state, f.velocity, f.force, f.impulse, f.proposal, track, f.work, p, progress);
+        const bool finished = bounce<real>(region, walls, f.state, f.velocity, f.force, f.impulse, f.proposal,
+                                           track, f.work, p, progress);
         if (threadIdx.x == 0) {
-            f.ends[0] = Turn(p, progress).c;
-            f.ends[1] = finished ? Turn(p, progress).k : __longlong_as_double(0x7FF8000000000000LL);
+            f.ends[0] = Turn<double>(p, progress).c;
+            f.ends[1] = finished ? Turn<double>(p, progress).k : __longlong_as_double(0x7FF8000000000000LL);
         }
         __syncthreads();
         if (phases == WHOLE) multiply(transposed, region.size, f.impulse.tail, f.proposal.head);
@@ -56,7 +56,7 @@ __device__ inline void fly(const Region& region, const Walls<real>& walls, Spars
 // `heads` and `tails` hold velocity, impulse, proposal and any force, each as (walk, entry).
 #define FLIGHT_PARAMETERS(real)                                                                       \
     REGION_PARAMETERS, LEG_PARAMETERS, int phases, int wall_count, int cap, int stored_gram,          \
-        const int *places, const real *limits, const real *gram, const double *mirrors,               \
+        const int *places, const real *limits, const real *gram, const real *mirrors,                 \
         const double *mean, const double *mean_values, int pushed, const double *forces,              \
         SPARSE_PARAMETERS(at), double *points,                                                        \
         double *products, double *heads, double *tails, double *ends, double *work, real *scratch,    \

@@ -7,7 +7,9 @@ import numpy as np
 from ...geometry.prepared.region import Region
 from ...steps.leg import Leg
 from ..contract import Table
-from .device_kernel import DeviceKernel, State
+from . import sizing
+from .device import device_errors
+from .device_kernel import DeviceKernel, State, stretches
 from .program import load_function
 
 LAUNCH, BOUNCE, PROPOSE, ACCEPT, WHOLE = 1, 2, 4, 8, 15
@@ -17,28 +19,50 @@ _VELOCITY, _IMPULSE, _PROPOSAL, _FORCE = range(4)
 class FlightKernel(DeviceKernel):
     """Drives one of the kernels that take FLIGHT_PARAMETERS."""
 
+    @device_errors()
     def __init__(self, region: Region, table: Table, name: str) -> None:
-        super().__init__(region, sparse_rows=table.gram is None)
+        super().__init__(region, sparse_rows=not table.stored_gram)
         self._real, self._count = table.limits.dtype, len(table.walls)
         self._pushed = table.forces.size > 0
-        self._kernel = load_function(f"{name}_{'float' if self._real == np.float32 else 'double'}")
+        self._kernel = self._function(name)
+        places = self._upload(table.walls + region.size - region.box_rows, np.int32)
         self._walls = (
-            *map(np.int32, (self._count, table.cap, table.gram is not None)),
-            self._upload(table.walls + region.size - region.box_rows, np.int32),
+            *map(np.int32, (self._count, table.cap, table.stored_gram)),
+            places,
             self._upload(table.limits, self._real),
-            self._upload([] if table.gram is None else table.gram, self._real),
-            *map(self._upload, (table.mirrors, table.mean, table.mean_values)),
+            self._gram(region, table.walls[: self._count * table.stored_gram], places),
+            self._upload(table.mirrors, self._real),
+            *map(self._upload, (table.mean, table.mean_values)),
             np.int32(self._pushed),
             self._upload(table.forces),
             *self._upload_sparse(np.zeros((0, 0)) if self._dense else region.matrix.T),
         )
+
+    def _function(self, name: str) -> Any:
+        return load_function(f"{name}_{'float' if self._real == np.float32 else 'double'}")
+
+    def _gram(self, region: Region, walls: np.ndarray, places: Any) -> Any:
+        """A wall's row of it is what a walk that stood at its normal would carry."""
+        rows = region.all_rows() if region.boxed else region.matrix
+        height = max(1, sizing.BATCH_BYTES // (8 * max(1, self._size + self._rows + self._rank)))
+        with self._stream:
+            gram = self._cupy.empty((len(walls), len(walls)), self._real)
+            for first, count in stretches(0, len(walls), height):
+                panel = rows[walls[first : first + count]]
+                state = self._positions(panel if isinstance(panel, np.ndarray) else panel.toarray())
+                self._refresh(state)
+                shape = map(np.int32, (self._size, self._rows, first, len(walls)))
+                arguments = (*shape, places, state.points, state.products, gram)
+                self._function("fill_gram")((count,), (self._team,), arguments)
+        return gram
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
         state.heads, state.tails = (
             self._cupy.empty((3 + self._pushed, state.walks, n)) for n in (self._size, self._rows)
         )
         state.ends = self._cupy.empty((state.walks, 2))
-        state.workspace = self._workspace(state.walks, (2 + self._pushed) * self._count, self._real)
+        length = (2 + self._pushed) * self._count
+        state.workspace = self._workspace(self._kernel, state.walks, length, self._real)
 
     def _fly(self, state: State, leg: Leg, own: tuple, straight_to_accept: int = 0) -> None:
         """Queue a leg. Steps numbered below `straight_to_accept` skip the flight itself."""

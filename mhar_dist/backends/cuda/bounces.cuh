@@ -5,7 +5,8 @@ struct Walls {
     int count, cap;
     const int* places;  // each wall's index among the coordinates and then the rows
     const real *lower, *upper, *gram;  // no gram: a wall's row of it is worked out when hit
-    const double *mirrors, *mean, *mean_values;
+    const real* mirrors;
+    const double *mean, *mean_values;
     const double* forces;  // null for a round Gaussian or the uniform law
 };
 
@@ -18,12 +19,13 @@ struct Pair {
 };
 
 // y' = c y + k w and w' = c w - p k y, after this much progress u = tan(t sqrt(p) / 2) / sqrt(p).
+template <typename real>
 struct Turn {
-    double c, k;
+    real c, k;
 
-    __device__ Turn(double p, double u) : c((1 - p * u * u) / (1 + p * u * u)), k(2 * u / (1 + p * u * u)) {}
+    __device__ Turn(real p, real u) : c((1 - p * u * u) / (1 + p * u * u)), k(2 * u / (1 + p * u * u)) {}
     // A force f adds this times f to y, and k f to w.
-    __device__ double fall() const { return k * k / (1 + c); }
+    __device__ real fall() const { return k * k / (1 + c); }
 };
 
 // To an upper limit. Of the two forms of the root, each is used where it does not cancel.
@@ -50,11 +52,12 @@ __device__ inline void work_out_image(const Region& region, int place, Pair imag
 }
 
 // Follows the walk for `left` progress, and leaves each kick's lasting effect in `impulse`.
-// False if it needed too many bounces.
+// False if it needed too many bounces. A bounce is worked out in `real` throughout, since most GPUs
+// are slow in float64; an error in `left` misplaces the walls no more than those in their values.
 template <typename real>
 __device__ inline bool bounce(const Region& region, const Walls<real>& walls, Pair state, Pair velocity,
-                              Pair force, Pair impulse, Pair image, real* track, double* work, double p,
-                              double left) {
+                              Pair force, Pair impulse, Pair image, real* track, double* work, real p,
+                              real left) {
     real *values = track, *rates = track + walls.count, *pushes = rates + walls.count;
     FOR_OWNED(i, region.size + region.rows) impulse[i] = 0;
     FOR_OWNED(i, walls.count) {
@@ -62,8 +65,8 @@ __device__ inline bool bounce(const Region& region, const Walls<real>& walls, Pa
         rates[i] = velocity[walls.places[i]];
         if (walls.forces) pushes[i] = force[walls.places[i]];
     }
-    Turn turn(p, 0);
-    double kick = 0;
+    Turn<real> turn(p, 0);
+    real kick = 0;
     for (int bounces = 0, wall = -1; bounces <= walls.cap; ++bounces) {
         const real c = turn.c, k = turn.k, bend = -p * turn.k, fall = turn.fall();
         Ranked<real> nearest = {(real)infinity(), 0};
@@ -72,7 +75,7 @@ __device__ inline bool bounce(const Region& region, const Walls<real>& walls, Pa
             if (wall >= 0) along = walls.gram ? walls.gram[(i64)wall * walls.count + i] : (real)image[walls.places[i]];
             const real f = walls.forces ? pushes[i] : (real)0;
             const real y = fma(fall, f, fma(k, rates[i], c * values[i]));
-            const real w = fma(k, f, fma((real)-kick, along, fma(bend, values[i], c * rates[i])));
+            const real w = fma(k, f, fma(-kick, along, fma(bend, values[i], c * rates[i])));
             values[i] = y;
             rates[i] = w;
             nearest = lesser(nearest, Ranked<real>{progress_to<real>(walls.upper[i], y, w, f, p), i});
@@ -81,13 +84,25 @@ __device__ inline bool bounce(const Region& region, const Walls<real>& walls, Pa
         nearest = team_least(nearest);
         if (nearest.value >= left) return true;
         wall = nearest.index;
-        turn = Turn(p, nearest.value);
+        turn = Turn<real>(p, nearest.value);
         left = (left - nearest.value) / (1 + p * left * nearest.value);
-        const double push = (walls.forces ? pushes[wall] : 0) - p * values[wall];
+        const real push = (walls.forces ? pushes[wall] : 0) - p * values[wall];
         kick = walls.mirrors[wall] * (turn.c * rates[wall] + turn.k * push);
-        if (threadIdx.x == 0) impulse[walls.places[wall]] += kick * Turn(p, left).k;
+        if (threadIdx.x == 0) impulse[walls.places[wall]] += kick * Turn<real>(p, left).k;
         __syncthreads();  // the wall's rate is read, before its owner changes it
         if (!walls.gram) work_out_image(region, walls.places[wall], image, work);
     }
     return false;
 }
+
+// Row `first + blockIdx.x` of the Gram matrix, from that wall's projected normal and its products.
+#define DEFINE_FILL_GRAM(real)                                                                          \
+    extern "C" __global__ void fill_gram_##real(int size, int rows, int first, int count, const int* places, \
+                                                double* normals, double* products, real* gram) {        \
+        const i64 row = blockIdx.x;                                                                     \
+        const Pair image = {normals + row * size, products + row * rows, size};                         \
+        FOR_OWNED(i, count) gram[(first + row) * count + i] = image[places[i]];                         \
+    }
+
+DEFINE_FILL_GRAM(float)
+DEFINE_FILL_GRAM(double)

@@ -1,58 +1,48 @@
-"""What the CUDA kernels share: the region on the device, and draws on their way back."""
+"""What the walks' CUDA kernels share: the region on the device."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
-from ...errors import DeviceError
 from ...geometry.prepared.region import Region
-from ...linear.matrices import Matrix
 from ...steps.leg import Leg
 from . import sizing
-from .program import import_cupy, load_function
+from .device import DevicePath, Streams, current_device, device_errors
+from .program import load_function
 
 State = SimpleNamespace  # device arrays: points, products, and whatever a subclass adds
 
 
-@contextmanager
-def _device_errors() -> Iterator[None]:
-    """CuPy's runtime, driver, cuBLAS and allocator raise these two kinds.
-
-    A CUDA error sticks to its process, so the worker is unfit, rather than the task unlucky.
-    """
-    try:
-        yield
-    except (RuntimeError, MemoryError) as error:
-        raise DeviceError(f"its GPU failed ({type(error).__name__}: {error})") from error
-
-
-class DeviceKernel:
+class DeviceKernel(Streams):
     """Raw kernels check nothing, so every scalar goes as the NumPy type of its parameter.
 
     A subclass supplies `_allocate` and `_run`. Nothing in `advance` waits for the device.
     """
 
-    @_device_errors()
+    _projects = True
+
+    @device_errors()
     def __init__(self, region: Region, sparse_rows: bool = False) -> None:
         """`sparse_rows` puts even a dense matrix on the device as CSR as well."""
-        self._cupy = cupy = import_cupy()
-        self._stream, self._copies = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
+        super().__init__()
         self._rows, self._size = region.matrix.shape
         self._rank = region.projector.rank
         self._dense = isinstance(region.matrix, np.ndarray) and region.matrix.size > 0
         self._team, self._refresh_kernel = sizing.team_size(region), load_function("refresh")
+        limit = self._cupy.cuda.runtime.getDeviceProperties(current_device())
+        self._shared_bytes = limit["sharedMemPerBlockOptin"] - sizing.STATIC_SHARED_BYTES
         unboxed = np.full(region.size - region.box_rows, np.inf)
         self._lower = self._upload(np.r_[-unboxed, region.lower])
         self._upper = self._upload(np.r_[unboxed, region.upper])
         self._matrix = self._upload(region.matrix) if self._dense else None
-        E, L = region.projector.equalities, region.projector.cholesky
-        rows = np.zeros((0, 0)) if self._dense and not sparse_rows else region.matrix
+        E, nothing = region.projector.equalities, np.zeros((0, 0))
+        L = _in_stages(region.projector.cholesky, self._team) if self._projects else nothing
+        rows = nothing if self._dense and not sparse_rows else region.matrix
         self._region = (
             *map(np.int32, (self._size, self._rows, self._rank)),
             self._lower,
@@ -60,53 +50,35 @@ class DeviceKernel:
             *(part for matrix in (rows, E, E.T, L, L.T) for part in self._upload_sparse(matrix)),
         )
 
-    @_device_errors()
-    def _upload(self, array: Any, dtype: Any = np.float64) -> Any:
-        with self._stream:
-            return self._cupy.asarray(np.ascontiguousarray(array, dtype))
-
-    def _upload_sparse(self, matrix: Matrix) -> tuple:
-        csr = sparse.csr_array(matrix).sorted_indices()
-        return (
-            self._upload(csr.data),
-            self._upload(csr.indices, np.int32),
-            self._upload(csr.indptr, np.int64),
-        )
-
-    def _workspace(self, walks: int, length: int, dtype: Any) -> tuple[Any, np.int32, int]:
+    def _workspace(
+        self, function: Any, walks: int, length: int, dtype: Any
+    ) -> tuple[Any, np.int32, int]:
         """A global array, whether shared memory serves in its place, and the bytes of that."""
         size = length * np.dtype(dtype).itemsize
-        shared = size <= sizing.SHARED_BYTES
+        if shared := size <= self._shared_bytes:
+            function.max_dynamic_shared_size_bytes = self._shared_bytes
         scratch = self._cupy.empty((0 if shared else walks, length), dtype)
         return scratch, np.int32(shared), size * shared
 
-    @_device_errors()
+    @device_errors()
     def place(self, points: np.ndarray) -> State:
-        walks = len(points)
         with self._stream:
-            state = State(walks=walks, points=self._upload(points[:, : self._size]))
-            state.products = self._cupy.zeros((walks, self._rows))
-            state.work = self._cupy.empty((walks, self._rank))
+            state = self._positions(points[:, : self._size])
             self._allocate(state, points[:, self._size :])
         return state
 
-    @_device_errors()
-    def advance(self, state: State, leg: Leg) -> Callable[[], np.ndarray]:
+    def _positions(self, points: np.ndarray) -> State:
+        state = State(walks=len(points), points=self._upload(points))
+        state.products = self._cupy.zeros((state.walks, self._rows))
+        state.work = self._cupy.empty((state.walks, self._rank))
+        return state
+
+    @device_errors()
+    def advance(self, state: State, leg: Leg) -> DevicePath:
         with self._stream:
             state.streams = self._upload(leg.walks, np.uint32)
             kept = self._run(state, leg)
-        # On a stream of its own, the copy overlaps the next leg's steps.
-        host = import_cupy("cupyx").empty_pinned(kept.shape, np.float64)
-        self._copies.wait_event(self._stream.record())
-        kept.get(stream=self._copies, out=host, blocking=False)
-        copied = self._copies.record()
-
-        @_device_errors()
-        def collect(source: Any = kept) -> np.ndarray:  # holds the source until it has been read
-            copied.synchronize()
-            return host
-
-        return collect
+        return DevicePath(kept, self._stream.record(), self)
 
     def _refresh(self, state: State) -> None:
         if self._rank or not self._dense:
@@ -137,3 +109,17 @@ class DeviceKernel:
 def stretches(start: int, stop: int, length: int) -> Iterator[tuple[int, int]]:
     """(first, count) of each piece of at most `length` steps."""
     return ((first, min(length, stop - first)) for first in range(start, stop, length))
+
+
+def _in_stages(factor: sparse.csr_array, height: int) -> sparse.csr_array:
+    """A lower triangle with each diagonal block inverted, as `solve_in_stages` takes it."""
+    entries = factor.tocoo()
+    below = entries.row // height > entries.col // height
+    parts = [(entries.data[below], entries.row[below], entries.col[below])]
+    for first, count in stretches(0, factor.shape[0], height):
+        block = factor[first : first + count, first : first + count].toarray()
+        inverse = linalg.solve_triangular(block, np.eye(count), lower=True)
+        rows, columns = np.nonzero(inverse)
+        parts.append((inverse[rows, columns], first + rows, first + columns))
+    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csr_array((values, (rows, columns)), factor.shape)

@@ -26,6 +26,8 @@ _PHASES = (
 
 
 class DikinKernel(DeviceKernel):
+    _projects = False
+
     def __init__(self, region: Region, ellipsoids: Ellipsoids) -> None:
         super().__init__(region)
         self._shape = e = ellipsoids

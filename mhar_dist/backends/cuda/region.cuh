@@ -10,7 +10,8 @@ struct Region {
     int size, rows, rank;
     const double *lower, *upper;
     Sparse matrix;  // unused where cuBLAS does the products
-    Sparse equalities, equalities_transposed, cholesky, cholesky_transposed;
+    Sparse equalities, equalities_transposed;
+    Sparse cholesky, cholesky_transposed;  // with the diagonal blocks inverted
 };
 
 // Arrays are passed one by one rather than in a struct, so that a launch can be type-checked.
@@ -34,45 +35,54 @@ __device__ inline double row_times(Sparse matrix, int row, const double* vector)
     return total;
 }
 
-__device__ inline double warp_times(Sparse matrix, i64 from, i64 to, const double* vector) {
+// The share of a row that falls to this thread, when `threads` work on it.
+__device__ inline double part_times(Sparse matrix, int row, int threads, const double* vector) {
     double total = 0;
-    for (i64 entry = from + threadIdx.x % WARP; entry < to; entry += WARP)
+    for (i64 entry = matrix.indptr[row] + threadIdx.x % threads; entry < matrix.indptr[row + 1]; entry += threads)
         total = fma(matrix.data[entry], vector[matrix.indices[entry]], total);
-    return warp_sum(total);
+    return total;
 }
 
-// The next three need their input complete, and leave their output complete for all threads.
+// The next four need their input complete, and leave their output complete for all threads.
 
 __device__ inline void multiply(Sparse matrix, int rows, const double* vector, double* out) {
     FOR_OWNED(row, rows) out[row] = row_times(matrix, row, vector);
     __syncthreads();
 }
 
-// vector -= E'(LL')^-1 E vector. The triangular solves are sequential, so one warp does them.
+// A triangular solve, one row for each thread at a time. Rows of a stage wait only for earlier
+// stages, since their own diagonal block is given as its inverse.
+__device__ inline void solve_in_stages(Sparse factor, int rank, bool backward, double* x) {
+    const int height = blockDim.x, stages = (rank + height - 1) / height;
+    for (int stage = 0; stage < stages; ++stage) {
+        const int first = (backward ? stages - 1 - stage : stage) * height, row = first + threadIdx.x;
+        const i64 from = row < rank ? factor.indptr[row] : 0, to = row < rank ? factor.indptr[row + 1] : 0;
+        for (int own = 0; own < 2; ++own) {
+            double total = 0;
+            for (i64 entry = from; entry < to; ++entry) {
+                const int column = factor.indices[entry];
+                if ((first <= column && column < first + height) == own) total = fma(factor.data[entry], x[column], total);
+            }
+            if (own) __syncthreads();  // the stage is read, before it is replaced
+            if (row < rank) x[row] = own ? total : x[row] - total;
+            __syncthreads();
+        }
+    }
+}
+
+// vector -= E'(LL')^-1 E vector.
 __device__ inline void project(const Region& region, double* vector, double* work) {
     if (!region.rank) return;
-    const Sparse E = region.equalities, L = region.cholesky, U = region.cholesky_transposed;
-    const bool leader = threadIdx.x % WARP == 0;
-    for (int row = threadIdx.x / WARP; row < region.rank; row += blockDim.x / WARP) {
-        const double total = warp_times(E, E.indptr[row], E.indptr[row + 1], vector);
-        if (leader) work[row] = total;
+    const int warps = blockDim.x / WARP;
+    const bool few = region.rank < warps;  // then the whole team takes each row, or else a warp
+    for (int row = few ? 0 : threadIdx.x / WARP; row < region.rank; row += few ? 1 : warps) {
+        const double part = part_times(region.equalities, row, few ? blockDim.x : WARP, vector);
+        const double total = few ? team_sum(part) : warp_sum(part);
+        if (threadIdx.x % (few ? blockDim.x : WARP) == 0) work[row] = total;
     }
     __syncthreads();
-    if (threadIdx.x < WARP) {
-        for (int row = 0; row < region.rank; ++row) {
-            const i64 diagonal = L.indptr[row + 1] - 1;
-            const double known = warp_times(L, L.indptr[row], diagonal, work);
-            if (leader) work[row] = (work[row] - known) / L.data[diagonal];
-            __syncwarp();
-        }
-        for (int row = region.rank - 1; row >= 0; --row) {
-            const i64 diagonal = U.indptr[row];
-            const double known = warp_times(U, diagonal + 1, U.indptr[row + 1], work);
-            if (leader) work[row] = (work[row] - known) / U.data[diagonal];
-            __syncwarp();
-        }
-    }
-    __syncthreads();
+    solve_in_stages(region.cholesky, region.rank, false, work);
+    solve_in_stages(region.cholesky_transposed, region.rank, true, work);
     FOR_OWNED(i, region.size) vector[i] -= row_times(region.equalities_transposed, i, work);
     __syncthreads();
 }

@@ -8,8 +8,7 @@ WARP = 32
 _MOST_THREADS = 256
 _ENTRIES_PER_THREAD = 4
 _RESIDENT_THREADS = 1024  # on one multiprocessor, at the registers that these kernels use
-# What every GPU gives a block without asking, less the kernels' own arrays.
-SHARED_BYTES = 47 * 1024
+STATIC_SHARED_BYTES = 1024  # for the kernels' own arrays; a walk's vectors may have all the rest
 # For the directions of several steps, and for each of the legs whose draws are on their way out.
 BATCH_BYTES = 2**28
 CHUNK_BYTES = 2**26

@@ -21,11 +21,11 @@ def leg(walks, draws, thin):
 
 
 @pytest.fixture(params=["shared", "global"])
-def memory(request, monkeypatch):
+def memory(request, monkeypatch, cupy):
     """Two warps to a team, so that barriers matter, with either kind of workspace."""
     monkeypatch.setattr(sizing, "team_size", lambda region: 64)
     if request.param == "global":
-        monkeypatch.setattr(sizing, "SHARED_BYTES", 0)
+        monkeypatch.setattr(cupy.cuda, "shared_bytes", 1024)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -132,7 +132,7 @@ def test_the_self_check_passes():
 @pytest.mark.parametrize(
     ("right", "wrong", "symptom"),
     [
-        ("fma((real)-kick, along", "fma((real)kick, along", "billiard kernel is off"),
+        ("fma(-kick, along", "fma(kick, along", "billiard kernel is off"),
         ("__syncthreads();  // all parts are in", "", "mhar kernel is off|only some threads"),
         ("if (2 * pair + 1 < region.size) ", "", "heap-buffer-overflow"),
     ],

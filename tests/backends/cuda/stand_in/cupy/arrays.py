@@ -15,6 +15,14 @@ class ndarray:
         return self._values.shape
 
     @property
+    def dtype(self):
+        return self._values.dtype
+
+    def reshape(self, *shape):
+        assert self._values.flags.c_contiguous, "CuPy would copy"
+        return ndarray(self._values.reshape(*shape), self._last_write)
+
+    @property
     def T(self):
         return self.transpose()
 

@@ -11,8 +11,11 @@ _local = threading.local()
 class Stream:
     def __init__(self, non_blocking=False):
         self._clock, self._seen, self._deferred = 0, {}, []
+        self._device = getattr(_local, "device", 0)
 
     def __enter__(self):
+        assert self._device == runtime.getDevice(), "a stream of another device"
+        contexts.add(self._device)
         _local.__dict__.setdefault("stack", []).append(self)
         return self
 
@@ -32,15 +35,16 @@ class Stream:
 
     def record(self):
         due, self._deferred = self._deferred, []
-        return Event(self.tick(), due)
+        return Event(self._seen | dict([self.tick()]), due)
 
     def wait_event(self, event):
-        self._seen[event.moment[0]] = event.moment[1]
+        for stream, clock in event.passed.items():
+            self._seen[stream] = max(clock, self._seen.get(stream, 0))
 
 
 class Event:
-    def __init__(self, moment, due):
-        self.moment, self._due = moment, due
+    def __init__(self, passed, due):
+        self.passed, self._due = passed, due
 
     def synchronize(self):
         events.append(("synchronize", None))
@@ -64,13 +68,34 @@ def _count():
 
 def _properties(device):
     number = os.environ.get("CUDA_VISIBLE_DEVICES", "0").split(",")[device]
-    return {"name": f"Pretend GPU {number}".encode(), "multiProcessorCount": 1}
+    return {
+        "name": f"Pretend GPU {number}".encode(),
+        "uuid": number.encode().rjust(16, b"u"),
+        "pciBusID": int(number),
+        "multiProcessorCount": 1,
+        "sharedMemPerBlockOptin": shared_bytes,
+    }
 
 
+def _set_device(device):
+    if not 0 <= device < _count():
+        raise RuntimeError("cudaErrorInvalidDevice: invalid device ordinal")
+    _local.device = device
+
+
+def _memory():
+    contexts.add(runtime.getDevice())
+    return 2 * 10**9, 2 * 10**9
+
+
+shared_bytes = 64 * 1024  # as on a T4
+contexts = set()  # the devices that this process has opened
 runtime = SimpleNamespace(
     getDeviceCount=_count,
     getDeviceProperties=_properties,
-    memGetInfo=lambda: (2 * 10**9, 2 * 10**9),
+    getDevice=lambda: getattr(_local, "device", 0),
+    setDevice=_set_device,
+    memGetInfo=_memory,
     driverGetVersion=lambda: 13000,
     runtimeGetVersion=lambda: 13000,
 )

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from . import cuda
 from .arrays import device
 from .cuda import events
 
@@ -39,6 +40,19 @@ def build(code):
     return program
 
 
+class RawKernel:
+    __slots__ = ("_launch", "max_dynamic_shared_size_bytes")
+
+    def __init__(self, launch):
+        # 48 KiB with the static part, unless more is asked for.
+        self._launch, self.max_dynamic_shared_size_bytes = launch, 47 * 1024
+
+    def __call__(self, grid, block, args, *, shared_mem=0):
+        assert shared_mem <= self.max_dynamic_shared_size_bytes
+        assert not shared_mem or shared_mem <= cuda.shared_bytes - 1024
+        self._launch(grid, block, args, shared_mem)
+
+
 class RawModule:
     def __init__(self, *, code, options=()):
         assert isinstance(code, str) and isinstance(options, tuple)
@@ -52,14 +66,13 @@ class RawModule:
         self._lock = threading.Lock()
 
     def get_function(self, name):
-        return partial(self._launch, name, self._signatures[name])
+        return RawKernel(partial(self._launch, name, self._signatures[name]))
 
-    def _launch(self, name, kinds, grid, block, args, *, shared_mem=0):
+    def _launch(self, name, kinds, grid, block, args, shared_mem):
         (blocks,), (threads,) = grid, block
         assert type(args) is tuple and len(args) == len(kinds), f"{name} takes {len(kinds)}"
         assert all(type(number) is int for number in (blocks, threads, shared_mem))
         assert 1 <= blocks < 2**31 and 1 <= threads <= 1024 and threads % 32 == 0
-        assert shared_mem <= 47 * 1024, "48 KiB with the static part, unless more is asked for"
         message = [
             struct.pack("4I", list(self._signatures).index(name), blocks, threads, shared_mem)
         ]

@@ -1,0 +1,90 @@
+"""The GPU that this thread works on, and arrays on their way to it and back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...errors import DeviceError
+from ...linear.matrices import Matrix
+from .program import import_cupy
+
+
+@contextmanager
+def device_errors() -> Iterator[None]:
+    """CuPy's runtime, driver, cuBLAS and allocator raise these two kinds.
+
+    A CUDA error sticks to its process, so the worker is unfit, rather than the task unlucky.
+    """
+    try:
+        yield
+    except (RuntimeError, MemoryError) as error:
+        raise DeviceError(f"its GPU failed ({type(error).__name__}: {error})") from error
+
+
+@device_errors()
+def use_device(number: int) -> None:
+    import_cupy().cuda.runtime.setDevice(number)
+
+
+@device_errors()
+def current_device() -> int:
+    return int(import_cupy().cuda.runtime.getDevice())
+
+
+@device_errors()
+def spare_bytes() -> int:
+    """What CuPy keeps from earlier work is free for more."""
+    cupy = import_cupy()
+    return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
+
+
+class Streams:
+    """One for work and one for copies, so that results leave while the next are made."""
+
+    @device_errors()
+    def __init__(self) -> None:
+        self._cupy = cupy = import_cupy()
+        self._stream, self._copies = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
+
+    @device_errors()
+    def _upload(self, array: Any, dtype: Any = np.float64) -> Any:
+        with self._stream:
+            return self._cupy.asarray(np.ascontiguousarray(array, dtype))
+
+    def _upload_sparse(self, matrix: Matrix) -> tuple:
+        csr = sparse.csr_array(matrix).sorted_indices()
+        return (
+            self._upload(csr.data),
+            self._upload(csr.indices, np.int32),
+            self._upload(csr.indptr, np.int64),
+        )
+
+    @device_errors()
+    def _download(self, array: Any, made: Any) -> Callable[[], np.ndarray]:
+        """Copy once the event `made` has passed. Calling the result waits for that."""
+        host = import_cupy("cupyx").empty_pinned(array.shape, array.dtype)
+        self._copies.wait_event(made)
+        array.get(stream=self._copies, out=host, blocking=False)
+        copied = self._copies.record()
+
+        @device_errors()
+        def collect(source: Any = array) -> np.ndarray:  # holds the source until it has been read
+            copied.synchronize()
+            return host
+
+        return collect
+
+
+class DevicePath:
+    """A leg's positions. They cross the bus only if someone calls for them."""
+
+    def __init__(self, array: Any, made: Any, streams: Streams) -> None:
+        self.array, self.made, self._streams = array, made, streams
+
+    def __call__(self) -> np.ndarray:
+        return self._streams._download(self.array, self.made)()
