@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ECOLI := import cobra, pathlib; print(pathlib.Path(cobra.__file__).parent / "data/textbook.xml.gz")
 
-.PHONY: demo test lint smoke
+.PHONY: demo test lint smoke gpu-report
 
 # Each demo gets a new folder, so that no run is ever overwritten.
 demo: .venv/sbml
@@ -26,10 +26,14 @@ smoke:
 	$(PYTHON) -m venv $$folder && $$folder/bin/pip install --quiet . pytest && \
 	$$folder/bin/pytest --noconftest -p no:cacheprovider -o pythonpath= tests/test_smoke.py
 
+# For whoever has a GPU. With ARGS=--emulator it needs none.
+gpu-report: .venv/dev $(if $(findstring --emulator,$(ARGS)),,.venv/cuda13)
+	$(BIN)/python benchmarks/gpu_report.py $(ARGS)
+
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
-.venv/sbml .venv/dev .venv/bench: .venv/%: pyproject.toml | .venv/pyvenv.cfg
+.venv/sbml .venv/dev .venv/bench .venv/cuda13: .venv/%: pyproject.toml | .venv/pyvenv.cfg
 	@echo "Installing into .venv; this takes a minute or two."
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@

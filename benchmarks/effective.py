@@ -9,7 +9,7 @@ import warnings
 import cobra
 import hopsy
 import numpy as np
-from measure import DATA, begin, dense, report, statistics, timed
+from measure import DATA, MIXING_BODIES, begin, report, statistics, timed
 from threadpoolctl import threadpool_limits
 
 import mhar_dist as md
@@ -17,6 +17,7 @@ from mhar_dist.linear.elimination import eliminate
 from mhar_dist.linear.projection import orthonormal
 
 CHAINS = 4
+TARGETS = (10, 10, 4, 50, 1000)
 ECOLI = DATA / "metabolic/bigg/e_coli_core.xml.gz"
 
 
@@ -58,16 +59,10 @@ def main() -> None:
     begin("Least bulk ESS a second, one core each")
     warnings.simplefilter("ignore")
     threadpool_limits(1)
-    for name, polytope, samples, target in (
-        ("e_coli_core", md.read(ECOLI), 500_000, 10),
-        ("cube 100", md.cube(100), 1_000_000, 10),
-        ("simplex 100", md.simplex(100), 1_000_000, 4),
-        ("dense 1000 x 100", dense(1000, 100), 200_000, 50),
-        ("iJO1366", md.read(DATA / "metabolic/bigg/iJO1366.xml.gz"), 40_000, 1000),
-    ):
+    for (name, (make, samples)), target in zip(MIXING_BODIES.items(), TARGETS, strict=True):
         if sys.argv[1:] and name.split()[0] not in sys.argv:
             continue
-        body = md.prepare(polytope)
+        body = md.prepare(make())
         md.sample(body, 32, seed=0)  # compiles
         # The whole call is timed: pilot, warm-up, checks and the verdict on convergence.
         taken, run = timed(md.sample, body, samples, seed=0, workers=1)

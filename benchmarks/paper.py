@@ -8,7 +8,7 @@ run only that.
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from itertools import product
+from itertools import islice, product
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -17,7 +17,7 @@ import numpy as np
 from measure import begin, report
 
 import mhar_dist as md
-from mhar_dist.devices.discovery import Gpu, describe_gpu
+from mhar_dist.devices.discovery import describe_gpu, local_gpus
 from mhar_dist.entry.tune import time_blocks
 from mhar_dist.walks import Mhar
 
@@ -29,13 +29,14 @@ P100 = {
 PICTURE = Path(__file__).with_name("output") / "speed_against_z.png"
 
 
-def speeds(device: str) -> None:
+def speeds(kind: str, tiny: bool = False) -> None:
+    device = describe_gpu().name if local_gpus(kind, None) else "one CPU core"
     figure, panels = plt.subplots(1, 2, figsize=(9, 3.6), sharey=True, layout="constrained")
     print(f"| Body | n | Steps/s, {device} | Best z | The paper, P100 |\n|---|---|---|---|---|")
     for panel, (shape, published) in zip(panels, P100.items(), strict=True):
-        for n, theirs in zip(SIZES, published, strict=True):
+        for n, theirs in list(zip(SIZES, published, strict=True))[: 1 if tiny else None]:
             region = md.prepare(shape(n), rounding=False)._prepared.region
-            rates = dict(time_blocks(Mhar(), region, "auto", seconds=0.15))
+            rates = dict(islice(time_blocks(Mhar(), region, kind, 0.15), 2 if tiny else None))
             z = max(rates, key=rates.get)
             print(f"| {shape.__name__} | {n} | {rates[z]:,.0f} | {z} | {theirs:,.0f} |", flush=True)
             if n in (5, 100, 1000, 5000):
@@ -70,8 +71,8 @@ def uniformity() -> None:
 
 if __name__ == "__main__":
     begin("The paper")
-    parts, gpu = sys.argv[1:] or ("speeds", "uniformity"), describe_gpu()
+    parts = sys.argv[1:] or ("speeds", "uniformity")
     if "speeds" in parts:
-        speeds(gpu.name if isinstance(gpu, Gpu) else "one CPU core")
+        speeds("auto")
     if "uniformity" in parts:
         uniformity()

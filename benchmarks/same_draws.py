@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import report
+from measure import ROOT, report, tree_at
 
 import mhar_dist as md
 
@@ -40,12 +40,9 @@ def outcome(store: Path) -> list:
 
 
 if __name__ == "__main__":
-    root = Path(__file__).parents[1]
     with tempfile.TemporaryDirectory() as name:
-        tree, theirs, ours = Path(name), Path(name, "theirs"), Path(name, "ours")
-        archive = subprocess.check_output(["git", "archive", sys.argv[1], "mhar_dist"], cwd=root)
-        subprocess.run(["tar", "-x"], input=archive, cwd=tree, check=True)
-        for source, stores in ((tree, theirs), (root, ours)):
+        theirs, ours = Path(name, "theirs"), Path(name, "ours")
+        for source, stores in ((tree_at(sys.argv[1]), theirs), (ROOT, ours)):
             subprocess.run([sys.executable, "-c", JOBS, stores], cwd=source, check=True)
         runs = sorted(store.name for store in theirs.iterdir())
         differing = [

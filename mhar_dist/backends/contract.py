@@ -10,6 +10,7 @@
    a kernel carries is rebuilt from the positions when a leg begins, so that the last draw of a
    leg is a complete checkpoint.
 5. Random numbers are those of `mhar_dist.steps.streams`.
+6. Its `Keeper` turns positions into draws, and takes the paths of any back end.
 """
 
 from collections.abc import Callable
@@ -22,6 +23,7 @@ from scipy import sparse
 from ..geometry.prepared.region import Region
 from ..linear.panels import Panels
 from ..steps.leg import Leg
+from .keeper import Keeper, Keeping
 
 # Steps between rebuilds of the carried row values. Each step adds one rounding error to them.
 REFRESH_STEPS = 256
@@ -170,3 +172,10 @@ class Backend(Protocol):
     def dikin_kernel(self, region: Region, ellipsoids: Ellipsoids) -> Kernel: ...
 
     def annealing_kernel(self, region: Region, table: Table, schedule: Schedule) -> Kernel: ...
+
+    def keeper(self, keeping: Keeping) -> Keeper: ...
+
+    def current_device(self) -> int:
+        """Which of its kind this thread works on. What is built for one serves no other."""
+
+    def spare_bytes(self) -> int: ...

@@ -4,8 +4,9 @@ import os
 from dataclasses import dataclass
 
 from ..arguments.options import choice
+from ..backends.cuda.device import spare_bytes, use_device
 from ..backends.cuda.program import import_cupy
-from ..errors import InputError, RunError
+from ..errors import DeviceError, InputError, RunError
 from ..text.progress import logger
 
 
@@ -16,6 +17,8 @@ class Gpu:
     multiprocessors: int
     driver: int
     runtime: int
+    number: int = 0  # among those that its worker sees
+    identity: str = ""
 
 
 def count_gpus() -> tuple[int, str]:
@@ -48,17 +51,32 @@ def _has_driver() -> bool:
     return os.path.exists("/dev/nvidiactl") and os.environ.get("CUDA_VISIBLE_DEVICES") != ""
 
 
-def describe_gpu() -> Gpu | str:
-    """A worker's GPU, or why it has none. Dask-CUDA makes each worker's own device number 0."""
+def visible_gpus() -> list[str] | str:
+    """A name for each that no other GPU has, or why there is none. It opens no context."""
+    count, reason = count_gpus()
+    try:
+        return [_identity(number) for number in range(count)] or reason
+    except RuntimeError as error:
+        return str(error)
+
+
+def _identity(number: int) -> str:
+    """CuPy reads a UUID as a C string, which a zero byte cuts short. So its place is added."""
+    properties = import_cupy().cuda.runtime.getDeviceProperties(number)
+    return f"{properties['uuid'][:16].hex()} {properties['pciBusID']}"
+
+
+def describe_gpu(number: int = 0) -> Gpu | str:
+    """One of this process's GPUs, or why it does not work."""
     count, reason = count_gpus()
     if not count:
         return reason
     runtime = import_cupy().cuda.runtime
     try:
-        properties, (free, _) = runtime.getDeviceProperties(0), runtime.memGetInfo()
+        use_device(number)
+        properties, free = runtime.getDeviceProperties(number), spare_bytes()
         versions = runtime.driverGetVersion(), runtime.runtimeGetVersion()
-    except RuntimeError as error:  # Dask-CUDA only logs a context that it could not open
+    except (RuntimeError, DeviceError) as error:  # Dask-CUDA only logs a context that fails
         return str(error)
-    # What CuPy keeps from an earlier run is free for this one.
-    free += import_cupy().get_default_memory_pool().free_bytes()
-    return Gpu(properties["name"].decode(), free, properties["multiProcessorCount"], *versions)
+    size = free, properties["multiProcessorCount"]
+    return Gpu(properties["name"].decode(), *size, *versions, number, _identity(number))

@@ -1,71 +1,133 @@
-"""Run every GPU kernel for a few steps beside the CPU's, and refuse the GPU if they differ."""
+"""Run GPU kernels for a few steps, and refuse the GPU if they differ from the CPU's.
 
-from collections.abc import Iterator
-from functools import cache
+The coordinator works out the CPU's answers, with kernels that its pilot has compiled already. So a
+worker compiles nothing for the CPU.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..backends import cpu, cuda
+from ..backends.contract import Backend
+from ..backends.keeper import Keeping
 from ..errors import DeviceError
-from ..geometry.prepare import Wishes, prepare_body
+from ..geometry.prepared.body import Findings, PreparedBody
+from ..geometry.prepared.feasibility import Feasibility
+from ..geometry.prepared.frame import Frame
 from ..geometry.prepared.region import Region
+from ..linear.matrices import Matrix
+from ..linear.projection import build_projector
 from ..polytope import Polytope
 from ..steps.leg import Leg
 from ..walks import WALKS, Walk
-from ..walks.annealing import Annealing
-from ..walks.walk import Probe
+from ..walks.annealing import Annealing, Pass
+from ..walks.walk import sample_density
 
-_KINDS: list[type[Walk]] = [*WALKS.values(), Annealing]
 _WALKS = 5
+# Variables of bodies whose walks need more shared memory than is given unasked, and than there is.
+_LARGE = (1601, 7401)
+_SUMS_TOLERANCE = 1e-4  # they are float32
 
 
-def _trials() -> Iterator[tuple[str, Region, Probe]]:
-    rows = np.sin(np.arange(1, 150 * 7 + 1) ** 2).reshape(150, 7)
-
-    def links(n: int) -> tuple[sparse.sparray, np.ndarray]:
-        return sparse.eye_array(n - 1, n) + sparse.eye_array(n - 1, n, k=1), np.ones(n - 1)
-
-    thirds = np.arange(141) % 3 == np.arange(2)[:, None]
-    polytopes = {
-        "dense": Polytope(rows, np.ones(150)),
-        "sparse": Polytope(*links(141), sparse.csr_array(thirds), [14, 13], lb=0, ub=1),
-        "large": Polytope(*links(1601), lb=0, ub=1),  # too large for shared memory
-    }
-    for name, polytope in polytopes.items():
-        body = prepare_body(polytope, Wishes(), lambda stage: None)
-        for kind in _KINDS:
-            for probe in kind.probes(body, large=name == "large"):
-                yield name, body.region, probe
+class Check(NamedTuple):
+    subject: str
+    run: Callable[[Backend], np.ndarray]
+    expected: np.ndarray
+    tolerance: float
 
 
-def disagreement(region: Region, walk: Walk, leg: Leg) -> float:
-    """The largest difference between the two back ends' draws."""
-    start, results = np.zeros((len(leg.walks), walk.state_size(region))) - walk.offset, []
-    for backend in (cpu, cuda):
-        kernel = walk.kernel(backend, region)
-        results.append(kernel.advance(kernel.place(start), leg)())
-    return float(np.abs(results[0] - results[1]).max(initial=0.0))
+def checks_for(walk: Walk, region: Region) -> list[Check]:
+    """Those of the kernels that this run will use."""
+    like = walk.compiled
+    large = [n for n in _LARGE if 4 * len(region.lower) > n]
+    keeping = [] if isinstance(walk, Pass) else _keeper_checks()
+    return [*_walk_checks(type(like), large, like), *keeping]
 
 
-@cache
-def require_sound_gpu() -> None:
-    """Raises DeviceError. Only a pass is remembered, since a fault may go away."""
+def all_checks() -> list[Check]:
+    kinds = [*WALKS.values(), Annealing]
+    return [*(check for kind in kinds for check in _walk_checks(kind, _LARGE)), *_keeper_checks()]
+
+
+def require_sound_gpu(checks: Sequence[Check]) -> None:
+    """Raises DeviceError."""
     try:
-        for name, region, (walk, thin, step, draws, tolerance) in _trials():
-            gap = disagreement(region, walk, Leg((1, 2), np.arange(_WALKS), step, draws, thin))
-            if not gap < tolerance:
-                raise ArithmeticError(
-                    f"its {walk.name} kernel is off by {gap:.1g} on a {name} body"
-                )
+        for subject, run, expected, tolerance in checks:
+            if not (gap := np.abs(run(cuda) - expected).max()) < tolerance:
+                raise ArithmeticError(f"its {subject} is off by {gap:.1g}")
     except Exception as error:  # CuPy, NVRTC and the driver each have their own kinds
         raise DeviceError(f"the GPU failed its self-check: {error}") from error
 
 
-def check_gpu() -> str | None:
+def check_gpu(checks: Sequence[Check]) -> str | None:
     """None if the kernels agree, and otherwise what went wrong."""
     try:
-        require_sound_gpu()
+        require_sound_gpu(checks)
     except DeviceError as error:
         return str(error)
     return None
+
+
+def path_of(region: Region, walk: Walk, leg: Leg, backend: Backend) -> np.ndarray:
+    kernel = walk.kernel(backend, region)
+    start = np.zeros((len(leg.walks), walk.state_size(region))) - walk.offset
+    return kernel.advance(kernel.place(start), leg)()
+
+
+def _walk_checks(
+    kind: type[Walk], large: Sequence[int], like: Walk | None = None
+) -> Iterator[Check]:
+    for name, body in [*_small_bodies(), *(("large", _chain(n, 0)) for n in large)]:
+        for probe in kind.probes(body, large=name == "large"):
+            walk, thin, step, draws, tolerance = like.matched(probe) if like else probe
+            leg = Leg((1, 2), np.arange(_WALKS), step, draws, thin)
+            run = partial(path_of, body.region, walk, leg)
+            yield Check(f"{walk.name} kernel on a {name} body", run, run(cpu), tolerance)
+
+
+def _keeper_checks() -> Iterator[Check]:
+    for name, body in _small_bodies():
+        run = partial(_kept, body)
+        yield Check(f"keeper on a {name} body", run, run(cpu), _SUMS_TOLERANCE)
+
+
+def _kept(body: PreparedBody, backend: Backend) -> np.ndarray:
+    region, frame = body.region, body.frame
+    points = region.projector(np.cos(np.arange(6 * region.size) ** 2).reshape(-1, 6)).T
+    points *= 0.99 / region.gauge(points)[:, None]
+    check, knots = Feasibility(body.polytope, frame.origin), np.sort(frame.to_user(points), axis=0)
+    keeper = backend.keeper(Keeping(region, frame, check, sample_density(region), True))
+    sums = keeper.new_sums(2, knots[::2])
+    kept = keeper.keep(lambda: points.reshape(2, 3, -1), sums, np.array([0, -1, 1]))()
+    return np.concatenate([part.ravel() for part in (*kept, keeper.read(sums))])
+
+
+def _small_bodies() -> list[tuple[str, PreparedBody]]:
+    rows, (lower, upper) = np.sin(np.arange(1, 1051) ** 2).reshape(150, 7), [[-np.inf], [1]]
+    dense = _body(rows / 2, np.tile([lower, upper], 150), np.zeros((0, 7)), np.eye(7)[::-1] / 2)
+    return [("dense", dense), ("sparse", _chain(141, 2))]
+
+
+def _chain(n: int, equalities: int) -> PreparedBody:
+    links = sparse.csr_array(sparse.eye_array(n - 1, n) + sparse.eye_array(n - 1, n, k=1))
+    limits = np.repeat([[-1.5, -np.inf], [3.0, 2.0]], [n, n - 1], axis=1)
+    thirds = np.arange(n) % 3 == np.arange(equalities)[:, None]
+    return _body(links, limits, thirds, sparse.eye_array(n, format="csr"))
+
+
+def _body(
+    rows: Matrix, limits: np.ndarray, equalities: np.ndarray, transform: Matrix
+) -> PreparedBody:
+    """Made by hand, since preparing one would compile yet more."""
+    (count, n), E = rows.shape, sparse.csr_array(equalities, dtype=float)
+    found, boxed = build_projector(E), limits.shape[1] > count
+    assert found
+    region = Region(rows, limits[0], limits[1], boxed, found[0], n - E.shape[0])
+    own = rows @ np.linalg.inv(transform) if isinstance(transform, np.ndarray) else rows
+    lb, ub = limits[:, :n] if boxed else (None, None)
+    polytope = Polytope(own, limits[1, -count:], E, np.zeros(E.shape[0]), lb=lb, ub=ub)
+    return PreparedBody(polytope, region, Frame(np.zeros(n), transform, 0.0), Findings("scaled"))

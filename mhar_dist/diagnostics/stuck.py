@@ -3,19 +3,19 @@
 import numpy as np
 from scipy.special import bdtrc
 
+GAUGED_DRAWS = 128  # evenly spaced, of the widest variable
+STILL = 1e-7  # in standard deviations; a walk that stays is still projected anew
 _ALARM = 1e-5
-_STILL = 1e-7  # in standard deviations; a walk that stays is still projected anew
 
 
 def repeats(values: np.ndarray) -> np.ndarray:
     """(chain, draw - 1): where no variable has moved since the draw before."""
-    still = _STILL * values.std(axis=(1, 2), keepdims=True)
+    still = STILL * values.std(axis=(1, 2), keepdims=True)
     return (np.abs(np.diff(values, axis=2)) <= still).all(axis=0)
 
 
-def stuck_chains(values: np.ndarray) -> list[str]:
+def stuck_chains(counts: np.ndarray, gaps: int) -> list[str]:
     """Those that mostly repeat their draws, far more often than the others' rate explains."""
-    counts, gaps = repeats(values).sum(axis=1), values.shape[2] - 1
     mostly = (counts > gaps / 2) & (gaps > 0)
     if not mostly.any() or mostly.all():
         return []

@@ -1,19 +1,26 @@
 """Statistics of each variable, in bounded memory however large the run is."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from ..runtime.memory import machine_memory
 from .estimators import Series, effective_size, is_split, r_hat, split
 from .ranks import normal_scores
+from .stuck import GAUGED_DRAWS, repeats
 
 QUANTILES = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975}
 COLUMNS = ("mean", "sd", *QUANTILES, "mcse_mean", "ess_bulk", "r_hat")
 
-# Numbers read at once, and worked on at once.
-_READ, _WORK = 2**23, 2**17
+_SD = COLUMNS.index("sd")
+
+# Numbers read at once, given to one task, and worked on at once.
+_READ, _PART, _WORK = 2**23, 2**20, 2**17
+_SHARE = 24  # a task may hold this part of the machine's memory, to read a chunk only once
 # A variable with more draws than this is streamed: binned for its ranks, batched for its ESS.
 _MOST_SORTED = 2**20
 _BINS, _BATCHES = 4096, 2**13
@@ -28,15 +35,20 @@ class Draws:
     draws: range
     variables: int
     width: int  # the variables that are stored together
+    depth: int = 1  # and the draws
 
     def every(self, stride: int) -> "Draws":
-        return Draws(self.read, self.chains, self.draws[::stride], self.variables, self.width)
+        return replace(self, draws=self.draws[::stride])
 
     def slabs(self, variables: range) -> Iterator[tuple[int, np.ndarray]]:
-        """(first draw, values as (variable, chain, draw)), a bounded number of draws at a time."""
-        length = max(1, _READ // 8 // (self.chains * len(variables)))
-        for start in range(0, len(self.draws), length):
-            yield start, self.read(self.draws[start : start + length], variables).transpose(2, 0, 1)
+        """(first draw, values as (variable, chain, draw)), in whole chunks where memory allows."""
+        layer, draws, start = self.chains * len(variables), self.draws, 0
+        length, most = (max(1, numbers // layer) for numbers in (_READ // 8, _most_numbers() // 4))
+        while start < len(draws):
+            edge = (draws[min(start + length, len(draws)) - 1] // self.depth + 1) * self.depth
+            stop = min(bisect_left(draws, edge), start + most)
+            yield start, self.read(draws[start:stop], variables).transpose(2, 0, 1)
+            start = stop
 
     def whole(self, variables: range) -> np.ndarray:
         out = np.empty((len(variables), self.chains, len(self.draws)))
@@ -44,26 +56,48 @@ class Draws:
             out[:, :, start : start + slab.shape[2]] = slab
         return out
 
+    def parts(self) -> list[range]:
+        """Ranges of variables that share no chunk, where memory allows."""
+        count = max(1, self.chains * len(self.draws))
+        held = count if count <= _MOST_SORTED else 16 * max(_BATCHES, self.chains)
+        width = max(
+            1, min(self.width * max(1, _PART // (held * self.width)), _most_numbers() // held)
+        )
+        return [range(self.variables)[j : j + width] for j in range(0, self.variables, width)]
 
-def summarise(run: Draws, progress: Callable[[float], None] = lambda share: None) -> np.ndarray:
-    """(variable, COLUMNS). A constant has no ESS or R-hat: NaN."""
-    count, table = run.chains * len(run.draws), np.full((run.variables, len(COLUMNS)), np.nan)
-    if not count:
-        return table
-    streamed = count > _MOST_SORTED
-    width = max(1, _READ // (16 * max(_BATCHES, run.chains) if streamed else count))
-    width = width - width % run.width if width > run.width else width
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for start in range(0, run.variables, width):
-            variables = range(start, min(start + width, run.variables))
-            if streamed:
-                table[variables] = _streamed(run, variables)
-            else:
-                values, step = run.whole(variables), max(1, _WORK // count)
-                for first in range(0, len(values), step):
-                    table[variables[first : first + step]] = _exact(values[first : first + step])
-            progress(variables.stop / run.variables)
-    return table
+
+class Summary(NamedTuple):
+    table: np.ndarray  # (variable, COLUMNS). A constant has no ESS or R-hat: NaN
+    repeats: np.ndarray  # for each chain, how often the widest variable stood still in `gaps`
+    gaps: int
+
+
+def _most_numbers() -> int:
+    return max(_READ, machine_memory() // 8 // _SHARE)
+
+
+def summarise(run: Draws) -> np.ndarray:
+    return joined(summarise_part(run, variables) for variables in run.parts()).table
+
+
+def joined(parts: Iterable[Summary]) -> Summary:
+    summaries = list(parts)
+    widest = max(summaries, key=lambda part: np.nan_to_num(part.table[:, _SD]).max())
+    return widest._replace(table=np.vstack([part.table for part in summaries]))
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def summarise_part(run: Draws, variables: range) -> Summary:
+    if not (count := run.chains * len(run.draws)):
+        return Summary(np.full((len(variables), len(COLUMNS)), np.nan), np.zeros(run.chains), 0)
+    every = -(-len(run.draws) // GAUGED_DRAWS)
+    if count > _MOST_SORTED:
+        table, gauged = _streamed(run, variables, every)
+    else:
+        values, step = run.whole(variables), max(1, _WORK // count)
+        table = np.vstack([_exact(values[j : j + step]) for j in range(0, len(values), step)])
+        gauged = values[np.nan_to_num(table[:, _SD]).argmax(), :, ::every]
+    return Summary(table, repeats(gauged[None]).sum(axis=1), gauged.shape[1] - 1)
 
 
 def _exact(values: np.ndarray) -> np.ndarray:
@@ -99,8 +133,11 @@ def _table(
     return np.column_stack([mean, sd, quantiles, error, ess, worst])
 
 
-def _streamed(run: Draws, variables: range) -> np.ndarray:
-    """Two passes: one for the edges of equally full bins, one for counts and batch means."""
+def _streamed(run: Draws, variables: range, every: int) -> tuple[np.ndarray, np.ndarray]:
+    """Two passes: one for the edges of equally full bins, one for counts and batch means.
+
+    Beside the table it gives one in `every` draws of the widest variable.
+    """
     chains, draws, count = run.chains, len(run.draws), len(variables)
     sample = run.every(-(-chains * draws // (16 * _BINS))).whole(variables).reshape(count, -1)
     edges = np.quantile(sample, np.arange(1, _BINS) / _BINS, axis=1).T
@@ -113,7 +150,9 @@ def _streamed(run: Draws, variables: range) -> np.ndarray:
     length = draws // halves // batches
     sums = np.zeros((3, 2, count, chains, halves * batches + 1))  # the last takes what is left over
     counts, constant = np.zeros((count, _BINS)), np.ones(count, bool)
+    widest, gauged = sample.std(axis=1).argmax(), []
     for start, slab in run.slabs(variables):
+        gauged.append(slab[widest, :, -start % every :: every].copy())
         batch = np.minimum(np.arange(start, start + slab.shape[2]) // length, halves * batches)
         present, cuts = np.unique(batch, return_index=True)
         for v, values in enumerate(slab):
@@ -132,4 +171,4 @@ def _streamed(run: Draws, variables: range) -> np.ndarray:
     quantiles = np.array([np.interp(levels, *pair) for pair in zip(shares, edges, strict=True)])
     arrange = split if halves == 2 else np.asarray
     series = [Series(arrange(a[..., :-1]), arrange(b[..., :-1]), length) for a, b in sums / length]
-    return _table(centre + mean, sd, quantiles, series, constant, chains, draws)
+    return _table(centre + mean, sd, quantiles, series, constant, chains, draws), np.hstack(gauged)

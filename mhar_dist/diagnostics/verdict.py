@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..steps.plan import Plan
 from .estimators import is_nested, is_split, r_hat_by_chance
+from .stuck import stuck_chains
 from .summary import COLUMNS
 
 GOOD_R_HAT = 1.01
@@ -17,6 +19,16 @@ _CORRELATION_TIME = 2.0
 _LEAST_TELLING_DRAWS = 4
 # A run needs this much ESS, or this share of its draws if it has few.
 _ENOUGH_ESS, _ENOUGH_SHARE = 100, 0.1
+
+
+class Mixing(NamedTuple):
+    """The first three are for each variable, with NaN for a constant."""
+
+    ess: np.ndarray
+    r_hat: np.ndarray
+    moving: np.ndarray
+    repeats: np.ndarray  # for each chain, how often it stood still in `gaps` chances
+    gaps: int
 
 
 @dataclass(frozen=True)
@@ -53,10 +65,10 @@ def extremes(table: np.ndarray) -> tuple[float, float]:
 
 
 def judge(
-    table: np.ndarray, chains: int, draws: int, dim: int, radial_p: float, names: Sequence[str]
+    mixing: Mixing, chains: int, draws: int, dim: int, radial_p: float, names: Sequence[str]
 ) -> Verdict:
-    (min_ess, max_r_hat), problems = extremes(table), []
-    moving = int((table[:, COLUMNS.index("sd")] > 0).sum())
+    min_ess, max_r_hat = float(np.fmin.reduce(mixing.ess)), float(np.fmax.reduce(mixing.r_hat))
+    moving, problems = int(mixing.moving.sum()), []
     if radial_p < RADIAL_ALARM:
         problems.append(f"the draws do not fill the body evenly (radial check, p = {radial_p:.1g})")
     if moving < dim and chains * draws > 1:
@@ -64,11 +76,13 @@ def judge(
     chance = _R_HAT_ALARM / (2 * max(1, moving))  # plain and folded
     limit = max(GOOD_R_HAT, r_hat_by_chance(chains, draws, chance, _CORRELATION_TIME))
     if max_r_hat > limit:
-        worst = names[int(np.nanargmax(table[:, COLUMNS.index("r_hat")]))]
+        worst = names[int(np.nanargmax(mixing.r_hat))]
         problems.append(
             f"the chains disagree on {worst} (R-hat {max_r_hat:.3f}, limit {limit:.3f})"
         )
     if min_ess < min(_ENOUGH_ESS, _ENOUGH_SHARE * chains * draws):
-        worst = names[int(np.nanargmin(table[:, COLUMNS.index("ess_bulk")]))]
+        worst = names[int(np.nanargmin(mixing.ess))]
         problems.append(f"{worst} has an effective sample size of only {min_ess:.0f}")
+    if dim:
+        problems += stuck_chains(mixing.repeats, mixing.gaps)
     return Verdict(min_ess, max_r_hat, limit, radial_p, problems)

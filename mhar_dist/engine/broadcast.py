@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pickle import PicklingError
 from typing import Any
@@ -17,8 +17,9 @@ from distributed import WorkerPlugin
 from ..errors import InputError, RunError
 from ..store.files import Files
 from ..store.layout import Layout
-from .cluster import Cluster, answer, needs_same_release
-from .job import Job
+from .asking import answer, needs_same_release
+from .cluster import Cluster
+from .job import Job, Shelf
 
 _LEAST_SECONDS = 60.0  # for a broadcast, or short slices of a large job would never get past it
 
@@ -31,6 +32,7 @@ class Assignment:
     job: Job
     layout: Layout
     files: Files | None
+    shelf: Shelf = field(default_factory=dict)
 
     @property
     def is_wanted(self) -> bool:

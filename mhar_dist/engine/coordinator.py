@@ -6,20 +6,25 @@ import math
 import queue
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
 
 from distributed import Future, KilledWorker
 
+from ..devices.discovery import Gpu
 from ..errors import PolytopeError, RunError, UnreachableError
+from ..runtime.threads import in_threads
 from ..store.patience import impatient
 from ..store.run_store import RunStore
 from ..text.progress import logger
 from .broadcast import Assignment, broadcast
 from .cluster import NO_WORKERS, Cluster, count_slots
 from .job import Job
-from .segment import Outcome, Segment, run_segment
+from .segment import Outcome, Segment, read_store, run_segment
+from .spreading import on_workers
 
 _TICK_SECONDS = 1.0
 # Segments lengthen with the cluster, so that the scheduler sees about this many a second, and
@@ -31,6 +36,7 @@ _SEGMENT_SECONDS = (1.0, 30.0)
 _SHARED_CLUSTER_SECONDS = 7.0
 # After a deadline, for tasks to begin; and after a signal, for them to end.
 _GRACE_SECONDS, _FAREWELL_SECONDS = 2.0, 4.0
+_SEATING_SECONDS = 30.0  # likewise, for a new worker to open its GPU
 _ATTEMPTS = 3
 # Segments in a row that met an outage which this process did not.
 _OUTAGES, _READERS = 5, 8
@@ -58,6 +64,8 @@ class Coordinator:
         self._began: float | None = None
         self._threads: dict[str, int] = {}
         self._unfit: dict[str, str] = {}
+        self._homes: dict[int, str] = {}
+        self._deadline = math.inf
         self._idle_notice = -math.inf
         for address, device in cluster.devices.items():
             if isinstance(device, str):
@@ -104,7 +112,7 @@ class Coordinator:
 
         However early that is, the first call hands out one round, so that a job in slices ends.
         """
-        next_tick, self._heard = 0.0, time.monotonic()
+        next_tick, self._heard, self._deadline = 0.0, time.monotonic(), deadline
         try:
             while True:
                 if ticking := time.monotonic() >= next_tick:
@@ -193,22 +201,46 @@ class Coordinator:
         )
         # Near a deadline every block still gets its turn.
         seconds = min(wanted, _SEGMENT_SECONDS[1], seconds_left / (1 + len(behind) // slots))
-        where = (
-            {"workers": self._fit, "allow_other_workers": True} if self._unfit and self._fit else {}
-        )
         # A queue is what makes a cluster grow. But two blocks must not meet on one GPU.
         queues = (
             not is_ours
             and seconds_left > 0
             and self._slots == sum(self._threads[a] for a in self._fit)
         )
-        for block in waiting[: None if queues else max(0, slots - len(busy))]:
+        seats = {a: gpu.number for a, gpu in self._cluster.devices.items() if isinstance(gpu, Gpu)}
+        for block, where in self._placed(waiting, None if queues else max(0, slots - len(busy))):
             saved = self._store.files.read(layout.checkpoint_key(block)) if self._gather else None
-            segment = Segment(self._token, block, draws, seconds, self._gather, saved)
-            future = self._cluster.client.submit(run_segment, segment, pure=False, **where)
+            segment = Segment(
+                self._token, block, draws, seconds, self._gather, saved, seats or None
+            )
+            options = {"workers": where, "allow_other_workers": True} if where else {}
+            future = self._cluster.client.submit(run_segment, segment, pure=False, **options)
             self._in_flight[future] = block
             self._excused.discard(block)
             future.add_done_callback(self._finished.put)
+
+    def _placed(self, waiting: list[int], most: int | None) -> list[tuple[int, list[str]]]:
+        """Blocks to send, with the workers to prefer. Walks are still where they last ran."""
+        device, fit = self._job.plan.device, self._fit
+        room = Counter({a: count_slots(device, [self._threads[a]]) for a in fit})
+        room.subtract(self._homes.get(block, "") for block in self._in_flight.values())
+        placed, displaced, anywhere = [], [], fit if self._unfit else []
+        for block in waiting:
+            if (home := self._homes.get(block)) not in fit:
+                placed.append((block, anywhere))
+            elif room[home] > 0 or most is None:
+                room[home] -= 1
+                placed.append((block, [home]))
+            else:
+                displaced.append((block, anywhere))
+        return (placed + displaced)[:most]
+
+    def spread(self, work: Callable[[RunStore, Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        """``work(store, item)`` for each item, on the workers if they can read the store."""
+        cluster, here = self._cluster, partial(work, self._store)
+        if cluster.shares_memory or self._gather:
+            return in_threads(here, items, self._slots if cluster.shares_memory else None)
+        return on_workers(cluster, partial(read_store, self._token, work), here, items)
 
     def _collect(self) -> None:
         try:
@@ -235,7 +267,11 @@ class Coordinator:
             if self._killings >= _KILLINGS:
                 raise RunError("Workers keep dying before any task ends; are they out of memory?")
         elif outcome.unfit:
-            self._leave_out(*outcome.unfit)
+            self._leave_out(outcome.worker, outcome.unfit)
+        elif outcome.unseated:
+            self._cluster.admit(outcome.worker, self._deadline + _SEATING_SECONDS)
+            if isinstance(reason := self._cluster.devices.get(outcome.worker), str):
+                self._leave_out(outcome.worker, reason)
         elif outcome.unreachable or (outcome.outage and self._outages >= _OUTAGES):
             self._start_gathering()
         elif outcome.outage:
@@ -247,6 +283,8 @@ class Coordinator:
             if outcome.writes:
                 self._store.lease.write(outcome.writes)
             self._reached[block] = max(self._reached[block], (outcome.draws, outcome.step))
+            if not self._cluster.shares_memory:
+                self._homes[block] = outcome.worker
             self._failures[block] = self._killings = self._outages = 0
 
     def _leave_out(self, address: str, reason: str) -> None:

@@ -110,4 +110,6 @@ def start_gpu_processes(stack: ExitStack, count: int) -> Client:
     except Exception as error:  # NVML, Dask and multiprocessing each have their own kinds
         raise RunError(f"The GPU workers did not start ({error!r})") from error
     stack.enter_context(cluster)
-    return stack.enter_context(closing(Client(cluster, set_as_default=False)))
+    return stack.enter_context(
+        closing(Client(cluster, set_as_default=False, direct_to_workers=True))
+    )

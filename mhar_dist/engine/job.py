@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,11 +18,17 @@ class Piece:
     ----------
     arrays : one chunk for each array of the store, from draw `first_draw`; empty if none is due
     checkpoint : where to go on from once these are written; None after a run's short last chunk
+    tally : with a block's last draws, its share of the verdict
     """
 
     first_draw: int
     arrays: dict[str, np.ndarray]
     checkpoint: Checkpoint | None
+    tally: dict[str, Any] | None = None
+
+
+# Where a job leaves what a block's next segment can use, should that come to the same process.
+Shelf = dict[Any, Any]
 
 
 class Job(Protocol):
@@ -32,7 +38,12 @@ class Job(Protocol):
     def plan(self) -> Plan: ...
 
     def advance(
-        self, block: int, start: Checkpoint | None, draws: int, go_on: Callable[[], bool]
+        self,
+        block: int,
+        start: Checkpoint | None,
+        draws: int,
+        go_on: Callable[[], bool],
+        shelf: Shelf,
     ) -> Iterator[Piece]:
         """Take a block toward `draws` draws: one leg, then more for as long as `go_on()`."""
 

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from distributed import get_worker
+from distributed.utils import thread_state
 
+from ..devices.discovery import use_device
 from ..errors import (
     DeviceError,
     DiskFullError,
@@ -19,10 +23,13 @@ from ..runtime.threads import single_threaded_blas
 from ..store.chunks import DamageError, damaged
 from ..store.lease import Lease
 from ..store.patience import impatient
+from ..store.run_store import RunStore
+from ..store.tallies import encode_entries, tally_key
 from .broadcast import Assignment, working_on
 
-# A segment that sends its chunks through the coordinator ends once it holds this much.
-_GATHERED_BYTES = 2**25
+# A segment that sends its chunks through the coordinator ends once it holds this much: some
+# eight chunks.
+_GATHERED_BYTES = {"cpu": 2**25, "cuda": 2**29}
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Segment:
 
     Where it ends depends on the clock; what it writes does not. If `gather` is set the
     checkpoint comes along and the chunks go back, and the worker leaves the store alone.
+    On GPUs, `seats` has each worker's device number.
     """
 
     token: str
@@ -39,10 +47,12 @@ class Segment:
     seconds: float
     gather: bool
     checkpoint: bytes | None
+    seats: dict[str, int] | None = None
 
 
 @dataclass
 class Outcome:
+    worker: str = ""
     step: int = 0
     draws: int = 0
     writes: list[tuple[str, bytes]] = field(default_factory=list)
@@ -52,15 +62,33 @@ class Outcome:
     refusal: PolytopeError | None = None
     failure: str | None = None
     killed: bool = False
-    unfit: tuple[str, str] | None = None  # the worker, and why it will not work
+    unfit: str | None = None  # why the worker will not work
+    unseated: bool = False
 
 
 def run_segment(segment: Segment) -> Outcome:
+    worker = getattr(thread_state, "execution_state", {}).get("worker")
+    address = worker.address if worker else ""
+    return replace(_attempt(segment, address), worker=address)
+
+
+def read_store(token: str, work: Callable[[RunStore, Any], Any], item: Any) -> list[Any]:
+    """The other task: the result of some work on the run's draws, or nothing if that failed."""
+    with suppress(Exception), working_on(token) as assignment, single_threaded_blas(), impatient():
+        return [work(RunStore(_held(assignment).files), item)]
+    return []
+
+
+def _attempt(segment: Segment, address: str) -> Outcome:
+    if segment.seats is not None and address not in segment.seats:
+        return Outcome(unseated=True)
     try:
+        if segment.seats:
+            use_device(segment.seats[address])
         with working_on(segment.token) as assignment, single_threaded_blas(), impatient():
             return _advance(segment, assignment)
     except DeviceError as error:
-        return Outcome(unfit=(get_worker().address, str(error)))
+        return Outcome(unfit=str(error))
     except UnreachableError:  # the coordinator waits it out
         return Outcome(outage=True)
     except PolytopeError as error:
@@ -96,7 +124,8 @@ def _advance(segment: Segment, assignment: Assignment) -> Outcome:
 
     def go_on() -> bool:
         held = sum(len(data) for _, data in outcome.writes)
-        return assignment.is_wanted and held < _GATHERED_BYTES and time.monotonic() < deadline
+        is_full = held >= _GATHERED_BYTES[assignment.job.plan.device]
+        return assignment.is_wanted and not is_full and time.monotonic() < deadline
 
     def save(writes: list[tuple[str, bytes]], draws: int = layout.chunk_draws) -> None:
         if lease is None:
@@ -112,11 +141,13 @@ def _advance(segment: Segment, assignment: Assignment) -> Outcome:
         lease.write(writes, spare=is_longer)
 
     outcome.draws = start.draws if start else 0
-    for piece in assignment.job.advance(block, start, segment.draws, go_on):
+    for piece in assignment.job.advance(block, start, segment.draws, go_on, assignment.shelf):
         if piece.arrays:
             count = next(iter(piece.arrays.values())).shape[1]
             save(list(layout.encode_draws(block, piece.first_draw, piece.arrays)), count)
             outcome.draws = piece.first_draw + count
+        if piece.tally:
+            save([(tally_key(block), encode_entries(piece.tally))])
         latest = piece.checkpoint or latest
     if latest is not None:
         outcome.step = latest.step

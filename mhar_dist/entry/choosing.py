@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..body import Body
+from ..devices.rounding import rounding_on
 from ..engine.cluster import Cluster
 from ..errors import InputError
 from ..geometry.forms.reframing import aligned
@@ -50,7 +51,8 @@ def new_request(
 def body_for(request: Request, any_shape: bool = True) -> PreparedBody:
     given, law = request.settings, request.law
     any_shape &= any(kind.any_shape for kind in law.walks(given["method"]))
-    return prepared(request.polytope, given["rounding"], given["clip"], any_shape, law)
+    with rounding_on(given["device"]):
+        return prepared(request.polytope, given["rounding"], given["clip"], any_shape, law)
 
 
 def choose_walk(body: PreparedBody, request: Request) -> Chosen:
@@ -88,6 +90,15 @@ def choose_walk(body: PreparedBody, request: Request) -> Chosen:
     if given["method"] == "auto" and dense_work and pilot.least_work > _SLOWER * dense_work:
         return choose_walk(body_for(request._replace(polytope=Body(body)), False), request)
     return Chosen(body, tuning, pilot.start)
+
+
+def with_head_start(chosen: Chosen, request: Request) -> Chosen:
+    """For many short chains, whose steps would mostly be warm-up: go on from the pilot's walks."""
+    given, ahead = request.settings, chosen.tuning.head_start
+    by_hand = given["start"] is not None or given["warmup"] is not None
+    if by_hand or chosen.typical or chosen.body.is_unrounded or ahead is None:
+        return chosen
+    return Chosen(chosen.body, chosen.tuning._replace(warmup=ahead.warmup), ahead.states, True)
 
 
 def meet_inside(

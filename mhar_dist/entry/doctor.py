@@ -1,13 +1,16 @@
 """What `mhar-dist doctor` finds out about each worker."""
 
+import math
 import platform
 import secrets
 from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
-from ..devices.discovery import Gpu, describe_gpu
-from ..engine.cluster import open_cluster
+from ..devices.discovery import Gpu, describe_gpu, use_device
+from ..devices.self_check import Check, all_checks, check_gpu
+from ..engine.asking import ask_workers
+from ..engine.cluster import Cluster, open_cluster
 from ..errors import InputError, PolytopeError
 from ..runtime.memory import format_bytes
 from ..runtime.version import __version__
@@ -41,20 +44,27 @@ def _access(files: Files, marker: str) -> str:
     return f"reads and writes {files.location}"
 
 
-def _examine_worker(files: Files, marker: str, use_gpu: bool) -> dict[str, Any]:
+def _examine_worker(
+    files: Files, marker: str, gpu: Gpu | str, checks: list[Check]
+) -> dict[str, Any]:
     report = {
         "versions": _versions(),
         "store": _access(files, marker),
         "self_check": "no GPU to check",
     }
-    gpu = describe_gpu() if use_gpu else "No GPU was asked for."
     if not isinstance(gpu, Gpu):
         return report | {"device": f"CPU only. {gpu}", "fault": None}
-    from ..devices.self_check import check_gpu
-
-    fault, free = check_gpu(), format_bytes(gpu.free_bytes)
+    use_device(gpu.number)
+    fault, free = check_gpu(checks), format_bytes(gpu.free_bytes)
     device = f"{gpu.name}, {free} free, CUDA driver {gpu.driver}, runtime {gpu.runtime}"
     return report | {"device": device, "self_check": fault or "passed", "fault": fault}
+
+
+def _devices(cluster: Cluster, device: str) -> dict[str, Gpu | str]:
+    workers = list(cluster.threads())
+    if device == "cpu" or not workers:
+        return dict.fromkeys(workers, "No GPU was asked for.")
+    return cluster.devices or ask_workers(cluster.client, workers, describe_gpu, math.inf)
 
 
 @impatient()
@@ -65,11 +75,13 @@ def examine(client: str | None, workers: int | None, device: str, store: str) ->
     files.swap(marker, b"", None)
     try:
         with open_cluster(client, workers, device, deadline=None) as cluster:
-            ask = {"pure": False, "files": files, "marker": marker, "use_gpu": device != "cpu"}
+            checks = all_checks() if cluster.gpus else []
             # As tasks, not through client.run, which would stall each worker's heartbeat.
             futures = {
-                a: cluster.client.submit(_examine_worker, workers=[a], **ask)
-                for a in cluster.threads()
+                a: cluster.client.submit(
+                    _examine_worker, files, marker, gpu, checks, workers=[a], pure=False
+                )
+                for a, gpu in _devices(cluster, device).items()
             }
             reports = cluster.client.gather(futures)
     finally:

@@ -11,6 +11,8 @@ from scipy import sparse
 from ..arguments import options
 from ..arguments.arrays import as_matrix
 from ..body import Body
+from ..devices.discovery import local_gpus
+from ..devices.rounding import rounding_on
 from ..errors import InputError, PolytopeWarning
 from ..geometry.forms.chebyshev import inscribed_ball
 from ..geometry.prepare import Wishes, prepare_body
@@ -24,19 +26,27 @@ from ..text.progress import logger, stages
 
 
 def prepare(
-    polytope: Polytope | Body, *, rounding: bool | None = None, clip: float | None = None
+    polytope: Polytope | Body,
+    *,
+    rounding: bool | None = None,
+    clip: float | None = None,
+    device: str = "auto",
 ) -> Body:
     """Find the affine hull and a centre, and make the body round.
 
     `sample` and `volume` do this themselves; call it to do the work once for several runs.
     With ``rounding=False`` distances stay the user's own and the centre is Chebyshev's.
     `clip` boxes the variables that could grow without limit between -clip and clip.
+    A large dense body is rounded on this machine's GPU, if it has one, unless `device` is "cpu".
 
     Raises
     ------
     EmptyPolytopeError, UnboundedPolytopeError
     """
-    body = prepared(polytope, rounding, clip, any_shape=True)
+    if device == "cuda":
+        local_gpus(device, None)  # refuses if there is none
+    with rounding_on(device):
+        body = prepared(polytope, rounding, clip, any_shape=True)
     return polytope if isinstance(polytope, Body) and body is polytope._prepared else Body(body)
 
 

@@ -23,6 +23,7 @@ from ..store.local import LocalFiles
 from ..store.locations import files_at
 from ..store.patience import patience_until
 from ..store.run_store import RunStore
+from ..store.tallies import read_knots
 from ..targets.inside import Confinement, Inside, accepted, read_inside
 from ..targets.law import Law, functions_of
 from ..targets.log_density import LogDensity
@@ -130,8 +131,9 @@ def _continue(
             _require_same_set(saved, inside)
         if inside and saved.attributes["target"].get("confined"):
             functions, inside = (*functions, Confinement(inside)), None
+        knots = read_knots(files)
         # Before the goal changes, since a function that is not the run's own is refused here.
-        job = load_job(plan, saved.read_inputs(), functions, inside) if functions else None
+        job = load_job(plan, saved.read_inputs(), functions, inside, knots) if functions else None
         if error is not None:
             volume_goal.extend(saved, error)
         elif goal is not None:
@@ -145,7 +147,7 @@ def _continue(
                 logger.warning(f"{creator} began this run; its further draws might have differed.")
             if isinstance(files, LocalFiles):
                 files.remove_drafts()
-            job = job or load_job(plan, saved.read_inputs(), (), inside)
+            job = job or load_job(plan, saved.read_inputs(), (), inside, knots)
             with (
                 open_cluster(client, workers, plan.device, deadline) as cluster,
                 coordinate(cluster, job, saved, deadline) as coordinator,

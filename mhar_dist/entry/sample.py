@@ -11,17 +11,20 @@ import numpy as np
 
 from ..arguments import options
 from ..body import Body
-from ..engine.cluster import open_cluster
+from ..diagnostics.estimators import MANY_CHAINS
+from ..engine.cluster import check_cluster, open_cluster
 from ..jobs import make_sampling_job
-from ..planning.cuts import fit_to_cluster, make_plan, sample_layout
+from ..planning.cuts import fit_to_cluster, make_plan, sample_layout, sampling_work
+from ..planning.knots import choose_knots
 from ..polytope import Polytope
 from ..results.run import Run
 from ..steps.streams import MAX_WALKS
 from ..store.layout import SAMPLES
 from ..store.patience import patience_until
+from ..store.tallies import KNOTS, encode_entries
 from ..targets.inside import Inside, read_inside
 from ..walks import WALKS
-from .choosing import body_for, choose_walk, meet_inside, new_request
+from .choosing import body_for, choose_walk, meet_inside, new_request, with_head_start
 from .running import new_run, read_deadline
 from .sample_goal import first_goal, pursue, read_goal, warn_unless_converged
 from .unstarted import OutOfTime, Request, stopping_at, unstarted_store
@@ -77,7 +80,7 @@ def sample(
     store : a new path or an s3://, gs:// or az:// URL; None keeps the run in memory
     client : a Dask client or a scheduler's address; None starts an embedded cluster
     workers : the size of the embedded cluster
-    device : "cpu", "cuda", or "auto" for GPUs where the workers have them
+    device : "cpu", "cuda", or "auto" for GPUs where the workers have them and the job repays it
 
     Warns
     -----
@@ -113,32 +116,42 @@ def start_sampling(
 ) -> Run:
     given, deadline, share = request.settings, request.deadline, None
     goal, seed = given["goal"], given["seed"]
+    wanted = goal["n_samples"] or goal["ess"]
 
     def attributes() -> dict[str, Any]:
         return {"kind": "sample", "target": request.law.flags | {"inside": inside is not None}}
 
+    check_cluster(client, workers, given["device"])
     with patience_until(deadline), ExitStack() as stack:
         try:
             with stopping_at(request):
-                body = body_for(request)
-                cluster = stack.enter_context(
-                    open_cluster(client, workers, given["device"], deadline)
-                )
-                chosen = choose_walk(body, request)
+                chosen = choose_walk(body_for(request), request)
+            work = sampling_work(chosen.body, chosen.tuning, wanted)
+            cluster = stack.enter_context(
+                open_cluster(client, workers, given["device"], deadline, work)
+            )
             if inside is not None:
                 request, chosen, share = meet_inside(cluster, chosen, request, inside)
         except OutOfTime:
             return Run(unstarted_store(request, SAMPLES, attributes() | {"goal": goal}))
-        (body, tuning, start, typical), rate = chosen, math.exp(share.log_share) if share else 1.0
-        about, workforce = goal["n_samples"] or goal["ess"], (cluster.gpus, cluster.slots())
+        ahead, rate = with_head_start(chosen, request), math.exp(share.log_share) if share else 1.0
+        useful = wanted / max(1, ahead.tuning.warmup / ahead.tuning.thin)
+        workforce, asked = (cluster.gpus, cluster.slots()), (given["chains"], given["block"])
         blocking = fit_to_cluster(
-            *workforce, body.region, tuning.walk, given["chains"], given["block"], about
+            *workforce, chosen.body.region, chosen.tuning.walk, *asked, useful
         )
+        body, tuning, start, typical = ahead if blocking.chains >= MANY_CHAINS else chosen
         plan = make_plan(body, tuning, cluster.device, blocking, seed, hit_rate=rate)
         if typical and plan.superchain > 1:  # nested R-hat needs one start for each superchain
-            start = start[np.arange(plan.chains) // plan.superchain % len(start)]
-        job = make_sampling_job(plan, body, tuning.walk, start, inside if share else None)
+            start = start[np.arange(-(-plan.chains // plan.superchain)) % len(start)]
+        goal = first_goal(goal, plan)
+        knots = (
+            None if share or goal["ess"] else choose_knots(body, tuning, start, plan, goal["draws"])
+        )
+        job = make_sampling_job(plan, body, tuning.walk, start, inside if share else None, knots)
         layout = sample_layout(body, plan, radial=tuning.walk.has_radial_check and not share)
-        described = attributes() | {"goal": first_goal(goal, plan)}
-        run = new_run(cluster, request.place, job, layout, described, deadline)
-        return pursue(*stack.enter_context(run), deadline)
+        run = new_run(cluster, request.place, job, layout, attributes() | {"goal": goal}, deadline)
+        store, coordinator = stack.enter_context(run)
+        if knots is not None:
+            store.lease.write([(KNOTS, encode_entries({"knots": knots}))])
+        return pursue(store, coordinator, deadline)

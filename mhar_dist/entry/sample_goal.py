@@ -67,6 +67,7 @@ def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Run:
         with bar("Sampling") as progress:
             coordinator.run_to(goal["draws"], progress, deadline)
         run = Run(store)
+        run._judge(coordinator.spread)
         if run.draws < goal["draws"]:
             return run
         if not goal["ess"] or not run.dim or run.converged or goal.get("spare") == _SPARE_TRIES:

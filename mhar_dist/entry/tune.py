@@ -8,7 +8,7 @@ import numpy as np
 from ..backends import load_backend
 from ..backends.contract import Kernel
 from ..devices.discovery import describe_gpu, local_gpus
-from ..devices.self_check import require_sound_gpu
+from ..devices.self_check import checks_for, require_sound_gpu
 from ..geometry.prepared.region import Region
 from ..runtime.memory import machine_memory
 from ..steps.leg import Leg
@@ -39,7 +39,7 @@ def time_blocks(
     """In this process, on its first GPU if `device` finds one."""
     device, memory = "cuda" if local_gpus(device, None) else "cpu", machine_memory()
     if device == "cuda":
-        require_sound_gpu()
+        require_sound_gpu(checks_for(walk, region))
         memory = min(memory, getattr(describe_gpu(), "free_bytes", 0))
     kernel = walk.kernel(load_backend(device), region)
     for block in BLOCKS[device]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arguments import options
 from ..body import Body
-from ..engine.cluster import open_cluster
+from ..engine.cluster import check_cluster, open_cluster
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
 from ..jobs.volume import VolumeJob
@@ -89,18 +89,19 @@ def start_volume(
 ) -> Volume:
     given, deadline, share = request.settings, request.deadline, None
     error, seed, flags = given["error"], given["seed"], request.law.flags
+    check_cluster(client, workers, given["device"])
     with patience_until(deadline), ExitStack() as stack:
         try:
             with stopping_at(request):
                 body = body_for(request, any_shape=request.law.density is not None)
-                cluster = stack.enter_context(
-                    open_cluster(client, workers, given["device"], deadline)
-                )
                 chosen = choose_walk(body, request) if inside or request.law.density else None
             if chosen and inside:
-                aimed, chosen, share = meet_inside(
-                    cluster, chosen, request, inside, error / math.sqrt(2)
-                )
+                # So few chains count the share that no GPU repays its start.
+                device = "cuda" if given["device"] == "cuda" else "cpu"
+                with open_cluster(client, workers, device, deadline) as cluster:
+                    aimed, chosen, share = meet_inside(
+                        cluster, chosen, request, inside, error / math.sqrt(2)
+                    )
             law = (aimed if inside else request).law
             with stopping_at(request), stages("Tuning") as tell:
                 body, tuning = _to_anneal(law, chosen) if chosen else (body, None)
@@ -115,6 +116,10 @@ def start_volume(
             return Volume(unstarted_store(request, LOG_WEIGHTS, described))
         region = body.region
         about = rough_walks(error, variance)
+        work = about * walk.steps * walk.work(region)
+        cluster = stack.enter_context(
+            open_cluster(client, workers, given["device"], deadline, work)
+        )
         blocking = fit_to_cluster(cluster.gpus, cluster.slots(), region, walk, None, None, about)
         passes = Tuning(walk, thin=walk.steps, warmup=0)
         plan = make_plan(body, passes, cluster.device, blocking, seed, _WEIGHTS_PER_CHUNK)

@@ -22,18 +22,27 @@ from .walking import WalkingJob
 
 
 def make_sampling_job(
-    plan: Plan, body: PreparedBody, walk: Walk, start: np.ndarray, inside: Inside | None
+    plan: Plan,
+    body: PreparedBody,
+    walk: Walk,
+    start: np.ndarray,
+    inside: Inside | None,
+    knots: np.ndarray | None,
 ) -> SamplingJob:
     parts = (plan, body, walk, start)
-    return SamplingJob(*parts) if inside is None else RejectionJob(*parts, inside)
+    return SamplingJob(*parts, knots=knots) if inside is None else RejectionJob(*parts, inside)
 
 
 def load_job(
-    plan: Plan, entries: Mapping[str, Any], functions: tuple[LogDensity, ...], inside: Inside | None
+    plan: Plan,
+    entries: Mapping[str, Any],
+    functions: tuple[LogDensity, ...],
+    inside: Inside | None,
+    knots: np.ndarray | None,
 ) -> WalkingJob:
     """The job whose `entries` a store has kept. Functions are never stored, so they come anew."""
     body, start = body_from(entries), entries["start"]
     walk = built(plan.method, entries, "walk", partial(UserScore.on, functions, body))
     if isinstance(walk, Pass):
         return VolumeJob(plan, body, walk, start)
-    return make_sampling_job(plan, body, walk, start, inside)
+    return make_sampling_job(plan, body, walk, start, inside, knots)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.job import Piece
+from ..backends.keeper import Kept
+from ..engine.job import Piece, Shelf
 from ..errors import InputError
 from ..steps.leg import Leg
 from ..steps.streams import stream_key
@@ -27,12 +28,11 @@ class CountingJob(SamplingJob):
 
     inside: Inside
 
-    def _arrays(self, states: np.ndarray) -> dict[str, np.ndarray]:
-        return {HITS: self._test(states)[1].astype(np.float64)}
+    def _arrays(self, kept: Kept) -> dict[str, np.ndarray]:
+        return {HITS: self._test(kept.points).astype(np.float64)}
 
-    def _test(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        x = super()._arrays(states)[SAMPLES]
-        return x, accepted(self.inside, x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
+    def _test(self, x: np.ndarray) -> np.ndarray:
+        return accepted(self.inside, x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
 
 
 @dataclass(eq=False)
@@ -46,12 +46,17 @@ class RejectionJob(CountingJob):
         return min(1.0, done / draws)
 
     def advance(
-        self, block: int, start: Checkpoint | None, draws: int, go_on: Callable[[], bool]
+        self,
+        block: int,
+        start: Checkpoint | None,
+        draws: int,
+        go_on: Callable[[], bool],
+        shelf: Shelf,
     ) -> Iterator[Piece]:
         if (latest := start) is None:
             yield Piece(0, {}, latest := self.first_state(block))
         if latest.step < self.plan.warmup:
-            yield from super().advance(block, latest, 0, go_on)
+            yield from super().advance(block, latest, 0, go_on, shelf)
             return
         while latest.draws < draws:
             count = min(self.plan.chunk_draws, draws - latest.draws)
@@ -77,8 +82,9 @@ class RejectionJob(CountingJob):
         last_hit = step
         while found.min() < count:
             leg = Leg(stream_key(plan.seed), walks, step, batch, plan.thin)
-            states, step = kernel.advance(state, leg)(), leg.end
-            x, hits = self._test(states)
+            path, step = kernel.advance(state, leg), leg.end
+            states, x = path(), self.keeper().keep(path)().points
+            hits = self._test(x)
             slots = found[:, None] + hits.cumsum(axis=1) - 1
             walk, draw = np.nonzero(hits & (slots >= 0) & (slots < count))
             kept[walk, slots[walk, draw]] = x[walk, draw]

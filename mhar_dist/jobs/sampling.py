@@ -1,37 +1,57 @@
 """Draws, checked and in the user's variables."""
 
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from ..backends.contract import Backend
+from ..backends.keeper import Keeper, Keeping, Kept
+from ..diagnostics.tally import Spacing, Tallying
 from ..geometry.prepared.feasibility import Feasibility
-from ..geometry.prepared.frame import Frame
-from ..store.layout import RADIAL, SAMPLES
-from .walking import WalkingJob
-
-# Points are mapped and checked in batches of about this many numbers, which stay in cache.
-_BATCH = 2**15
-_LEAST_BATCH = 256  # BLAS packs a dense map anew for each batch
+from ..steps.leg import Leg
+from ..store.layout import RADIAL, SAMPLES, Checkpoint
+from .walking import Harvest, Harvester, Path, WalkingJob
 
 
+@dataclass(eq=False)
 class SamplingJob(WalkingJob):
-    @cached_property
-    def _feasibility(self) -> Feasibility:
-        return Feasibility(self.body.polytope, self.body.frame.origin)
+    """With `knots`, a block that one worker takes all the way is tallied as it goes."""
 
-    @cached_property
-    def _frame(self) -> Frame:
-        return self.body.frame.counted_from(self.walk.offset)
+    knots: np.ndarray | None = field(default=None, kw_only=True)
 
-    def _arrays(self, states: np.ndarray) -> dict[str, np.ndarray]:
-        (walks, draws, size), n = states.shape, len(self.body.polytope.names)
-        points = states.reshape(walks * draws, size)
-        x, radial = np.empty((len(points), n)), np.zeros(len(points))
-        length = max(_LEAST_BATCH, _BATCH // n)
-        for start in range(0, len(points), length):
-            batch = slice(start, start + length)
-            x[batch] = self._frame.to_user(points[batch])
-            self._feasibility.enforce(x[batch])
-            if self.walk.has_radial_check:
-                radial[batch] = self.walk.radial(self.body.region, points[batch])
-        return {SAMPLES: x.reshape(walks, draws, n), RADIAL: radial.reshape(walks, draws)}
+    def keeper(self) -> Keeper:
+        def build(backend: Backend) -> Keeper:
+            body, walk = self.body, self.walk
+            frame = body.frame.counted_from(walk.offset)
+            check = Feasibility(body.polytope, body.frame.origin)
+            law = walk.density, walk.has_radial_check
+            return backend.keeper(Keeping(body.region, frame, check, *law))
+
+        return self._built("keeper", build)
+
+    def _arrays(self, kept: Kept) -> dict[str, np.ndarray]:
+        return {SAMPLES: kept.points, RADIAL: kept.radial}
+
+    def _harvester(self, block: int, start: Checkpoint, draws: int) -> Harvester:
+        keeper, plan, knots = self.keeper(), self.plan, self.knots
+        spacing = Spacing(plan.chains, draws, len(self.body.frame.origin))
+        sums = tallying = None
+        if knots is not None and spacing.is_tallied and not start.draws:
+            walks = plan.walks(block)
+            sums, tallying = keeper.new_sums(len(walks), knots), Tallying(spacing, walks, knots)
+
+        def collect(made: range, keep: Callable[[], Kept]) -> Harvest:
+            kept, tally = keep(), None
+            if tallying:
+                tallying.see(made.start, kept.points)
+                if made.stop == draws:
+                    tally = tallying.finish(keeper.read(sums))._asdict()
+            return Harvest(self._arrays(kept), kept.last, tally)
+
+        def harvest(leg: Leg, path: Path) -> Callable[[], Harvest]:
+            made = range(plan.draws_by(leg.step), plan.draws_by(leg.end))
+            return partial(collect, made, keeper.keep(path, sums, spacing.half_of(made)))
+
+        return harvest

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backends.contract import Kernel
-from ..store.layout import LOG_WEIGHTS
+from ..store.layout import LOG_WEIGHTS, Checkpoint
 from ..walks.annealing import Pass, Passes
-from .walking import WalkingJob
+from .walking import Harvest, Harvester, WalkingJob
 
 
 @dataclass(eq=False)
@@ -17,6 +17,11 @@ class VolumeJob(WalkingJob):
     def kernel(self) -> Kernel:
         return Passes(super().kernel(), self.walk.steps, self.plan.chains)
 
-    def _arrays(self, states: np.ndarray) -> dict[str, np.ndarray]:
+    def _harvester(self, block: int, start: Checkpoint, draws: int) -> Harvester:
+        return lambda leg, path: lambda: self._harvest(path())
+
+    def _harvest(self, states: np.ndarray) -> Harvest:
         in_region = self.walk.log_volumes(states, self.body.dim)
-        return {LOG_WEIGHTS: in_region + self.body.frame.log_jacobian}
+        return Harvest(
+            {LOG_WEIGHTS: in_region + self.body.frame.log_jacobian}, states[:, -1].copy()
+        )

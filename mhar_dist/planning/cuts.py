@@ -12,12 +12,16 @@ from ..runtime.memory import require_memory
 from ..steps.plan import Plan
 from ..store.layout import RADIAL, SAMPLES, Layout
 from ..walks import Walk
+from ..walks.walk import product_work
 from .pilot import Tuning
+from .trial import NUMBER_WORK
 
 _CPU_BLOCK = Walk.cpu_block
 # Few chains, since each pays for its own warm-up; but enough blocks for a laptop's cores.
 _DEFAULT_BLOCKS = 4
 _MOST_DEFAULT_BLOCKS = 16
+_LEAST_CHAINS = _DEFAULT_BLOCKS * _CPU_BLOCK
+_LONG = 20  # times as many steps for draws as for warm-up
 LEG_SECONDS = 0.5  # of a nominal core
 _LEG_WORK = LEG_SECONDS * 1e9
 _GPU_CORES = 64  # a GPU counts as this many nominal cores; it only sets the length of a leg
@@ -34,20 +38,13 @@ class Blocking:
 
 
 def choose_blocking(
-    chains: int | None,
-    block: int | None,
-    slots: int,
-    gpu_block: int | None = None,
-    cpu_block: int = _CPU_BLOCK,
+    chains: int | None, block: int | None, slots: int, cpu_block: int = _CPU_BLOCK
 ) -> Blocking:
     """The defaults ignore the cluster until it has more threads than there would be blocks."""
     if chains is None:
-        block = block or gpu_block or cpu_block
+        block = block or cpu_block
         return Blocking(block * max(_DEFAULT_BLOCKS, slots), block)
-    if block is None and gpu_block:
-        block = min(gpu_block, -(-chains // max(1, slots)))
-    elif block is None:
-        block = cpu_block * -(-chains // (cpu_block * max(_MOST_DEFAULT_BLOCKS, slots)))
+    block = block or cpu_block * -(-chains // (cpu_block * max(_MOST_DEFAULT_BLOCKS, slots)))
     return Blocking(chains, min(block, chains))
 
 
@@ -58,23 +55,36 @@ def fit_to_cluster(
     walk: Walk,
     chains: int | None,
     block: int | None,
-    draws: float,
+    useful: float,
 ) -> Blocking:
     """On GPUs the smallest of them sets the block, or refuses the body.
 
-    `draws` is about how many are wanted in all; a GPU is not filled with many more walks.
+    More walks than are `useful` would spend most of their steps on warm-up, or not be needed.
     """
-    gpu_block = None
-    if gpus:
-        smallest = min(g.free_bytes for g in gpus), min(g.multiprocessors for g in gpus)
-        table, asked = walk.table_bytes(region), block and min(block, chains or block)
-        gpu_block = sizing.choose_block(
-            region, table, walk.teamed, *smallest, asked, walk.scratch_bytes()
-        )
-        if chains is None:
-            needed = math.ceil(draws / max(_DEFAULT_BLOCKS, slots))
-            gpu_block = min(gpu_block, max(_CPU_BLOCK, needed))
-    return choose_blocking(chains, block, slots, gpu_block, walk.cpu_block)
+    if not gpus:
+        return choose_blocking(chains, block, slots, walk.cpu_block)
+    smallest, slots = (
+        (min(g.free_bytes for g in gpus), min(g.multiprocessors for g in gpus)),
+        slots or 1,
+    )
+    table, asked = walk.table_bytes(region), block and min(block, chains or block)
+    full = sizing.choose_block(region, table, walk.teamed, *smallest, asked, walk.scratch_bytes())
+    if chains:
+        rounds = -(-chains // (full * slots))
+        return Blocking(chains, asked or -(-chains // (rounds * slots)))
+    # One block for each GPU. Only a long run gets spare ones, for GPUs that may join later.
+    is_long = useful > _LONG * _DEFAULT_BLOCKS * full
+    block = block or min(
+        full, max(math.ceil(useful / slots), -(-_LEAST_CHAINS // slots), _CPU_BLOCK)
+    )
+    return Blocking(block * max(slots, _DEFAULT_BLOCKS * is_long), block)
+
+
+def sampling_work(body: PreparedBody, tuning: Tuning, samples: float) -> float:
+    """On the CPU, in nanoseconds of a nominal core."""
+    steps = _LEAST_CHAINS * tuning.warmup + samples * tuning.thin
+    keeping = product_work(body.frame.transform) + NUMBER_WORK * len(body.frame.origin)
+    return steps * tuning.walk.work(body.region) + samples * keeping
 
 
 def make_plan(

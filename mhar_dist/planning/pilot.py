@@ -35,6 +35,13 @@ _NEARLY_INDEPENDENT = 2.2
 _SUNK = 1e-40  # in standard deviations from a pole
 
 
+class HeadStart(NamedTuple):
+    """Where a trial's walks ended, and the warm-up that is left from there."""
+
+    states: np.ndarray
+    warmup: int
+
+
 class Tuning(NamedTuple):
     walk: Walk
     thin: int
@@ -42,6 +49,8 @@ class Tuning(NamedTuple):
     settling: int = 0  # the least warm-up that would do
     spread: float = 1.0  # a typical standard deviation of the region's coordinates
     correlation_time: float = 1.0  # of the bulk, in kept draws
+    landmarks: np.ndarray | None = None  # some states of its trial
+    head_start: HeadStart | None = None
 
     def by_hand(self, thin: int | None, warmup: int | None) -> Tuning:
         return self._replace(
@@ -142,7 +151,9 @@ class Pilot:
         needed = min(needed, walk.most_thin(self._region))
         warmup = approach + needed * self._warmup_draws
         settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
-        return Tuning(trial.refined_walk(), needed, warmup, settling, trial.spread(), kept_time)
+        left = max(needed * _WARMUP_FROM_TYPICAL, warmup - trial.step)
+        found = trial.spread(), kept_time, trial.landmarks, HeadStart(trial.points.copy(), left)
+        return Tuning(trial.refined_walk(), needed, warmup, settling, *found)
 
     def _approach(self, walk: Walk, trial: Trial) -> int:
         """Twice the steps from the user's start to where the target has its mass."""

@@ -16,6 +16,8 @@ NUMBER_WORK = 20.0  # nominal nanoseconds to keep one number of a draw
 _WATCHED = (128, 16384)
 _LEG_WORK = 1e9
 _DRAW_NUMBERS = 2**22
+# States kept for the knots of a tally: as many as fit, or none if those are too few.
+_LANDMARKS, _LANDMARK_NUMBERS = (128, 256), 2**23
 
 
 class Trial:
@@ -24,6 +26,7 @@ class Trial:
     ) -> None:
         self._walk, self._region, self._key, self.step = walk, body.region, key, 0
         self.points = start[np.arange(CHAINS) % len(start)]
+        self.landmarks: np.ndarray | None = None
         watched = np.random.default_rng(key).permutation(np.flatnonzero(body.frame.varying))
         each = NUMBER_WORK + product_work(body.frame.transform) / len(body.frame.origin)
         count = int(np.clip(walk.work(body.region) / (10 * each), *_WATCHED))
@@ -39,6 +42,9 @@ class Trial:
         state = self._kernel.place(self.points[:chains])
         watched = []
         radial = []
+        fitting = min(_LANDMARKS[1], _LANDMARK_NUMBERS // max(1, region.size))
+        marked = np.linspace(1, draws, min(draws, fitting // chains)).round()  # draws left
+        landmarks = []
         piece = max(1, _DRAW_NUMBERS // (chains * max(region.size, len(region.lower))))
         steps = max(1, int(_LEG_WORK / (chains * self._walk.work(region))))
         piece = max(1, min(piece, steps // thin))
@@ -55,9 +61,12 @@ class Trial:
                 path, self.step = self._kernel.advance(state, leg)(), leg.end
                 pulse()
             flat, self.points = path.reshape(-1, region.size), path[:, -1]
+            if fitting >= _LANDMARKS[0]:
+                landmarks.append(path[:, np.isin(left - np.arange(leg.draws), marked)])
             watched.append((self._watched @ flat.T).reshape(-1, chains, leg.draws))
             shares = self._walk.radial(region, flat) if self._walk.has_radial_check else flat[:, 0]
             radial.append(shares.reshape(chains, leg.draws))
+        self.landmarks = np.hstack(landmarks).reshape(-1, region.size) if landmarks else None
         return np.concatenate(watched, axis=2)[:, :, BURNT:], np.hstack(radial)[:, BURNT:]
 
     def refined_walk(self) -> Walk:

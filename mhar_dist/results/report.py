@@ -11,6 +11,7 @@ from ..diagnostics.verdict import RADIAL_ALARM
 from ..errors import InputError
 from ..text.wording import listing, shortened
 from . import plots
+from .judging import draws_in
 from .output import new_file
 from .page import image, opening, page
 from .run import Run
@@ -36,7 +37,7 @@ def write_report(result: Run | Volume, path: Path, overwrite: bool, first: Seque
 
 
 def _column(run: Run, name: str) -> np.ndarray:
-    return run._judged_table[:, COLUMNS.index(name)]
+    return run._summary(run._stride).table[:, COLUMNS.index(name)]
 
 
 def _samples(run: Run, chosen: list[int]) -> Iterator[str]:
@@ -48,7 +49,7 @@ def _samples(run: Run, chosen: list[int]) -> Iterator[str]:
     disagreement = np.where(r_hat > run._verdict.r_hat_limit, r_hat, 0)
     ess = np.nan_to_num(_column(run, "ess_bulk"), nan=np.inf)
     order = np.lexsort((ess, -disagreement, constant))
-    shown = run._draws().every(-(-run.draws // _PLOTTED_DRAWS))
+    shown = draws_in(run._store).every(-(-run.draws // _PLOTTED_DRAWS))
     worst = order[~constant[order]][:_CANDIDATES].tolist()
     yield from _pictures(run, shown.draws, _distinct(shown, chosen, worst))
     yield "<h2>Radial check</h2>"
@@ -109,7 +110,7 @@ def _variables(run: Run, order: np.ndarray) -> Iterator[str]:
         yield "<code>mhar-dist summary</code> gives all variables from all draws.</p>"
     yield '<div class="wide"><table><tr><th>variable' + "".join(f"<th>{name}" for name in COLUMNS)
     for j in order[:_LISTED]:
-        cells = zip(COLUMNS, run._judged_table[j], strict=True)
+        cells = zip(COLUMNS, run._summary(run._stride).table[j], strict=True)
         numbers = ("" if np.isnan(x) else format(x, _FORMATS.get(name, ".5g")) for name, x in cells)
         whole, short = escape(run.names[j]), escape(shortened(run.names[j], _NAME_LETTERS))
         yield f'<tr><th title="{whole}">{short}<td>' + "<td>".join(numbers) + "</tr>"

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..diagnostics.radial import radial_p_value
-from ..diagnostics.stuck import stuck_chains
-from ..diagnostics.summary import COLUMNS, Draws, summarise
-from ..diagnostics.verdict import GOOD_R_HAT, Verdict, extremes, judge, short_warmup
+from ..diagnostics.summary import COLUMNS, Summary
+from ..diagnostics.tally import Spacing
+from ..diagnostics.verdict import GOOD_R_HAT, Mixing, Verdict, extremes, judge, short_warmup
 from ..runtime.memory import require_memory
 from ..store.layout import RADIAL, SAMPLES
 from ..store.run_store import RunStore
-from ..text.progress import bar
 from ..text.wording import counted
+from .judging import Spread, mixing_in, summary_of, tallied_mixing
 from .result import Result
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import xarray
 
 _SLAB_BYTES, _MOST_SLAB_BYTES = 2**25, 2**28
-_JUDGED_NUMBERS, _JUDGED_DRAWS, _JUDGED_RADIALS = 2**21, 128, 2**18
+_JUDGED_RADIALS = 2**18
 
 
 class Run(Result):
@@ -48,6 +48,9 @@ class Run(Result):
         held = self.chains * self.draws
         self.n_samples: int = min(held, self._goal.get("n_samples") or held)
         self._variables = store.shape(SAMPLES)[2]
+        self._spacing = Spacing(self.chains, self.draws, self._variables)
+        self._summaries: dict[int, Summary] = {}  # by stride
+        self._spread: Spread | None = None
 
     @cached_property
     def names(self) -> list[str]:
@@ -111,29 +114,33 @@ class Run(Result):
     def _problems(self) -> list[str]:
         return self._verdict.problems
 
-    def _draws(self) -> Draws:
-        def read(draws: range, variables: range) -> np.ndarray:
-            return self._store.read(SAMPLES, range(self.chains), draws, variables)
+    def _judge(self, spread: Spread) -> None:
+        """Reach the verdict now, while there are workers to help."""
+        self._spread = spread
+        try:
+            _ = self._verdict
+        finally:
+            self._spread = None
 
-        width = self._store.layout.chunks[SAMPLES][2]
-        return Draws(read, self.chains, range(self.draws), self._variables, width)
+    def _summary(self, stride: int) -> Summary:
+        if stride not in self._summaries:
+            self._summaries[stride] = summary_of(self._store, stride, self._spread)
+        return self._summaries[stride]
 
-    @cached_property
+    @property
     def _table(self) -> np.ndarray:
-        with bar("Summarising") as progress:
-            return summarise(self._draws(), progress)
+        return self._summary(1).table
 
     @property
     def _stride(self) -> int:
-        """Every run is judged, so a very long one is judged on evenly spaced draws."""
-        if self._goal.get("ess") or not self.draws:
-            return 1
-        enough = max(_JUDGED_DRAWS, _JUDGED_NUMBERS // (self.chains * self._variables))
-        return -(-self.draws // enough)
+        return 1 if self._goal.get("ess") else self._spacing.stride
 
     @cached_property
-    def _judged_table(self) -> np.ndarray:
-        return self._table if self._stride == 1 else summarise(self._draws().every(self._stride))
+    def _tallied(self) -> Mixing | None:
+        """A run for `ess` is held to the very figures that `summary` gives."""
+        if self._goal.get("ess"):
+            return None
+        return tallied_mixing(self._store, self._spacing, self._spread)
 
     def _radial(self) -> np.ndarray | None:
         """(chain, draw) values that are uniform on [0, 1] if the draws follow their law."""
@@ -148,12 +155,9 @@ class Run(Result):
             return Verdict(np.nan, np.nan, np.nan, np.nan, ["no draws are finished yet"])
         radial, judged = self._radial(), -(-self.draws // self._stride)
         radial_p = np.nan if radial is None else radial_p_value(radial)
-        verdict = judge(self._judged_table, self.chains, judged, self.dim, radial_p, self.names)
+        mixing = self._tallied or mixing_in(self._summary(self._stride))
+        verdict = judge(mixing, self.chains, judged, self.dim, radial_p, self.names)
         verdict.problems.extend(short_warmup(self._plan, self.draws, verdict.min_ess))
-        if self.dim:
-            widest = int(np.nan_to_num(self._judged_table[:, COLUMNS.index("sd")]).argmax())
-            spaced = self._draws().every(-(-self.draws // _JUDGED_DRAWS))
-            verdict.problems.extend(stuck_chains(spaced.whole(range(widest, widest + 1))))
         target = self._goal.get("ess")
         if target and not (self.min_ess >= target and self.max_rhat < GOOD_R_HAT):
             verdict.problems.append(
@@ -202,7 +206,8 @@ class Run(Result):
 
     def _mixing(self) -> str:
         verdict, held = self._verdict, self.chains * self.draws
-        ess = f"least ESS {'at least ' * (self._stride > 1)}{verdict.min_ess:,.0f}"
+        hedge = "at least " if self._stride > 1 else "about " * bool(self._tallied)
+        ess = f"least ESS {hedge}{verdict.min_ess:,.0f}"
         ess += f" (of {held:,} draws in all chains)" * (verdict.min_ess > self.n_samples < held)
         if np.isnan(verdict.max_r_hat):
             return f"{ess}, too few draws for R-hat"

@@ -40,6 +40,12 @@ def machine_memory() -> int:
     return total
 
 
+def spare_memory() -> int:
+    """What this process could still take."""
+    held = psutil.Process().memory_info().rss
+    return int(min(psutil.virtual_memory().available, machine_memory() - held))
+
+
 def format_bytes(size: float) -> str:
     size = float(min(size, 10**300))  # a header can ask for more than a float holds
     for unit in ("B", "kB", "MB", "GB"):

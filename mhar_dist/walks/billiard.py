@@ -11,7 +11,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, cast
 
 import numpy as np
-from scipy import sparse
 
 from ..backends.contract import Backend, Kernel, Table
 from ..errors import InputError
@@ -19,7 +18,6 @@ from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region, hull_norms
 from ..runtime.memory import machine_memory
-from ..runtime.pulse import pulse
 from .coordinate import Coordinate
 from .walk import (
     DOUBLE_TOLERANCE,
@@ -90,11 +88,15 @@ class Billiard(Walk):
 
     @classmethod
     def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:
-        walk = cls.on(body, 0.2 if large else 0.7)
+        walk = cls.on(body, 20 / body.dim if large else 0.7)
         yield Probe(replace(walk, single=False, stored_gram=not large), 1)
         if not large:
             yield Probe(replace(walk, precision=0.5), 1, tolerance=walk.tolerance)
             yield Probe(walk.serving(sample_density(body.region)), 1, tolerance=walk.tolerance)
+
+    def matched(self, probe: Probe) -> Probe:
+        walk = replace(cast(Billiard, probe.walk), single=self.single)
+        return probe._replace(walk=walk, tolerance=self.tolerance)
 
     @property
     def tolerance(self) -> float:

@@ -39,6 +39,10 @@ class Wrapper(Walk):
     def offset(self) -> np.ndarray | float:
         return self.inner.offset
 
+    @property
+    def compiled(self) -> Walk:
+        return self.inner.compiled
+
     def work(self, region: Region) -> float:
         return self.inner.work(region) + HOST_WORK + 10.0 * len(region.lower)
 

@@ -91,8 +91,17 @@ class Walk:
 
     @classmethod
     def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:
-        """Its part of a GPU's self-check. A `large` body does not fit in shared memory."""
+        """Its part of a GPU's self-check. A `large` body tries the limits of shared memory."""
         raise NotImplementedError
+
+    @property
+    def compiled(self) -> Walk:
+        """The walk whose kernel takes its steps."""
+        return self
+
+    def matched(self, probe: Probe) -> Probe:
+        """A probe of its kind, for the very kernel that this walk uses."""
+        return probe
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
         raise NotImplementedError

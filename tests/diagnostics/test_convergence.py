@@ -5,8 +5,8 @@ import pytest
 
 import mhar_dist as md
 from mhar_dist.diagnostics.radial import radial_p_value
-from mhar_dist.jobs.walking import WalkingJob
 from tests.bodies import random_dense
+from tests.spoiling import spoil, stick
 
 
 @pytest.mark.parametrize("options", [{"n_samples": 2000}, {"n_samples": 1024, "chains": 1024}])
@@ -107,13 +107,6 @@ def test_units_do_not_slow_a_coordinate_walk():
 
 def test_one_stuck_chain_among_short_ones_is_flagged(monkeypatch):
     assert md.sample(md.simplex(300), 256, seed=0).converged
-    piece = WalkingJob._piece
-
-    def with_one_stuck(job, leg, collect):
-        states = collect()
-        states[leg.walks == 5] = states[leg.walks == 5, :1]
-        return piece(job, leg, lambda: states)
-
-    monkeypatch.setattr(WalkingJob, "_piece", with_one_stuck)
+    spoil(monkeypatch, stick)
     with pytest.warns(md.ConvergenceWarning, match="chain 5 is stuck"):
         md.sample(md.simplex(300), 256, seed=0)

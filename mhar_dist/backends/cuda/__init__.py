@@ -3,13 +3,18 @@
 from .annealing import AnnealingKernel as annealing_kernel
 from .billiard import BilliardKernel as billiard_kernel
 from .coordinate import CoordinateKernel as coordinate_kernel
+from .device import current_device, spare_bytes
 from .dikin import DikinKernel as dikin_kernel
+from .keeper import CudaKeeper as keeper
 from .mhar import MharKernel as mhar_kernel
 
 __all__ = [
     "annealing_kernel",
     "billiard_kernel",
     "coordinate_kernel",
+    "current_device",
     "dikin_kernel",
+    "keeper",
     "mhar_kernel",
+    "spare_bytes",
 ]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -73,11 +74,19 @@ class Streams:
         copied = self._copies.record()
 
         @device_errors()
-        def collect(source: Any = array) -> np.ndarray:  # holds the source until it has been read
+        def collect() -> np.ndarray:
             copied.synchronize()
+            waiting.detach()
             return host
 
+        # Neither end may go back to its pool in the middle of a copy, even one that nobody awaits.
+        waiting = weakref.finalize(collect, _settle, copied, array, host)
         return collect
+
+
+def _settle(copied: Any, *ends: Any) -> None:
+    with suppress(RuntimeError):
+        copied.synchronize()
 
 
 class DevicePath:

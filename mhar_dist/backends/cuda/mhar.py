@@ -25,7 +25,9 @@ class MharKernel(DeviceKernel):
         )
         given = state.batch * state.walks if self._dense else 0
         state.given = [self._cupy.empty((given, n)) for n in (self._size, self._rows, self._rank)]
-        state.workspace = self._workspace(self._hit_and_run, state.walks, 2 * length - self._rank, np.float64)
+        state.workspace = self._workspace(
+            self._hit_and_run, state.walks, 2 * length - self._rank, np.float64
+        )
 
     def _run(self, state: State, leg: Leg) -> Any:
         kept, total = self._cupy.empty((state.walks, leg.draws, self._size)), leg.draws * leg.thin

@@ -31,7 +31,7 @@ def choose_block(
     block: int | None,
     scratch_bytes: int = 0,
 ) -> int:
-    """Enough walks to fill the device, as a power of two, or as many as its memory holds."""
+    """Enough walks to fill the device, or as many as its memory holds."""
     # Matrices are kept with their transposes, or both dense and as CSR.
     fixed = 3 * region.nbytes + table_bytes + BATCH_BYTES + 3 * CHUNK_BYTES
     per_walk = 8 * _VECTORS * max(1, region.size + region.matrix.shape[0]) + scratch_bytes
@@ -44,4 +44,4 @@ def choose_block(
             "device='cpu'."
         )
     filling = multiprocessors * _RESIDENT_THREADS // (team_size(region) if teamed else 4)
-    return block or 1 << (min(fitting, 2 * filling - 1).bit_length() - 1)
+    return block or min(fitting, filling)

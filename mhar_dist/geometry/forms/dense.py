@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, sparse
 
+from ...linear.dense import algebra
 from ...linear.elimination import Elimination, eliminate
 from ...linear.matrices import (
     clean_product,
@@ -29,7 +30,6 @@ from .rounding import axes_of, fit_ellipsoid
 
 # An entry of a unit row that is this small moves its wall by no more than rounding does.
 _BLUR = 1e-14
-_PANEL = 1024
 
 
 def dense_bytes(variables: int, rows: int, dim: int) -> int:
@@ -59,21 +59,21 @@ def rounded_form(
         inward = (hull.inward @ steps) / row_norms(steps.T) ** 2
         tightest = parallel.tightest(*limits[:, walls])[0]
         ellipsoid = fit_ellipsoid(stairs[parallel.kept], tightest, inward, tell)
-        mean, transform = basis @ ellipsoid.centre, _product(basis, ellipsoid.axes)
+        mean, transform = basis @ ellipsoid.centre, algebra().product(basis, ellipsoid.axes)
         del ellipsoid
         # Solve again for the widest variables, so that no narrow one is a difference of wide ones.
         free, basis = hull_basis(reduced, row_norms(transform))
-        transform = _product(basis, transform[free])
+        transform = algebra().product(basis, transform[free])
     else:
         tell("rounding")
         used = np.flatnonzero(np.isinf(limits).all(axis=0))
         factors = sparse.vstack([stairs, rows[used] @ basis], format="csr")
         axes = axes_of(factors.toarray(), moments.precision[np.r_[walls, used]])
-        mean, transform = moments.mean[: reduced.size], _product(basis, axes)
+        mean, transform = moments.mean[: reduced.size], algebra().product(basis, axes)
         del axes
 
     origin, limits = settle_origin(system, hull, reduced, mean, row_norms(transform))
-    matrix = _product(rows[walls[parallel.kept]], transform)
+    matrix = algebra().product(rows[walls[parallel.kept]], transform)
     lengths = row_norms(matrix)
     matrix /= lengths[:, None]
     for row in matrix:  # a second solve has blurred the staircase
@@ -82,17 +82,6 @@ def rounded_form(
     region = Region(np.ascontiguousarray(matrix), lower, upper, False, Projector.identity(dim), dim)
     transform = rescale(reduced.spread, system.scale, None) @ transform
     return region, Frame(origin * system.scale, transform, _log_jacobian(system, transform))
-
-
-def _product(rows: sparse.csr_array, dense: np.ndarray) -> np.ndarray:
-    """In panels, each by BLAS unless it is very sparse: that is thirty times quicker an entry."""
-    out = np.empty((rows.shape[0], dense.shape[1]))
-    for start in range(0, len(out), _PANEL):
-        panel = rows[start : start + _PANEL]
-        filled = 30 * panel.nnz > panel.shape[0] * panel.shape[1]
-        out[start : start + _PANEL] = (panel.toarray() if filled else panel) @ dense
-        pulse()
-    return out
 
 
 def hull_basis(reduced: Reduced, widths: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
@@ -138,5 +127,5 @@ def _log_jacobian(system: System, transform: np.ndarray) -> float:
     tilt = np.log(linalg.cholesky(gram + np.eye(gram.shape[0])).diagonal()).sum()
     pulse()
     widths = row_norms(transform[hull.free])
-    shape = np.linalg.slogdet(transform[hull.free] / widths[:, None])[1]
+    shape = algebra().log_determinant(transform[hull.free] / widths[:, None])
     return float(tilt + shape + np.log(widths).sum())

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.linalg import blas, lapack
 
+from ...linear.dense import algebra
 from ...linear.programs import too_ill_conditioned
 from ...runtime.pulse import pulse
 from . import propagation
@@ -18,7 +18,6 @@ from .propagation import Sites, propagate
 
 _NEWTON_STEPS = 200
 _CENTRED = 0.5  # Newton decrement
-_PANEL = 2048
 
 
 @dataclass
@@ -34,8 +33,7 @@ class Ellipsoid:
         """Change y so that the sum of ``weights[i] * rows[i] rows[i]'`` is the identity."""
         factor = triangular_factor(self.rows, np.sqrt(weights))
         for name in ("rows", "axes"):
-            solved = blas.dtrsm(1.0, factor, getattr(self, name).T, trans_a=1, overwrite_b=1)
-            setattr(self, name, solved.T)
+            setattr(self, name, algebra().divided(getattr(self, name), factor))
             pulse()
 
     def move(self, y: np.ndarray) -> None:
@@ -51,14 +49,11 @@ class Ellipsoid:
 def triangular_factor(rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """R of the scaled rows: by Cholesky where they are well conditioned, otherwise by QR."""
     size = rows.shape[1]
-    gram = np.zeros((size, size), order="F")
-    for start in range(0, len(rows), _PANEL):  # one huge product has crashed OpenBLAS
-        panel = rows[start : start + _PANEL] * scale[start : start + _PANEL, None]
-        gram = blas.dsyrk(1.0, panel.T, beta=1.0, c=gram, overwrite_c=1)
-        pulse()
-    lengths = np.sqrt(gram.diagonal())
-    factor, failed = lapack.dpotrf(gram, overwrite_a=1, clean=1)
-    if failed or (factor.diagonal() < 1e-5 * lengths).any():
+    factor = algebra().gram_factor(rows, scale)
+    if (
+        factor is None
+        or (factor.diagonal() ** 2 < 1e-10 * np.einsum("ij,ij->j", factor, factor)).any()
+    ):
         order = np.argsort(-scale * np.abs(rows).max(axis=1))  # large rows first is stable
         scaled = rows[order] * scale[order, None]
         factor = linalg.qr(scaled, mode="r", overwrite_a=True, check_finite=False)[0][:size]
@@ -69,8 +64,7 @@ def triangular_factor(rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 def axes_of(rows: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """The triangular map from a standard normal to the Gaussian with these factors on the rows."""
-    factor = triangular_factor(rows, np.sqrt(precision))
-    return np.ascontiguousarray(lapack.dtrtri(factor, overwrite_c=1)[0])
+    return algebra().inverse(triangular_factor(rows, np.sqrt(precision)))
 
 
 def fit_ellipsoid(

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas
 
+from ...linear.dense import algebra
 from .rounding import triangular_factor
 
 
@@ -30,5 +30,5 @@ class Span:
 
     def factor(self, variances: np.ndarray) -> SpanFactor:
         triangle = triangular_factor(self._axes, variances**-0.5)
-        self._axes = blas.dtrsm(1.0, triangle, self._axes.T, trans_a=1).T
+        self._axes = algebra().divided(self._axes.copy(), triangle)
         return SpanFactor(self._axes, variances)

@@ -18,12 +18,12 @@ class Feasibility:
     """Bounds must hold exactly, and rows to TOLERANCE of ``|b| + sum |a_j x_j|``."""
 
     def __init__(self, polytope: Polytope, origin: np.ndarray) -> None:
-        self._polytope, self._origin = polytope, origin
+        self.polytope, self._origin = polytope, origin
         blocks = [sparse.csr_array(polytope.A_ub), sparse.csr_array(polytope.A_eq)]
         self._sparse = sparse.csr_array(sparse.vstack(blocks, format="csr"))
-        self._rows = compact(self._sparse)
-        self._sides = np.r_[polytope.b_ub, polytope.b_eq]
-        self._inequalities = len(polytope.b_ub)
+        self.rows = compact(self._sparse)
+        self.sides = np.r_[polytope.b_ub, polytope.b_eq]
+        self.inequalities = len(polytope.b_ub)
 
     @cached_property
     def _compressed(self) -> Compressed:
@@ -31,11 +31,11 @@ class Feasibility:
 
     @cached_property
     def _magnitudes(self) -> Matrix:
-        return abs(self._rows)
+        return abs(self.rows)
 
     def enforce(self, x: np.ndarray) -> None:
         """Mend rounding errors in (count, n) points in place; anything larger is an error."""
-        low, high, p = x.min(axis=0), x.max(axis=0), self._polytope
+        low, high, p = x.min(axis=0), x.max(axis=0), self.polytope
         # Rounding errors follow the size that a variable has in the set, not at one point.
         sizes = np.maximum(np.abs(low), np.abs(high)) + np.abs(self._origin)
         excess = np.maximum(p.lb - low, high - p.ub)
@@ -48,32 +48,32 @@ class Feasibility:
 
     def first_broken(self, point: np.ndarray) -> str | None:
         """The name of a constraint that one point does not meet."""
-        p = self._polytope
+        p = self.polytope
         for j in np.flatnonzero((point < p.lb) | (point > p.ub)):
             return f"the bounds of {p.names[j]}"
         return next(map(self._label, np.flatnonzero(self._broken(point[None]))), None)
 
     def _label(self, index: np.integer) -> str:
-        p, row, count = self._polytope, int(index), self._inequalities
+        p, row, count = self.polytope, int(index), self.inequalities
         return p._ub_label(row) if row < count else p._eq_label(row - count)
 
     def _excess(self, columns: np.ndarray) -> np.ndarray:
-        excess = self._rows @ columns
-        excess -= self._sides[:, None]
-        np.abs(excess[self._inequalities :], out=excess[self._inequalities :])
+        excess = self.rows @ columns
+        excess -= self.sides[:, None]
+        np.abs(excess[self.inequalities :], out=excess[self.inequalities :])
         return excess
 
     def _broken(self, x: np.ndarray) -> np.ndarray:
         """(rows, count): which point breaks which row."""
-        if not isinstance(self._rows, np.ndarray):
-            broken, sums = np.empty((len(self._sides), len(x)), bool), np.empty((2, len(x)))
-            if len(self._sides):
+        if not isinstance(self.rows, np.ndarray):
+            broken, sums = np.empty((len(self.sides), len(x)), bool), np.empty((2, len(x)))
+            if len(self.sides):
                 rows, columns = self._compressed, np.ascontiguousarray(x.T)
-                _find_broken(rows, self._sides, self._inequalities, columns, sums, broken)
+                _find_broken(rows, self.sides, self.inequalities, columns, sums, broken)
             return broken
         columns = x.T
         excess = self._excess(columns)
-        allowed = TOLERANCE * np.abs(self._sides[:, None])
+        allowed = TOLERANCE * np.abs(self.sides[:, None])
         if not (broken := excess > allowed).any():
             return broken
         terms = self._magnitudes @ np.abs(columns)
@@ -84,17 +84,17 @@ class Feasibility:
     def _polish(self, point: np.ndarray, sizes: np.ndarray) -> None:
         """For the rare point at which all terms of a row are tiny: change last digits only."""
         excess = self._excess(point[:, None])[:, 0]
-        allowed = TOLERANCE * (self._magnitudes @ sizes + abs(self._sides))
+        allowed = TOLERANCE * (self._magnitudes @ sizes + abs(self.sides))
         for row in np.flatnonzero(excess > allowed):
             raise _escaped(self._label(row))
-        held = (excess > 0) | (np.arange(len(excess)) >= self._inequalities)
-        rows, sides = self._sparse[held], self._sides[held]
+        held = (excess > 0) | (np.arange(len(excess)) >= self.inequalities)
+        rows, sides = self._sparse[held], self.sides[held]
         terms = abs(rows) @ np.abs(point) + np.abs(sides)
         weights = 1 / np.where(terms > 0, terms, 1.0)
         relative = rescale(rows, weights, np.abs(point))
         residual = (sides - rows @ point) * weights
         change = lsqr(relative, residual, atol=0, btol=1e-12, iter_lim=200)[0]
-        np.clip(point + np.abs(point) * change, self._polytope.lb, self._polytope.ub, out=point)
+        np.clip(point + np.abs(point) * change, self.polytope.lb, self.polytope.ub, out=point)
         if (broken := self.first_broken(point)) is not None:
             raise _escaped(broken)
 

@@ -15,10 +15,17 @@ _TAIL = 12.0
 
 def radial_shares(region: Region, density: Density | None, points: np.ndarray) -> np.ndarray:
     """For (count, size) points. The density may have no powers."""
-    gauge = np.minimum(region.gauge(points), 1.0)
-    if density is None or not region.dim:
-        return gauge**region.dim
-    (a, b), k = density.along_rays(points), region.dim - 1
+    along_rays = density.along_rays(points) if density else None
+    return shares_on_rays(region.dim, region.gauge(points), along_rays)
+
+
+def shares_on_rays(
+    dim: int, gauge: np.ndarray, along_rays: tuple[np.ndarray, np.ndarray] | None
+) -> np.ndarray:
+    gauge = np.minimum(gauge, 1.0)
+    if along_rays is None or not dim:
+        return gauge**dim
+    (a, b), k = along_rays, dim - 1
 
     def height(r: np.ndarray) -> np.ndarray:
         return k * np.log(r) + r * (a - b * r / 2)

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from mhar_dist.devices.self_check import require_sound_gpu
-
 STAND_IN = Path(__file__).with_name("stand_in")
 
 
@@ -23,7 +21,7 @@ def stand_in_modules():
         patch.syspath_prepend(STAND_IN)
         for name in list(filter(is_cupy, sys.modules)):
             patch.delitem(sys.modules, name)
-        importlib.import_module("cupy")
+        importlib.import_module("cupyx.scipy.linalg")
         return {name: sys.modules.pop(name) for name in list(filter(is_cupy, sys.modules))}
 
 
@@ -37,6 +35,4 @@ def cupy(stand_in_modules, monkeypatch, tmp_path_factory, worker_id):
     for name, module in stand_in_modules.items():
         monkeypatch.setitem(sys.modules, name, module)
     stand_in_modules["cupy"].events.clear()
-    require_sound_gpu.cache_clear()
-    yield stand_in_modules["cupy"]
-    require_sound_gpu.cache_clear()
+    return stand_in_modules["cupy"]

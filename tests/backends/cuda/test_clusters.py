@@ -10,15 +10,25 @@ import pytest
 from distributed import Client
 
 import mhar_dist as md
+from mhar_dist.backends import cuda
 from mhar_dist.backends.cuda import sizing
+from mhar_dist.backends.cuda.device_kernel import DeviceKernel
 from mhar_dist.devices import self_check
-from mhar_dist.devices.discovery import count_gpus
+from mhar_dist.devices.discovery import Gpu, count_gpus
+from mhar_dist.diagnostics import tally
+from mhar_dist.engine import coordinator
+from mhar_dist.engine.seating import share_out
+from mhar_dist.entry import sample as sampling
 from mhar_dist.jobs import walking
 from mhar_dist.planning import schedule
+from mhar_dist.planning.cuts import fit_to_cluster
+from mhar_dist.results import judging
+from mhar_dist.walks import Mhar
 from tests.bodies import random_dense, region_of
-from tests.clusters import exposed_addresses, process_cluster
+from tests.clusters import exposed_addresses, process_cluster, wait_until
 
 SHORT = {"method": "mhar", "chains": 6, "block": 3, "thin": 3, "warmup": 5, "seed": 0}
+ON_GPU = SHORT | {"device": "cuda"}
 pytestmark = pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
 
 
@@ -32,8 +42,6 @@ def two_devices(cupy, monkeypatch):
 def test_a_local_cuda_cluster_runs_a_job_on_two_pretend_devices(
     two_devices, tmp_path, caplog, monkeypatch
 ):
-    from mhar_dist.entry import sample as sampling
-
     exposed, nvml, pursue = [], [], sampling.pursue
 
     def watched(store, coordinator, deadline):
@@ -44,7 +52,7 @@ def test_a_local_cuda_cluster_runs_a_job_on_two_pretend_devices(
 
     monkeypatch.setattr(sampling, "pursue", watched)
     body = md.prepare(random_dense(45, 9))
-    run = md.sample(body, 24, store=tmp_path / "run", **SHORT)
+    run = md.sample(body, 24, store=tmp_path / "run", **ON_GPU)
     assert run.device == "cuda" and exposed == [[]] and nvml == [True, True]
     assert "1 x Pretend GPU 0" in caplog.text and "1 x Pretend GPU 1" in caplog.text
     np.testing.assert_allclose(
@@ -56,7 +64,7 @@ def test_a_volume_on_a_pretend_device_is_the_cpus(cupy, monkeypatch):
     monkeypatch.setattr(schedule, "_TRIES", (6, 6))  # the emulator is slow
     monkeypatch.setattr(schedule, "_LEAST_STAGES", 2)
     with process_cluster(1, processes=False, protocol="tcp") as cluster:
-        found = md.volume(md.cube(2), 0.5, seed=0, client=cluster.scheduler_address)
+        found = md.volume(md.cube(2), 0.5, seed=0, client=cluster.scheduler_address, device="cuda")
     assert found.device == "cuda"
     assert found.log_volume == pytest.approx(
         md.volume(md.cube(2), 0.5, seed=0, device="cpu").log_volume, abs=1e-4
@@ -75,8 +83,10 @@ def test_workers_are_asked_and_one_without_a_gpu_is_left_out(
             md.sample(md.cube(3), 12, client=client, device="cuda", **SHORT)
         with_gpu, without = client.nthreads()
         client.run(set_devices, "0", workers=[with_gpu])
-        run = md.sample(md.cube(3), 12, client=client, method="mhar", thin=1, warmup=0)
-        assert (run.device, run.block, run.chains) == ("cuda", 8, 32)
+        run = md.sample(
+            md.cube(3), 12, client=client, method="mhar", thin=1, warmup=0, device="cuda"
+        )
+        assert (run.device, run.block, run.chains) == ("cuda", 32, 32)
         assert f"{without} is left out" in caplog.text
         flags = ["--scheduler", cluster.scheduler_address, "--store", tmp_path, "--json"]
         workers = json.loads(command("doctor", *flags)[1])["workers"]
@@ -88,15 +98,16 @@ def test_workers_are_asked_and_one_without_a_gpu_is_left_out(
 
 
 def test_a_worker_whose_kernels_differ_refuses_to_work(cupy, monkeypatch, command, tmp_path):
-    monkeypatch.setattr(self_check, "disagreement", lambda *arguments: 0.5)
+    monkeypatch.setattr(self_check, "_kept", lambda body, backend: np.array(backend is cuda, float))
+    monkeypatch.setattr(self_check, "_walk_checks", lambda *arguments: [])
     with process_cluster(1, processes=False, protocol="tcp") as cluster:
         flags = ["--scheduler", cluster.scheduler_address]
         for arguments in (
-            ["sample", "cube:3", "-n", 9, "-o", tmp_path / "run"],
+            ["sample", "cube:3", "-n", 9, "-o", tmp_path / "run", "--device", "cuda"],
             ["doctor", "--store", tmp_path],
         ):
             status, _, err = command(*arguments, *flags)
-            assert status == 2 and "self-check: its mhar kernel is off" in err
+            assert status == 2 and "self-check: its keeper on a dense body is off" in err
     assert not (tmp_path / "run/posterior/x/c").exists()
 
 
@@ -114,13 +125,13 @@ def test_a_device_that_fails_at_work_is_left_out(cupy, monkeypatch, place, error
     def fail(*arguments):
         raise error
 
-    monkeypatch.setattr(walking, "require_sound_gpu", lambda: None)
+    monkeypatch.setattr(walking, "checks_for", lambda *arguments: [])
     monkeypatch.setattr(place, fail)
     with (
         process_cluster(1, processes=False, protocol="tcp") as cluster,
         pytest.raises(md.RunError, match=f"No worker can do the work: its GPU failed.*{error}"),
     ):
-        md.sample(md.cube(3), 12, client=cluster.scheduler_address, **SHORT)
+        md.sample(md.cube(3), 12, client=cluster.scheduler_address, **ON_GPU)
 
 
 def test_cuda_without_a_gpu_is_an_error(command):
@@ -132,8 +143,8 @@ def test_cuda_without_a_gpu_is_an_error(command):
 
 def test_the_block_follows_the_device_and_what_cannot_fit_is_refused():
     region = region_of("large dense")
-    assert sizing.choose_block(region, 0, True, 16 * 10**9, 56, None) == 512
-    assert sizing.choose_block(region, 0, True, 6 * 10**8, 56, None) == 128
+    assert sizing.choose_block(region, 0, True, 16 * 10**9, 56, None) == 298
+    assert sizing.choose_block(region, 0, True, 6 * 10**8, 56, None) == 147
     with pytest.raises(md.InputError, match=r"needs 25\.6 GB of GPU memory.*16 GB is free"):
         sizing.choose_block(region, 20 * 10**9, True, 16 * 10**9, 56, None)
 
@@ -156,9 +167,88 @@ def test_a_script_without_a_guard_runs_once(two_devices, tmp_path):
     (tmp_path / "plan.py").write_text(
         "import mhar_dist as md\n"
         "open('starts', 'a').write('x')\n"
-        f"print(md.sample(md.cube(2), 12, **{SHORT}).device)\n"
+        f"print(md.sample(md.cube(2), 12, **{ON_GPU}).device)\n"
     )
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).with_name("stand_in"))}
     options = {"env": environment, "cwd": tmp_path, "capture_output": True, "text": True}
     done = subprocess.run([sys.executable, "plan.py"], timeout=400, **options)
     assert (done.stdout, (tmp_path / "starts").read_text()) == ("cuda\n", "x")
+
+
+def test_workers_that_all_see_the_same_gpus_share_them_out(cupy, monkeypatch, caplog):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0,1")
+    monkeypatch.setattr(walking, "checks_for", lambda *arguments: [])
+    with process_cluster(3) as cluster, Client(cluster, set_as_default=False) as client:
+        run = md.sample(md.cube(3), 12, client=client, **ON_GPU)
+        opened = client.run(lambda: sorted(sys.modules["cupy"].cuda.contexts))
+        compiled = client.run(
+            lambda: sys.modules["mhar_dist.backends.cpu.mhar"]._hit_and_run.signatures
+        )
+    assert sorted(opened.values()) == [[], [0], [1]] and not any(compiled.values())
+    assert "left out: every GPU that it sees is in use" in caplog.text
+    expected = md.sample(md.cube(3), 12, device="cpu", **SHORT).to_numpy()
+    np.testing.assert_allclose(run.to_numpy(), expected, atol=1e-9)
+
+
+def test_seats_follow_dask_cuda_and_spare_those_that_are_taken():
+    seen = {"a": ["x", "y", "z"], "b": ["x", "y", "z"], "c": ["y", "z", "x"], "d": "no driver"}
+    assert share_out(seen, ()) == {"a": 0, "b": 2, "c": 0, "d": "no driver"}
+    assert share_out({"late": ["x", "y"]}, {"x"}) == {"late": 1}
+
+
+def test_a_worker_that_joins_late_is_seated(cupy, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0,1")
+    monkeypatch.setattr(walking, "checks_for", lambda *arguments: [])
+    pursue, seats = sampling.pursue, []
+
+    def replaced(store, coordinator, deadline):
+        for count in (0, 1):
+            cluster.scale(count)
+            wait_until(lambda count=count: len(coordinator._cluster.threads()) == count)
+        run = pursue(store, coordinator, deadline)
+        seats.extend(gpu.number for gpu in coordinator._cluster.devices.values())
+        return run
+
+    monkeypatch.setattr(sampling, "pursue", replaced)
+    with process_cluster(1, processes=False, protocol="tcp") as cluster:
+        assert not md.sample(md.cube(3), 12, client=cluster.scheduler_address, **ON_GPU).partial
+    assert seats == [0, 0]
+
+
+def test_auto_leaves_a_small_job_on_the_cpu_and_says_so(cupy, caplog, monkeypatch):
+    assert md.sample(md.cube(3), 100, seed=0).device == md.volume(md.cube(3)).device == "cpu"
+    assert caplog.text.count("too small to repay starting a GPU") == 2 and not cupy.events
+    with process_cluster(1, processes=False, protocol="tcp") as cluster:
+        options = SHORT | {"client": cluster.scheduler_address}
+        assert md.sample(md.cube(3), 12, **options).device == "cpu"
+        monkeypatch.setattr(Mhar, "work", lambda *arguments: 1e8)
+        assert md.sample(md.cube(3), 12, **options).device == "cuda"
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_walks_and_sums_stay_on_the_device_between_tasks(cupy, monkeypatch, tmp_path, stored):
+    monkeypatch.setattr(walking, "checks_for", lambda *arguments: [])
+    monkeypatch.setattr(coordinator, "_SEGMENT_SECONDS", (0, 0))  # one leg each
+    monkeypatch.setattr(sizing, "CHUNK_BYTES", 8 * 32 * 2 * 3)
+    monkeypatch.setattr(tally.Spacing, "is_tallied", True)
+    monkeypatch.setattr(judging, "_tally", None)
+    monkeypatch.setattr(judging, "_summarise", None)
+    placed, place = [], DeviceKernel.place
+    monkeypatch.setattr(DeviceKernel, "place", lambda *given: placed.append(1) or place(*given))
+    options = {"method": "coordinate", "chains": 32, "seed": 0}
+    with process_cluster(1, processes=False, protocol="tcp") as cluster:
+        where = {"client": cluster.scheduler_address, "store": tmp_path / "run" if stored else None}
+        run = md.sample(md.cube(2), 32 * 12, device="cuda", **where, **options)
+    twin = md.sample(md.cube(2), 32 * 12, device="cpu", **options)
+    assert placed == [1] and run._plan.chunk_draws == 3 and run.converged
+    assert run._verdict.max_r_hat == pytest.approx(twin._verdict.max_r_hat, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("gpus", "useful", "expected"),
+    [(1, 288, (288, 288)), (1, 5000, (3456, 3456)), (8, 800, (800, 100)), (2, 1e7, (13824, 3456))],
+)
+def test_each_gpu_gets_one_block_unless_the_run_is_long(gpus, useful, expected):
+    a100 = Gpu("A100", 40 * 10**9, 108, 13000, 13000)
+    found = fit_to_cluster([a100] * gpus, gpus, region_of("dense"), Mhar(), None, None, useful)
+    assert (found.chains, found.block) == expected

@@ -1,19 +1,26 @@
 """The production launch code and .cu files, on the emulator, beside the CPU kernels."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
+import mhar_dist as md
 from mhar_dist.backends import cpu, cuda
 from mhar_dist.backends.cuda import mhar, program, sizing
-from mhar_dist.devices.self_check import check_gpu, disagreement
+from mhar_dist.devices.self_check import all_checks, check_gpu, checks_for, path_of
 from mhar_dist.steps.leg import Leg
 from mhar_dist.walks import Billiard, Coordinate, Dikin, Mhar
 from mhar_dist.walks.annealing import Annealing
 from tests.bodies import FORMS, body_of, region_of
 
 pytestmark = pytest.mark.usefixtures("cupy")
+
+
+def disagreement(region, walk, leg):
+    return np.abs(path_of(region, walk, leg, cpu) - path_of(region, walk, leg, cuda)).max()
 
 
 def leg(walks, draws, thin):
@@ -107,7 +114,7 @@ def test_both_back_ends_give_up_the_same_flights():
 
 @pytest.mark.parametrize("form", ["simplex", "dense"])
 @pytest.mark.parametrize("name", ["mhar", "coordinate", "billiard"])
-def test_legs_overlap_and_only_draws_cross_the_bus(cupy, name, form):
+def test_legs_overlap_and_positions_cross_the_bus_only_if_asked_for(cupy, name, form):
     region = region_of(form)
     walks = {
         "mhar": Mhar(),
@@ -119,31 +126,72 @@ def test_legs_overlap_and_only_draws_cross_the_bus(cupy, name, form):
     cupy.events.clear()
     first, second = kernel.advance(state, leg(2, 2, 5)), kernel.advance(state, leg(2, 2, 5))
     traffic = [event for event in cupy.events if event[0] not in ("launch", "matmul")]
-    assert traffic == [("upload", 2 * 4), ("download", 2 * 2 * region.size * 8)] * 2
+    assert traffic == [("upload", 2 * 4)] * 2
     if form == "simplex":  # no product, so a leg is one launch, after a refresh at most
         assert len(cupy.events) - len(traffic) <= 2 * 2
     assert np.isfinite(first()).all() and not np.array_equal(first(), second())
 
 
 def test_the_self_check_passes():
-    assert check_gpu() is None
+    assert check_gpu(all_checks()) is None
+
+
+@pytest.mark.parametrize("walk", [Mhar(), "billiard"])
+def test_more_equalities_than_a_team_has_threads(walk, monkeypatch):
+    monkeypatch.setattr(sizing, "team_size", lambda region: 32)
+    rng, n = np.random.default_rng(0), 400
+    E = sparse.random_array((75, n), density=0.03, rng=rng) + sparse.eye_array(75, n)
+    body = md.prepare(md.Polytope(A_eq=E, b_eq=np.zeros(75), lb=-1, ub=1), rounding=False)._prepared
+    walk = Billiard.on(body, 0.02) if walk == "billiard" else walk
+    assert body.region.projector.cholesky[64:, :32].nnz
+    assert disagreement(body.region, walk, leg(2, 1, 2)) < 1e-9
+
+
+def test_a_walk_gets_all_the_shared_memory_that_there_is(cupy):
+    def uses_shared(n):
+        region = md.prepare(md.cube(n))._prepared.region
+        kernel = Mhar().kernel(cuda, region)
+        assert disagreement(region, Mhar(), leg(1, 1, 1)) < 1e-9
+        return bool(kernel.place(np.zeros((1, n))).workspace[1])
+
+    assert uses_shared(4032) and not uses_shared(4033)  # 16 bytes each, in 63 KiB
+
+
+@pytest.mark.parametrize("form", ["dense", "everything"])
+def test_the_gram_matrix_is_built_on_the_device_in_panels(cupy, form, monkeypatch):
+    monkeypatch.setattr(sizing, "BATCH_BYTES", 8000)
+    region, walk = region_of(form), replace(Billiard.on(body_of(form), 0.8), single=False)
+    assert disagreement(region, walk, leg(2, 1, 2)) < 1e-8
+    assert cupy.events.count(("launch", "fill_gram_double")) > 1
+    assert ("upload", 8 * len(walk.walls) ** 2) not in cupy.events
 
 
 @pytest.mark.parametrize(
     ("right", "wrong", "symptom"),
     [
-        ("fma(-kick, along", "fma(kick, along", "billiard kernel is off"),
-        ("__syncthreads();  // all parts are in", "", "mhar kernel is off|only some threads"),
+        ("fma(-kick, along", "fma(kick, along", "billiard kernel on a dense body is off"),
+        (
+            "value * reaches[i], value",
+            "value * reaches[i], -value",
+            "keeper on a dense body is off",
+        ),
+        (
+            "__syncthreads();  // all parts are in",
+            "",
+            "mhar kernel on a .* is off|only some threads",
+        ),
         ("if (2 * pair + 1 < region.size) ", "", "heap-buffer-overflow"),
     ],
-    ids=["flipped sign", "dropped barrier", "write past the end"],
+    ids=["flipped sign", "wrong gauge", "dropped barrier", "write past the end"],
 )
 def test_a_broken_kernel_fails_the_self_check(monkeypatch, right, wrong, symptom):
     source = program.source()
     assert source.count(right) == 1
     monkeypatch.setattr(program, "source", lambda: source.replace(right, wrong))
     monkeypatch.setattr(mhar, "REFRESH_STEPS", 3)  # so that the directions fill their array
-    assert any(part in check_gpu() for part in symptom.split("|"))
+    body = body_of("dense")
+    walk = Billiard.on(body, 1.0) if "billiard" in symptom else Mhar()
+    assert re.search(symptom, check_gpu(checks_for(walk, body.region)))
 
 
 def test_the_stand_in_refuses_what_cupy_refuses(cupy):

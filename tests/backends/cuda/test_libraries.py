@@ -89,6 +89,7 @@ def test_the_stand_in_accepts_only_what_cupy_accepts(stand_in_modules):
     ours = stand_in_modules["cupy"]
     names = "asarray empty zeros ascontiguousarray copyto RawModule RawModule.get_function"
     names += " ndarray.get cuda.Stream cuda.Stream.record cuda.Stream.wait_event"
+    names += " asnumpy linalg.cholesky linalg.slogdet cuda.runtime.setDevice"
     names += " cuda.Event.synchronize cuda.runtime.getDeviceProperties get_default_memory_pool"
     for name in names.split():
         mine, real = (accepted(reduce(getattr, name.split("."), module)) for module in (ours, cupy))
@@ -99,7 +100,33 @@ def test_the_stand_in_accepts_only_what_cupy_accepts(stand_in_modules):
     binary = Path(
         sys.modules[cupy.cuda.runtime.getDeviceProperties.__module__].__file__
     ).read_bytes()
-    assert b"multiProcessorCount" in binary
+    assert all(key.encode() in binary for key in ours.cuda._properties(0))
+    assert cupy.RawKernel.max_dynamic_shared_size_bytes and cupy.cuda.MemoryPool.free_all_blocks
+    # Importing this one needs cuBLAS.
+    solver = Path(cupyx.__file__).with_name("scipy") / "linalg/_solve_triangular.py"
+    assert "def solve_triangular(a, b, trans=0, lower=False" in solver.read_text()
+
+
+def test_a_float32_bounce_needs_float64_only_to_add_up_its_kick():
+    """With the Gram matrix, and leaving out the lines that set the flight up."""
+    from cuda.bindings import nvrtc
+
+    start, stop = (
+        "    FOR_OWNED(i, region.size + region.rows) impulse[i] = 0;",
+        "    Turn<real> turn",
+    )
+    source = program.source().partition('#line 1 "billiard.cu"')[0]
+    source = source[: source.index(start)] + source[source.index(stop) :]
+    source += """
+    extern "C" __global__ void bounces(Region r, Walls<float> w, Pair v, float* t, float p) {
+        __builtin_assume(w.gram != nullptr);
+        t[0] = bounce<float>(r, w, v, v, v, v, v, t, nullptr, p, t[1]); }"""
+    _, unit = nvrtc.nvrtcCreateProgram(source.encode(), b"bounces.cu", 0, [], [])
+    assert not nvrtc.nvrtcCompileProgram(unit, 2, [b"--std=c++17", b"-arch=compute_75"])[0]
+    nvrtc.nvrtcGetPTX(unit, ptx := b" " * nvrtc.nvrtcGetPTXSize(unit)[1])
+    code = ptx.decode().partition(".entry bounces")[2].partition(".entry")[0]
+    arithmetic = re.findall(r"\s(?!ld|st|mov)(\w+)[\w.]*\.f64", code)
+    assert sorted(arithmetic) == ["add", "cvt"] and ".f32" in code
 
 
 def test_the_cluster_takes_the_arguments_that_it_is_given():

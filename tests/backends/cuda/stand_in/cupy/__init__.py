@@ -7,13 +7,14 @@ would show.
 from types import SimpleNamespace
 
 import numpy as np
+from cupyx import garbage
 
-from . import cuda
+from . import cuda, linalg
 from .arrays import device, ndarray
 from .cuda import events
 from .raw import RawModule
 
-__all__ = ["RawModule", "cuda", "events", "ndarray"]
+__all__ = ["RawModule", "cuda", "events", "linalg", "ndarray"]
 
 
 def asarray(a):
@@ -21,8 +22,12 @@ def asarray(a):
     return ndarray(np.array(a))
 
 
+def asnumpy(a):
+    return np.array(device(a), order="C")
+
+
 def empty(shape, dtype=float):
-    return ndarray(np.full(shape, np.nan, dtype))  # whoever reads it first will notice
+    return ndarray(garbage(shape, dtype))  # whoever reads it first will notice
 
 
 def zeros(shape, dtype=float):
@@ -47,4 +52,6 @@ def matmul(x1, x2, out):
 
 
 def get_default_memory_pool():
-    return SimpleNamespace(free_bytes=lambda: 0)
+    return SimpleNamespace(
+        free_bytes=lambda: 0, free_all_blocks=lambda: events.append(("free", None))
+    )

@@ -1,0 +1,104 @@
+"""Everything that a first GPU should be asked, written to one file to attach to a report.
+
+With --emulator it runs tiny sizes on the host emulator, which tries this script and times nothing
+of any meaning. A part that fails is written down, and the rest go on.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from measure import MIXING_BODIES, PROGRAM, ROOT, timed
+
+import mhar_dist as md
+
+_PART_SECONDS = 2 * 3600
+
+
+def effective_samples(tiny: bool) -> None:
+    """Each whole call on a prepared body, with the start of its cluster, into a store."""
+    print("| Body | Device | Samples | Walk | Chains | Seconds | Least ESS a second | Converged |")
+    print("|---" * 8 + "|")
+    for name, (make, samples) in (
+        {"cube 3": (lambda: md.cube(3), 32)} if tiny else MIXING_BODIES
+    ).items():
+        body = md.prepare(make())
+        md.sample(body, 32, seed=0, device="cpu")  # compiles
+        for device, count in (("cpu", samples), ("cuda", 4 * samples)):
+            with tempfile.TemporaryDirectory() as folder:
+                taken, run = timed(md.sample, body, count, seed=0, device=device, store=folder)
+                figures = f"{run.chains:,}", f"{taken:.1f}", f"{run.min_ess / taken:,.0f}"
+                cells = name, run.device, f"{count:,}", run.method, *figures, str(run.converged)
+            print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def parts(tiny: bool) -> dict[str, list[str]]:
+    def calling(module: str, call: str) -> list[str]:
+        return [sys.executable, "-c", f"import {module}; {module}.{call}"]
+
+    tests = "tests/backends/cuda/test_device.py" if tiny else "tests"
+    return {
+        "The commit": ["git", "describe", "--always", "--dirty"],
+        "Devices, versions and the self-check": [*PROGRAM, "doctor", "--device", "cuda"],
+        "The device tests": [
+            sys.executable,
+            "-m",
+            "pytest",
+            "-q",
+            "-m",
+            "gpu",
+            "--tb=short",
+            tests,
+        ],
+        "The paper's table on the GPU": calling("paper", f"speeds('cuda', {tiny})"),
+        "The paper's table on one CPU core": calling("paper", f"speeds('cpu', {tiny})"),
+        "Effective samples": calling("gpu_report", f"effective_samples({tiny})"),
+    }
+
+
+def outcome(command: list[str], environment: dict[str, str]) -> tuple[str, str]:
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "timeout": _PART_SECONDS}
+    try:
+        done = subprocess.run(command, cwd=ROOT, env=environment, **options)
+    except subprocess.TimeoutExpired as late:
+        return "FAILED, out of time", (late.output or b"").decode(errors="replace")
+    except OSError as error:
+        return "FAILED", str(error)
+    return "FAILED" if done.returncode else "done", done.stdout.decode(errors="replace")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--emulator", action="store_true")
+    name = time.strftime("gpu-report-%Y%m%d-%H%M%S.md")
+    parser.add_argument("-o", "--output", type=Path, default=ROOT / "benchmarks/output" / name)
+    asked, path, failed = parser.parse_args(), [ROOT / "benchmarks"], False
+    environment = dict(os.environ)
+    if asked.output.exists():
+        parser.error(f"{asked.output} exists already")
+    asked.output.parent.mkdir(parents=True, exist_ok=True)
+    with asked.output.open("x") as page, tempfile.TemporaryDirectory() as builds:
+        page.write("# mhar-dist on a GPU\n")
+        if asked.emulator:
+            page.write("\n**This is the host emulator. No figure here is a GPU's.**\n")
+            path.append(ROOT / "tests/backends/cuda/stand_in")
+            environment |= {"STAND_IN_BUILDS": builds, "CUDA_VISIBLE_DEVICES": "0"}
+            environment |= {"DASK_CUDA_TEST_DISABLE_DEVICE_SPECIFIC": "1"}
+        environment["PYTHONPATH"] = os.pathsep.join(map(str, path))
+        for title, command in parts(asked.emulator).items():
+            print(title, end=": ", flush=True)
+            taken, (state, text) = timed(outcome, command, environment)
+            print(state := f"{state} after {taken:.0f} s")
+            page.write(f"\n## {title}: {state}\n\n```\n{text.strip()}\n```\n")
+            page.flush()
+            failed |= state.startswith("FAILED")
+    print(f"Wrote {asked.output}")
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,57 @@
+"""What a back end does with a leg's positions, where they are: map, check and sum them up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..geometry.prepared.density import Density
+from ..geometry.prepared.feasibility import Feasibility
+from ..geometry.prepared.frame import Frame
+from ..geometry.prepared.region import Region
+
+# For each walk and variable, over its scores z: the sums of z in each half of the chain, those of
+# |z|, the sum of z^2, the sum of z times the z before it, and the latest z.
+SUMS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Keeping:
+    """`frame` counts from the walk's offset. Without `radial`, the shares are left at zero."""
+
+    region: Region
+    frame: Frame
+    feasibility: Feasibility
+    density: Density | None
+    radial: bool
+
+
+class Kept(NamedTuple):
+    points: np.ndarray  # (walks, draws, n), within the user's constraints
+    radial: np.ndarray  # (walks, draws)
+    last: np.ndarray  # (walks, size), the positions at the leg's end
+
+
+def ramps(knots: np.ndarray) -> np.ndarray:
+    """(2, gaps, n): where each gap between a variable's ascending knots begins, and 1 / width.
+
+    A value's score is the number of gaps below it, counting parts, less half of all gaps.
+    """
+    return np.stack([knots[:-1], 1 / np.maximum(np.diff(knots, axis=0), 1e-300)])
+
+
+class Keeper(Protocol):
+    def new_sums(self, walks: int, knots: np.ndarray) -> Any:
+        """Zeros, which only this keeper reads."""
+
+    def keep(
+        self, path: Callable[[], np.ndarray], sums: Any = None, halves: np.ndarray | None = None
+    ) -> Callable[[], Kept]:
+        """`path` is what a kernel's `advance` gave. Results must be called for in their order.
+
+        `halves` says for each draw which half of `sums` it is added to; -1 leaves it out.
+        """
+
+    def read(self, sums: Any) -> np.ndarray:
+        """(SUMS, walks, n) float32, once all legs are collected."""
