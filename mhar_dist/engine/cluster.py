@@ -58,6 +58,10 @@ class Cluster:
             return set()
         return {key for tasks in stacks.values() for key in tasks}
 
+    def assigned(self) -> set:
+        """The tasks that the scheduler has sent to some worker."""
+        return {key for keys in self.client.processing().values() for key in keys}
+
     def admit(self, address: str, deadline: float) -> None:
         """Seat a worker that has joined a run on GPUs, if it still lives."""
         present = self.threads()

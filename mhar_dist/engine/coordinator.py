@@ -167,7 +167,9 @@ class Coordinator:
         try:
             if self._cluster.client.status != "running":
                 raise OSError(f"the client is {self._cluster.client.status}")
-            self._threads = self._cluster.threads()
+            before, self._threads = self._threads, self._cluster.threads()
+            if before.keys() != self._threads.keys():
+                self._take_back_stranded()
         except (OSError, CancelledError) as error:
             raise RunError(f"The connection to the Dask scheduler was lost ({error})") from None
         if self._threads and not self._slots:
@@ -176,6 +178,12 @@ class Coordinator:
         self._publish(draws)
         shares = [self._job.share_done(step, done, draws) for done, step in self._reached]
         progress(sum(shares) / len(shares))
+
+    def _take_back_stranded(self) -> None:
+        """Once a task has found no worker, Dask offers it only to those that it preferred."""
+        if self._in_flight and (self._homes or self._unfit):
+            assigned = self._cluster.assigned()
+            self._cancel([f for f in self._in_flight if f.key not in assigned and not f.done()])
 
     def _tell_if_idle(self) -> None:
         now, keys = time.monotonic(), [future.key for future in self._in_flight]

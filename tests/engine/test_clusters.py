@@ -66,7 +66,7 @@ def test_max_time_ends_a_run_whose_worker_is_paused(one_thread, caplog):
 
 
 def test_max_time_ends_a_run_whose_worker_is_frozen(one_thread, monkeypatch):
-    monkeypatch.setattr("mhar_dist.engine.cluster._SLOW_SECONDS", 0.5)
+    monkeypatch.setattr("mhar_dist.engine.asking._SLOW_SECONDS", 0.5)
     (worker,) = one_thread.run(os.getpid).values()
     os.kill(worker, signal.SIGSTOP)
     try:

@@ -159,6 +159,23 @@ def test_with_no_workers_it_says_so_and_a_newcomer_gets_the_work(expected, site,
     assert np.array_equal(run.to_numpy(), expected)
 
 
+def test_a_newcomer_takes_over_when_the_only_worker_has_died(expected, site, monkeypatch):
+    placed, struck = coordinator.Coordinator._placed, []
+
+    def strike_once(self, *arguments):
+        places = placed(self, *arguments)
+        if any(where for _, where in places) and not struck:
+            struck.append(site.kill_worker(0))
+            wait_until(lambda: not self._cluster.threads())
+            site.add_worker()
+        return places
+
+    site.add_worker()
+    monkeypatch.setattr(coordinator.Coordinator, "_placed", strike_once)
+    run = md.sample(BODY, 600, client=site.address, max_time=60, **SETTINGS)
+    assert struck and np.array_equal(run.to_numpy(), expected)
+
+
 def test_a_lost_scheduler_is_an_error_and_the_run_resumes(expected, site, tmp_path, monkeypatch):
     site.add_worker()
     original = coordinator.Coordinator._collect
