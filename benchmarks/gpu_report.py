@@ -85,6 +85,7 @@ def main() -> int:
         page.write("# mhar-dist on a GPU\n")
         if asked.emulator:
             page.write("\n**This is the host emulator. No figure here is a GPU's.**\n")
+            page.write("With no driver to ask, Dask-CUDA logs that it cannot start a context.\n")
             path.append(ROOT / "tests/backends/cuda/stand_in")
             environment |= {"STAND_IN_BUILDS": builds, "CUDA_VISIBLE_DEVICES": "0"}
             environment |= {"DASK_CUDA_TEST_DISABLE_DEVICE_SPECIFIC": "1"}

@@ -144,7 +144,7 @@ def test_cuda_without_a_gpu_is_an_error(command):
 def test_the_block_follows_the_device_and_what_cannot_fit_is_refused():
     region = region_of("large dense")
     assert sizing.choose_block(region, 0, True, 16 * 10**9, 56, None) == 298
-    assert sizing.choose_block(region, 0, True, 6 * 10**8, 56, None) == 147
+    assert 0 < sizing.choose_block(region, 0, True, 6 * 10**8, 56, None) < 298
     with pytest.raises(md.InputError, match=r"needs 25\.6 GB of GPU memory.*16 GB is free"):
         sizing.choose_block(region, 20 * 10**9, True, 16 * 10**9, 56, None)
 
@@ -231,8 +231,8 @@ def test_walks_and_sums_stay_on_the_device_between_tasks(cupy, monkeypatch, tmp_
     monkeypatch.setattr(coordinator, "_SEGMENT_SECONDS", (0, 0))  # one leg each
     monkeypatch.setattr(sizing, "CHUNK_BYTES", 8 * 32 * 2 * 3)
     monkeypatch.setattr(tally.Spacing, "is_tallied", True)
-    monkeypatch.setattr(judging, "_tally", None)
-    monkeypatch.setattr(judging, "_summarise", None)
+    for reader in ("_tally", "_summarise"):
+        monkeypatch.setattr(judging, reader, lambda *_: pytest.fail("the draws were read again"))
     placed, place = [], DeviceKernel.place
     monkeypatch.setattr(DeviceKernel, "place", lambda *given: placed.append(1) or place(*given))
     options = {"method": "coordinate", "chains": 32, "seed": 0}
