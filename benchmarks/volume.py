@@ -9,10 +9,13 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from measure import DATA, PROGRAM, begin, product_rate, report, run_measured
+from measure import DATA, PROGRAM, ROOT, begin, product_rate, report, run_measured
 from threadpoolctl import threadpool_limits
 
 import mhar_dist as md
+
+sys.path.insert(0, str(ROOT))
+from tests import large_bodies
 
 BIRK10 = DATA / "ine/volesti/birk10.ine", -124.469475370
 
@@ -58,12 +61,61 @@ def coverage() -> None:
         ("cross-polytope 10", md.read(DATA / "ine/volesti/cross_10.ine"), -8.172940767),
         ("metric polytope Fm_6", md.read(DATA / "ine/vinci/Fm_6.ine"), 12.564144027),
     ):
-        body = md.prepare(polytope)
-        volumes = [md.volume(body, 0.05, seed=seed, workers=1) for seed in range(200)]
-        covered = np.mean([v.interval()[0] <= truth <= v.interval()[1] for v in volumes])
-        errors = [v.log_volume - truth for v in volumes]
-        bias = f"mean error {np.mean(errors):+.4f} +- {np.std(errors) / math.sqrt(200):.4f}"
-        report(f"{name}, {bias}", 100 * covered, "% covered", least=92, most=98)
+        _covering(name, polytope, truth, 0.05, 200, least=92, most=98)
+
+
+def _covering(name: str, polytope: md.Polytope, truth: float, error: float, seeds: int, **limits):
+    body = md.prepare(polytope)
+    volumes = [md.volume(body, error, seed=seed) for seed in range(seeds)]
+    covered = np.mean([v.interval()[0] <= truth <= v.interval()[1] for v in volumes])
+    errors, ladder = [v.log_volume - truth for v in volumes], volumes[0]._known.get("ladder")
+    what = (
+        f"{name} at {error:g}, by {ladder['walk'] + ' rungs' if ladder else 'passes'}, "
+        f"{sum(v.converged for v in volumes)} of {seeds} converged, "
+        f"mean error {np.mean(errors):+.4f} +- {np.std(errors) / math.sqrt(seeds):.4f}"
+    )
+    report(what, 100 * covered, "% covered", **limits)
+
+
+def loose() -> None:
+    for name, size in (("chain", 300), ("ranked", 300), ("birkhoff", 20), ("storage", 150)):
+        _covering(f"{name} {size}", *family(name, size), 1, 100, least=90, most=99)
+
+
+def tight() -> None:
+    for name, size, error in (("chain", 300, 0.05), ("simplex", 30, 0.05)):
+        _covering(f"{name} {size}", *family(name, size), error, 400, least=92, most=98)
+
+
+def family(name: str, size: int) -> tuple[md.Polytope, float]:
+    if truth := {"birkhoff": log_birkhoff, "simplex": log_simplex}.get(name):
+        return getattr(md, name)(size), truth(size)
+    polytope, reference = large_bodies.shuffled(*getattr(large_bodies, name)(size))
+    return polytope, reference.log_volume
+
+
+def one_huge(name: str, size: int, error: float) -> None:
+    polytope, truth = family(name, size)
+    v = md.volume(polytope, error, seed=0)
+    print(json.dumps([v.log_volume, v.stderr, truth, v.converged, v.dim]))
+
+
+def huge() -> None:
+    for name, size, error, minutes in (
+        ("chain", 2000, 0.1, 2),
+        ("chain", 50_000, 1, 15),
+        ("ranked", 2000, 0.2, 5),
+        ("ranked", 20_000, 2, 30),
+        ("birkhoff", 50, 0.2, 10),
+        ("storage", 8760, 2, 30),
+    ):
+        call = f"sys.path[:0] = {sys.path[:1]}; import volume; volume.one_huge{name, size, error}"
+        seconds, peak, output = run_measured([sys.executable, "-c", f"import sys; {call}"])
+        value, stderr, truth, converged, dim = json.loads(output)
+        what = f"{name} {size:,}, dimension {dim:,}: {value:.2f} +- {stderr:.2f}"
+        report(f"{what}, converged: {converged}", seconds / 60, "minutes", most=minutes)
+        report(f"  against {truth:.2f}", abs(value - truth) / stderr, "errors", most=4)
+        report("  peak memory", peak / 1e9, "GB", most=6)
 
 
 def cost() -> None:
@@ -129,6 +181,6 @@ def large() -> None:
 if __name__ == "__main__":
     begin("Volumes")
     warnings.simplefilter("ignore", md.PolytopeWarning)
-    parts = {part.__name__: part for part in (known, coverage, cost, large)}
+    parts = {part.__name__: part for part in (known, coverage, loose, tight, cost, large, huge)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 import mhar_dist as md
+from tests import large_bodies
 
 
 def random_dense(rows, n, seed=0):
@@ -14,9 +15,7 @@ def random_dense(rows, n, seed=0):
 
 
 def chain(n):
-    """0 <= x <= 1 and x_i + x_(i+1) <= 1."""
-    A = sparse.eye_array(n - 1, n) + sparse.eye_array(n - 1, n, k=1)
-    return md.Polytope(A, np.ones(n - 1), lb=0, ub=1)
+    return large_bodies.chain(n)[0]
 
 
 def _everything():

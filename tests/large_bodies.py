@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import linalg, optimize, sparse
 
 import mhar_dist as md
 
@@ -18,6 +18,13 @@ class Reference(NamedTuple):
     mean: np.ndarray
     sd: np.ndarray
     log_volume: float | None = None
+
+
+def chain(n):
+    """0 <= x <= 1 and x_i + x_(i+1) <= 1. The log-volume is good to 3^-n; no moments are given."""
+    rows = (sparse.eye_array(n - 1, n) + sparse.eye_array(n - 1, n, k=1)).tocsr()
+    reference = Reference(*np.zeros((3, 0), int), math.log(2) + (n + 1) * math.log(2 / math.pi))
+    return md.Polytope(rows, np.ones(n - 1), lb=0, ub=1), reference
 
 
 def ranked(n):
@@ -34,6 +41,7 @@ def storage(hours, capacity=100.0, start=10.0):
 
     The columns are all levels, then inflows, then outflows. The levels' moments come from
     forward and backward passes on a grid, and are good to about 0.002 standard deviations.
+    The volume is the flows' chance of keeping the level within bounds, times the hull's slant.
     """
     eye = sparse.eye_array(hours)
     balance = sparse.hstack([eye - sparse.eye_array(hours, k=-1), -eye, eye]).tocsr()
@@ -58,7 +66,15 @@ def storage(hours, capacity=100.0, start=10.0):
     law *= passes(np.ones_like(level), reversed(range(hours)))
     law /= law.sum(axis=1, keepdims=True)
     mean = law @ level
-    return polytope, Reference(columns, mean, np.sqrt(law @ level**2 - mean**2))
+
+    density, log_volume = np.maximum(1 - np.abs(level - start), 0) / cells, 0.0
+    for _ in range(hours):
+        log_volume += math.log(density.sum())
+        density = np.convolve(density / density.sum(), step, "same")
+    gram = balance @ balance.T
+    bands = [np.r_[0, gram.diagonal(1)], gram.diagonal()]
+    log_volume += np.log(linalg.cholesky_banded(bands)[1]).sum()
+    return polytope, Reference(columns, mean, np.sqrt(law @ level**2 - mean**2), log_volume)
 
 
 def transport(k, skew=1000.0):

@@ -70,6 +70,13 @@ def coordinate_step(A, b, X, direction, fractions):
         return mhar_step(A, b, np.eye(len(X)), X, along, fractions)
 
 
+def slice_limits(X, direction, key, walks, step, precision):
+    """The least and the greatest step that keep each walk under its slice's height."""
+    height = sum(n**2 for n in normal_pair(*words(key, walks, step, 1, 0)[2:])) / precision
+    pairs = zip(direction @ X, height, strict=True)
+    return np.sort([np.roots([direction @ direction, 2 * b, -c]) for b, c in pairs]).T
+
+
 def flight(A, b, P, x, v, time, precision=0.0, mean=0.0):
     """One billiard flight, with trigonometry and explicit reflections."""
     x, v, b = x - mean, P @ v, b - A @ (mean + 0 * x)

@@ -111,6 +111,7 @@ class Ellipsoids:
     weights, powers : for each wall
     gaussians : (2, variables), each one's precision and pull
     origin : z at the region's origin, which is not zero where y counts from a pole
+    well : each variable's share of a leg's precision
     assembly : takes the variables' variances to the entries of `panels`
     """
 
@@ -128,10 +129,10 @@ class Ellipsoids:
     powers: np.ndarray
     gaussians: np.ndarray
     origin: np.ndarray
+    well: np.ndarray
 
     def tempered(self, leg: Leg) -> "Pulls":
-        own, powers = np.zeros(len(self.origin)), leg.heat * self.powers
-        own[self.places] = leg.precision
+        own, powers = leg.precision * self.well, leg.heat * self.powers
         precision, pull = leg.heat * self.gaussians + [own, own * self.origin]
         return Pulls(self.weights, powers, precision, pull, self.spread * leg.stride)
 
@@ -162,7 +163,11 @@ class Backend(Protocol):
     def mhar_kernel(self, region: Region) -> Kernel: ...
 
     def coordinate_kernel(self, region: Region, moves: sparse.csr_array) -> Kernel:
-        """Step s follows row ``s mod len(moves)``: a change of y, then of ``matrix @ y``."""
+        """Step s follows row ``s mod len(moves)``: a change of y, then of ``matrix @ y``.
+
+        With a leg's precision it is a slice step: the chord is cut to where ``precision |y|^2``
+        rises by less than ``-2 log u``, for u from the third of the step's words.
+        """
 
     def billiard_kernel(
         self, region: Region, table: Table, time: float, precision: float

@@ -25,6 +25,7 @@ from ..polytope import Polytope
 from ..steps.leg import Leg
 from ..walks import WALKS, Walk
 from ..walks.annealing import Annealing, Pass
+from ..walks.ladder import Ladder
 from ..walks.walk import sample_density
 
 _WALKS = 5
@@ -44,7 +45,7 @@ def checks_for(walk: Walk, region: Region) -> list[Check]:
     """Those of the kernels that this run will use."""
     like = walk.compiled
     large = [n for n in _LARGE if 4 * len(region.lower) > n]
-    keeping = [] if isinstance(walk, Pass) else _keeper_checks()
+    keeping = [] if isinstance(walk, Pass | Ladder) else _keeper_checks()
     return [*_walk_checks(type(like), large, like), *keeping]
 
 
@@ -83,8 +84,8 @@ def _walk_checks(
 ) -> Iterator[Check]:
     for name, body in [*_small_bodies(), *(("large", _chain(n, 0)) for n in large)]:
         for probe in kind.probes(body, large=name == "large"):
-            walk, thin, step, draws, tolerance = like.matched(probe) if like else probe
-            leg = Leg((1, 2), np.arange(_WALKS), step, draws, thin)
+            walk, thin, step, draws, tolerance, precision = like.matched(probe) if like else probe
+            leg = Leg((1, 2), np.arange(_WALKS), step, draws, thin, precision=precision)
             run = partial(path_of, body.region, walk, leg)
             yield Check(f"{walk.name} kernel on a {name} body", run, run(cpu), tolerance)
 

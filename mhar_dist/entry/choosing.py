@@ -48,11 +48,13 @@ def new_request(
     return Request(polytope, law, settings, place, deadline, time.monotonic())
 
 
-def body_for(request: Request, any_shape: bool = True) -> PreparedBody:
+def body_for(request: Request, any_shape: bool = True, for_volume: bool = False) -> PreparedBody:
     given, law = request.settings, request.law
     any_shape &= any(kind.any_shape for kind in law.walks(given["method"]))
     with rounding_on(given["device"]):
-        return prepared(request.polytope, given["rounding"], given["clip"], any_shape, law)
+        return prepared(
+            request.polytope, given["rounding"], given["clip"], any_shape, law, for_volume
+        )
 
 
 def choose_walk(body: PreparedBody, request: Request) -> Chosen:

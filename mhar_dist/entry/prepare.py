@@ -56,6 +56,7 @@ def prepared(
     clip: float | None,
     any_shape: bool = False,
     law: Law | None = None,
+    for_volume: bool = False,
 ) -> PreparedBody:
     """`prepare` for the other entry points. For a target, the body is always rounded anew."""
     clip, density = options.positive(clip, "clip"), law.density if law else None
@@ -64,10 +65,10 @@ def prepared(
         wanted = not given.is_unrounded if rounding is None else bool(rounding)
         if not density and wanted != given.is_unrounded and (any_shape or not given.is_fitted):
             return given
-        body = prepared(given.polytope, wanted, None, any_shape, law)
+        body = prepared(given.polytope, wanted, None, any_shape, law, for_volume)
         return replace(body, findings=replace(body.findings, clipped=given.findings.clipped))
     rounding = bool(rounding is None or rounding or density)
-    wishes = Wishes(rounding, clip, any_shape, density, bool(law and law.functions))
+    wishes = Wishes(rounding, clip, any_shape, density, bool(law and law.functions), for_volume)
     with stages("Preparing") as tell:
         body = prepare_body(constraints_of(polytope), wishes, tell)
     if body.findings.clipped:

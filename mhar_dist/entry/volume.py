@@ -8,21 +8,16 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ..arguments import options
 from ..body import Body
 from ..engine.cluster import check_cluster, open_cluster
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
-from ..jobs.volume import VolumeJob
 from ..linear.programs import too_ill_conditioned
-from ..planning.cuts import fit_to_cluster, make_plan
 from ..planning.pilot import Tuning
-from ..planning.schedule import choose_schedule
 from ..polytope import Polytope
-from ..results.volume import Estimate, Volume, combine
-from ..store.layout import LOG_WEIGHTS, Layout
+from ..results.volume import Volume
+from ..store.layout import LOG_WEIGHTS
 from ..store.patience import patience_until
 from ..targets.inside import Inside, read_inside
 from ..targets.law import Law
@@ -32,12 +27,12 @@ from .choosing import Chosen, body_for, choose_walk, meet_inside, new_request
 from .running import new_run, read_deadline
 from .share import Share
 from .unstarted import OutOfTime, Request, stopping_at, unstarted_store
-from .volume_goal import first_goal, pursue, read_error, rough_walks, warn_unless_converged
+from .volume_design import ByLadder, ByPasses, choose_estimator
+from .volume_goal import first_goal, own_error, pursue, read_error, warn_unless_converged
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_WEIGHTS_PER_CHUNK = 256
 _WHOLE = Share(0.0, 0.0)
 _WALK_SETTINGS = {"method": "auto", "rounding": True, "chains": None, "thin": None, "warmup": None}
 
@@ -88,12 +83,12 @@ def start_volume(
     request: Request, inside: Inside | None, client: Client | str | None, workers: int | None
 ) -> Volume:
     given, deadline, share = request.settings, request.deadline, None
-    error, seed, flags = given["error"], given["seed"], request.law.flags
+    error, flags = given["error"], request.law.flags
     check_cluster(client, workers, given["device"])
     with patience_until(deadline), ExitStack() as stack:
         try:
             with stopping_at(request):
-                body = body_for(request, any_shape=request.law.density is not None)
+                body = body_for(request, for_volume=request.law.density is None)
                 chosen = choose_walk(body, request) if inside or request.law.density else None
             if chosen and inside:
                 # So few chains count the share that no GPU repays its start.
@@ -103,9 +98,9 @@ def start_volume(
                         cluster, chosen, request, inside, error / math.sqrt(2)
                     )
             law = (aimed if inside else request).law
-            with stopping_at(request), stages("Tuning") as tell:
+            with stopping_at(request):
                 body, tuning = _to_anneal(law, chosen) if chosen else (body, None)
-                walk, variance, log_volumes = choose_schedule(body, tuning, seed, tell)
+                estimator = _estimator(request, body, tuning, own_error(error, share or _WHOLE))
         except OutOfTime:
             described = {
                 "kind": "volume",
@@ -114,31 +109,17 @@ def start_volume(
                 "target": flags | {"inside": inside is not None},
             }
             return Volume(unstarted_store(request, LOG_WEIGHTS, described))
-        region = body.region
-        about = rough_walks(error, variance)
-        work = about * walk.steps * walk.work(region)
         cluster = stack.enter_context(
-            open_cluster(client, workers, given["device"], deadline, work)
+            open_cluster(client, workers, given["device"], deadline, estimator.work)
         )
-        blocking = fit_to_cluster(cluster.gpus, cluster.slots(), region, walk, None, None, about)
-        passes = Tuning(walk, thin=walk.steps, warmup=0)
-        plan = make_plan(body, passes, cluster.device, blocking, seed, _WEIGHTS_PER_CHUNK)
-        job = VolumeJob(plan, body, walk, np.zeros((1, walk.state_size(region))))
-        known = {
-            "variance": variance,
-            "pilot": _rough(log_volumes + body.frame.log_jacobian),
-            "share": share or _WHOLE,
-        }
-        known |= {"tries": walk.tries} if tuning else {}
+        job, layout, known = estimator.on(cluster)
+        known |= {"share": share or _WHOLE}
         attributes = {
             "kind": "volume",
             "estimate": known,
             "target": law.flags | {"inside": "confined" in law.flags},
-            "goal": first_goal(error, known, plan.chains),
+            "goal": first_goal(error, known, job.plan.chains),
         }
-        layout = Layout(
-            plan.chains, {LOG_WEIGHTS: (plan.block, plan.chunk_draws)}, job.start.shape[1]
-        )
         return pursue(
             *stack.enter_context(
                 new_run(cluster, request.place, job, layout, attributes, deadline)
@@ -150,8 +131,6 @@ def start_volume(
 def _to_anneal(law: Law, chosen: Chosen) -> tuple[PreparedBody, Tuning | None]:
     """The integral over a single point is the target's value there."""
     body, frame = chosen.body, chosen.body.frame
-    if not math.isfinite(frame.log_jacobian):
-        raise too_ill_conditioned("measure this body in its own units")
     if body.dim or (density := law.within(body)) is None:
         return body, chosen.tuning if law.density else None
     value = density.constant + UserScore.on(law.functions, body, 0.0)(chosen.start[:1])[0]
@@ -160,7 +139,12 @@ def _to_anneal(law: Law, chosen: Chosen) -> tuple[PreparedBody, Tuning | None]:
     return replace(body, frame=replace(frame, log_jacobian=float(value))), None
 
 
-def _rough(log_volumes: np.ndarray) -> Estimate:
-    """A short pilot's weights are uneven, so their mean may be too low by variance / 2."""
-    estimate = combine(log_volumes)
-    return estimate._replace(stderr=estimate.stderr + estimate.variance / 2)
+def _estimator(
+    request: Request, body: PreparedBody, tuning: Tuning | None, error: float
+) -> ByPasses | ByLadder:
+    if not math.isfinite(body.frame.log_jacobian):
+        raise too_ill_conditioned("measure this body in its own units")
+    with stages("Tuning") as tell:
+        if found := choose_estimator(body, tuning, error, request.settings["seed"], tell):
+            return found
+    return _estimator(request, body_for(request._replace(polytope=Body(body)), False), None, error)

@@ -2,12 +2,14 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..arguments import options
 from ..engine.coordinator import Coordinator
 from ..errors import ConvergenceWarning, InputError
+from ..planning.rungs import LEAST_DRAWS
+from ..results.evidence import Readings
 from ..results.volume import Volume
 from ..steps.streams import MAX_WALKS
 from ..store.run_store import RunStore
@@ -18,6 +20,9 @@ _LEAST_WALKS, _WALK_MULTIPLE = 64, 32
 # The count is fixed beforehand with this margin, so that it seldom depends on the weights. Going
 # on only while the error looks large would favour runs that met no large weight, which are low.
 _MARGIN = 2.25
+# A ladder's draws have a margin for its bias and for the noise of its error. It goes on to at most
+# _PATIENCE times the draws that were planned.
+_LADDER_MARGIN, _FURTHER_MARGIN, _PATIENCE, _MOST_DRAWS = 1.35, 1.2, 8, 2**20
 _LEAST_ERROR = 2e-5
 
 
@@ -33,9 +38,9 @@ def rough_walks(error: float, variance: float) -> float:
     return max(_LEAST_WALKS, _MARGIN * variance / error**2)
 
 
-def _own_error(error: float, known: dict[str, Any]) -> float:
+def own_error(error: float, share: Sequence[float]) -> float:
     """What is left for the polytope after the share; if that fell short, it still gets half."""
-    return math.sqrt(max(error**2 - known["share"][1] ** 2, error**2 / 2))
+    return math.sqrt(max(error**2 - share[1] ** 2, error**2 / 2))
 
 
 def _goal(error: float, walks: float, chains: int) -> dict[str, Any]:
@@ -45,11 +50,43 @@ def _goal(error: float, walks: float, chains: int) -> dict[str, Any]:
     return {"error": error, "walks": count, "draws": -(-count // chains)}
 
 
-def first_goal(
-    error: float, known: dict[str, Any], chains: int, least_walks: int = 0
-) -> dict[str, Any]:
-    walks = _MARGIN * math.expm1(min(known["variance"], 3.0)) / _own_error(error, known) ** 2
-    return _goal(error, max(walks, least_walks), chains)
+def _ladder_goal(error: float, draws: float, chains: int) -> dict[str, Any]:
+    if draws > _MOST_DRAWS:
+        raise InputError(f"This run was planned for a far larger error than {error:g}; start anew")
+    return {"error": error, "walks": chains, "draws": max(LEAST_DRAWS, math.ceil(draws))}
+
+
+def first_goal(error: float, known: dict[str, Any], chains: int, least: int = 0) -> dict[str, Any]:
+    """`least` counts passes, or a ladder's draws."""
+    square = own_error(error, known["share"]) ** 2
+    if "ladder" in known:
+        return _ladder_goal(error, max(_LADDER_MARGIN * known["variance"] / square, least), chains)
+    walks = _MARGIN * math.expm1(min(known["variance"], 3.0)) / square
+    return _goal(error, max(walks, least), chains)
+
+
+def _further_goal(store: RunStore, result: Volume) -> dict[str, Any] | None:
+    """None if the run is done, or more work would not mend it."""
+    goal, known, chains = (
+        store.attributes["goal"],
+        store.attributes["estimate"],
+        store.layout.chains,
+    )
+    error, evidence = goal["error"], result._evidence
+    excess = result._figure.stderr / (allowed := own_error(error, known["share"]))
+    if not (isinstance(evidence, Readings) and evidence.integral):
+        is_done = excess <= 1 or evidence.doubt
+        return None if is_done else _goal(error, _MARGIN * excess**2 * goal["walks"], chains)
+    most, integral = _PATIENCE * first_goal(error, known, chains)["draws"], evidence.integral
+    if goal["draws"] >= most:
+        return None
+    if not integral.is_settled:
+        return _ladder_goal(error, min(2 * goal["draws"], most), chains)
+    if excess <= 1 or integral.quadrature > error:
+        return None
+    # Noise is all that a longer run is sure to lessen, so a large bias only doubles it.
+    growth = max(min(excess**2, 2.0), (integral.noise / allowed) ** 2)
+    return _ladder_goal(error, min(_FURTHER_MARGIN * growth * goal["draws"], most), chains)
 
 
 def extend(store: RunStore, error: float) -> None:
@@ -59,12 +96,14 @@ def extend(store: RunStore, error: float) -> None:
             raise InputError(
                 "The share that inside= accepts was not counted that finely; start anew"
             )
-        walks = min(current["walks"], store.layout.chains * store.draws)
-        store.update(goal=first_goal(error, known, store.layout.chains, walks), complete=False)
+        done = min(current["draws"], store.draws)
+        if "ladder" not in known:
+            done = min(current["walks"], store.layout.chains * store.draws)
+        store.update(goal=first_goal(error, known, store.layout.chains, done), complete=False)
 
 
 def _with_estimate(store: RunStore, update: Callable[..., None]) -> Callable[[float], None]:
-    shown = 0
+    shown = -1
 
     def progress(share: float) -> None:
         nonlocal shown
@@ -79,18 +118,15 @@ def _with_estimate(store: RunStore, update: Callable[..., None]) -> Callable[[fl
 def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Volume:
     while True:
         goal = store.attributes["goal"]
-        with bar("Annealing") as update:
+        with bar("Log-volume") as update:
             coordinator.run_to(goal["draws"], _with_estimate(store, update), deadline)
         result = Volume(store)
         if store.draws < goal["draws"]:
             return result
-        excess = result._estimate.stderr / _own_error(goal["error"], store.attributes["estimate"])
-        if excess <= 1 or not result._is_even:  # more walks would not mend uneven weights
+        if (further := _further_goal(store, result)) is None:
             store.update(complete=True)
             return result
-        store.update(
-            goal=_goal(goal["error"], _MARGIN * excess**2 * goal["walks"], store.layout.chains)
-        )
+        store.update(goal=further)
 
 
 def warn_unless_converged(result: Volume, stacklevel: int) -> None:

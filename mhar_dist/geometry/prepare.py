@@ -14,7 +14,7 @@ from ..linear.programs import too_ill_conditioned
 from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
 from .forms.chebyshev import unrounded_form
-from .forms.choice import choose_form, form_for, mostly_equalities
+from .forms.choice import choose_form, fitted_above, form_for, mostly_equalities
 from .hull.doubts import doubted_flats, doubted_residue
 from .hull.emptiness import feasible_point
 from .hull.growth import bounded_system, not_integrable, unconfined
@@ -51,6 +51,7 @@ class Wishes(NamedTuple):
     any_shape: bool = False  # a large sparse body may stay as it is, for the Dikin walk
     density: Density | None = None  # to round for, in place of the uniform law
     has_more: bool = False  # the target has further factors, which may be what confines it
+    for_volume: bool = False  # only the energy need mix, so the Dikin walk wins sooner
 
 
 def prepare_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]) -> PreparedBody:
@@ -92,7 +93,7 @@ def _differs(face: Face, polytope: Polytope, body: PreparedBody) -> bool:
 
 
 def _prepare(face: Face, wishes: Wishes, tell: Callable[[str], None]) -> _Try:
-    given, (rounding, clip, any_shape, density, _) = face.system, wishes
+    given, (rounding, clip, any_shape, density, _, for_volume) = face.system, wishes
     hull, clipped = _centred_hull(given, density, tell), ""
     if hull is None:
         tell("looking for a feasible point")
@@ -111,7 +112,9 @@ def _prepare(face: Face, wishes: Wishes, tell: Callable[[str], None]) -> _Try:
     if density:
         form = form_for(density, system, hull, any_shape, tell)
     else:
-        form = choose_form(system, hull, any_shape and rounding, notes, tell)
+        form = choose_form(
+            system, hull, fitted_above(any_shape and rounding, for_volume), notes, tell
+        )
     region, frame, shaping, ratio, dense_work = form
     _require_float_range(given.polytope, frame)
     doubts = doubted_flats(given, hull, frame.origin) + doubted_residue(system)

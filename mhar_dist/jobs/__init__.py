@@ -14,10 +14,11 @@ from ..targets.log_density import LogDensity
 from ..targets.score import UserScore
 from ..walks import Walk
 from ..walks.annealing import Pass
+from ..walks.ladder import Ladder
 from ..walks.settings import built
 from .inside import RejectionJob
 from .sampling import SamplingJob
-from .volume import VolumeJob
+from .volume import LadderJob, PassJob
 from .walking import WalkingJob
 
 
@@ -44,5 +45,7 @@ def load_job(
     body, start = body_from(entries), entries["start"]
     walk = built(plan.method, entries, "walk", partial(UserScore.on, functions, body))
     if isinstance(walk, Pass):
-        return VolumeJob(plan, body, walk, start)
+        return PassJob(plan, body, walk, start)
+    if isinstance(walk, Ladder):
+        return LadderJob(plan, body, walk, start)
     return make_sampling_job(plan, body, walk, start, inside, knots)

@@ -21,6 +21,9 @@ _CPU_BLOCK = Walk.cpu_block
 _DEFAULT_BLOCKS = 4
 _MOST_DEFAULT_BLOCKS = 16
 _LEAST_CHAINS = _DEFAULT_BLOCKS * _CPU_BLOCK
+# A further block must have this many nominal nanoseconds of work to be worth its files.
+BLOCK_WORK = 2e10
+_LEAST_TURNS, _MOST_SPARE_BLOCKS = 2, 1024
 _LONG = 20  # times as many steps for draws as for warm-up
 LEG_SECONDS = 0.5  # of a nominal core
 _LEG_WORK = LEG_SECONDS * 1e9
@@ -46,6 +49,11 @@ def choose_blocking(
         return Blocking(block * max(_DEFAULT_BLOCKS, slots), block)
     block = block or cpu_block * -(-chains // (cpu_block * max(_MOST_DEFAULT_BLOCKS, slots)))
     return Blocking(chains, min(block, chains))
+
+
+def spare_slots(work: float, turns: float) -> int:
+    """For workers that may join a long job, which has this many turns of one block to share."""
+    return int(min(work / BLOCK_WORK, turns / _LEAST_TURNS, _MOST_SPARE_BLOCKS))
 
 
 def fit_to_cluster(

@@ -25,6 +25,7 @@ _FLIGHT_TIME = 1.5  # in standard deviations
 _VARIANCE = 0.3
 _ACCEPTED = 1.2 * _VARIANCE
 _WALKS, _SEGMENTS, _LEAST_STAGES, _ROUNDS = 32, 24, 12, 6
+_TYPICAL_STAGES = 15  # for each dimension
 _CHECK_WORK = 3e8  # nominal nanoseconds for a pilot at full length, or an eighth of the length
 _LEG_WORK = 1e9
 
@@ -43,6 +44,13 @@ def choose_schedule(
         if tuning:
             return _TargetScheduler(body, tuning, seed, tell).choose()
         return _VolumeScheduler(body, seed, tell).choose()
+
+
+def typical_pass_work(body: PreparedBody) -> float:
+    """Of a pass for a plain volume, before any pilot. A fitted body can have none."""
+    if body.is_fitted:
+        return math.inf
+    return _TYPICAL_STAGES * body.dim * Billiard.on(body, _FLIGHT_TIME).work(body.region)
 
 
 class _Scheduler:

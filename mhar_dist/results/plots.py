@@ -72,12 +72,12 @@ def radial(shares: np.ndarray) -> Figure:
     return figure
 
 
-def running_estimate(walks: np.ndarray, low: np.ndarray, high: np.ndarray) -> Figure:
+def running_estimate(done: np.ndarray, low: np.ndarray, high: np.ndarray, unit: str) -> Figure:
     figure = _figure(5.6, 3)
     panel = figure.subplots()
-    panel.fill_between(walks, low, high, color=BLUE, alpha=0.25, linewidth=0, label="95% interval")
-    panel.semilogx(walks, (low + high) / 2, color=BLUE, label="estimate")
-    panel.set(xlabel="walks finished", ylabel="natural log of the volume")
+    panel.fill_between(done, low, high, color=BLUE, alpha=0.25, linewidth=0, label="95% interval")
+    panel.semilogx(done, (low + high) / 2, color=BLUE, label="estimate")
+    panel.set(xlabel=f"{unit}s finished", ylabel="natural log of the volume")
     panel.ticklabel_format(axis="y", useOffset=False)
     panel.legend()
     return figure
@@ -88,4 +88,25 @@ def weights(log_weights: np.ndarray) -> Figure:
     panel = figure.subplots()
     panel.stairs(*np.histogram(finite, _edges(finite, 30)), fill=True, color=BLUE)
     panel.set(xlabel="one walk's estimate of the polytope's log-volume", ylabel="walks")
+    return figure
+
+
+def rungs(precisions: np.ndarray, parts: np.ndarray) -> Figure:
+    figure = _figure(5.6, 2.2)
+    panel = figure.subplots()
+    panel.bar(range(len(parts)), parts, color=BLUE)
+    marked = np.linspace(0, len(parts) - 1, 6).round().astype(int)
+    panel.set_xticks(marked, [f"{precision:.2g}" for precision in precisions[marked]])
+    panel.set(xlabel="the rung's precision", ylabel="adds to the log-volume")
+    return figure
+
+
+def sides(deviations: np.ndarray) -> Figure:
+    """For (2, draw) values."""
+    figure = _figure(5.6, 2.4)
+    panel = figure.subplots()
+    for line, colour, label in zip(deviations, (BLUE, RED), ("without", "within"), strict=True):
+        panel.plot(line, color=colour, linewidth=1, label=f"from {label}")
+    panel.set(xlabel="draw", ylabel="less the mean of all")
+    panel.legend(ncols=2)
     return figure

@@ -3,37 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
-import numpy as np
 from scipy.special import stdtrit
 
 from ..errors import InputError
-from ..store.layout import LOG_WEIGHTS
 from ..store.run_store import RunStore
 from ..targets.law import titles
+from .evidence import Figure, evidence_in
 from .result import Result
-
-# Above this variance of the log-weights, a few passes carry the mean and their spread misleads.
-_TRUSTED_VARIANCE = 1.0
-
-
-class Estimate(NamedTuple):
-    log_mean: float
-    stderr: float
-    variance: float  # of the log-weights
-
-
-def combine(log_weights: np.ndarray) -> Estimate:
-    """The log of the mean weight, and its standard error by the delta method."""
-    count, top, finite = len(log_weights), log_weights.max(), log_weights[np.isfinite(log_weights)]
-    if len(finite) < 2:
-        return Estimate(float(top), math.inf, math.inf)
-    weights, variance = np.exp(log_weights - top), float(finite.var(ddof=1))
-    stderr = float(weights.std(ddof=1) / weights.mean() / math.sqrt(count))
-    if variance > _TRUSTED_VARIANCE:  # as wide as log-normal weights would make it
-        stderr = max(stderr, min(math.sqrt(math.expm1(min(variance, 700)) / count), variance))
-    return Estimate(float(top + np.log(weights.mean())), stderr, variance)
 
 
 def scientific(log_value: float) -> str:
@@ -53,34 +30,29 @@ class Volume(Result):
     log_volume : its natural logarithm
     stderr : the standard error of that, which is about the volume's relative error
     dim : the dimension that it is measured in
-    walks : the independent annealing passes behind it
+    walks : the independent walks behind it
     seed, device, store : as for a `Run`
     """
 
     def __init__(self, store: RunStore) -> None:
         super().__init__(store)
-        self._known, chains = store.attributes["estimate"], self._plan.chains
-        # Passes beyond the goal only fill the blocks, so their number depends on the cluster.
-        self.walks: int = min(self._goal["walks"], chains * store.draws)
-        stored = store.read(LOG_WEIGHTS, range(chains), range(store.draws))
-        self._log_weights = stored.T.ravel()[: self.walks]
-        self._estimate = self._estimate_after(self.walks)
-        self.log_volume, self.stderr = self._with_share(self._estimate)
-        self._is_even = self._estimate.variance <= _TRUSTED_VARIANCE
+        self._known, self._evidence = store.attributes["estimate"], evidence_in(store)
+        self.walks: int = self._evidence.walks
+        self._figure = self._figure_after(self._evidence.done)
+        self.log_volume, self.stderr = self._with_share(self._figure)
 
     @property
     def _problems(self) -> list[str]:
-        problems, error = [], self._goal["error"]
+        problems, error, evidence = [], self._goal["error"], self._evidence
         if "pilot" not in self._known:
             return ["time ran out before the pilot had a figure"]
-        if not self.walks:
-            problems.append("no pass has finished, so this is only the pilot's rough figure")
-        elif not self._is_even:
+        if not evidence.done:
             problems.append(
-                f"the weights are too uneven to trust (their logs have variance "
-                f"{self._estimate.variance:.2g}), so the volume may well be larger"
+                f"no {evidence.unit} has finished, so this is only the pilot's rough figure"
             )
-        if self.stderr > error or self.walks < self._goal["walks"]:
+        elif evidence.doubt:
+            problems.append(evidence.doubt)
+        if self.stderr > error or evidence.done < evidence.goal:
             problems.append(
                 f"it ended early, at an error of {self.stderr:.2g} with {error:g} asked for"
             )
@@ -90,28 +62,24 @@ class Volume(Result):
         """A confidence interval for `log_volume`."""
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, not {level!r}")
-        return self._interval_after(self.walks, level)
+        return self._interval_of(self._figure, level)
 
-    def _estimate_after(self, walks: int) -> Estimate:
-        rough = Estimate(*self._known.get("pilot", (math.nan, math.inf, math.inf)))
-        if not walks:
-            return rough
-        # Where all tries hit and all weights agree, a part that none met may still be missing.
-        estimate, tries = combine(self._log_weights[:walks]), self._known.get("tries", math.inf)
-        return estimate._replace(stderr=max(estimate.stderr, 1 / (walks * tries)))
+    def _figure_after(self, done: int) -> Figure:
+        rough = self._known.get("pilot", (math.nan, math.inf))
+        return self._evidence.after(done) if done else Figure(*rough[:2])
 
-    def _interval_after(self, walks: int, level: float) -> tuple[float, float]:
-        value, error = self._with_share(self._estimate_after(walks))
-        reach = float(stdtrit(max(walks, 16) - 1, (1 + level) / 2)) * error
+    def _interval_of(self, figure: Figure, level: float) -> tuple[float, float]:
+        value, error = self._with_share(figure)
+        reach = float(stdtrit(figure.freedom, (1 + level) / 2)) * error
         return value - reach, value + reach
 
-    def _with_share(self, estimate: Estimate) -> tuple[float, float]:
+    def _with_share(self, figure: Figure) -> tuple[float, float]:
         """The share that `inside` accepts was counted on streams of its own."""
         log_share, error = self._known["share"]
-        return estimate.log_mean + log_share, math.hypot(estimate.stderr, error)
+        return figure.value + log_share, math.hypot(figure.stderr, error)
 
     def _progress(self) -> str:
-        return f"{self.walks:,} of {self._goal['walks']:,} walks"
+        return f"{self._evidence.done:,} of {self._evidence.goal:,} {self._evidence.unit}s"
 
     def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
         low, high = map(scientific, self.interval())
@@ -123,5 +91,4 @@ class Volume(Result):
             "95%": f"{low} to {high}",
             "log": f"{self.log_volume:.4f} +- {self.stderr:.4f} (natural log, one standard error)",
         }
-        walks = f"{self.walks:,}, each of {self._plan.thin:,} steps, on {self.device}"
-        return found, {"walks": walks, "seed": str(self.seed)}
+        return found, self._evidence.facts(self.device) | {"seed": str(self.seed)}

@@ -12,6 +12,7 @@ from .chunks import decode, encode
 SAMPLES = "posterior/x"
 RADIAL = "sample_stats/radial"
 LOG_WEIGHTS = "sample_stats/log_weight"
+READINGS = "sample_stats/reading"
 CHECKPOINTS = "resume/checkpoint"
 INPUTS = "resume/inputs"
 INPUT_CHUNK_BYTES = 2**26

@@ -1,4 +1,4 @@
-"""Progress on standard error. Off a terminal there is no bar, and only notices are shown."""
+"""Progress on standard error. Off a terminal there is no bar, only a line now and then."""
 
 from __future__ import annotations
 
@@ -20,8 +20,11 @@ from rich.progress import (
 )
 
 from ..runtime.pulse import pulse
+from .wording import duration
 
 logger = logging.getLogger("mhar_dist")
+# Before the first such line. The pauses then double, up to the second.
+_QUIET_SECONDS, _MOST_QUIET_SECONDS = 60.0, 900.0
 
 
 def _progress(*columns: Any) -> Progress:
@@ -58,4 +61,17 @@ def bar(title: str) -> Iterator[Callable[..., None]]:
     left = (TimeRemainingColumn(), TextColumn("left"))
     with _progress(BarColumn(), TaskProgressColumn(), *left) as progress:
         task = progress.add_task(title, total=1.0)
-        yield lambda share, title=None: progress.update(task, completed=share, description=title)
+        first: tuple[float, float] | None = None  # a resumed run does not begin at nothing
+        told = _QUIET_SECONDS / 2
+
+        def update(share: float, title: str | None = None) -> None:
+            nonlocal first, told
+            progress.update(task, completed=share, description=title)
+            first = first or (progress.get_time(), share)
+            taken, gained = progress.get_time() - first[0], share - first[1]
+            if progress.disable and taken > told + min(told, _MOST_QUIET_SECONDS) and gained > 0:
+                told, hours = taken, taken * (1 - share) / gained / 3600
+                name = progress.tasks[0].description
+                logger.info(f"{name}: {share:.0%} done, about {duration(hours)} left")
+
+        yield update

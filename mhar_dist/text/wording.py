@@ -27,4 +27,6 @@ def resume_command(store: str) -> str:
 
 
 def duration(hours: float) -> str:
+    if hours < 1:
+        return counted(max(1, round(60 * hours)), "minute")
     return f"{hours:.2g} hours" if hours < 48 else f"{hours / 24:,.0f} days"

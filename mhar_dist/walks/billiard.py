@@ -156,6 +156,9 @@ class Billiard(Walk):
         launch = direction_work(region) * (2 if self._is_pushed else 1)
         return launch + rebuild + bounce * (1 + self.bounce_rate * time)
 
+    def stride_at(self, precision: float) -> float:
+        return float((1 + precision) ** -0.5)
+
     def table_bytes(self, region: Region) -> int:
         return self.stored_gram * (4 if self.single else 8) * len(self.walls) ** 2
 

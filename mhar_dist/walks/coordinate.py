@@ -63,6 +63,7 @@ class Coordinate(Walk):
     def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:
         if not large:  # it uses no shared memory
             yield Probe(cls.on(body.region), 10)
+            yield Probe(cls.on(body.region), 10, precision=3.0)
 
     def elongation(self, body: PreparedBody) -> float:
         """What is left in a boxed body is the user's units, which this walk does not feel."""

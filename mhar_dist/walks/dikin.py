@@ -30,6 +30,7 @@ from ..linear.pattern import factor_work
 from ..linear.weighted import TooMuchFill, WeightedEqualities
 from ..runtime.memory import machine_memory
 from .walk import Probe, Scout, Walk, sample_density
+from .wells import ShapedWell, Well
 
 # A variable without a wall gets one this many standard deviations off. The law is log-concave, so
 # its mass beyond is below exp(1 - _REACH).
@@ -58,7 +59,8 @@ class Dikin(Walk):
     """It moves ``lift @ y``, which `E` holds to zero.
 
     `walls` are the (4, variables) limits that shape a step, infinite where there is none: lower,
-    upper, the zero of a power, and a tether. All other limits are only checked.
+    upper, the zero of a power, and a tether. All other limits are only checked. With
+    `shaped_well` a leg's precision acts in the shape that these walls give a step at the origin.
     """
 
     name: ClassVar[str] = "dikin"
@@ -73,6 +75,7 @@ class Dikin(Walk):
     solve_work: float
     entries: int  # of the factor
     density: Density | None = None
+    shaped_well: bool = False
 
     @classmethod
     def on(cls, body: PreparedBody, density: Density | None = None) -> Dikin:
@@ -153,6 +156,17 @@ class Dikin(Walk):
         walls[3, np.flatnonzero(variables)] = _REACH
         return replace(self, walls=walls)
 
+    def for_ladder(self) -> Dikin:
+        return replace(self, shaped_well=True)
+
+    def well(self, region: Region) -> Well:
+        return ShapedWell(region, self.lift, self.E, self._well_weights(region))
+
+    def _well_weights(self, region: Region) -> np.ndarray:
+        if self.shaped_well:
+            return (self.walls**-2.0).sum(axis=0)
+        return 1.0 * (np.arange(self.lift.shape[0]) < region.size)
+
     def work(self, region: Region) -> float:
         walls = _WALL_WORK * np.isfinite(self.walls).sum()
         return float((self.reflections + 0.5) * (walls + self.solve_work))
@@ -202,6 +216,7 @@ class Dikin(Walk):
             powers[chosen[1]] * (side == 2),
             gaussians[:, places],
             -shift[places],
+            self._well_weights(region)[places],
         )
         return backend.dikin_kernel(region, ellipsoids)
 

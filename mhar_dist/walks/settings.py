@@ -8,13 +8,14 @@ import numpy as np
 from ..geometry.prepared.density import Density
 from . import WALKS
 from .annealing import Annealing
+from .ladder import Ladder
 from .metropolis import Metropolis, Score
 from .tempering import Tempering
 from .walk import Walk
 
 _KINDS: dict[str, Any] = {
     **WALKS,
-    **{kind.name: kind for kind in (Annealing, Metropolis, Tempering)},
+    **{kind.name: kind for kind in (Annealing, Ladder, Metropolis, Tempering)},
     "density": Density,
 }
 

@@ -16,6 +16,7 @@ from ..geometry.prepared.rays import radial_shares
 from ..geometry.prepared.region import Region
 from ..linear.matrices import Matrix
 from ..steps.streams import MAX_STEPS
+from .wells import Well
 
 DOUBLE_TOLERANCE = 1e-7
 
@@ -45,6 +46,7 @@ class Probe(NamedTuple):
     step: int = 2**33  # beyond what 32 bits hold
     draws: int = 2
     tolerance: float = DOUBLE_TOLERANCE
+    precision: float = 0.0  # of the leg
 
 
 class Walk:
@@ -128,6 +130,17 @@ class Walk:
 
     def state_size(self, region: Region) -> int:
         return region.size
+
+    def for_ladder(self) -> Walk:
+        """With the settings in which its energy is read."""
+        return self
+
+    def well(self, region: Region) -> Well:
+        return Well(region)
+
+    def stride_at(self, precision: float) -> float:
+        """How much shorter its steps should be in that well."""
+        return 1.0
 
     def elongation(self, body: PreparedBody) -> float:
         """How much longer than wide the body is to this walk."""

@@ -173,7 +173,7 @@ def test_a_repair_in_slices_ends_whole(kind, tmp_path, monkeypatch):
         md.sample(md.simplex(6), 3200, seed=0, store=tmp_path, **options)
 
     def contents(run):
-        return run._log_weights if kind == "volume" else run.to_numpy()
+        return run._evidence.log_weights if kind == "volume" else run.to_numpy()
 
     expected, slices = contents(md.open_run(tmp_path)), 0
     shutil.rmtree(

@@ -5,11 +5,12 @@ from scipy import sparse
 
 from ...geometry.prepared.region import Region
 from ...runtime.compiled import kernel
+from ...steps.streams import DISTANCE
 from ..contract import REFRESH_SWEEPS
 from .chords import narrow, point_on_chord
-from .philox import uniform
+from .philox import chi_square, to_uniform, words
 from .products import Packed, pack
-from .simd import LANES, address, fma, load, splat, store
+from .simd import LANES, address, fma, load, splat, sqrt, store
 from .tiles import Rows, Steps, TiledKernel, keep, refresh
 
 
@@ -19,7 +20,7 @@ def _scan(rows: Rows, moves: Packed, states: np.ndarray, steps: Steps, spare: np
     rates = address(moves.data, 0)
     touched = address(moves.indices, 0)
     starts = address(moves.indptr, 0)
-    stride = states.shape[1] * LANES
+    stride, variance = states.shape[1] * LANES, 1 / steps.precision if steps.precision else 0.0
     for tile in range(len(states)):
         state, walks = address(states, tile * stride), load(address(steps.walks, 0), tile)
         step, move, next_refresh = steps.step, steps.step % moves.rows, steps.step
@@ -28,12 +29,22 @@ def _scan(rows: Rows, moves: Packed, states: np.ndarray, steps: Steps, spare: np
                 if step == next_refresh:
                     refresh(rows, state, 1, stride, address(spare, 0))
                     next_refresh += REFRESH_SWEEPS * moves.rows
-                fraction, chord = uniform(key, walks, step), (splat(-np.inf), splat(np.inf))
+                high, low, height, _ = words(key, walks, step, DISTANCE, 0)
+                chord = splat(-np.inf), splat(np.inf)
+                if variance:
+                    square, slope = 0.0, splat(0.0)
+                    for entry in range(starts[move], starts[move + 1]):
+                        if touched[entry] >= rows.size:
+                            break
+                        square += rates[entry] ** 2
+                        slope = fma(load(state, touched[entry]), rates[entry], slope)
+                    reach = sqrt(fma(slope, slope, chi_square(height) * (square * variance)))
+                    chord = (slope + reach) * (-1 / square), (reach - slope) * (1 / square)
                 for entry in range(starts[move], starts[move + 1]):
                     row, pace = touched[entry], 1.0 / rates[entry]
                     value = load(state, row)
                     chord = narrow(chord, (lower[row] - value) * pace, (upper[row] - value) * pace)
-                distance = point_on_chord(chord, fraction)
+                distance = point_on_chord(chord, to_uniform(high, low))
                 for entry in range(starts[move], starts[move + 1]):
                     row = touched[entry]
                     store(state, row, fma(distance, rates[entry], load(state, row)))

@@ -123,6 +123,12 @@ def short_uniform(word: Lanes) -> Lanes:
 
 
 @inline
+def chi_square(word: Lanes) -> Lanes:
+    """With two degrees of freedom."""
+    return convert(_squared_radius(convert(word, int32)), float64)
+
+
+@inline
 def normals_of(radial: Lanes, angular: Lanes) -> tuple:
     """The two standard normals of a pair of words."""
     return _normal_pair(_squared_radius(convert(radial, int32)), convert(angular, int32))

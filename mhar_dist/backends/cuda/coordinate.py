@@ -26,11 +26,13 @@ class CoordinateKernel(DeviceKernel):
     def _run(self, state: State, leg: Leg) -> Any:
         cupy, size = self._cupy, self._size
         kept, grid = cupy.empty((leg.draws, size, state.walks)), (-(-state.walks // _THREADS),)
+        variance = np.float64(1 / leg.precision if leg.precision else 0.0)
         for first, count in stretches(0, leg.draws * leg.thin, REFRESH_SWEEPS * self._sweep):
             self._refresh(state)
             cupy.copyto(state.columns[:size], state.points.T)
             cupy.copyto(state.columns[size:], state.products.T)
             steps, shape = self._steps(state, leg, first, count), map(np.int32, (state.walks, size))
-            self._scan(grid, (_THREADS,), (*steps, *shape, *self._moves, state.columns, kept))
+            moves = *self._moves, variance
+            self._scan(grid, (_THREADS,), (*steps, *shape, *moves, state.columns, kept))
             cupy.copyto(state.points, state.columns[:size].T)
         return cupy.ascontiguousarray(kept.transpose(2, 0, 1))

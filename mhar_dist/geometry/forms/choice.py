@@ -29,8 +29,9 @@ from .sparse import axis_ratio, barrier_widths, sparse_form
 _ROUND_ENOUGH = 3.0
 # Dense rounding takes time with the cube of the dimension, and memory with its square.
 _MOST_DENSE_DIMENSIONS = 12_000
-# Below the first, sparse factors are not worth compiling; below the second, flights are quicker.
-_LEAST_SPARSE_DIMENSIONS, _LEAST_FITTED_DIMENSIONS = 100, 2000
+_LEAST_SPARSE_DIMENSIONS = 100  # below it, sparse factors are not worth compiling
+# Below these, flights are quicker.
+_LEAST_FITTED_DIMENSIONS, _LEAST_FITTED_FOR_VOLUME = 2000, 700
 _LEAST_ENTRIES = 50_000
 # What an independent draw typically takes: factorisations, or nanoseconds for each dense entry.
 _FACTORISATIONS, _DENSE_WORK = 100, 4.5
@@ -62,18 +63,23 @@ def mostly_equalities(system: System) -> bool:
     return bool(equal[n:].sum() > 0.4 * (n - equal[:n].sum())) and _can_round(*_dense_size(system))
 
 
+def fitted_above(any_shape: bool, for_volume: bool = False) -> float:
+    """The dimension beyond which the fitted form, which is not round, may be taken by choice."""
+    least = _LEAST_FITTED_FOR_VOLUME if for_volume else _LEAST_FITTED_DIMENSIONS
+    return least if any_shape else np.inf
+
+
 def choose_form(
-    system: System, hull: Hull, any_shape: bool, notes: list[str], tell: Callable[[str], None]
+    system: System, hull: Hull, least_fitted: float, notes: list[str], tell: Callable[[str], None]
 ) -> Form:
-    """`any_shape` allows the fitted form, which is not round."""
     scaled, (dim, size) = _scaled_form(system, hull, tell), _dense_size(system)
     if scaled and (scaled.axis_ratio or 1.0) <= _ROUND_ENOUGH:
         return scaled
     if scaled is None or _can_round(dim, size):
-        return _shaped_form(system, hull, any_shape, True, tell)
-    if any_shape:
+        return _shaped_form(system, hull, least_fitted, True, tell)
+    if least_fitted < np.inf:
         with suppress(TooMuchFill, PrecisionError):
-            return _shaped_form(system, hull, any_shape, False, tell)
+            return _shaped_form(system, hull, least_fitted, False, tell)
     notes.append(
         f"Full rounding is out of reach (dimension {dim:,}, {format_bytes(size)}), so "
         f"the variables were only rescaled. The body is still about {scaled.axis_ratio:.3g} "
@@ -99,7 +105,9 @@ def form_for(
     """Round for a target. Only the Dikin walk serves powers, so they always get the fitted form."""
     may_round = _can_round(*_dense_size(system)) and not density.powers.any()
     try:
-        return _shaped_form(system, hull, any_shape or not may_round, may_round, tell, density)
+        return _shaped_form(
+            system, hull, fitted_above(any_shape or not may_round), may_round, tell, density
+        )
     except TooMuchFill:
         raise InputError(
             "This target needs a sparse factor of the constraints, and none fits in memory."
@@ -109,7 +117,7 @@ def form_for(
 def _shaped_form(
     system: System,
     hull: Hull,
-    any_shape: bool,
+    least_fitted: float,
     may_round: bool,
     tell: Callable[[str], None],
     density: Density | None = None,
@@ -142,8 +150,8 @@ def _shaped_form(
     try:
         equalities = lifted_equalities(reduced, min(entries, most_entries()))
         work = _FACTORISATIONS * equalities.equations.work
-        fitted = any_shape and (
-            dense_work is None or (dim > _LEAST_FITTED_DIMENSIONS and work < dense_work)
+        fitted = least_fitted < np.inf and (
+            dense_work is None or (dim > least_fitted and work < dense_work)
         )
         if fitted and not hull.centred:
             warn_if_long(equalities.equations)

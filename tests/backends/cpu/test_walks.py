@@ -17,9 +17,11 @@ from tests.bodies import FORMS, body_of, region_of
 KEY, WALKS, FIRST = (5, 6), np.arange(11) + 40, 9
 
 
-def path_of(kernel, region, steps):
+def path_of(kernel, region, steps, **tempering):
     start = np.zeros((len(WALKS), 1, region.size))
-    draws = kernel.advance(kernel.place(start[:, 0]), Leg(KEY, WALKS, FIRST, steps, 1))()
+    draws = kernel.advance(
+        kernel.place(start[:, 0]), Leg(KEY, WALKS, FIRST, steps, 1, **tempering)
+    )()
     return np.hstack([start, draws])
 
 
@@ -35,6 +37,20 @@ def test_coordinate_steps(form):
         )
         expected = reference.coordinate_step(A, b, path[:, taken].T, direction, fractions)
         np.testing.assert_allclose(path[:, taken + 1], expected.T, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("form", ["birkhoff", "dense", "everything"])
+def test_coordinate_steps_in_a_well(form):
+    region = region_of(form)
+    walk, (A, b, _) = Coordinate.on(region), reference.one_sided(region)
+    path = path_of(walk.kernel(cpu, region), region, 60, precision=3.0)
+    for taken, step in enumerate(range(FIRST, FIRST + 60)):
+        X, along = path[:, taken].T, walk.directions.toarray()[step % walk.directions.shape[0]]
+        ends = (reference.coordinate_step(A, b, X, along, end) - X for end in (0.0, 1.0))
+        back, forth = (along @ end / (along @ along) for end in ends)
+        low, high = reference.slice_limits(X, along, KEY, WALKS, step, 3.0).clip(back, forth)
+        expected = X + np.outer(along, low + reference.uniforms(KEY, WALKS, step) * (high - low))
+        np.testing.assert_allclose(path[:, taken + 1], expected.T, rtol=0, atol=1e-5)
 
 
 @pytest.mark.parametrize(

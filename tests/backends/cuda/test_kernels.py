@@ -14,6 +14,7 @@ from mhar_dist.devices.self_check import all_checks, check_gpu, checks_for, path
 from mhar_dist.steps.leg import Leg
 from mhar_dist.walks import Billiard, Coordinate, Dikin, Mhar
 from mhar_dist.walks.annealing import Annealing
+from mhar_dist.walks.ladder import Ladder
 from tests.bodies import FORMS, body_of, region_of
 
 pytestmark = pytest.mark.usefixtures("cupy")
@@ -46,11 +47,20 @@ def test_mhar(form, memory, monkeypatch):
 def test_coordinate(form):
     region = region_of(form)
     assert disagreement(region, Coordinate.on(region), leg(67, 3, 7)) < 1e-9
+    assert disagreement(region, Coordinate.on(region), replace(leg(5, 3, 7), precision=2)) < 1e-9
 
 
 @pytest.mark.parametrize("form", [form for form in FORMS if form != "large dense"])
 def test_dikin(form):
     assert disagreement(region_of(form), Dikin.on(body_of(form)), leg(3, 2, 1)) < 1e-7
+
+
+@pytest.mark.parametrize("kind", [Coordinate, Dikin])
+def test_a_ladder(kind):
+    body = body_of("everything")
+    inner = kind.on(body if kind is Dikin else body.region).for_ladder()
+    ladder = Ladder(inner, np.array([4.0]), 0.5, 4, 1, 0, np.array([2, 2]))
+    assert disagreement(body.region, ladder, Leg((7, 8), np.arange(4), 0, 1, 2)) < 1e-6
 
 
 @pytest.mark.parametrize("kind", [Billiard, Dikin])
@@ -185,6 +195,9 @@ def test_the_gram_matrix_is_built_on_the_device_in_panels(cupy, form, monkeypatc
     ids=["flipped sign", "wrong gauge", "dropped barrier", "write past the end"],
 )
 def test_a_broken_kernel_fails_the_self_check(monkeypatch, right, wrong, symptom):
+    needed = ("philox", "team", "region", "mhar", "keeper")  # since each build takes its time
+    needed += ("bounces", "billiard") * ("billiard" in symptom)
+    monkeypatch.setattr(program, "SOURCES", [n for n in program.SOURCES if n.startswith(needed)])
     source = program.source()
     assert source.count(right) == 1
     monkeypatch.setattr(program, "source", lambda: source.replace(right, wrong))
