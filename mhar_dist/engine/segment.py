@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from distributed.utils import thread_state
@@ -19,17 +20,20 @@ from ..errors import (
     StoreError,
     UnreachableError,
 )
-from ..runtime.threads import single_threaded_blas
+from ..runtime.threads import in_threads, single_threaded_blas
 from ..store.chunks import DamageError, damaged
 from ..store.lease import Lease
 from ..store.patience import impatient
 from ..store.run_store import RunStore
 from ..store.tallies import encode_entries, tally_key
 from .broadcast import Assignment, working_on
+from .job import Piece
 
 # A segment that sends its chunks through the coordinator ends once it holds this much: some
 # eight chunks.
 _GATHERED_BYTES = {"cpu": 2**25, "cuda": 2**29}
+# A leg as large as a GPU's is written by several threads, since each mostly waits for the store.
+_WRITER_BYTES, _MOST_WRITERS = 2**23, 4
 
 
 @dataclass(frozen=True)
@@ -127,9 +131,9 @@ def _advance(segment: Segment, assignment: Assignment) -> Outcome:
         is_full = held >= _GATHERED_BYTES[assignment.job.plan.device]
         return assignment.is_wanted and not is_full and time.monotonic() < deadline
 
-    def save(writes: list[tuple[str, bytes]], draws: int = layout.chunk_draws) -> None:
+    def save(writes: Iterable[tuple[str, bytes]], draws: int = layout.chunk_draws) -> None:
         if lease is None:
-            outcome.writes += writes
+            outcome.writes += list(writes)
             return
 
         def is_longer(key: str) -> bool:
@@ -140,11 +144,20 @@ def _advance(segment: Segment, assignment: Assignment) -> Outcome:
 
         lease.write(writes, spare=is_longer)
 
+    def save_draws(piece: Piece, count: int) -> None:
+        size = sum(values.nbytes for values in piece.arrays.values())
+        writers = min(_MOST_WRITERS, 1 + size // _WRITER_BYTES)
+        shares = [
+            layout.encode_draws(block, piece.first_draw, piece.arrays, slice(first, None, writers))
+            for first in range(writers)
+        ]
+        list(in_threads(partial(save, draws=count), shares, writers))
+
     outcome.draws = start.draws if start else 0
     for piece in assignment.job.advance(block, start, segment.draws, go_on, assignment.shelf):
         if piece.arrays:
             count = next(iter(piece.arrays.values())).shape[1]
-            save(list(layout.encode_draws(block, piece.first_draw, piece.arrays)), count)
+            save_draws(piece, count)
             outcome.draws = piece.first_draw + count
         if piece.tally:
             save([(tally_key(block), encode_entries(piece.tally))])

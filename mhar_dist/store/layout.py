@@ -61,10 +61,11 @@ class Layout:
                 yield f"{key}/{index}", slice(start, start + chunk[2])
 
     def encode_draws(
-        self, block: int, first_draw: int, arrays: Mapping[str, np.ndarray]
+        self, block: int, first_draw: int, arrays: Mapping[str, np.ndarray], share: slice
     ) -> Iterator[tuple[str, bytes]]:
+        """This share of their chunks, one at a time: fresh memory for all would double the cost."""
         shapes = {path: values.shape for path, values in arrays.items()}
-        for key, part in self.chunk_keys(block, first_draw, shapes):
+        for key, part in list(self.chunk_keys(block, first_draw, shapes))[share]:
             path = key.partition("/c/")[0]
             yield key, encode(arrays[path][..., part], self.chunks[path])
 
