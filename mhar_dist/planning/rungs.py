@@ -58,7 +58,7 @@ def choose_rungs(
 ) -> Rungs:
     """For the CPU, or for GPUs that hold this many walks."""
     device = "cuda" if gpu_walks else "cpu"
-    ramp = survey.readings[0].settling
+    ramp = survey.ramp
     warmup, each = ramp + max(r.settling for r in survey.readings), look_work(survey.walk, region)
     total = (_noises(survey, _RUNGS[1]).sum() / error) ** 2
     spare = _WARMUP_SHARE[device] * total / (_WALKS * warmup)  # rungs of the least walks

@@ -21,12 +21,14 @@ from .pilot import Pilot
 
 INSIDE_SHARE = 0.25  # of the well's mass at the top rung
 _KINDS = (Coordinate, Dikin, Billiard)
-_WALKS, _RUNGS, _TRIES = 8, 5, 16
+_WALKS, _RUNGS, _TRIES = 8, 7, 16
 # A trial lasts until its second half has this many correlation times, within these many looks.
 _TIMES, _LOOKS = 6, (32, 4096)
 _SHARE = 0.02  # of the run's looks, if that is more, up to:
 _AMPLE_LOOKS = 512
 _LEG_WORK = 1e9
+# Of the log precision in a look. A Dikin walk that lags behind finds all its steps refused.
+_RISE = 0.12
 _KNEE = 0.5  # times the precision that would halve the mean energy, were its slope kept
 
 
@@ -44,6 +46,7 @@ class Survey(NamedTuple):
     walk: Walk
     knee: float
     top: float
+    ramp: int
     log_mass: float  # of the well at `top`, without walls
     readings: list[Reading]  # at `place_rungs`
 
@@ -60,13 +63,14 @@ def survey(body: PreparedBody, error: float, seed: int, tell: Callable[[str], No
         top, knee = surveyor.top(sounding), _KNEE * flat.means.mean() / flat.variance
         ample = _SHARE * 4 * body.dim * flat.correlation_time / error**2 / (_WALKS * _RUNGS)
         looks = int(np.clip(ample, _LOOKS[0], _AMPLE_LOOKS))
+        ramp = max(flat.settling, math.ceil(math.log1p(top / knee) / _RISE))
         readings = [
-            surveyor.read(walk, sounding, _rung(walk, precision, knee, flat.settling), flat, looks)
+            surveyor.read(walk, sounding, _rung(walk, precision, knee, ramp), flat, looks)
             for precision in place_rungs(_RUNGS, knee, top)[0]
         ]
     # Only the first trial saw how long the lowest rung takes with both sides from the origin.
     readings[0] = readings[0]._replace(settling=max(flat.settling, readings[0].settling))
-    return Survey(walk, float(knee), top, sounding.well.log_mass(top), readings)
+    return Survey(walk, float(knee), top, ramp, sounding.well.log_mass(top), readings)
 
 
 def _rung(walk: Walk, precision: float, knee: float, ramp: int) -> Ladder:

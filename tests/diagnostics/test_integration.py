@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from mhar_dist.diagnostics.integration import integrate, place_rungs
+from tests.entry.test_volume import is_calibrated
 
 TOP, TRIES, DRAWS = 9.0, 4, 32
 
@@ -27,8 +27,7 @@ def integral(seed, scales=(1.0,), counts=(300,), rungs=14, start=0.0):
 def test_the_error_covers_as_often_as_it_says():
     runs = [integral(seed) for seed in range(300)]
     scores = np.array([miss / found.noise for found, miss in runs])
-    assert stats.kstest(scores, stats.t(runs[0][0].freedom).cdf).pvalue > 1e-3
-    assert stats.kstest(1.5 * scores, stats.t(runs[0][0].freedom).cdf).pvalue < 1e-3
+    assert is_calibrated(scores) and not is_calibrated(1.5 * scores)
     assert all(found.is_settled for found, _ in runs)
     assert np.median([found.stderr / found.noise for found, _ in runs]) < 1.1
 

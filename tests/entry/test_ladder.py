@@ -57,6 +57,7 @@ def sheared_cube(n):
 def test_each_walk_gives_known_volumes(walk, make, monkeypatch):
     if walk == "billiard":
         monkeypatch.setattr(survey, "_KINDS", [Billiard])
+        monkeypatch.setattr(choice, "_LEAST_FITTED_FOR_VOLUME", 700)
     polytope, truth = make()
     v = md.volume(polytope, 0.08, seed=0)
     assert walk_of(v) == walk and v.converged and v.stderr <= 0.08 and abs(score(v, truth)) < 4
@@ -107,7 +108,7 @@ def test_too_few_rungs_are_flagged(monkeypatch):
 
 
 def test_the_answer_depends_on_the_seed_alone(tcp_client, tmp_path, monkeypatch, command):
-    monkeypatch.setattr(cuts, "_LEG_WORK", 1e5)  # so that checkpoints fall inside draws
+    monkeypatch.setattr(cuts, "_LEG_WORK", 2e4)  # so that checkpoints fall inside draws
     polytope, truth = known("chain", 100)
     expected = md.volume(polytope, 0.2, seed=5, workers=1)
     assert expected._plan.leg_steps < expected._plan.thin
