@@ -62,6 +62,11 @@ class _Sum(NamedTuple):
         return bool(abs(self.value) > -stdtrit(self.freedom, _FALSE_ALARM / 2) * self.noise)
 
 
+class _Bound(NamedTuple):
+    size: float
+    is_real: bool  # more than noise is behind it
+
+
 def _weighted(values: np.ndarray, weights: np.ndarray) -> _Sum:
     """Of (rung, walk) values. Each side's spread is taken apart, or a gap would hide in it."""
     walks = values.shape[1]
@@ -70,12 +75,11 @@ def _weighted(values: np.ndarray, weights: np.ndarray) -> _Sum:
     return _Sum(float(weights @ values.mean(axis=1)), math.sqrt(parts.sum()), float(freedom))
 
 
-def _unsettled(energies: np.ndarray, weights: np.ndarray) -> tuple[float, bool]:
-    """A bound, and whether more than noise is behind it.
+def _unsettled(energies: np.ndarray, weights: np.ndarray) -> _Bound:
+    """The truth lies between the two sides, so half of their gap bounds the bias.
 
-    The truth lies between the two sides, so half of their gap bounds the bias. A gap fades, so it
-    is measured over the first draws, and over longer stretches where it stands out. A drift of both
-    sides together counts too. None of these differences is correlated with the estimate.
+    A gap fades, so it is measured over the first draws, and over longer stretches where it stands
+    out. A drift of both sides counts too. None of these is correlated with the estimate.
     """
     _, walks, draws = energies.shape
     sides, signs = np.resize([1.0, -1.0], walks), []
@@ -86,10 +90,10 @@ def _unsettled(energies: np.ndarray, weights: np.ndarray) -> tuple[float, bool]:
         drift = (energies[:, :, :half] - energies[:, :, -half:]).mean(axis=2)
         signs.append(_weighted(drift, weights))
     real = [abs(sign.value) for sign in signs if sign.is_real]
-    return max([abs(signs[0].value), *real]), bool(real)
+    return _Bound(max([abs(signs[0].value), *real]), bool(real))
 
 
-def _unresolved(means: np.ndarray, weights: np.ndarray) -> float:
+def _unresolved(means: np.ndarray, weights: np.ndarray) -> _Bound:
     """The rule is exact to twice the degree that the rungs can show.
 
     So its error is below the integrand's last two Legendre terms. Where those are lost in noise,
@@ -99,29 +103,31 @@ def _unresolved(means: np.ndarray, weights: np.ndarray) -> float:
     last = [_weighted(means, weights * column) for column in polynomials.T[-2:]]
     size = max(abs(term.value) for term in last)
     if not size or any(term.is_real for term in last):
-        return size
-    return size * min(1.0, math.sqrt(size / abs(_weighted(means, weights).value)))
+        return _Bound(size, size > 0)
+    return _Bound(size * min(1.0, math.sqrt(size / abs(_weighted(means, weights).value))), False)
 
 
 def rough_integral(means: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """Of a few rungs' (rung, walk) means, with an error that is mostly their spacing's."""
     total = _weighted(means, weights)
-    return total.value, math.hypot(total.noise, _unresolved(means, weights))
+    return total.value, math.hypot(total.noise, _unresolved(means, weights).size)
 
 
 def integrate(readings: np.ndarray, weights: np.ndarray, log_mass: float, tries: int) -> Integral:
     """`log_mass` is the well's at the top rung, without walls; `tries` are in each share."""
-    draws, shares = readings.shape[2], readings[-1]
+    draws, shares, choices = readings.shape[2], readings[-1], []
     for left_out in _LEFT_OUT:
         energies = readings[:-1, :, int(left_out * draws) :]
-        settling, is_real = _unsettled(energies, weights)
-        if not is_real:
-            break
-    means, count = energies.mean(axis=2), tries * shares.size
-    total = _weighted(means, weights)
+        means = energies.mean(axis=2)
+        choices.append(
+            (_unsettled(energies, weights), _unresolved(means, weights), left_out, means)
+        )
+    # A rung that is slow to settle also stands out from the curve of the others.
+    settled = [choice for choice in choices if not choice[0].is_real] or choices[-1:]
+    settling, quadrature, left_out, means = min(settled, key=lambda choice: choice[1].is_real)
+    total, count = _weighted(means, weights), tries * shares.size
     # The halves remove the logarithm's bias, to second order.
     share = (shares.mean() * count + 0.5) / (count + 0.5)
     noise = math.sqrt(total.noise**2 + (1 - share) / (share * count))
-    value = log_mass + math.log(share) + total.value
-    biases = settling, _unresolved(means, weights)
-    return Integral(value, noise, total.freedom, *biases, not is_real, left_out)
+    value, biases = log_mass + math.log(share) + total.value, (settling.size, quadrature.size)
+    return Integral(value, noise, total.freedom, *biases, not settling.is_real, left_out)

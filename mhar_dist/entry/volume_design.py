@@ -94,6 +94,7 @@ class ByLadder:
             "tries": int(ladder.looks[-1]),
         }
         known = {"variance": variance, "pilot": (value + jacobian, error), "ladder": described}
+        known["draw_work"] = ladder.walks * int(ladder.looks.sum()) * ladder.work(body.region)
         return Design(job, _layout(job, READINGS), known)
 
 

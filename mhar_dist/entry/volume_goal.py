@@ -20,9 +20,10 @@ _LEAST_WALKS, _WALK_MULTIPLE = 64, 32
 # The count is fixed beforehand with this margin, so that it seldom depends on the weights. Going
 # on only while the error looks large would favour runs that met no large weight, which are low.
 _MARGIN = 2.25
-# A ladder's draws have a margin for its bias and for the noise of its error. It goes on to at most
-# _PATIENCE times the draws that were planned.
-_LADDER_MARGIN, _FURTHER_MARGIN, _PATIENCE, _MOST_DRAWS = 1.35, 1.2, 8, 2**20
+# A ladder's draws have a margin for its bias and for the noise of its error.
+_LADDER_MARGIN, _FURTHER_MARGIN, _MOST_DRAWS = 1.35, 1.2, 2**20
+# It goes on to this multiple of its plan, or to the second while that is cheap in nominal ns.
+_PATIENCE, _MOST_PATIENCE, _CHEAP_WORK = 8, 64, 1e11
 _LEAST_ERROR = 2e-5
 
 
@@ -77,13 +78,15 @@ def _further_goal(store: RunStore, result: Volume) -> dict[str, Any] | None:
     if not (isinstance(evidence, Readings) and evidence.integral):
         is_done = excess <= 1 or evidence.doubt
         return None if is_done else _goal(error, _MARGIN * excess**2 * goal["walks"], chains)
-    most, integral = _PATIENCE * first_goal(error, known, chains)["draws"], evidence.integral
-    if goal["draws"] >= most:
+    integral = evidence.integral
+    # More draws seldom mend the rungs' spacing, so only a short run tries.
+    times = 1 if integral.is_settled and integral.quadrature > error else _PATIENCE
+    planned = first_goal(error, known, chains)["draws"]
+    most = min(max(times * planned, _CHEAP_WORK // known["draw_work"]), _MOST_PATIENCE * planned)
+    if goal["draws"] >= most or (excess <= 1 and integral.is_settled):
         return None
     if not integral.is_settled:
         return _ladder_goal(error, min(2 * goal["draws"], most), chains)
-    if excess <= 1 or integral.quadrature > error:
-        return None
     # Noise is all that a longer run is sure to lessen, so a large bias only doubles it.
     growth = max(min(excess**2, 2.0), (integral.noise / allowed) ** 2)
     return _ladder_goal(error, min(_FURTHER_MARGIN * growth * goal["draws"], most), chains)

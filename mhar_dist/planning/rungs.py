@@ -58,8 +58,7 @@ def choose_rungs(
 ) -> Rungs:
     """For the CPU, or for GPUs that hold this many walks."""
     device = "cuda" if gpu_walks else "cpu"
-    ramp = survey.ramp
-    warmup, each = ramp + max(r.settling for r in survey.readings), look_work(survey.walk, region)
+    warmup, each = survey.warmup, look_work(survey.walk, region)
     total = (_noises(survey, _RUNGS[1]).sum() / error) ** 2
     spare = _WARMUP_SHARE[device] * total / (_WALKS * warmup)  # rungs of the least walks
     count = max(_least_rungs(survey, error), min(_RUNGS[1], int(spare / 2)))
@@ -74,7 +73,7 @@ def choose_rungs(
     least = np.r_[np.full(count, math.ceil(2 * time / LEAST_DRAWS)), 2]
     looks = np.maximum(np.round(wanted / draws), least).astype(int)
     precisions, weights = place_rungs(count, survey.knee, survey.top)
-    ladder = Ladder(survey.walk, precisions, survey.knee, walks, ramp, warmup, looks)
+    ladder = Ladder(survey.walk, precisions, survey.knee, walks, survey.ramp, warmup, looks)
     work = walks * (count * warmup + draws * looks.sum()) * each
     return Rungs(ladder, weights, float((noises**2 / looks).sum() / walks), float(work))
 

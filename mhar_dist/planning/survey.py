@@ -16,7 +16,7 @@ from ..runtime.threads import single_threaded_blas
 from ..steps.leg import Leg
 from ..steps.streams import PILOT, stream_key
 from ..walks import Billiard, Coordinate, Dikin, Walk
-from ..walks.ladder import Ladder, LadderKernel, Sounding, look_work
+from ..walks.ladder import Ladder, LadderKernel, Sounding, look_steps, look_work
 from .pilot import Pilot
 
 INSIDE_SHARE = 0.25  # of the well's mass at the top rung
@@ -24,6 +24,9 @@ _KINDS = (Coordinate, Dikin, Billiard)
 _WALKS, _RUNGS, _TRIES = 8, 7, 16
 # A trial lasts until its second half has this many correlation times, within these many looks.
 _TIMES, _LOOKS = 6, (32, 4096)
+# To compare walks by: a run's independent energies times error^2 / dim, its walks, their looks.
+_TYPICAL_LENGTH, _TYPICAL_WALKS, _LEAST_SETTLING = 3, 100, 10
+_TRIAL_DRAWS = 600  # a rival whose trial would outlast the best run so far is dropped
 _SHARE = 0.02  # of the run's looks, if that is more, up to:
 _AMPLE_LOOKS = 512
 _LEG_WORK = 1e9
@@ -47,6 +50,7 @@ class Survey(NamedTuple):
     knee: float
     top: float
     ramp: int
+    warmup: int
     log_mass: float  # of the well at `top`, without walls
     readings: list[Reading]  # at `place_rungs`
 
@@ -58,19 +62,18 @@ class Survey(NamedTuple):
 
 def survey(body: PreparedBody, error: float, seed: int, tell: Callable[[str], None]) -> Survey:
     with single_threaded_blas():
-        surveyor = _Surveyor(body, seed, tell)
-        walk, sounding, flat = surveyor.cheapest()
+        surveyor, energies = _Surveyor(body, seed, tell), _TYPICAL_LENGTH * body.dim / error**2
+        walk, sounding, flat = surveyor.cheapest(energies)
         top, knee = surveyor.top(sounding), _KNEE * flat.means.mean() / flat.variance
-        ample = _SHARE * 4 * body.dim * flat.correlation_time / error**2 / (_WALKS * _RUNGS)
+        ample = _SHARE * energies * flat.correlation_time / (_WALKS * _RUNGS)
         looks = int(np.clip(ample, _LOOKS[0], _AMPLE_LOOKS))
-        ramp = max(flat.settling, math.ceil(math.log1p(top / knee) / _RISE))
+        ramp = max(flat.settling // 2, math.ceil(math.log1p(top / knee) / _RISE))
         readings = [
-            surveyor.read(walk, sounding, _rung(walk, precision, knee, ramp), flat, looks)
+            surveyor.read(sounding, _rung(walk, precision, knee, ramp), flat.ends, looks)
             for precision in place_rungs(_RUNGS, knee, top)[0]
         ]
-    # Only the first trial saw how long the lowest rung takes with both sides from the origin.
-    readings[0] = readings[0]._replace(settling=max(flat.settling, readings[0].settling))
-    return Survey(walk, float(knee), top, ramp, sounding.well.log_mass(top), readings)
+    warmup = ramp + max(reading.settling for reading in (flat, *readings))
+    return Survey(walk, float(knee), top, ramp, warmup, sounding.well.log_mass(top), readings)
 
 
 def _rung(walk: Walk, precision: float, knee: float, ramp: int) -> Ladder:
@@ -81,21 +84,32 @@ class _Surveyor:
     def __init__(self, body: PreparedBody, seed: int, tell: Callable[[str], None]) -> None:
         self._body, self._seed, self._tell, self._round = body, seed, tell, 0
 
-    def cheapest(self) -> tuple[Walk, Sounding, Reading]:
-        """By the work for one independent energy under the uniform law."""
-        body, region, found = self._body, self._body.region, []
+    def cheapest(self, energies: float) -> tuple[Walk, Sounding, Reading]:
+        """By the work to settle and to give this many independent energies, under the uniform law.
+
+        The energy hides a slow direction among its many terms, though each is worth about 1 in the
+        log-volume. So it is the slowest variable that sets how long a walk takes to settle.
+        """
+        body, region, found, least = self._body, self._body.region, [], math.inf
         scout = Pilot(body, None, np.zeros((1, region.size)), self._seed, self._tell)
         kinds = [kind for kind in _KINDS if kind.any_shape or not body.is_fitted]
         for kind in sorted(kinds, key=lambda kind: kind.rank(region)):
+            scout.least_work = least / (energies + _TYPICAL_WALKS * _LEAST_SETTLING)  # for a look
             for offer in kind.candidates(scout, asked=len(kinds) == 1)[-1:]:
-                walk = offer.for_ladder()
-                if (work := look_work(walk, region)) >= scout.least_work:
+                if look_work(offer, region) >= scout.least_work:
                     continue
-                sounding, most = Sounding(walk, cpu, region), 4 * _TIMES * scout.least_work / work
-                flat = self.read(walk, sounding, _rung(walk, 0.0, 1.0, 0), None, _LOOKS[0], most)
-                if work * flat.correlation_time < scout.least_work and flat.variance > 0:
-                    scout.least_work = work * flat.correlation_time
-                    found = [(walk, sounding, flat)]
+                tuning = scout.tune(offer, most := least / _TRIAL_DRAWS)
+                if tuning.thin * offer.work(region) >= most:
+                    continue
+                walk, starts = offer.for_ladder(), np.zeros((_WALKS, region.size + 1))
+                if tuning.head_start:
+                    starts[:, :-1] = tuning.head_start.states[:_WALKS]
+                sounding = Sounding(walk, cpu, region)
+                flat = self.read(sounding, _rung(walk, 0.0, 1.0, 1), starts, _LOOKS[0])
+                settling = max(flat.settling, -(-tuning.settling // look_steps(walk, region)))
+                looks = energies * flat.correlation_time + 1.5 * _TYPICAL_WALKS * settling
+                if (work := looks * look_work(walk, region)) < least and flat.variance > 0:
+                    least, found = work, [(walk, sounding, flat._replace(settling=settling))]
         if not found:
             raise InputError("No walk moves in this body, so its volume cannot be estimated")
         return found[0]
@@ -105,20 +119,14 @@ class _Surveyor:
         tries = Leg(self._new_key(), np.arange(_WALKS), 0, _TRIES, 1)
         return float(np.quantile(sounding.entry_precisions(tries), INSIDE_SHARE))
 
-    def read(
-        self,
-        walk: Walk,
-        sounding: Sounding,
-        ladder: Ladder,
-        before: Reading | None,
-        looks: int,
-        most: float = math.inf,
-    ) -> Reading:
+    def read(self, sounding: Sounding, ladder: Ladder, starts: np.ndarray, looks: int) -> Reading:
         region, key, kernel = self._body.region, self._new_key(), LadderKernel(ladder, sounding)
-        state = kernel.place(before.ends if before else np.zeros((_WALKS, region.size + 1)))
+        state = kernel.place(starts)
         piece, step, parts = max(1, int(_LEG_WORK / (_WALKS * ladder.work(region)))), 0, []
         while True:
-            self._tell(f"{walk.name} walk, {looks:,} looks at precision {ladder.precisions[0]:.2g}")
+            self._tell(
+                f"{ladder.inner.name} walk, {looks:,} looks at precision {ladder.precisions[0]:.2g}"
+            )
             while step < ladder.warmup + looks:
                 warming = step < ladder.warmup
                 count = min(piece, ladder.warmup + looks * (not warming) - step)
@@ -128,7 +136,7 @@ class _Surveyor:
                 pulse()
             reading = _reading(np.hstack(parts), path[:, -1].copy())
             enough = looks >= 2 * _TIMES * reading.correlation_time
-            if enough or looks >= min(most, _LOOKS[1]):
+            if enough or looks >= _LOOKS[1]:
                 return reading
             looks *= 2
 

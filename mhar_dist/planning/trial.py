@@ -7,13 +7,14 @@ import numpy as np
 from ..backends import cpu
 from ..backends.contract import Kernel
 from ..geometry.prepared.body import PreparedBody
+from ..linear.matrices import Matrix, row_norms
 from ..runtime.pulse import pulse
 from ..steps.leg import Leg
 from ..walks.walk import Walk, product_work
 
 CHAINS, BURNT = 16, 8
 NUMBER_WORK = 20.0  # nominal nanoseconds to keep one number of a draw
-_WATCHED = (128, 16384)
+_WATCHED, _SLUGGISH = (128, 16384), 16
 _LEG_WORK = 1e9
 _DRAW_NUMBERS = 2**22
 # States kept for the knots of a tally: as many as fit, or none if those are too few.
@@ -27,10 +28,25 @@ class Trial:
         self._walk, self._region, self._key, self.step = walk, body.region, key, 0
         self.points = start[np.arange(CHAINS) % len(start)]
         self.landmarks: np.ndarray | None = None
-        watched = np.random.default_rng(key).permutation(np.flatnonzero(body.frame.varying))
-        each = NUMBER_WORK + product_work(body.frame.transform) / len(body.frame.origin)
-        count = int(np.clip(walk.work(body.region) / (10 * each), *_WATCHED))
-        self._watched = body.frame.transform[np.sort(watched[:count])]
+        self._frame = body.frame
+
+    @cached_property
+    def _watched(self) -> Matrix:
+        """Rows of the frame: some at random, and those that the walk's first steps move least."""
+        frame, region, walk = self._frame, self._region, self._walk
+        order = np.random.default_rng(self._key).permutation(np.flatnonzero(frame.varying))
+        each = NUMBER_WORK + product_work(frame.transform) / len(frame.origin)
+        count = int(np.clip(walk.work(region) / (10 * each), *_WATCHED))
+        if count < len(order) and region.boxed:  # rounding mixes the variables, slow ones too
+            leg = Leg(
+                self._key, CHAINS + np.arange(len(self.points)), 0, 1, walk.least_thin(region)
+            )
+            moves = self._kernel.advance(self._kernel.place(self.points), leg)()[:, 0] - self.points
+            rows = frame.transform[order]
+            shares = np.abs(rows @ moves.T).mean(axis=1) / row_norms(rows)
+            slowest = np.argsort(shares, kind="stable")[:_SLUGGISH]
+            order = np.r_[order[slowest], np.delete(order, slowest)]
+        return frame.transform[np.sort(order[:count])]
 
     @cached_property
     def _kernel(self) -> Kernel:

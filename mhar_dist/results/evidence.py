@@ -106,7 +106,7 @@ class Readings:
                 f"is about {self.integral.settling:.2g} or more)"
             )
         if self.integral and self.integral.quadrature > self._error:
-            return "the ladder has too few rungs for this error; a new run would choose more"
+            return "the ladder has too few rungs for this error, so start a new run with it"
         return None
 
     def facts(self, device: str) -> dict[str, str]:

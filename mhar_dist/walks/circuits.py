@@ -16,6 +16,7 @@ from ..runtime.compiled import kernel, routine
 _PER_VARIABLE = 4
 _LONGEST = 12
 _CANDIDATES = 512  # columns tried for each cancellation
+_FAIR_WEIGHT = 1.5
 _WIDEST = 64  # equalities that a partial circuit may leave unbalanced
 
 
@@ -55,9 +56,12 @@ def _best_column(
     residual: np.ndarray,
     unbalanced: int,
 ) -> tuple[int, float]:
-    """The column and weight that balance `row` and leave the fewest others unbalanced."""
+    """The column and weight that balance `row` and leave the fewest others unbalanced.
+
+    Of equals it takes one that need not move far: narrow partners would hold a wide variable still.
+    """
     start, length = rows[2][row], rows[2][row + 1] - rows[2][row]
-    best, best_weight, fewest = -1, 0.0, _WIDEST
+    best, best_weight, fewest = -1, 0.0, float(_WIDEST)
     for tried in range(min(length, _CANDIDATES)):
         entry = start + (offset + tried) % length
         column, weight, left = rows[1][entry], -residual[row] / rows[0][entry], unbalanced
@@ -66,8 +70,9 @@ def _best_column(
         for k in range(columns[2][column], columns[2][column + 1]):
             old = residual[columns[1][k]]
             left += (_after(old, weight * columns[0][k]) != 0) - (old != 0)
-        if left < fewest:
-            best, best_weight, fewest = column, weight, left
+        score = left + max(0.0, 1 - _FAIR_WEIGHT / abs(weight))
+        if score < fewest:
+            best, best_weight, fewest = column, weight, score
         if fewest == 0:
             break
     return best, best_weight

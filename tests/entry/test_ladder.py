@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mhar_dist as md
-from mhar_dist.entry import volume_design
+from mhar_dist.entry import volume_design, volume_goal
 from mhar_dist.geometry.forms import choice
 from mhar_dist.planning import cuts, survey
 from mhar_dist.text import progress
@@ -86,6 +86,7 @@ def test_work_shrinks_with_the_square_of_the_error():
 
 
 def test_a_schedule_that_is_too_short_is_lengthened_or_flagged(monkeypatch):
+    monkeypatch.setattr(volume_goal, "_CHEAP_WORK", 0)
     polytope, truth = known("ranked", 120)
     reading = survey._reading
     hasty = {"settling": 1, "correlation_time": 1.0}
@@ -100,6 +101,7 @@ def test_a_schedule_that_is_too_short_is_lengthened_or_flagged(monkeypatch):
 
 
 def test_too_few_rungs_are_flagged(monkeypatch):
+    monkeypatch.setattr(volume_goal, "_CHEAP_WORK", 0)
     monkeypatch.setattr("mhar_dist.planning.rungs._RUNGS", (4, 4))
     monkeypatch.setattr("mhar_dist.planning.rungs._least_rungs", lambda *_: 4)
     with pytest.warns(md.ConvergenceWarning, match="too few rungs"):
