@@ -1,0 +1,112 @@
+"""The working tree beside any commit: each ratio above 1 is a gain.
+
+Usage: compare.py [COMMIT] [WORD ...], where words choose rows by name. The commit is 33d4f2b by
+default. The two take turns in fresh processes, and the better of two turns counts.
+"""
+
+import os
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from measure import (
+    DATA,
+    MIXING_BODIES,
+    PROGRAM,
+    ROOT,
+    begin,
+    call_in,
+    dense,
+    model,
+    report,
+    run_measured,
+    timed,
+    tree_at,
+)
+from threadpoolctl import threadpool_limits
+
+import mhar_dist as md
+
+BODIES = MIXING_BODIES | {
+    "corner simplex 100": (lambda: md.Polytope(np.ones((1, 100)), [1], lb=0), 300_000)
+}
+STEPPED = {"cube 100": lambda: md.cube(100), "dense 1000 x 100": lambda: dense(1000, 100)}
+NOISE = 0.85  # a ratio below this is a slowdown
+
+
+def effective_sample(name: str) -> float:
+    make, samples = BODIES[name]
+    body = md.prepare(make())
+    md.sample(body, 20_000 * (samples > 50_000) + 32, seed=0)  # compiles
+    with threadpool_limits(1):
+        taken, run = timed(md.sample, body, samples, seed=0, workers=1)
+    return taken / run.min_ess
+
+
+def mhar_step(name: str) -> float:
+    warnings.simplefilter("ignore")
+    body = md.prepare(STEPPED[name]())
+    thin = int(2e9 / 6400 / (body.dim + body._prepared.region.matrix.size / 30))
+    options = {"method": "mhar", "warmup": 0, "seed": 0, "workers": 1}
+    md.sample(body, 32, thin=1, **options)
+    return timed(md.sample, body, 6400, thin=thin, **options)[0] / 6400 / thin
+
+
+def volume(name: str) -> float:
+    """For a stated variance of 1."""
+    body = md.prepare(BODIES[name][0]())
+    md.volume(md.cube(2), seed=0)
+    taken, result = timed(md.volume, body, 0.02, seed=0, workers=1)
+    return taken * result.stderr**2
+
+
+def preparation(name: str) -> float:
+    md.prepare(polytope := model(name))
+    return timed(md.prepare, polytope)[0]
+
+
+def small_call(_: str) -> float:
+    polytope = md.Polytope([[2, 1, 1], [1, 3, 0]], [10, 9], lb=0)
+    return float(np.median([timed(md.sample, polytope, 200, seed=k)[0] for k in range(12)]))
+
+
+def command(arguments: str, earlier: bool) -> float:
+    """With nothing compiled yet, or after the same command has run once."""
+    words = arguments.format(DATA / "metabolic/bigg").split()
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NUMBA_CACHE_DIR"] = folder
+        return [run_measured([*PROGRAM, *words, "--seed", "0"])[0] for _ in range(1 + earlier)][-1]
+
+
+def to_convergence(name: str) -> float:
+    md.sample(md.cube(3000), 32, "dikin", seed=0)  # compiles
+    taken, run = timed(lambda: md.sample(model(name), 1000, seed=0))
+    return taken if run.converged else float("inf")
+
+
+ECOLI = "sample {}/e_coli_core.xml.gz -n 1000"
+GAINS = {"e_coli_core": 2.5, "corner simplex 100": 3, "iJO1366": 4}
+ROWS = [
+    *((f"an effective sample of {n}", effective_sample, (n,), GAINS.get(n)) for n in BODIES),
+    *((f"an MHAR step on {name}", mhar_step, (name,), None) for name in STEPPED),
+    *((f"the volume of {name}", volume, (name,), None) for name in ("e_coli_core", "simplex 100")),
+    ("preparing iJO1366", preparation, ("iJO1366",), None),
+    ("a further small call", small_call, ("",), 4),
+    ("the first command", command, (ECOLI, False), 2),
+    ("the next command", command, (ECOLI, True), 3),
+    ("the first volume command", command, ("volume simplex:50 --error 0.02", False), 2),
+    ("Recon3D, from the file", to_convergence, ("Recon3D",), 3),
+]
+
+if __name__ == "__main__":
+    begin("Seconds now, and at the commit")
+    commit, *words = sys.argv[1:] or ["33d4f2b"]
+    trees: tuple[Path, Path] = ROOT, tree_at(commit)
+    for name, work, arguments, gain in ROWS:
+        if not words or any(word in name for word in words):
+            turns = [[call_in(tree, work, *arguments) for tree in trees] for _ in range(2)]
+            ours, theirs = np.min(turns, axis=0)
+            least = gain if gain and commit == "33d4f2b" else NOISE
+            report(f"{name}, {ours:.3g} against {theirs:.3g}", theirs / ours, "times", least=least)
