@@ -11,9 +11,10 @@ import numpy as np
 from ..body import Body
 from ..devices.rounding import rounding_on
 from ..engine.cluster import Cluster
-from ..errors import InputError
+from ..errors import InputError, RunError
 from ..geometry.forms.reframing import aligned
 from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.feasibility import Feasibility
 from ..geometry.prepared.start import locate_start, read_start
 from ..planning.adaptation import Crowd
 from ..planning.pilot import Pilot, Tuning
@@ -22,13 +23,15 @@ from ..runtime.threads import single_threaded_blas
 from ..targets.inside import Inside, accepted
 from ..targets.law import Law
 from ..text.progress import logger, stages
-from ..walks import Billiard, Dikin
+from ..walks import Billiard, Coordinate, Dikin
 from .prepare import constraints_of, prepared
 from .running import free_place
 from .share import Share, TooFewHits, count_share
 from .unstarted import Request, stopping_at
 
 _SLOWER = 1.5  # allows for the rounding itself
+# An independent draw takes between these many flights of this length.
+_FLIGHTS, _TYPICAL_FLIGHT = (2, 6), 2.25
 
 
 class Chosen(NamedTuple):
@@ -84,14 +87,42 @@ def choose_walk(body: PreparedBody, request: Request) -> Chosen:
             return Chosen(body, tuning.by_hand(*by_hand), start, typical)
         if density := law.within(body):
             body, density, _ = aligned(body, density)
+        rival = None
+        if body.also_fitted and len(kinds) > 1 and not density and by_hand == (None, None):
+            flight = Billiard.on(body, _TYPICAL_FLIGHT).work(body.region)
+            fitted, most = body.also_fitted, _FLIGHTS[1] * flight
+            rival = _on_pathways(Pilot(fitted, None, start_in(fitted), seed, tell, most_work=most))
+            if rival and _draw_work(rival) < _FLIGHTS[0] * flight:
+                return rival
         pilot = Pilot(
             body, density, start_in(body) - (density.offset if density else 0.0), seed, tell
         )
         tuning = pilot.choose(kinds, *by_hand)
+    if rival and _draw_work(rival) < pilot.least_work:
+        return rival
     dense_work = body.findings.dense_work
     if given["method"] == "auto" and dense_work and pilot.least_work > _SLOWER * dense_work:
         return choose_walk(body_for(request._replace(polytope=Body(body)), False), request)
     return Chosen(body, tuning, pilot.start)
+
+
+def _draw_work(chosen: Chosen) -> float:
+    return chosen.tuning.thin * chosen.tuning.walk.work(chosen.body.region)
+
+
+def _on_pathways(pilot: Pilot) -> Chosen | None:
+    """None if there are none, their trial was cut short, or its draws would be refused."""
+    pilot.try_out(Coordinate)
+    body, tuning = pilot.body, pilot.best
+    if tuning is None or tuning.head_start is None:
+        return None
+    states = tuning.head_start.states if tuning.landmarks is None else tuning.landmarks
+    try:
+        Feasibility(body.polytope, body.frame.origin).enforce(body.frame.to_user(states))
+    except RunError:
+        return None
+    chosen = Chosen(body, tuning, pilot.start)
+    return chosen if _draw_work(chosen) < pilot.most_work else None
 
 
 def with_head_start(chosen: Chosen, request: Request) -> Chosen:

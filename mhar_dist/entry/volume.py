@@ -99,7 +99,7 @@ def start_volume(
                     )
             law = (aimed if inside else request).law
             with stopping_at(request):
-                body, tuning = _to_anneal(law, chosen) if chosen else (body, None)
+                body, tuning = _to_anneal(law, chosen) if chosen and law.density else (body, None)
                 estimator = _estimator(request, body, tuning, own_error(error, share or _WHOLE))
         except OutOfTime:
             described = {
@@ -132,7 +132,7 @@ def _to_anneal(law: Law, chosen: Chosen) -> tuple[PreparedBody, Tuning | None]:
     """The integral over a single point is the target's value there."""
     body, frame = chosen.body, chosen.body.frame
     if body.dim or (density := law.within(body)) is None:
-        return body, chosen.tuning if law.density else None
+        return body, chosen.tuning
     value = density.constant + UserScore.on(law.functions, body, 0.0)(chosen.start[:1])[0]
     if value == -math.inf:
         raise InputError("The set is a single point, and the target is zero there")

@@ -115,7 +115,7 @@ def _prepare(face: Face, wishes: Wishes, tell: Callable[[str], None]) -> _Try:
         form = choose_form(
             system, hull, fitted_above(any_shape and rounding, for_volume), notes, tell
         )
-    region, frame, shaping, ratio, dense_work = form
+    region, frame, shaping, ratio, dense_work, also_fitted = form
     _require_float_range(given.polytope, frame)
     doubts = doubted_flats(given, hull, frame.origin) + doubted_residue(system)
     notes += doubts
@@ -130,6 +130,11 @@ def _prepare(face: Face, wishes: Wishes, tell: Callable[[str], None]) -> _Try:
     hidden = _hidden_equalities(given, hull.flat | face.pinned)
     findings = Findings(shaping, hidden, ratio_before, ratio, notes, clipped, dense_work)
     body = PreparedBody(given.polytope, region, frame, findings)
+    if also_fitted:
+        with suppress(PrecisionError):
+            _require_sound_draws(given.polytope, *also_fitted)
+            fitted = replace(findings, shaping="fitted", axis_ratio_after=None)
+            body = replace(body, also_fitted=PreparedBody(given.polytope, *also_fitted, fitted))
     return _Try(body, bool(doubts and hull.flat.any()), may_be_a_face)
 
 

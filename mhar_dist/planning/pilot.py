@@ -62,7 +62,7 @@ class Pilot:
     """Runs on the coordinator's CPU, so that its choices do not depend on the cluster.
 
     `start` holds states, which count from the density's offset. They are `typical` if they were
-    drawn from the target.
+    drawn from the target. No trial goes on where a draw would take over `most_work`.
     """
 
     def __init__(
@@ -73,9 +73,12 @@ class Pilot:
         seed: int,
         tell: Callable[[str], None],
         typical: bool = False,
+        most_work: float = math.inf,
     ) -> None:
         self.body, self.density, self.start, self._region = body, density, start, body.region
-        self._key, self.least_work = stream_key(seed, PILOT), math.inf
+        self._key, self.least_work = stream_key(seed, PILOT), most_work
+        self.most_work = most_work
+        self.best: Tuning | None = None
         offset = density.offset if density else 0.0
         self._tell, self._from_start = tell, bool((start + offset).any()) and not typical
         usual = _WARMUP_FROM_TYPICAL if typical else _WARMUP
@@ -88,20 +91,29 @@ class Pilot:
         warmup: int | None = None,
     ) -> Tuning:
         """The cheapest way to an effective sample. A `thin` or `warmup` given by hand stands."""
-        kinds = [k for k in kinds if k.any_shape or not self.body.is_fitted] or kinds
+        if self.body.is_fitted and len(kinds) > 1:
+            # Steps given by hand were meant for a walk whose every step moves all variables.
+            by_hand = thin is not None or warmup is not None
+            kinds = [k for k in kinds if k.any_shape or (k.serves(self.body) and not by_hand)]
         if not self.body.dim:
             return Tuning(Mhar(), thin or 1, warmup or 0)
-        tunings = []
+        kinds = sorted(kinds, key=lambda kind: kind.rank(self._region))
+        for kind in kinds:
+            asked = kind is kinds[-1] and self.best is None
+            if thin and warmup is not None and len(kinds) == 1 and not kind.needs_trial:
+                with single_threaded_blas():
+                    offer = kind.candidates(self, asked)[0]
+                return Tuning(offer, thin, warmup, self._guess(offer) * _WARMUP // _WARMUP_MARGIN)
+            self.try_out(kind, asked)
+        assert self.best
+        return self.best.by_hand(thin, warmup)
+
+    def try_out(self, kind: type[Walk], asked: bool = False) -> None:
         with single_threaded_blas():
-            for kind in sorted(kinds, key=lambda kind: kind.rank(self._region)):
-                for offer in kind.candidates(self, asked=len(kinds) == 1):
-                    if thin and warmup is not None and len(kinds) == 1 and not kind.needs_trial:
-                        settling = self._guess(offer) * _WARMUP // _WARMUP_MARGIN
-                        return Tuning(offer, thin, warmup, settling)
-                    tunings.append(self.tune(offer, self.least_work))
-                    best = min(tunings, key=self._work_for_ess)
-                    self.least_work = self._work(best)
-        return best.by_hand(thin, warmup)
+            for offer in kind.candidates(self, asked):
+                tuning = self.tune(offer, self.least_work)
+                self.best = min(filter(None, (self.best, tuning)), key=self._work_for_ess)
+                self.least_work = min(self.most_work, self._work(self.best))
 
     def spread_by(self, walk: Walk) -> float:
         return self.tune(walk).spread

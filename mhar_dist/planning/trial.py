@@ -14,7 +14,7 @@ from ..walks.walk import Walk, product_work
 
 CHAINS, BURNT = 16, 8
 NUMBER_WORK = 20.0  # nominal nanoseconds to keep one number of a draw
-_WATCHED, _SLUGGISH = (128, 16384), 16
+_WATCHED, _LEAST_FITTED, _SLUGGISH = (128, 16384), 384, 32
 _LEG_WORK = 1e9
 _DRAW_NUMBERS = 2**22
 # States kept for the knots of a tally: as many as fit, or none if those are too few.
@@ -28,7 +28,7 @@ class Trial:
         self._walk, self._region, self._key, self.step = walk, body.region, key, 0
         self.points = start[np.arange(CHAINS) % len(start)]
         self.landmarks: np.ndarray | None = None
-        self._frame = body.frame
+        self._frame, self._is_fitted = body.frame, body.is_fitted
 
     @cached_property
     def _watched(self) -> Matrix:
@@ -37,6 +37,9 @@ class Trial:
         order = np.random.default_rng(self._key).permutation(np.flatnonzero(frame.varying))
         each = NUMBER_WORK + product_work(frame.transform) / len(frame.origin)
         count = int(np.clip(walk.work(region) / (10 * each), *_WATCHED))
+        if self._is_fitted:  # its variables differ more, and many only repeat another
+            firsts = np.unique(frame.transform[order].indices, return_index=True)[1]
+            order, count = order[np.sort(firsts)], max(count, _LEAST_FITTED)
         if count < len(order) and region.boxed:  # rounding mixes the variables, slow ones too
             leg = Leg(
                 self._key, CHAINS + np.arange(len(self.points)), 0, 1, walk.least_thin(region)

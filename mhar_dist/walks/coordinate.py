@@ -20,12 +20,15 @@ from ..linear.matrices import clean_product
 from ..linear.projection import orthonormal
 from ..runtime.memory import require_memory
 from .circuits import find_circuits
+from .pathways import find_pathways
 from .walk import Probe, Scout, Walk
 
 
 @dataclass(frozen=True, eq=False)
 class Coordinate(Walk):
-    """The rows of `directions` span the region: the axes, unless there are equalities to keep."""
+    """The rows of `directions` span the region: its axes, circuits that keep the equalities, or
+    a fitted body's pathways.
+    """
 
     name: ClassVar[str] = "coordinate"
     teamed: ClassVar[bool] = False
@@ -50,12 +53,18 @@ class Coordinate(Walk):
         return cls(sparse.csr_array(orthonormal(eliminate(region.projector.equalities).basis).T))
 
     @classmethod
+    def serves(cls, body: PreparedBody) -> bool:
+        return True
+
+    @classmethod
     def rank(cls, region: Region) -> int:
         return 0 if region.boxed else 3
 
     @classmethod
     def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
         region = scout.body.region
+        if scout.body.is_fitted and not asked:
+            return [] if (pathways := find_pathways(region)) is None else [cls(pathways)]
         walk = cls.on(region) if asked else cls.if_sparse(region)
         return [walk] if walk else []
 
@@ -70,9 +79,10 @@ class Coordinate(Walk):
         return 1.0 if body.region.boxed and body.is_unrounded else super().elongation(body)
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
-        require_memory(5 * self.table_bytes(region), "The coordinate walk's list of moves")
+        require_memory(9 * self.table_bytes(region), "The coordinate walk's list of moves")
         products = sparse.csr_array(region.matrix.T)
-        if region.projector.rank:
+        axes = sparse.eye_array(*self.directions.shape, format="csr")
+        if self.directions.shape[0] != region.size or (self.directions != axes).nnz:
             products = clean_product(self.directions, products)
         moves = sparse.csr_array(sparse.hstack([self.directions, products], format="csr"))
         return backend.coordinate_kernel(region, moves)

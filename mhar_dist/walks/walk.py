@@ -82,6 +82,11 @@ class Walk:
         return radial_shares(region, self.density, states)
 
     @classmethod
+    def serves(cls, body: PreparedBody) -> bool:
+        """Whether a pilot should try it unasked."""
+        return cls.any_shape or not body.is_fitted
+
+    @classmethod
     def rank(cls, region: Region) -> int:
         """Low ranks are tried first, and their work then caps the trials of the others."""
         return 2

@@ -7,16 +7,23 @@ from ...geometry.prepared.region import Region
 from ...runtime.compiled import kernel
 from ...steps.streams import DISTANCE
 from ..contract import REFRESH_SWEEPS
-from .chords import narrow, point_on_chord
+from .chords import point_on_chord
 from .philox import chi_square, to_uniform, words
 from .products import Packed, pack
-from .simd import LANES, address, fma, load, splat, sqrt, store
+from .simd import LANES, address, fma, load, maximum, minimum, splat, sqrt, store
 from .tiles import Rows, Steps, TiledKernel, keep, refresh
 
 
 @kernel
-def _scan(rows: Rows, moves: Packed, states: np.ndarray, steps: Steps, spare: np.ndarray) -> None:
-    lower, upper, key = address(rows.lower, 0), address(rows.upper, 0), address(steps.key, 0)
+def _scan(
+    rows: Rows,
+    moves: Packed,
+    reaches: np.ndarray,
+    states: np.ndarray,
+    steps: Steps,
+    spare: np.ndarray,
+) -> None:
+    key, reach_of = address(steps.key, 0), address(reaches, 0)
     rates = address(moves.data, 0)
     touched = address(moves.indices, 0)
     starts = address(moves.indptr, 0)
@@ -41,9 +48,9 @@ def _scan(rows: Rows, moves: Packed, states: np.ndarray, steps: Steps, spare: np
                     reach = sqrt(fma(slope, slope, chi_square(height) * (square * variance)))
                     chord = (slope + reach) * (-1 / square), (reach - slope) * (1 / square)
                 for entry in range(starts[move], starts[move + 1]):
-                    row, pace = touched[entry], 1.0 / rates[entry]
-                    value = load(state, row)
-                    chord = narrow(chord, (lower[row] - value) * pace, (upper[row] - value) * pace)
+                    value, own = load(state, touched[entry]), address(reach_of, 3 * entry)
+                    back, forth = fma(value, own[0], own[1]), fma(value, own[0], own[2])
+                    chord = maximum(back, chord[0]), minimum(forth, chord[1])
                 distance = point_on_chord(chord, to_uniform(high, low))
                 for entry in range(starts[move], starts[move + 1]):
                     row = touched[entry]
@@ -55,7 +62,12 @@ def _scan(rows: Rows, moves: Packed, states: np.ndarray, steps: Steps, spare: np
 class CoordinateKernel(TiledKernel):
     def __init__(self, region: Region, moves: sparse.csr_array) -> None:
         super().__init__(region)
-        self._moves = pack(moves)
+        self._moves = packed = pack(moves)
+        # For each entry: how the chord's ends move with its row's value, and where they are at 0.
+        with np.errstate(divide="ignore"):
+            paces = 1 / packed.data
+        ends = [limits[packed.indices] * paces for limits in (self._rows.lower, self._rows.upper)]
+        self._reaches = np.column_stack([-paces, np.minimum(*ends), np.maximum(*ends)])
 
     def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:
-        _scan(self._rows, self._moves, state, steps, work)
+        _scan(self._rows, self._moves, self._reaches, state, steps, work)

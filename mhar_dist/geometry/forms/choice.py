@@ -21,7 +21,7 @@ from .dense import dense_bytes, hull_basis, rounded_form
 from .factors import with_factors
 from .fitted import fitted_form
 from .moments import Moments, fit_moments, lifted_equalities
-from .reduction import reduce_system
+from .reduction import Reduced, reduce_system
 from .span import Span
 from .sparse import axis_ratio, barrier_widths, sparse_form
 
@@ -32,19 +32,21 @@ _MOST_DENSE_DIMENSIONS = 12_000
 _LEAST_SPARSE_DIMENSIONS = 100  # below it, sparse factors are not worth compiling
 # Below these, flights are quicker.
 _LEAST_FITTED_DIMENSIONS, _LEAST_FITTED_FOR_VOLUME = 2000, 700
+_LEAST_PATHWAYS, _MOST_COLUMN_ENTRIES = 10, 12
 _LEAST_ENTRIES = 50_000
 # What an independent draw typically takes: factorisations, or nanoseconds for each dense entry.
 _FACTORISATIONS, _DENSE_WORK = 100, 4.5
 
 
 class Form(NamedTuple):
-    """The last three are as in `Findings`."""
+    """The middle three are as in `Findings`."""
 
     region: Region
     frame: Frame
     shaping: str
     axis_ratio: float | None
     dense_work: float | None = None
+    also_fitted: tuple[Region, Frame] | None = None
 
 
 def _dense_size(system: System) -> tuple[int, int]:
@@ -114,6 +116,11 @@ def form_for(
         ) from None
 
 
+def _may_have_pathways(reduced: Reduced) -> bool:
+    entries = reduced.rows.nnz + reduced.equalities.nnz
+    return reduced.dim >= _LEAST_PATHWAYS and entries < _MOST_COLUMN_ENTRIES * reduced.size
+
+
 def _shaped_form(
     system: System,
     hull: Hull,
@@ -129,8 +136,12 @@ def _shaped_form(
     dim, limits = reduced.dim, reduced.limits(hull.slacks)
 
     def rounded(moments: Moments | None) -> Form:
-        found = rounded_form(system, hull, reduced, moments, tell)
-        return Form(*found, "whitened" if density else "rounded", 1.0)
+        region, frame, moments = rounded_form(system, hull, reduced, moments, tell)
+        form = Form(region, frame, "whitened" if density else "rounded", 1.0)
+        if not density and least_fitted == _LEAST_FITTED_DIMENSIONS and _may_have_pathways(plain):
+            with suppress(PrecisionError, TooMuchFill):
+                return form._replace(also_fitted=fitted_form(system, hull, plain, moments))
+        return form
 
     def densely() -> Form:
         if factors is None or not dim:

@@ -43,7 +43,7 @@ def rounded_form(
     reduced: Reduced,
     moments: Moments | None,
     tell: Callable[[str], None],
-) -> tuple[Region, Frame]:
+) -> tuple[Region, Frame, Moments]:
     """`system` has its hidden equalities pinned. Without `moments` they are found densely."""
     dim, limits, rows = reduced.dim, reduced.limits(hull.slacks), reduced.all_rows()
     require_memory(
@@ -72,7 +72,8 @@ def rounded_form(
         mean, transform = moments.mean[: reduced.size], algebra().product(basis, axes)
         del axes
 
-    origin, limits = settle_origin(system, hull, reduced, mean, row_norms(transform))
+    sd = row_norms(transform)
+    origin, limits = settle_origin(system, hull, reduced, mean, sd)
     matrix = algebra().product(rows[walls[parallel.kept]], transform)
     lengths = row_norms(matrix)
     matrix /= lengths[:, None]
@@ -80,8 +81,15 @@ def rounded_form(
         row[np.abs(row) < _BLUR] = 0.0
     lower, upper = parallel.tightest(*limits[:, walls])[0] / lengths
     region = Region(np.ascontiguousarray(matrix), lower, upper, False, Projector.identity(dim), dim)
+    if moments is None:
+        sd = np.r_[sd, row_norms(reduced.rows @ transform)]
+        moments = Moments(rows @ mean, sd, np.zeros(0))
     transform = rescale(reduced.spread, system.scale, None) @ transform
-    return region, Frame(origin * system.scale, transform, _log_jacobian(system, transform))
+    return (
+        region,
+        Frame(origin * system.scale, transform, _log_jacobian(system, transform)),
+        moments,
+    )
 
 
 def hull_basis(reduced: Reduced, widths: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:

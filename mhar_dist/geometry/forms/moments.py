@@ -33,7 +33,7 @@ class Moments:
 
     mean: np.ndarray
     sd: np.ndarray
-    precision: np.ndarray  # of its Gaussian factor
+    precision: np.ndarray  # of its Gaussian factor; empty if the moments were found densely
 
 
 def lifted_equalities(reduced: Reduced, most_entries: float) -> WeightedEqualities:

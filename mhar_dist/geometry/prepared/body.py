@@ -36,12 +36,16 @@ class Findings:
 
 @dataclass(frozen=True, eq=False)
 class PreparedBody:
-    """`polytope` is a read-only copy of the constraints that it stands for."""
+    """`polytope` is a read-only copy of the constraints that it stands for.
+
+    A rounded body with sparse constraints may be `also_fitted`, for the coordinate walk.
+    """
 
     polytope: Polytope
     region: Region
     frame: Frame
     findings: Findings
+    also_fitted: PreparedBody | None = None
 
     @property
     def dim(self) -> int:

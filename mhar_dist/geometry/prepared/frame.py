@@ -30,9 +30,11 @@ class Frame:
             x = points @ self.transform.T
         elif self._is_diagonal:
             x = points * self.transform.data
-        else:
+        elif not points.shape[1]:
             x = np.zeros((len(points), len(self.origin)))
-            x[:, self.varying] = points[:, self.transform.indices] * self.transform.data
+        else:
+            x = points.take(self._sources[0], axis=1)
+            x *= self._sources[1]
         x += self.origin
         return x
 
@@ -42,6 +44,14 @@ class Frame:
             return self
         origin = self.to_user(np.atleast_2d(offset))[0]
         return replace(self, origin=origin * (np.abs(origin) > CANCELLED * np.abs(self.origin)))
+
+    @cached_property
+    def _sources(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each variable's coordinate, and its step, which is zero for a fixed one."""
+        entries, n = sparse.coo_array(self.transform), len(self.origin)
+        columns, steps = np.zeros(n, np.intp), np.zeros(n)
+        columns[entries.row], steps[entries.row] = entries.col, entries.data
+        return columns, steps
 
     @cached_property
     def _is_diagonal(self) -> bool:

@@ -1,0 +1,100 @@
+"""Sparse moves for a fitted body, which is not round: a basis, and shortcuts where it is slow.
+
+The equalities are solved for the variables whose walls are far. Each variable that is left gives a
+move, as a pathway does in a flux model, and these moves hardly hinder one another. A few variables
+still take many sweeps, mostly sums of many pathways. A Gaussian model of the body finds them, and
+gives each a move that takes along all that must go with it.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..geometry.prepared.region import Region
+from ..linear.elimination import Elimination, eliminate
+from ..linear.lifting import lifted
+from ..linear.matrices import CANCELLED, clean_product, rescale, row_norms
+from ..runtime.pulse import pulse
+
+# A wall's precision falls about as this power of its distance, down to the second.
+_FALL, _LEAST_PRECISION = 5.0, 1e-6
+_SAMPLED, _MOST_ENTRIES = 24, 150  # in a move, on average
+_PROBES, _SOLVER_STEPS = 24, (40, 13)
+_SLOW = 2.0  # times the median variable's correlation time
+_SMALL = 0.2  # a shortcut leaves out the moves with less than this share of its largest
+# Of the basis's entries: all shortcuts together, and the repeats of one.
+_BUDGET, _OWN_BUDGET, _MOST_REPEATS = 0.5, 0.1, 8
+_BATCH, _MOST_BATCHES = 16, 128
+
+
+def find_pathways(region: Region) -> sparse.csr_array | None:
+    """Rows that span the region's hull, or None if they would not be sparse."""
+    E = lifted(sparse.csr_array(region.matrix), region.projector.equalities).E
+    stiffness = np.full(E.shape[1], _LEAST_PRECISION)
+    stiffness[: len(region.lower)] += (-region.lower) ** -_FALL + region.upper**-_FALL
+    widths = np.exp2(np.round(np.log2(stiffness) / -2))  # scaling by these is exact
+    hull = eliminate(rescale(E, None, widths))
+    if len(hull.free) != region.dim or _mean_entries(hull) > _MOST_ENTRIES:
+        return None
+    basis, stiffness = sparse.csr_array(rescale(hull.basis, widths, None).T), np.sqrt(stiffness)
+    if (abs(basis @ E.T) > 1e3 * CANCELLED * (abs(basis) @ abs(E.T))).nnz:
+        return None
+    basis = rescale(basis, 1 / row_norms(rescale(basis, None, stiffness)), None)
+    shortcuts = _shortcuts(basis, stiffness)
+    # Spread evenly through a sweep.
+    turns = np.r_[
+        np.linspace(0, 1, region.dim), np.random.default_rng(0).random(shortcuts.shape[0])
+    ]
+    moves = sparse.vstack([basis, shortcuts], format="csr")[np.argsort(turns, kind="stable")]
+    return sparse.csr_array(moves[:, : region.size])
+
+
+def _mean_entries(hull: Elimination) -> float:
+    """From some moves, since the whole basis may not fit in memory."""
+    size, counts = len(hull.free) + len(hull.solved), []
+    for variable in np.random.default_rng(0).permutation(hull.free)[:_SAMPLED]:
+        counts.append(np.count_nonzero(hull.null_vector(np.arange(size) == variable)))
+    return float(np.mean(counts))
+
+
+def _shortcuts(basis: sparse.csr_array, stiffness: np.ndarray) -> sparse.csr_array:
+    """Slowest first. Times are in sweeps, and a move's chord shrinks with its summed hindrance."""
+    moves, to_variables = rescale(basis, None, stiffness), sparse.csr_array(basis.T)
+    probes = np.random.default_rng(0).standard_normal((basis.shape[0], _PROBES))
+    probes *= abs(moves).sum(axis=1)[:, None]
+    times = ((to_variables @ _solved(moves, probes, _SOLVER_STEPS[0])) ** 2).mean(axis=1)
+    slow, left, found = _SLOW * np.median(times), _BUDGET * basis.nnz, [basis[:0]]
+    for _ in range(_MOST_BATCHES):
+        batch = np.argsort(-times, kind="stable")[:_BATCH]
+        if times[batch[0]] <= slow or left <= 0:
+            break
+        blends = _solved(moves, to_variables[batch].toarray().T, _SOLVER_STEPS[1]).T
+        covariances = blends @ basis
+        blends[np.abs(blends) < _SMALL * np.abs(blends).max(axis=1, keepdims=True)] = 0.0
+        cuts, repeats = clean_product(sparse.csr_array(blends), basis), np.zeros(len(batch), int)
+        hindrances, own = abs(cuts) @ stiffness, cuts[np.arange(len(batch)), batch]
+        for k, variable in enumerate(batch):
+            if times[variable] > slow and left > 0 and own[k]:
+                entries = cuts.indptr[k + 1] - cuts.indptr[k]
+                most = np.clip(_OWN_BUDGET * basis.nnz / entries, 1, _MOST_REPEATS)
+                repeats[k] = min(np.ceil((hindrances[k] / own[k]) ** 2 / slow), most)
+                left -= repeats[k] * entries
+                # What is correlated with this variable now has its move too.
+                times *= 1 - 0.95 * np.minimum((covariances[k] / covariances[k, variable]) ** 2, 1)
+            times[variable] = 0.0
+        found.append(cuts[np.repeat(np.arange(len(batch)), repeats)])
+        pulse()
+    return sparse.vstack(found, format="csr")
+
+
+def _solved(moves: sparse.csr_array, sides: np.ndarray, steps: int) -> np.ndarray:
+    """Roughly ``(moves moves')^-1 sides``, by conjugate gradients on all columns at once."""
+    solution, residual, direction = np.zeros_like(sides), sides.copy(), sides.copy()
+    square, tiny = (residual**2).sum(axis=0), np.finfo(float).tiny
+    for _ in range(steps):
+        image = moves @ (moves.T @ direction)
+        length = square / np.maximum((direction * image).sum(axis=0), tiny)
+        solution += length * direction
+        residual -= length * image
+        before, square = square, (residual**2).sum(axis=0)
+        direction = residual + square / np.maximum(before, tiny) * direction
+    return solution

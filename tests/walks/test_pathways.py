@@ -1,0 +1,74 @@
+"""The coordinate walk on a fitted body."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from scipy import sparse
+
+import mhar_dist as md
+from mhar_dist.walks import pathways
+from tests import large_bodies
+from tests.laws import assert_feasible, assert_law, simplex
+
+
+def corner(n):
+    return md.Polytope(np.ones((1, n)), [1], lb=0)
+
+
+def is_on_pathways(run):
+    return run.method == "coordinate" and run._store.attributes["shaping"] == "fitted"
+
+
+@given(st.integers(0, 2**32), st.integers(0, 5), st.integers(1, 3))
+def test_moves_span_the_hull_and_keep_to_it(seed, equalities, rows):
+    random = np.random.default_rng(seed)
+    E, A = (sparse.random_array((m, 18), density=0.3, rng=random) for m in (equalities, rows))
+    units, inside = 10.0 ** random.uniform(-3, 3, 18), random.uniform(0.01, 0.1, 18)
+    polytope = md.Polytope(A * units, A @ inside + 0.01, E * units, E @ inside, 0, 1 / units)
+    assume(fitted := md.prepare(polytope)._prepared.also_fitted)
+    moves = pathways.find_pathways(fitted.region).toarray()
+    assert np.linalg.matrix_rank(moves) == fitted.dim
+    assert np.abs(fitted.region.projector.equalities @ moves.T).max(initial=0) < 1e-10
+
+
+def test_a_corner_simplex_has_its_exact_law(device):
+    run = md.sample(corner(60), 128 * 4000, chains=128, seed=0, device=device)
+    assert is_on_pathways(run) and run.thin < 6 * 60
+    assert_law(run, lambda x: simplex(61).uniforms(np.c_[x, 1 - x.sum(axis=1)]))
+
+
+def test_fluxes_agree_with_flights(ecoli):
+    body = md.prepare(ecoli)
+    runs = [md.sample(body, 40_000, method, seed=0) for method in ("auto", "billiard")]
+    assert is_on_pathways(runs[0]) and runs[0].converged
+    assert_feasible(ecoli, runs[0].to_numpy())
+    ours, theirs = (run.summary().query("sd > 1e-9") for run in runs)
+    gaps, noise = ours["mean"] - theirs["mean"], np.hypot(ours["mcse_mean"], theirs["mcse_mean"])
+    assert (gaps / noise).abs().max() < 4.5 < ((gaps + 0.05 * ours["sd"]) / noise).abs().max()
+
+
+def test_shortcuts_serve_the_slow_variables(ecoli_file, monkeypatch):
+    body = md.prepare(md.read(ecoli_file.with_name("iJO1366.xml.gz")))
+    run = md.sample(body, 1000, seed=0)
+    assert is_on_pathways(run) and run.converged and run.min_ess > 300
+    monkeypatch.setattr(pathways, "_BUDGET", 0)
+    plain = md.sample(body, 32, seed=0)
+    assert not is_on_pathways(plain) or plain.thin > 1.5 * run.thin
+
+
+@pytest.mark.parametrize("steps", [{"thin": 5}, {"warmup": 60}])
+def test_steps_given_by_hand_keep_their_meaning(ecoli, steps):
+    run = md.sample(ecoli, 2000, seed=0, **steps)
+    assert not is_on_pathways(run) and run.converged
+
+
+def test_a_start_and_a_resume(ecoli, tmp_path):
+    start = md.sample(ecoli, 1, seed=0).to_numpy()[0]
+    assert is_on_pathways(md.sample(ecoli, 320, start=start, seed=1, store=tmp_path))
+    longer = md.sample(ecoli, 640, start=start, seed=1)
+    assert np.array_equal(md.resume(tmp_path, 640).to_numpy(), longer.to_numpy())
+
+
+def test_there_are_none_where_a_basis_is_dense():
+    assert pathways.find_pathways(md.prepare(large_bodies.ranked(2500)[0])._prepared.region) is None
