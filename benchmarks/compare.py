@@ -1,7 +1,7 @@
 """The working tree beside any commit: each ratio above 1 is a gain.
 
 Usage: compare.py [COMMIT] [WORD ...], where words choose rows by name. The commit is 33d4f2b by
-default. The two take turns in fresh processes, and the better of two turns counts.
+default. The two take turns in fresh processes, and the better of two turns counts, but for Recon3D's one.
 """
 
 import os
@@ -106,7 +106,8 @@ if __name__ == "__main__":
     trees: tuple[Path, Path] = ROOT, tree_at(commit)
     for name, work, arguments, gain in ROWS:
         if not words or any(word in name for word in words):
-            turns = [[call_in(tree, work, *arguments) for tree in trees] for _ in range(2)]
+            count = 1 if work is to_convergence else 2
+            turns = [[call_in(tree, work, *arguments) for tree in trees] for _ in range(count)]
             ours, theirs = np.min(turns, axis=0)
             least = gain if gain and commit == "33d4f2b" else NOISE
             report(f"{name}, {ours:.3g} against {theirs:.3g}", theirs / ours, "times", least=least)

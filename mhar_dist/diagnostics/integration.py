@@ -16,7 +16,7 @@ from scipy.special import roots_jacobi, stdtrit
 # How often noise alone passes for a sign of bias, in each test.
 _FALSE_ALARM = 1e-3
 # Of the draws: the shares that may be left out as unsettled, and the stretches that are compared.
-_LEFT_OUT, _STRETCHES = (0, 1 / 8, 1 / 4, 1 / 2), (1 / 8, 1 / 4, 1 / 2, 1)
+_LEFT_OUT, _STRETCHES = (0, 1 / 8, 1 / 4, 1 / 2), (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
 
 
 def _lobatto(count: int) -> tuple[np.ndarray, np.ndarray]:
