@@ -49,7 +49,7 @@ def _scan(
                     chord = (slope + reach) * (-1 / square), (reach - slope) * (1 / square)
                 for entry in range(starts[move], starts[move + 1]):
                     value, own = load(state, touched[entry]), address(reach_of, 3 * entry)
-                    back, forth = fma(value, own[0], own[1]), fma(value, own[0], own[2])
+                    back, forth = (own[1] - value) * own[0], (own[2] - value) * own[0]
                     chord = maximum(back, chord[0]), minimum(forth, chord[1])
                 distance = point_on_chord(chord, to_uniform(high, low))
                 for entry in range(starts[move], starts[move + 1]):
@@ -63,11 +63,11 @@ class CoordinateKernel(TiledKernel):
     def __init__(self, region: Region, moves: sparse.csr_array) -> None:
         super().__init__(region)
         self._moves = packed = pack(moves)
-        # For each entry: how the chord's ends move with its row's value, and where they are at 0.
+        # For each entry: 1 / rate, and its row's limits behind and ahead.
         with np.errstate(divide="ignore"):
             paces = 1 / packed.data
-        ends = [limits[packed.indices] * paces for limits in (self._rows.lower, self._rows.upper)]
-        self._reaches = np.column_stack([-paces, np.minimum(*ends), np.maximum(*ends)])
+        limits = np.array([self._rows.lower, self._rows.upper])[:, packed.indices]
+        self._reaches = np.column_stack([paces, *np.where(paces > 0, limits, limits[::-1])])
 
     def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:
         _scan(self._rows, self._moves, self._reaches, state, steps, work)
