@@ -88,12 +88,14 @@ def test_work_shrinks_with_the_square_of_the_error():
 def test_a_schedule_that_is_too_short_is_lengthened_or_flagged(monkeypatch):
     monkeypatch.setattr(volume_goal, "_CHEAP_WORK", 0)
     polytope, truth = known("ranked", 120)
-    reading = survey._reading
+    reading, usual = survey._reading, md.volume(polytope, 1, seed=0)
     hasty = {"settling": 1, "correlation_time": 1.0}
     monkeypatch.setattr(survey, "_reading", lambda *given: reading(*given)._replace(**hasty))
     monkeypatch.setattr(Dikin, "stride_at", lambda *_: 0.25)
     v = md.volume(polytope, 1, seed=0)
-    assert v.converged and v._evidence.integral.left_out and abs(score(v, truth)) < 4
+    assert v.converged and abs(score(v, truth)) < 4
+    assert v._evidence.done > usual._evidence.done
+    assert v._evidence.integral.settling > usual._evidence.integral.bias
     monkeypatch.setattr(Dikin, "stride_at", lambda *_: 0.02)
     with pytest.warns(md.ConvergenceWarning, match="bias cannot be bounded"):
         v = md.volume(polytope, 1, seed=0)

@@ -22,7 +22,8 @@ KEY = (5, 6)
 
 @pytest.fixture
 def small(monkeypatch):
-    """Small bodies stay sparse, as large ones do."""
+    """Small bodies stay sparse, as large ones do, and have no pathways."""
+    monkeypatch.setattr("mhar_dist.walks.coordinate.find_pathways", lambda _: None)
     monkeypatch.setattr(choice, "_LEAST_SPARSE_DIMENSIONS", 0)
     monkeypatch.setattr(choice, "_LEAST_FITTED_DIMENSIONS", 0)
     monkeypatch.setattr(choice, "_FACTORISATIONS", 0)
