@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 
 def redirect_cupy_cache() -> None:
-    """CuPy makes its folder on import, and Zarr imports CuPy wherever it is installed."""
+    """CuPy makes its folder on import."""
     home = os.path.expanduser("~")
     usable = os.access(home, os.W_OK) or os.access(os.path.join(home, ".cupy"), os.W_OK)
     if not usable and "CUPY_CACHE_DIR" not in os.environ and find_spec("cupy"):

@@ -4,19 +4,28 @@ Chunks are read and written whole and by name. Through Zarr's arrays a missing c
 as a fill value, and a write beyond the published shape would vanish.
 """
 
+from typing import Any
+
 import google_crc32c
 import numpy as np
-from numcodecs import blosc
+from numcodecs import VLenUTF8, blosc
 
 from ..errors import StoreError
 from .files import Files
 
-CODECS = [
-    {"name": "blosc", "configuration": {"cname": "lz4", "clevel": 1, "shuffle": "noshuffle"}},
-    {"name": "crc32c"},
-]
-
 blosc.use_threads = False  # as Zarr sets it: Blosc's own threads are not safe under ours
+
+
+def codecs(kind: str) -> list[dict[str, Any]]:
+    """How Zarr is told of all this, for an array of that data type."""
+    first: Any = {
+        "float64": {"name": "bytes", "configuration": {"endian": "little"}},
+        "uint8": {"name": "bytes"},
+        "string": {"name": "vlen-utf8", "configuration": {}},
+    }[kind]
+    size = {"typesize": 8 if kind == "float64" else 1, "blocksize": 0}
+    frame = {"cname": "lz4", "clevel": 1, "shuffle": "noshuffle"} | size
+    return [first, {"name": "blosc", "configuration": frame}, {"name": "crc32c"}]
 
 
 def encode(values: np.ndarray, shape: tuple[int, ...]) -> bytes:
@@ -27,7 +36,15 @@ def encode(values: np.ndarray, shape: tuple[int, ...]) -> bytes:
         whole[tuple(map(slice, values.shape))] = values
         values = whole
     plain = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
-    frame = blosc.compress(plain, b"lz4", int(padded), blosc.NOSHUFFLE)
+    return _framed(plain, int(padded))
+
+
+def encode_texts(texts: list[str]) -> bytes:
+    return _framed(VLenUTF8().encode(np.array(texts, object)), 1)
+
+
+def _framed(plain: Any, level: int) -> bytes:
+    frame = blosc.compress(plain, b"lz4", level, blosc.NOSHUFFLE)
     return frame + google_crc32c.value(frame).to_bytes(4, "little")
 
 

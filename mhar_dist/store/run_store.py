@@ -12,24 +12,23 @@ import numpy as np
 from numcodecs import VLenUTF8
 
 from ..errors import StoreError
-from ..runtime.caches import redirect_cupy_cache
-from . import inputs
-from .chunks import CODECS, DamageError, damaged, encode, read_bytes, read_numbers
+from . import inputs, metadata
+from .chunks import DamageError, damaged, encode, encode_texts, read_bytes, read_numbers
 from .files import Files
 from .layout import CHECKPOINTS, INPUT_CHUNK_BYTES, INPUTS, SAMPLES, Layout
 from .lease import Lease, is_taken
+from .metadata import COPIES, METADATA, as_bytes
 from .patience import impatient
 
 FORMAT_VERSION = 1
-_METADATA = "zarr.json"
-_COPIES = "consolidated_metadata"
+_AXES = ("chain", "draw", "variable")
 _NAMES = "posterior/variable"
 _REQUEST = f"{INPUTS}/request"
 
 
 def require_free(files: Files) -> None:
     if is_taken(files):
-        resume = ", or go on with it by `mhar-dist resume`" * (files.read(_METADATA) is not None)
+        resume = ", or go on with it by `mhar-dist resume`" * (files.read(METADATA) is not None)
         raise StoreError(
             f"{files.location} already exists and was left as it is. Choose another name{resume}."
         )
@@ -44,7 +43,7 @@ class RunStore:
     def __init__(self, files: Files, lease: Lease | None = None) -> None:
         """Without a lease it can only be read."""
         self.files, self._lease = files, lease
-        if files.read(_METADATA) is None:
+        if files.read(METADATA) is None:
             what = (
                 "holds no run of mhar-dist, or one that never began"
                 if is_taken(files)
@@ -66,7 +65,7 @@ class RunStore:
         try:
             self._arrays = {path: self._metadata(path) for path in self.attributes["arrays"]}
             grids = {path: _chunk_shape(array) for path, array in self._arrays.items()}
-            copies = (self._root.get(_COPIES) or {}).get("metadata", {})
+            copies = (self._root.get(COPIES) or {}).get("metadata", {})
             own = [array["shape"][1] for array in self._arrays.values()]
             copied = [copies[path]["shape"][1] for path in self._arrays if path in copies]
             # A kill can fall between the two, and either was written after the chunks it counts.
@@ -91,35 +90,26 @@ class RunStore:
         replacing: bool = False,
     ) -> RunStore:
         """When `replacing` an unstarted run, its request lasts until the new root is there."""
-        redirect_cupy_cache()
-        import zarr
-
         archive = np.frombuffer(inputs.pack(entries), np.uint8)
-        piece = min(len(archive), INPUT_CHUNK_BYTES)
-        skeleton: dict[str, Any] = {}
-        described = {"arrays": list(layout.chunks), "state_size": layout.state_size}
-        root = zarr.create_group(
-            zarr.storage.MemoryStore(skeleton),
-            attributes={"format_version": FORMAT_VERSION, **attributes, **described},
-        )
-
-        def add(path: str, shape: tuple, chunks: tuple, axes: tuple, dtype: Any = "<f8") -> Any:
-            fill = np.nan if dtype == "<f8" else None
-            options: Any = {"dimension_names": axes, "compressors": CODECS, "fill_value": fill}
-            return root.create_array(path, shape=shape, chunks=chunks, dtype=dtype, **options)
-
-        for path, chunks in layout.chunks.items():
-            shape, axes = (layout.chains, 0, len(names)), ("chain", "draw", "variable")
-            add(path, shape[: len(chunks)], chunks, axes[: len(chunks)])
-        if SAMPLES in layout.chunks:
-            labels = add(_NAMES, (len(names),), (len(names),), ("variable",), str)
-            labels[:] = np.array(names, object)
+        piece, n = min(len(archive), INPUT_CHUNK_BYTES), len(names)
         blocks, width = -(-layout.chains // layout.block), layout.checkpoint_shape[1]
-        add(CHECKPOINTS, (blocks, width), (1, width), ("block", "state"))
-        add(INPUTS, archive.shape, (piece,), ("byte",), "uint8")
+        arrays = {
+            path: metadata.array((layout.chains, 0, n)[: len(chunks)], chunks, _AXES[: len(chunks)])
+            for path, chunks in layout.chunks.items()
+        }
+        arrays[CHECKPOINTS] = metadata.array((blocks, width), (1, width), ("block", "state"))
+        arrays[INPUTS] = metadata.array(archive.shape, (piece,), ("byte",), "uint8")
+        labels = []
+        if SAMPLES in layout.chunks:
+            arrays[_NAMES] = metadata.array((n,), (n,), ("variable",), "string")
+            labels.append((f"{_NAMES}/c/0", encode_texts(names)))
+        described = {"arrays": list(layout.chunks), "state_size": layout.state_size}
+        root = {"format_version": FORMAT_VERSION, **attributes, **described}
 
         request = [(_REQUEST, encode(archive, archive.shape))] if "unstarted" in attributes else []
-        contents = chain(request, _input_chunks(archive, piece), _documents(skeleton))
+        contents = chain(
+            request, _input_chunks(archive, piece), labels, metadata.documents(root, arrays)
+        )
         if replacing:
             lease.write(contents)
             if not request:
@@ -134,7 +124,7 @@ class RunStore:
         return self._lease
 
     def _metadata(self, path: str) -> dict[str, Any]:
-        key = f"{path}/{_METADATA}".lstrip("/")
+        key = f"{path}/{METADATA}".lstrip("/")
         data = self.files.read(key)
         try:
             return dict(json.loads(data or b""))
@@ -143,10 +133,10 @@ class RunStore:
 
     def update(self, **attributes: Any) -> None:
         changed = self.attributes | attributes
-        if self._root.get(_COPIES):
-            self._root[_COPIES]["metadata"] |= self._arrays
+        if self._root.get(COPIES):
+            self._root[COPIES]["metadata"] |= self._arrays
         group = self._root | {"attributes": changed}
-        self.lease.write([(_METADATA, json.dumps(group, indent=2).encode())])
+        self.lease.write([(METADATA, as_bytes(group))])
         self.attributes = changed
 
     def publish(self, draws: int) -> None:
@@ -171,9 +161,7 @@ class RunStore:
 
     def _write_arrays(self) -> None:
         documents = self._arrays.items()
-        self.lease.write(
-            (f"{p}/{_METADATA}", json.dumps(a, indent=2).encode()) for p, a in documents
-        )
+        self.lease.write((f"{p}/{METADATA}", as_bytes(a)) for p, a in documents)
 
     def reached(self, block: int, draws: int) -> tuple[int, int]:
         """The draws that a block has written toward this many, and its checkpoint's step."""
@@ -236,19 +224,6 @@ def _input_chunks(archive: np.ndarray, piece: int) -> Iterator[tuple[str, bytes]
     for index, start in enumerate(range(0, len(archive), piece)):
         part = archive[start : start + piece]
         yield f"{INPUTS}/c/{index}", encode(np.pad(part, (0, piece - len(part))), (piece,))
-
-
-def _documents(skeleton: Mapping[str, Any]) -> Iterator[tuple[str, bytes]]:
-    """What Zarr wrote for the empty store. The root comes last: a store that has one is whole."""
-    nodes = {}
-    for key in sorted(skeleton.keys() - {_METADATA}, key=lambda key: (key.count("/"), key)):
-        yield key, (data := skeleton[key].to_bytes())
-        if key.endswith(_METADATA):
-            nodes[key.removesuffix(f"/{_METADATA}")] = json.loads(data)
-    # xarray warns without this copy of every node's metadata; `update` keeps it current.
-    copies = {"kind": "inline", "must_understand": False, "metadata": nodes}
-    root = json.loads(skeleton[_METADATA].to_bytes()) | {_COPIES: copies}
-    yield _METADATA, json.dumps(root, indent=2).encode()
 
 
 def _write_all(lease: Lease, contents: Iterable[tuple[str, bytes]]) -> None:
