@@ -1,7 +1,7 @@
 """The working tree beside any commit: each ratio above 1 is a gain.
 
 Usage: compare.py [COMMIT] [WORD ...], where words choose rows by name. The commit is 33d4f2b by
-default. The two take turns in fresh processes, and the better of two turns counts, but for Recon3D's one.
+default. The two take turns in fresh processes. The better of two turns counts; Recon3D has one.
 """
 
 import os

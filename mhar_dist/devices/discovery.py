@@ -9,6 +9,9 @@ from ..backends.cuda.program import import_cupy
 from ..errors import DeviceError, InputError, RunError
 from ..text.progress import logger
 
+# What starting workers, compiling for a GPU and checking it are taken to cost.
+_GPU_SECONDS = 10.0
+
 
 @dataclass(frozen=True)
 class Gpu:
@@ -44,6 +47,16 @@ def local_gpus(device: str, workers: int | None) -> int:
     if count and workers and workers > count:
         raise InputError(f"workers={workers} is more than the {count} GPUs; or pass device='cpu'")
     return count and (workers or count)
+
+
+def is_too_small(work: float, threads: int) -> bool:
+    """For a GPU, in nanoseconds of a nominal core; and if so, say so."""
+    if is_small := work / 1e9 / max(1, threads) < _GPU_SECONDS:
+        logger.warning(
+            "Running on the CPU, since this job is too small to repay starting a GPU. "
+            "device='cuda' (--device cuda) insists on one."
+        )
+    return is_small
 
 
 def _has_driver() -> bool:

@@ -7,21 +7,20 @@ import queue
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from distributed import Future, KilledWorker
-
 from ..devices.discovery import Gpu
 from ..errors import PolytopeError, RunError, UnreachableError
+from ..runtime.pulse import pulse
 from ..runtime.threads import in_threads
 from ..store.patience import impatient
 from ..store.run_store import RunStore
 from ..text.progress import logger
 from .broadcast import Assignment, broadcast
-from .cluster import NO_WORKERS, Cluster, count_slots
+from .cluster import NO_WORKERS, Cluster, Killed, Lost, Task, count_slots
 from .job import Job
 from .segment import Outcome, Segment, read_store, run_segment
 from .spreading import on_workers
@@ -55,8 +54,8 @@ class Coordinator:
         self._cluster, self._job, self._store, self._token = cluster, job, store, store.lease.token
         self._gather = store.files.is_memory
         self._reached = [(0, 0)] * job.plan.blocks  # draws written, and the checkpoint's step
-        self._in_flight: dict[Future, int] = {}
-        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._in_flight: dict[Task, int] = {}
+        self._finished: queue.SimpleQueue[Task] = queue.SimpleQueue()
         self._failures: Counter[int] = Counter()
         self._killings = self._outages = 0
         self._heard = time.monotonic()
@@ -144,55 +143,43 @@ class Coordinator:
 
     def _give_up_waiting(self) -> None:
         """For the segments that no worker has begun."""
-        pending = [future for future in self._in_flight if not future.done()]
+        pending = [task for task in self._in_flight if not task.done()]
         if pending and not self._cluster.shares_memory:
-            running = self._cluster.running([future.key for future in pending])
-            idle = [f for f in pending if f.key not in running and not f.done()]
+            running = self._cluster.running(pending)
+            idle = [task for task in pending if task not in running and not task.done()]
             if len(idle) == len(pending) and self._heard < (self._began or 0.0):
                 logger.warning(f"max_time is over, and no task has run. {_WHY_IDLE}")
             self._cancel(idle)
 
-    def _cancel(self, futures: list[Future]) -> None:
-        if self._cluster.client.status == "running":
-            with suppress(OSError, ValueError, CancelledError):
-                self._cluster.client.cancel(futures)
-        for future in futures:
-            del self._in_flight[future]
+    def _cancel(self, tasks: list[Task]) -> None:
+        self._cluster.cancel(tasks)
+        for task in tasks:
+            del self._in_flight[task]
 
     def _publish(self, draws: int) -> None:
         self._store.lease.require()
         self._store.publish(min(draws, *(done for done, _ in self._reached)))
 
     def _tick(self, draws: int, progress: Callable[[float], None]) -> None:
-        try:
-            if self._cluster.client.status != "running":
-                raise OSError(f"the client is {self._cluster.client.status}")
-            before, self._threads = self._threads, self._cluster.threads()
-            if before.keys() != self._threads.keys():
-                self._take_back_stranded()
-        except (OSError, CancelledError) as error:
-            raise RunError(f"The connection to the Dask scheduler was lost ({error})") from None
+        before, self._threads = self._threads, self._cluster.threads()
+        if before.keys() != self._threads.keys() and (self._homes or self._unfit):
+            self._cancel(self._cluster.stranded(list(self._in_flight)))
         if self._threads and not self._slots:
             raise RunError(f"No worker can do the work: {self._unfit[next(iter(self._threads))]}")
         self._tell_if_idle()
+        pulse()
         self._publish(draws)
         shares = [self._job.share_done(step, done, draws) for done, step in self._reached]
         progress(sum(shares) / len(shares))
 
-    def _take_back_stranded(self) -> None:
-        """Once a task has found no worker, Dask offers it only to those that it preferred."""
-        if self._in_flight and (self._homes or self._unfit):
-            assigned = self._cluster.assigned()
-            self._cancel([f for f in self._in_flight if f.key not in assigned and not f.done()])
-
     def _tell_if_idle(self) -> None:
-        now, keys = time.monotonic(), [future.key for future in self._in_flight]
-        silent = keys and now > self._heard + _SILENT_SECONDS and not self._cluster.shares_memory
+        now, tasks = time.monotonic(), list(self._in_flight)
+        silent = tasks and now > self._heard + _SILENT_SECONDS and not self._cluster.shares_memory
         if now > self._idle_notice + _IDLE_NOTICE_SECONDS and (silent or not self._slots):
             self._idle_notice = now
             if not self._slots:
                 logger.warning(NO_WORKERS)
-            elif not self._cluster.running(keys) and self._finished.empty():
+            elif not self._cluster.running(tasks) and self._finished.empty():
                 logger.warning(
                     f"No worker has begun a task for {now - self._heard:.0f} seconds. {_WHY_IDLE}"
                 )
@@ -221,11 +208,10 @@ class Coordinator:
             segment = Segment(
                 self._token, block, draws, seconds, self._gather, saved, seats or None
             )
-            options = {"workers": where, "allow_other_workers": True} if where else {}
-            future = self._cluster.client.submit(run_segment, segment, pure=False, **options)
-            self._in_flight[future] = block
+            task = self._cluster.submit(run_segment, segment, where)
+            self._in_flight[task] = block
             self._excused.discard(block)
-            future.add_done_callback(self._finished.put)
+            task.add_done_callback(self._finished.put)
 
     def _placed(self, waiting: list[int], most: int | None) -> list[tuple[int, list[str]]]:
         """Blocks to send, with the workers to prefer. Walks are still where they last ran."""
@@ -252,14 +238,13 @@ class Coordinator:
 
     def _collect(self) -> None:
         try:
-            future = self._finished.get(timeout=_TICK_SECONDS)
+            task = self._finished.get(timeout=_TICK_SECONDS)
         except queue.Empty:
             return
-        if future not in self._in_flight:
+        if task not in self._in_flight:
             return
-        block, outcome = self._in_flight.pop(future), _outcome(future, _FETCH_SECONDS[self._gather])
+        block, outcome = self._in_flight.pop(task), self._outcome(task)
         self._heard = time.monotonic()
-        future.release()
         if outcome is None:
             return
         if outcome.refusal:
@@ -295,6 +280,16 @@ class Coordinator:
                 self._homes[block] = outcome.worker
             self._failures[block] = self._killings = self._outages = 0
 
+    def _outcome(self, task: Task) -> Outcome | None:
+        try:
+            return self._cluster.take(task, _FETCH_SECONDS[self._gather])
+        except Lost:
+            return None
+        except Killed:
+            return Outcome(killed=True)
+        except Exception as error:
+            return Outcome(failure=f"{type(error).__name__}: {error}")
+
     def _leave_out(self, address: str, reason: str) -> None:
         if address not in self._unfit:
             logger.warning(f"Worker {address} is left out: {reason}")
@@ -308,19 +303,3 @@ class Coordinator:
                 "process. A shared file system or a bucket is faster."
             )
         self._gather = True
-
-
-def _outcome(future: Future, patience: float) -> Outcome | None:
-    """None if the result went down with its worker; the segment is then simply sent again."""
-    try:
-        if future.status in ("pending", "lost"):
-            future.cancel()
-            return None
-        return future.result(timeout=patience)
-    except KilledWorker:
-        return Outcome(killed=True)
-    except (CancelledError, TimeoutError):
-        future.cancel()
-        return None
-    except Exception as error:
-        return Outcome(failure=f"{type(error).__name__}: {error}")

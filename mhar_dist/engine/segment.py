@@ -9,8 +9,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from distributed.utils import thread_state
-
 from ..devices.discovery import use_device
 from ..errors import (
     DeviceError,
@@ -70,13 +68,11 @@ class Outcome:
     unseated: bool = False
 
 
-def run_segment(segment: Segment) -> Outcome:
-    worker = getattr(thread_state, "execution_state", {}).get("worker")
-    address = worker.address if worker else ""
+def run_segment(segment: Segment, address: str) -> Outcome:
     return replace(_attempt(segment, address), worker=address)
 
 
-def read_store(token: str, work: Callable[[RunStore, Any], Any], item: Any) -> list[Any]:
+def read_store(token: str, work: Callable[[RunStore, Any], Any], item: Any, _: str) -> list[Any]:
     """The other task: the result of some work on the run's draws, or nothing if that failed."""
     with suppress(Exception), working_on(token) as assignment, single_threaded_blas(), impatient():
         return [work(RunStore(_held(assignment).files), item)]

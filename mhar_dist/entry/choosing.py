@@ -7,6 +7,7 @@ import time
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..body import Body
 from ..devices.rounding import rounding_on
@@ -16,6 +17,7 @@ from ..geometry.forms.reframing import aligned
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.feasibility import Feasibility
 from ..geometry.prepared.start import locate_start, read_start
+from ..linear.matrices import is_dense
 from ..planning.adaptation import Crowd
 from ..planning.pilot import Pilot, Tuning
 from ..polytope import Polytope
@@ -49,6 +51,20 @@ def new_request(
     """What can be refused at once is, before the slow preparation."""
     place, law = free_place(store, deadline), Law.of(target, constraints_of(polytope))
     return Request(polytope, law, settings, place, deadline, time.monotonic())
+
+
+def rehearsal(request: Request, for_volume: bool = False) -> str:
+    """A tiny job with the kernel that this one will most likely need once it is prepared."""
+    call = "volume(cube, 0.5"
+    if not for_volume:
+        given, method = request.polytope, request.settings["method"]
+        rows = (given.polytope if isinstance(given, Body) else given).A_ub
+        is_plain = not (request.law.density or request.law.functions)
+        likely = (
+            Coordinate if is_plain and not (rows.size and is_dense(csr_array(rows))) else Billiard
+        )
+        call = f"sample(cube, 64, {likely.name if method == 'auto' else method!r}"
+    return f"import mhar_dist as md; cube = md.prepare(md.cube(3)); md.{call}, device='cpu')"
 
 
 def body_for(request: Request, any_shape: bool = True, for_volume: bool = False) -> PreparedBody:

@@ -10,7 +10,9 @@ from typing import Any
 from ..devices.discovery import Gpu, describe_gpu, use_device
 from ..devices.self_check import Check, all_checks, check_gpu
 from ..engine.asking import ask_workers
-from ..engine.cluster import Cluster, open_cluster
+from ..engine.cluster import Cluster
+from ..engine.dask_cluster import DaskCluster
+from ..engine.opening import open_cluster
 from ..errors import InputError, PolytopeError
 from ..runtime.memory import format_bytes
 from ..runtime.version import __version__
@@ -60,11 +62,21 @@ def _examine_worker(
     return report | {"device": device, "self_check": fault or "passed", "fault": fault}
 
 
-def _devices(cluster: Cluster, device: str) -> dict[str, Gpu | str]:
-    workers = list(cluster.threads())
-    if device == "cpu" or not workers:
-        return dict.fromkeys(workers, "No GPU was asked for.")
-    return cluster.devices or ask_workers(cluster.client, workers, describe_gpu, math.inf)
+def _reports(cluster: Cluster, device: str, files: Files, marker: str) -> dict[str, Any]:
+    workers, checks = list(cluster.threads()), all_checks() if cluster.gpus else []
+    unasked: dict[str, Gpu | str] = dict.fromkeys(workers, "No GPU was asked for.")
+    if not isinstance(cluster, DaskCluster):
+        gpu = unasked[workers[0]] if device == "cpu" else describe_gpu()
+        return {workers[0]: _examine_worker(files, marker, gpu, checks)}
+    client, devices = cluster.client, unasked
+    if device != "cpu" and workers:
+        devices = cluster.devices or ask_workers(client, workers, describe_gpu, math.inf)
+    # As tasks, not through client.run, which would stall each worker's heartbeat.
+    tasks = {
+        a: client.submit(_examine_worker, files, marker, gpu, checks, workers=[a], pure=False)
+        for a, gpu in devices.items()
+    }
+    return client.gather(tasks)
 
 
 @impatient()
@@ -75,15 +87,7 @@ def examine(client: str | None, workers: int | None, device: str, store: str) ->
     files.swap(marker, b"", None)
     try:
         with open_cluster(client, workers, device, deadline=None) as cluster:
-            checks = all_checks() if cluster.gpus else []
-            # As tasks, not through client.run, which would stall each worker's heartbeat.
-            futures = {
-                a: cluster.client.submit(
-                    _examine_worker, files, marker, gpu, checks, workers=[a], pure=False
-                )
-                for a, gpu in _devices(cluster, device).items()
-            }
-            reports = cluster.client.gather(futures)
+            reports = _reports(cluster, device, files, marker)
     finally:
         files.delete(marker)
     problems = [] if reports else ["no workers are connected"]

@@ -7,7 +7,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from ..arguments import options
-from ..engine.cluster import open_cluster
+from ..engine.opening import open_cluster
 from ..errors import InputError
 from ..jobs import load_job
 from ..polytope import Polytope

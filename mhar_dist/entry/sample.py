@@ -12,19 +12,20 @@ import numpy as np
 from ..arguments import options
 from ..body import Body
 from ..diagnostics.estimators import MANY_CHAINS
-from ..engine.cluster import check_cluster, open_cluster
+from ..engine.opening import check_cluster, open_cluster
 from ..jobs import make_sampling_job
 from ..planning.cuts import fit_to_cluster, make_plan, sample_layout, sampling_work
 from ..planning.knots import choose_knots
 from ..polytope import Polytope
 from ..results.run import Run
+from ..runtime.compiling import compiling_ahead
 from ..steps.streams import MAX_WALKS
 from ..store.layout import SAMPLES
 from ..store.patience import patience_until
 from ..store.tallies import KNOTS, encode_entries
 from ..targets.inside import Inside, read_inside
 from ..walks import WALKS
-from .choosing import body_for, choose_walk, meet_inside, new_request, with_head_start
+from .choosing import body_for, choose_walk, meet_inside, new_request, rehearsal, with_head_start
 from .running import new_run, read_deadline
 from .sample_goal import first_goal, pursue, read_goal, warn_unless_converged
 from .unstarted import OutOfTime, Request, stopping_at, unstarted_store
@@ -125,7 +126,9 @@ def start_sampling(
     with patience_until(deadline), ExitStack() as stack:
         try:
             with stopping_at(request):
-                chosen = choose_walk(body_for(request), request)
+                with compiling_ahead(lambda: rehearsal(request), stack):
+                    body = body_for(request)
+                chosen = choose_walk(body, request)
             work = sampling_work(chosen.body, chosen.tuning, wanted)
             cluster = stack.enter_context(
                 open_cluster(client, workers, given["device"], deadline, work)

@@ -10,20 +10,21 @@ from typing import TYPE_CHECKING, Any
 
 from ..arguments import options
 from ..body import Body
-from ..engine.cluster import check_cluster, open_cluster
+from ..engine.opening import check_cluster, open_cluster
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
 from ..linear.programs import too_ill_conditioned
 from ..planning.pilot import Tuning
 from ..polytope import Polytope
 from ..results.volume import Volume
+from ..runtime.compiling import compiling_ahead
 from ..store.layout import LOG_WEIGHTS
 from ..store.patience import patience_until
 from ..targets.inside import Inside, read_inside
 from ..targets.law import Law
 from ..targets.score import UserScore
 from ..text.progress import stages
-from .choosing import Chosen, body_for, choose_walk, meet_inside, new_request
+from .choosing import Chosen, body_for, choose_walk, meet_inside, new_request, rehearsal
 from .running import new_run, read_deadline
 from .share import Share
 from .unstarted import OutOfTime, Request, stopping_at, unstarted_store
@@ -88,7 +89,8 @@ def start_volume(
     with patience_until(deadline), ExitStack() as stack:
         try:
             with stopping_at(request):
-                body = body_for(request, for_volume=request.law.density is None)
+                with compiling_ahead(lambda: rehearsal(request, for_volume=True), stack):
+                    body = body_for(request, for_volume=request.law.density is None)
                 chosen = choose_walk(body, request) if inside or request.law.density else None
             if chosen and inside:
                 # So few chains count the share that no GPU repays its start.

@@ -30,6 +30,7 @@ _WARMUP_MARGIN = 6  # over what leaves a hundredth of the start's effect on a me
 _DRAWS, _LEAST_DRAWS, _WORST = 256, 24, 4
 # Nominal nanoseconds: for one round, and for all rounds of one walk.
 _ROUND_WORK, _WALK_WORK = 4e8, 3e10
+_CHEAP = 0.5  # of what keeping a draw costs: no further walk is then worth compiling and trying
 _RADIAL_ALARM = 1e-3
 _NEARLY_INDEPENDENT = 2.2
 _SUNK = 1e-40  # in standard deviations from a pole
@@ -105,6 +106,8 @@ class Pilot:
                     offer = kind.candidates(self, asked)[0]
                 return Tuning(offer, thin, warmup, self._guess(offer) * _WARMUP // _WARMUP_MARGIN)
             self.try_out(kind, asked)
+            if self.best and self._work(self.best) < _CHEAP * self._keeping_work:
+                break
         assert self.best
         return self.best.by_hand(thin, warmup)
 
@@ -129,10 +132,13 @@ class Pilot:
     def _work(self, tuning: Tuning) -> float:
         return tuning.thin * tuning.walk.work(self._region)
 
+    @property
+    def _keeping_work(self) -> float:
+        """For a draw: two products, and all else that each number costs."""
+        return 2 * product_work(self._region.matrix) + NUMBER_WORK * self._region.size
+
     def _work_for_ess(self, tuning: Tuning) -> float:
-        """Keeping a draw has its price too: two products, and all else that each number costs."""
-        keeping = 2 * product_work(self._region.matrix) + NUMBER_WORK * self._region.size
-        return (self._work(tuning) + keeping) * tuning.correlation_time
+        return (self._work(tuning) + self._keeping_work) * tuning.correlation_time
 
     def tune(self, walk: Walk, most_work: float = math.inf) -> Tuning:
         """Lengthen the thinning until the correlation can be measured, or the work runs out."""

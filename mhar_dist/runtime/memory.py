@@ -12,7 +12,6 @@ from ..errors import InputError
 _GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
-@cache
 def _limit_files() -> list[Path]:
     """Of this process's control group and all above it: Slurm sets its limit on the job's."""
     groups = ["0::/", "0:memory:/"]
@@ -31,6 +30,7 @@ def _limit_files() -> list[Path]:
     return [file for file in files if os.path.exists(file)]
 
 
+@cache
 def machine_memory() -> int:
     """Bytes of memory in this machine, or in its container or job if that is less."""
     total = int(psutil.virtual_memory().total)

@@ -12,13 +12,17 @@ from rich.console import Console
 from rich.progress import (
     BarColumn,
     Progress,
+    ProgressColumn,
     SpinnerColumn,
+    Task,
     TaskProgressColumn,
     TextColumn,
     TimeElapsedColumn,
     TimeRemainingColumn,
 )
+from rich.text import Text
 
+from ..runtime.compiling import is_compiling
 from ..runtime.pulse import pulse
 from .wording import duration
 
@@ -27,11 +31,16 @@ logger = logging.getLogger("mhar_dist")
 _QUIET_SECONDS, _MOST_QUIET_SECONDS = 60.0, 900.0
 
 
+class _Description(ProgressColumn):
+    def render(self, task: Task) -> Text:
+        return Text(task.description + " (compiling; only a first run does)" * is_compiling())
+
+
 def _progress(*columns: Any) -> Progress:
     console = Console(stderr=True)
     return Progress(
         SpinnerColumn(),
-        TextColumn("{task.description}", markup=False),
+        _Description(),
         *columns,
         console=console,
         transient=True,

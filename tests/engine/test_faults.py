@@ -198,7 +198,9 @@ def test_a_late_repeat_of_a_shorter_try_does_not_shorten_a_chunk(tmp_path, monke
 
     def then_repeat(self, *arguments):
         run_to(self, *arguments)
-        assert segment.run_segment(segment.Segment(self._token, 0, 7, 60, False, None)).draws == 7
+        assert (
+            segment.run_segment(segment.Segment(self._token, 0, 7, 60, False, None), "").draws == 7
+        )
 
     monkeypatch.setattr(coordinator.Coordinator, "run_to", then_repeat)
     assert np.array_equal(md.sample(BODY, 600, store=tmp_path, **SETTINGS).to_numpy(), expected)

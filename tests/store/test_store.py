@@ -158,8 +158,7 @@ def test_the_memory_limit_of_a_job_is_found(line, file, tmp_path, monkeypatch):
     (tmp_path / "own").write_text(f"7:cpu:/other\n{line}\n")
     monkeypatch.setattr(memory, "_GROUPS", tmp_path)
     monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "own")
-    monkeypatch.setattr(memory, "_limit_files", memory._limit_files.__wrapped__)
-    assert memory.machine_memory() == 123456789
+    assert memory.machine_memory.__wrapped__() == 123456789
 
 
 @pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")

@@ -1,6 +1,7 @@
 """The linear algebra of a Newton step toward the analytic centre."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import linalg, sparse
@@ -19,6 +20,8 @@ from ...text.wording import duration
 _SHIFT = 1e-13
 # From this many variables, a factor whose pattern is worked out once is worth compiling.
 _LARGE = 2000
+# Up to this many variables and rows, making sparse matrices costs more than a dense solve.
+_TINY = 64
 # A variable without limits is held as if by one this far off.
 _FREE_REACH = 1e4
 _BYTES_PER_ENTRY = 600  # of a factor, with eight lanes of it in each of a few threads
@@ -47,6 +50,8 @@ def solvers(
         return _solver(diagonal, rescale(rows, np.sqrt(weights), None), equalities)
 
     (count, size), stacked = rows.shape, sparse.vstack([rows, equalities], format="csr")
+    if size + stacked.shape[0] <= _TINY and stacked.shape[0] and not equalities.shape[0]:
+        return partial(_dense_solver, rows.toarray())
     if size < _LARGE or not stacked.nnz or (count >= size and is_dense(rows)):
         return afresh
     # Elimination fills in as a factor does, so what it will cost is found out first.
@@ -88,15 +93,19 @@ def _products(matrix: sparse.csr_array) -> float:
     return float((np.diff(matrix.indptr).astype(float) ** 2).sum())
 
 
+def _dense_solver(rows: np.ndarray, diagonal: np.ndarray, weights: np.ndarray) -> Solver:
+    weighted = rows * np.sqrt(weights)[:, None]
+    cholesky = linalg.cho_factor(weighted.T @ weighted + np.diag(diagonal))
+    return lambda f, g: linalg.cho_solve(cholesky, f)
+
+
 def _solver(diagonal: np.ndarray, rows: sparse.csr_array, equalities: sparse.csr_array) -> Solver:
     """Solves ``(diag + rows' rows) x + equalities' v = f`` with ``equalities x = g``, for x."""
     n, m, p = len(diagonal), rows.shape[0], equalities.shape[0]
     if not m + p:
         return lambda f, g: f / diagonal
     if not p and m >= n and is_dense(rows):
-        dense = rows.toarray()
-        cholesky = linalg.cho_factor(dense.T @ dense + np.diag(diagonal))
-        return lambda f, g: linalg.cho_solve(cholesky, f)
+        return _dense_solver(rows.toarray(), diagonal, np.ones(m))
     stacked = sparse.csr_array(sparse.vstack([rows, equalities]))
     if (diagonal > 0).all() and _products(sparse.csr_array(stacked.T)) <= _products(stacked) + n:
         half = rescale(stacked, None, diagonal**-0.5)

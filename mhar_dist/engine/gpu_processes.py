@@ -1,18 +1,16 @@
-"""The clusters that a run starts for itself. They listen on loopback only."""
+"""The Dask cluster that a run starts for this machine's GPUs. It listens on loopback only."""
 
 import logging
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
-from multiprocessing import spawn
-from typing import Any
 
 import dask
-from distributed import Client, Scheduler, SpecCluster, Worker
-from distributed.comm import inproc
+from distributed import Client
 
 from ..errors import RunError
 from ..runtime.extras import import_extra
+from ..runtime.processes import without_the_script
 from ..runtime.shared import shared
 
 # Dask always serves HTTP, and by default on every interface.
@@ -49,53 +47,11 @@ def _kept_environment() -> Iterator[None]:
             os.environ.update({} if value is None else {name: value})
 
 
-@shared
-def _without_nvml() -> AbstractContextManager:
-    """For threads only: Dask-CUDA needs it, to check that a worker has the right device."""
-    return dask.config.set({"distributed.diagnostics.nvml": False})
-
-
-@shared
-@contextmanager
-def _without_the_script() -> Iterator[None]:
-    """A spawned worker would run the user's script anew, and need nothing from it.
-
-    Functions of the script travel by value. Processes that are not Dask's start as ever.
-    """
-    usual = spawn.get_preparation_data
-
-    def preparation(name: str) -> dict[str, Any]:
-        data = usual(name)
-        if name.startswith("Dask Worker"):
-            return {key: value for key, value in data.items() if not key.startswith("init_main")}
-        return data
-
-    spawn.get_preparation_data = preparation
-    try:
-        yield
-    finally:
-        spawn.get_preparation_data = usual
-
-
-def start_threads(stack: ExitStack, count: int) -> Client:
-    """Kernels release the GIL, so threads do as well as processes and share the matrices."""
-    # In-process addresses are only labels; left unset, Dask asks the network for this one.
-    inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
-    common = {"protocol": "inproc://", "dashboard": False, "dashboard_address": _LOOPBACK}
-    worker = {"cls": Worker, "options": common | {"nthreads": count, "memory_limit": 0}}
-    with _settings(), _without_nvml():
-        cluster = SpecCluster({0: worker}, {"cls": Scheduler, "options": common})
-        stack.enter_context(cluster)
-        client = Client(cluster, set_as_default=False)
-        stack.callback(client.close)
-    return client
-
-
 def start_gpu_processes(stack: ExitStack, count: int) -> Client:
     dask_cuda = import_extra("dask_cuda", "cuda13", "A local GPU cluster")
     stack.enter_context(_settings())
     stack.enter_context(_kept_environment())
-    stack.enter_context(_without_the_script())
+    stack.enter_context(without_the_script())
     try:
         cluster = dask_cuda.LocalCUDACluster(
             n_workers=count,

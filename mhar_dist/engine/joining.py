@@ -1,0 +1,120 @@
+"""Reach a Dask cluster, the user's own or one for this machine's GPUs, and find its devices."""
+
+import logging
+import math
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any
+
+from distributed import Client, rejoin, secede
+from distributed.threadpoolexecutor import thread_state as pool_state
+from distributed.utils import thread_state
+
+from ..devices.discovery import Gpu, is_too_small, visible_gpus
+from ..errors import RunError
+from ..runtime.shared import shared
+from ..text.progress import logger
+from .asking import ask_workers
+from .cluster import NO_WORKERS
+from .dask_cluster import DaskCluster
+from .gpu_processes import start_gpu_processes
+from .seating import seat_workers
+
+
+@contextmanager
+def join_dask(
+    client: Client | str | None, gpus: int, device: str, deadline: float | None, work: float
+) -> Iterator[DaskCluster]:
+    """Without a client, it starts workers for this many of the machine's `gpus`."""
+    with ExitStack() as stack:
+        if client is not None:
+            stack.enter_context(_out_of_the_way())
+        if not isinstance(client, Client):
+            stack.enter_context(_quiet_dask())
+        if client is None:
+            client, device, address = _hushed(start_gpu_processes(stack, gpus)), "cuda", None
+        else:
+            if isinstance(client, str):
+                client = _hushed(stack.enter_context(closing(_connect(client))))
+            address = getattr(client.scheduler, "address", None)
+        yield DaskCluster(client, _worker_devices(client, device, deadline, work), address)
+
+
+def _worker_devices(
+    client: Client, device: str, deadline: float | None, work: float
+) -> dict[str, Gpu | str]:
+    """The workers are asked, since the coordinator may have no GPU."""
+    if device == "cpu":
+        return {}
+    seen: dict[str, Any] = {}
+    while not seen:
+        if not client.nthreads():
+            if deadline is None:
+                return {}
+            _wait_for_a_worker(client, deadline)
+        threads = client.nthreads()
+        seen = ask_workers(client, list(threads), visible_gpus, deadline or math.inf)
+    has_gpus = any(isinstance(gpus, list) for gpus in seen.values())
+    if device == "auto" and has_gpus and is_too_small(work, sum(threads.values())):
+        return {}
+    devices = seat_workers(client, seen, (), deadline or math.inf)
+    if names := Counter(gpu.name for gpu in devices.values() if isinstance(gpu, Gpu)):
+        logger.warning("Running on " + ", ".join(f"{n} x {name}" for name, n in names.items()))
+        return devices
+    reason = next(iter(devices.values()), "they have died")
+    if device == "cuda":
+        raise RunError(f"device='cuda' needs a working GPU, and no worker has one: {reason}")
+    if has_gpus:
+        logger.warning(f"Running on the CPU, since no worker's GPU works: {reason}")
+    return {}
+
+
+def _wait_for_a_worker(client: Client, deadline: float) -> None:
+    logger.warning(NO_WORKERS)
+    call = client.submit(int, pure=False)  # an adaptive cluster starts only for a task
+    while not client.nthreads():
+        if time.monotonic() > deadline:
+            call.cancel()
+            raise RunError("No worker joined within max_time, so nothing was run")
+        time.sleep(0.2)
+
+
+def _connect(address: str) -> Client:
+    try:
+        return Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise RunError(f"Cannot reach the Dask scheduler at {address}: {error}") from None
+
+
+@shared
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    log = logging.getLogger("distributed")
+    levels: list[tuple[Any, int]] = [(log, log.level), *((h, h.level) for h in log.handlers)]
+    log.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for part, level in levels:
+            part.setLevel(level)
+
+
+@contextmanager
+def _out_of_the_way() -> Iterator[None]:
+    """A task that waits for other tasks must give its thread up to them."""
+    if seceding := hasattr(thread_state, "key") and getattr(pool_state, "proceed", False):
+        secede()
+    try:
+        yield
+    finally:
+        if seceding:
+            rejoin()
+
+
+def _hushed(client: Client) -> Client:
+    """A timer that fires while our own event loop closes is logged as an unretrieved error."""
+    loop: Any = client.loop
+    loop.asyncio_loop.set_exception_handler(lambda *_: None)
+    return client

@@ -1,0 +1,60 @@
+"""Choose and open the cluster of a run. `distributed` is slow to import, so only if needed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING
+
+from dask.system import CPU_COUNT
+
+from ..devices.discovery import count_gpus, is_too_small, local_gpus, read_device
+from ..errors import InputError
+from .cluster import Cluster
+from .thread_cluster import ThreadCluster
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def check_cluster(client: Client | str | None, workers: int | None, device: str) -> None:
+    """Refuse what can be refused before any cluster is opened."""
+    if client is not None and workers is not None:
+        raise InputError("workers sizes the embedded cluster, so it cannot go with a scheduler")
+    if not (client is None or isinstance(client, str)):
+        from distributed import Client
+
+        if not isinstance(client, Client) or client.status != "running" or client.asynchronous:
+            raise InputError("client must be a running, synchronous Dask client, or an address")
+    if read_device(device) == "cuda" and client is None:
+        local_gpus(device, workers)
+
+
+@contextmanager
+def open_cluster(
+    client: Client | str | None,
+    workers: int | None,
+    device: str,
+    deadline: float | None,
+    work: float = math.inf,
+) -> Iterator[Cluster]:
+    """A client that the user gave stays open; whatever is started here is closed.
+
+    With no worker to ask for its device, it waits for one until the monotonic `deadline`, if any.
+    `work` is the job's, in nanoseconds of a nominal core.
+    """
+    check_cluster(client, workers, device)
+    gpus = 0
+    if client is None:
+        threads = workers or CPU_COUNT
+        if device == "auto" and count_gpus()[0] and is_too_small(work, threads):
+            device = "cpu"
+        if not (gpus := local_gpus(device, workers)):
+            with closing(ThreadCluster(threads)) as here:
+                yield here
+            return
+    from .joining import join_dask
+
+    with join_dask(client, gpus, device, deadline, work) as cluster:
+        yield cluster
