@@ -47,8 +47,8 @@ def effective_sample(name: str) -> float:
 
 def mhar_step(name: str) -> float:
     warnings.simplefilter("ignore")
-    body = md.prepare(STEPPED[name]())
-    thin = int(2e9 / 6400 / (body.dim + body._prepared.region.matrix.size / 30))
+    body = md.prepare(polytope := STEPPED[name]())
+    thin = int(2e9 / 6400 / (body.dim + polytope.A_ub.size / 30))
     options = {"method": "mhar", "warmup": 0, "seed": 0, "workers": 1}
     md.sample(body, 32, thin=1, **options)
     return timed(md.sample, body, 6400, thin=thin, **options)[0] / 6400 / thin

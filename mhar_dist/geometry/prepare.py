@@ -31,7 +31,7 @@ from .prepared.frame import Frame
 from .prepared.region import Region
 
 # Below this many variables a second BLAS thread costs more than it gives.
-_THREADED_SIZE = 2000
+_THREADED_SIZE = 5000
 # As a share of its value, a standard deviation this small is near the limit of float64.
 _LEAST_SPREAD = 1e-11
 # In its own widths: a target further than this from the body's centre is approached from zero.

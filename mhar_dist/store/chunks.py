@@ -4,6 +4,7 @@ Chunks are read and written whole and by name. Through Zarr's arrays a missing c
 as a fill value, and a write beyond the published shape would vanish.
 """
 
+import struct
 from typing import Any
 
 import google_crc32c
@@ -12,6 +13,9 @@ from numcodecs import VLenUTF8, blosc
 
 from ..errors import StoreError
 from .files import Files
+
+_AS_IT_IS = 0x32  # the flags of a Blosc header: copied, not split, and lz4 by name
+_MOST_BYTES = 2**28  # Blosc refuses blocks much larger
 
 blosc.use_threads = False  # as Zarr sets it: Blosc's own threads are not safe under ours
 
@@ -36,15 +40,24 @@ def encode(values: np.ndarray, shape: tuple[int, ...]) -> bytes:
         whole[tuple(map(slice, values.shape))] = values
         values = whole
     plain = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
-    return _framed(plain, int(padded))
+    return _compressed(plain) if padded or plain.nbytes > _MOST_BYTES else _copied(plain)
 
 
 def encode_texts(texts: list[str]) -> bytes:
-    return _framed(VLenUTF8().encode(np.array(texts, object)), 1)
+    return _compressed(VLenUTF8().encode(np.array(texts, object)))
 
 
-def _framed(plain: Any, level: int) -> bytes:
-    frame = blosc.compress(plain, b"lz4", level, blosc.NOSHUFFLE)
+def _copied(plain: np.ndarray) -> bytes:
+    """Blosc's frame for data as it is. Through Blosc the data would be copied twice."""
+    size, data = plain.nbytes, plain.reshape(-1).view(np.uint8)
+    data.flags.writeable = False
+    header = struct.pack("<4B3I", 2, 1, _AS_IT_IS, plain.itemsize, size, size, size + 16)
+    check = google_crc32c.extend(google_crc32c.value(header), data)
+    return b"".join([header, data.data, check.to_bytes(4, "little")])
+
+
+def _compressed(plain: Any) -> bytes:
+    frame = blosc.compress(plain, b"lz4", 1, blosc.NOSHUFFLE)
     return frame + google_crc32c.value(frame).to_bytes(4, "little")
 
 
