@@ -6,6 +6,8 @@ All workers live in this one process and talk TCP on loopback, so they also shar
 import logging
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from types import SimpleNamespace
 from unittest import mock
@@ -50,15 +52,31 @@ class Waiting(Walk):
         return collect
 
 
-def efficiency(workers: int, seconds: float) -> tuple[float, float]:
-    """The share of ideal throughput over the whole call, and the CPU time for each task."""
+@contextmanager
+def simulated_cluster(workers: int) -> Iterator[Client]:
+    # These would sample this one process once for every worker.
+    monitors = {
+        "admin.system-monitor.interval": "60s",
+        "admin.system-monitor.gil.enabled": False,
+        "admin.tick.interval": "5s",
+        "worker.profile.enabled": False,
+    }
     options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "memory_limit": 0}
     options |= {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
+        dask.config.set({f"distributed.{name}": value for name, value in monitors.items()}),
         LocalCluster(
             n_workers=workers, threads_per_worker=1, silence_logs=logging.CRITICAL, **options
         ) as cluster,
         Client(cluster) as client,
+    ):
+        yield client
+
+
+def efficiency(workers: int, seconds: float) -> tuple[float, float]:
+    """The share of ideal throughput over the whole call, and the CPU time for each task."""
+    with (
+        simulated_cluster(workers) as client,
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(Pilot, "choose", lambda *_: Tuning(Waiting(), 1, 0)),
         mock.patch.object(sampling, "warn_unless_converged"),  # a waiting walk never mixes
@@ -72,14 +90,6 @@ def efficiency(workers: int, seconds: float) -> tuple[float, float]:
 
 if __name__ == "__main__":
     begin("Simulated scaling")
-    # These would sample this one process once for every worker.
-    monitors = {
-        "system-monitor.interval": "60s",
-        "system-monitor.gil.enabled": False,
-        "tick.interval": "5s",
-    }
-    dask.config.set({f"distributed.admin.{name}": value for name, value in monitors.items()})
-    dask.config.set({"distributed.worker.profile.enabled": False})
     for count, length in ((256, 96), (64, 40), (8, 24)):
         share, cpu = efficiency(count, length)
         what = f"{count} workers for {length} s, {1000 * cpu:.1f} ms of CPU a chunk in all"

@@ -28,6 +28,7 @@ _HOMES = {
     "Measurements": "targets.measurements",
     "Polytope": "polytope",
     "Run": "results.run",
+    "Scan": "results.scan",
     "Volume": "results.volume",
     "birkhoff": "shapes",
     "chebyshev_center": "entry.prepare",
@@ -39,6 +40,7 @@ _HOMES = {
     "read": "formats",
     "resume": "entry.resume",
     "sample": "entry.sample",
+    "sample_many": "entry.sample_many",
     "simplex": "shapes",
     "volume": "entry.volume",
 }
@@ -50,10 +52,12 @@ if _TYPE_CHECKING:
     from .entry.prepare import chebyshev_center, prepare, projection_matrix
     from .entry.resume import resume
     from .entry.sample import sample
+    from .entry.sample_many import sample_many
     from .entry.volume import volume
     from .formats import read
     from .polytope import Polytope
     from .results.run import Run
+    from .results.scan import Scan
     from .results.volume import Volume
     from .shapes import birkhoff, cube, simplex
     from .targets.dirichlet import Dirichlet
@@ -87,6 +91,7 @@ __all__ = [
     "PolytopeWarning",
     "Run",
     "RunError",
+    "Scan",
     "StoreError",
     "UnboundedPolytopeError",
     "Volume",
@@ -100,6 +105,7 @@ __all__ = [
     "read",
     "resume",
     "sample",
+    "sample_many",
     "simplex",
     "volume",
 ]

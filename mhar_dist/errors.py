@@ -29,6 +29,14 @@ class DiskFullError(StoreError):
     """No other process would fare better, so there is no point in handing the write on."""
 
 
+class InUseError(StoreError):
+    """Another coordinator holds the store."""
+
+
+class OtherJobError(StoreError):
+    """The store holds a run of something else under this name."""
+
+
 class RunError(PolytopeError):
     """The cluster or a device could not carry out the run."""
 

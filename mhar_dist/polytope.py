@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,9 +15,10 @@ from .arguments.labelled import as_row, as_series, in_order, index_of, labels_of
 from .arguments.options import share
 from .arguments.sizes import as_names, as_rows, count_variables
 from .arguments.vertices import hull_arguments
-from .errors import InputError, PolytopeWarning
+from .errors import InputError
 from .linear.optimum import maximum
 from .runtime.memory import require_memory
+from .text.notes import note
 from .text.presentation import Presented
 from .text.wording import counted, listing
 
@@ -126,13 +126,13 @@ class Polytope(Presented):
             message = (
                 f"The fraction is of the objective without its constant, {p._objective_constant:g}"
             )
-            warnings.warn(message, PolytopeWarning, stacklevel=2)
+            note(message, stacklevel=2)
         matrix = sparse.vstack([sparse.csr_array(p.A_ub), sparse.csr_array(p.A_eq)], "csr")
         rows = np.array([np.r_[np.full(len(p.b_ub), -np.inf), p.b_eq], np.r_[p.b_ub, p.b_eq]])
         best = maximum(p.objective, matrix, rows, np.array([p.lb, p.ub]))
         least = best - (1 - fraction) * abs(best)
-        note = f"at {100 * fraction:.10g}% of the optimum or more (objective >= {least:.10g})"
-        return p._at_least(p.objective, least)._noted(note)
+        change = f"at {100 * fraction:.10g}% of the optimum or more (objective >= {least:.10g})"
+        return p._at_least(p.objective, least)._noted(change)
 
     def _at_least(self, weights: np.ndarray, least: float) -> Polytope:
         """Change this one to hold ``weights @ x >= least``, which some point of it meets."""

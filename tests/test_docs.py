@@ -16,7 +16,7 @@ SHOWN = {
     "fit_fluxes": r"not measured:\n\w+ +\d",
     "interrupt_and_resume": r"partial: True(.|\n)*undisturbed run: True",
     "joint_distributions": r"Mean table(.|\n)*bits",
-    "knock_out": r"Largest changes in mean flux:\n\w+ +-?\d",
+    "knock_out": r"empty +ENO, CS(.|\n)*without PGI:\n\w+ +-?\d",
     # Ranked weights have the mean (1/k + ... + 1/n) / n: 25/48 for the first of four.
     "ranked_weights": r"cost +0\.5[12](.|\n)*tram",
     "storage_dispatch": r"state +converged(.|\n)*level_0 +49\.\d",

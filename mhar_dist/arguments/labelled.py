@@ -1,10 +1,10 @@
 """pandas arguments: columns name the variables, and labelled data is matched by label."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import InputError, PolytopeWarning
+from ..errors import InputError
+from ..text.notes import note
 from ..text.wording import listing
 
 
@@ -67,6 +67,6 @@ def in_order(value: Any, axis: str, wanted: list[str] | None, name: str) -> Any:
             f"{name} was matched to the rest by its index, which numbers them in another order. "
             "To match by position, pass it as a NumPy array."
         )
-        warnings.warn(message, PolytopeWarning, stacklevel=3)
+        note(message, stacklevel=3)
     position = {label: j for j, label in enumerate(labels)}
     return value.take([position[label] for label in wanted], axis=axis)

@@ -1,13 +1,13 @@
 """The convex hull of points, as the arguments of `Polytope`."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from ..errors import InputError, PolytopeWarning
+from ..errors import InputError
 from ..runtime.memory import require_memory
+from ..text.notes import note
 from .arrays import as_numbers
 from .facets import facets
 
@@ -40,7 +40,7 @@ def hull_arguments(value: Any) -> dict[str, np.ndarray]:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, PolytopeWarning, stacklevel=4)
+    note(message, stacklevel=4)
 
 
 def _as_points(value: Any) -> np.ndarray:

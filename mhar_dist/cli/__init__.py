@@ -15,6 +15,7 @@ from .messages import plain_messages
 from .report import report
 from .resume import resume
 from .sample import sample
+from .scan import scan
 from .summary import summary
 from .tune import tune
 from .volume import volume
@@ -32,7 +33,7 @@ def commands() -> None:
     """
 
 
-for command in (sample, volume, resume, inspect, summary, export, report, tune, doctor):
+for command in (sample, scan, volume, resume, inspect, summary, export, report, tune, doctor):
     commands.add_command(command)
 
 

@@ -12,14 +12,19 @@ from .results import print_written
 @click.command()
 @flags.file_options
 def export(store: str, output: Path, overwrite: bool, as_json: bool) -> None:
-    """Write the samples as .csv, .parquet or .npy."""
+    """Write the samples as .csv, .parquet or .npy; or a scan's table."""
     from ..entry.open_run import open_run
     from ..results.export import export as write
     from ..results.run import Run
+    from ..results.scan import Scan
+    from ..results.scan_table import write_table
     from ..text.progress import bar
 
-    if not isinstance(run := open_run(store), Run):
+    if isinstance(run := open_run(store), Scan):
+        write_table(run, output, overwrite)
+    elif isinstance(run, Run):
+        with bar("Exporting") as progress:
+            write(run, output, overwrite, progress)
+    else:
         raise InputError(f"{store} holds a volume, which has no samples; try summary or report")
-    with bar("Exporting") as progress:
-        write(run, output, overwrite, progress)
     print_written(output, as_json)

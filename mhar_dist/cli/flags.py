@@ -93,8 +93,7 @@ def _gathering_input(command: Callable) -> Callable:
     return gathered
 
 
-input_options = together(
-    click.argument("source", metavar="INPUT"),
+set_options = together(
     click.option("--model", metavar="NAME", help="The model or sheet, where a file holds several."),
     click.option(
         "--bound",
@@ -112,8 +111,8 @@ input_options = together(
     ),
     click.option("--relax", is_flag=True, help="Let integer variables vary continuously."),
     click.option("--clip", type=float, metavar="B", help="Box unbounded variables in [-B, B]."),
-    _gathering_input,
 )
+input_options = together(click.argument("source", metavar="INPUT"), set_options, _gathering_input)
 target_options = together(
     click.option(
         "--tilt", type=float, metavar="BETA", help="Weight by exp(BETA times the file's objective)."
@@ -138,6 +137,16 @@ store_option = click.option(
 )
 rounding_option = click.option(
     "--rounding/--no-rounding", default=True, help="Make the body round first. Default: yes."
+)
+walk_options = together(
+    click.option(
+        "--method", default="auto", help="auto (the default), mhar, coordinate, billiard or dikin."
+    ),
+    count_option("--chains", help="Walks in all."),
+    count_option("--block", help="Walks that one task advances together: MHAR's z."),
+    count_option("--thin", help="Steps of each walk between kept draws."),
+    count_option("--warmup", help="Steps of each walk before the first kept draw."),
+    rounding_option,
 )
 device_option = click.option("--device", default="auto", help="auto (the default), cpu or cuda.")
 cluster_options = together(

@@ -11,10 +11,18 @@ from .results import print_written
 @click.command()
 @flags.file_options
 @click.option("--variable", multiple=True, metavar="NAME", help="Plot this first. May be repeated.")
-def report(store: str, output: Path, overwrite: bool, variable: list[str], as_json: bool) -> None:
-    """Write one self-contained HTML page about a run."""
+@click.option("--baseline", metavar="MEMBER", help="For a scan. Default: its first member.")
+def report(
+    store: str,
+    output: Path,
+    overwrite: bool,
+    variable: list[str],
+    baseline: str | None,
+    as_json: bool,
+) -> None:
+    """Write one self-contained HTML page about a run, or one that compares a scan's members."""
     from ..entry.open_run import open_run
     from ..results.report import write_report
 
-    write_report(open_run(store), output, overwrite, variable)
+    write_report(open_run(store), output, overwrite, variable, baseline)
     print_written(output, as_json)

@@ -11,16 +11,26 @@ from .messages import print_json
 
 if TYPE_CHECKING:
     from ..results.run import Run
+    from ..results.scan import Scan
     from ..results.volume import Volume
 
 _SHARED = ("dim", "seed", "device", "store", "converged", "partial")
 _RUN = ("n_samples", "method", "chains", "draws", "block", "thin", "warmup", "min_ess", "max_rhat")
 _VOLUME = ("log_volume", "stderr", "walks")
+_SCAN, _MEMBER = ("seed", "store", "partial"), ("status", "dim", "min_ess", "message")
 
 
-def result_facts(result: Run | Volume) -> dict[str, Any]:
+def result_facts(result: Run | Volume | Scan) -> dict[str, Any]:
+    from ..results.scan import Scan
     from ..results.volume import Volume, scientific
 
+    if isinstance(result, Scan):
+        members = {
+            str(name): {key: getattr(record, key) for key in _MEMBER}
+            | {"store": result._location(name)}
+            for name, record in result._records.items()
+        }
+        return {name: getattr(result, name) for name in _SCAN} | {"members": members}
     about = {"input": result._store.attributes.get("about", {}).get("input")}
     if not isinstance(result, Volume):
         return about | {name: getattr(result, name) for name in _RUN + _SHARED}
@@ -28,11 +38,11 @@ def result_facts(result: Run | Volume) -> dict[str, Any]:
     return facts | {"interval": result.interval(0.95), "volume": scientific(result.log_volume)}
 
 
-def print_result(result: Run | Volume, as_json: bool) -> None:
+def print_result(result: Run | Volume | Scan, as_json: bool, **written: str | None) -> None:
     if as_json:
-        print_json(result_facts(result))
+        print_json(result_facts(result) | written)
     else:
-        click.echo(result)
+        click.echo("\n".join([str(result), *(f"Wrote {path}" for path in written.values())]))
 
 
 def print_written(output: Path, as_json: bool) -> None:

@@ -24,14 +24,7 @@ def _point(text: str) -> list[float]:
 @flags.length_options
 @flags.max_time_option
 @flags.store_option
-@click.option(
-    "--method", default="auto", help="auto (the default), mhar, coordinate, billiard or dikin."
-)
-@flags.count_option("--chains", help="Walks in all.")
-@flags.count_option("--block", help="Walks that one task advances together: MHAR's z.")
-@flags.count_option("--thin", help="Steps of each walk between kept draws.")
-@flags.count_option("--warmup", help="Steps of each walk before the first kept draw.")
-@flags.rounding_option
+@flags.walk_options
 @click.option("--start", metavar="X1,X2,...", help="A point strictly inside. Default: the centre.")
 @flags.seed_option
 @flags.cluster_options
@@ -55,5 +48,5 @@ def sample(
         click.echo("Without -o the samples are not saved.", err=True)
     point = None if start is None else _point(start)
     polytope = load_input(given)
-    run = draw(polytope, target=load_targets(polytope, tilt, measurements), start=point, **settings)
+    run = draw(polytope, target=load_targets(tilt, measurements)(polytope), start=point, **settings)
     print_result(run, as_json)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import os
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -15,9 +17,13 @@ if TYPE_CHECKING:
 
 
 def load_input(given: Input) -> Polytope:
+    return restricted(given, as_given(given))
+
+
+def restricted(given: Input, polytope: Polytope) -> Polytope:
+    """By --bound, and then by --fraction-of-optimum."""
     from ..text.progress import stages
 
-    polytope = _as_given(given.source, given.relax, given.model)
     bounds: dict[str, tuple[float | None, float | None]] = {}
     for name, low, high in given.bounds:  # two flags may each give one side
         earlier = bounds.get(name, (None, None))
@@ -30,13 +36,20 @@ def load_input(given: Input) -> Polytope:
         return polytope.near_optimum(given.fraction_of_optimum)
 
 
-def _as_given(source: str, relax: bool, model: str | None) -> Polytope:
+def shape_in(source: str) -> re.Match | None:
+    from ..shapes import SHAPES
+
+    shape = re.fullmatch(r"([A-Za-z]{2,}):([^/\\]*)", source + ":" * (source in SHAPES))
+    return None if os.path.exists(source) else shape
+
+
+def as_given(given: Input) -> Polytope:
     from ..formats import read
     from ..shapes import SHAPES
     from ..text.progress import stages
 
-    shape = re.fullmatch(r"([A-Za-z]{2,}):([^/\\]*)", source + ":" * (source in SHAPES))
-    if shape is None or os.path.exists(source):
+    source, relax, model = given.source, given.relax, given.model
+    if (shape := shape_in(source)) is None:
         with stages(f"Reading {source}"):
             return read(source, relax=relax, model=model)
     name, size = shape[1].lower(), shape[2]
@@ -51,18 +64,22 @@ def _as_given(source: str, relax: bool, model: str | None) -> Polytope:
     return SHAPES[name](number)
 
 
-def load_targets(polytope: Polytope, tilt: float | None, measurements: str | None) -> list[Any]:
+def load_targets(tilt: float | None, measurements: str | None) -> Callable[[Polytope], list[Any]]:
+    """Gives the targets on a polytope, since a tilt goes by its objective."""
     from ..formats.measurements import read_measurements
-    from ..targets.exponential import Exponential
     from ..targets.measurements import Measurements
 
-    targets: list[Any] = []
-    if tilt is not None:
-        if polytope.objective is None:
-            raise InputError(f"{polytope._source} has no linear objective for --tilt to weight by")
-        if not math.isfinite(tilt):
-            raise InputError(f"--tilt must be a finite number, not {tilt}")
-        targets.append(Exponential(tilt * polytope.objective))
-    if measurements is not None:
-        targets.append(Measurements(*read_measurements(measurements)))
-    return targets
+    if tilt is not None and not math.isfinite(tilt):
+        raise InputError(f"--tilt must be a finite number, not {tilt}")
+    measured = [] if measurements is None else [Measurements(*read_measurements(measurements))]
+    return partial(_targets_on, tilt, measured)
+
+
+def _targets_on(tilt: float | None, others: list[Any], polytope: Polytope) -> list[Any]:
+    from ..targets.exponential import Exponential
+
+    if tilt is None:
+        return others
+    if polytope.objective is None:
+        raise InputError(f"{polytope._source} has no linear objective for --tilt to weight by")
+    return [Exponential(tilt * polytope.objective), *others]

@@ -28,5 +28,5 @@ def volume(
     from ..entry.volume import volume as estimate
 
     polytope = load_input(given)
-    target = load_targets(polytope, tilt, measurements)
+    target = load_targets(tilt, measurements)(polytope)
     print_result(estimate(polytope, target=target, **settings), as_json)

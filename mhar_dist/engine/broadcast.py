@@ -7,27 +7,44 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
+from ..errors import InputError, StoreError
 from ..store.files import Files
 from ..store.layout import Layout
+from ..store.lease import Lease
 from .cluster import Cluster
 from .job import Job, Shelf
 
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """All that is broadcast. `files` is None for a store that only the coordinator can reach."""
+    """What is broadcast. `files` is None for a store that only the coordinator can reach."""
 
     token: str
-    job: Job
-    layout: Layout
     files: Files | None
-    shelf: Shelf = field(default_factory=dict)
 
     @property
     def is_wanted(self) -> bool:
-        """Once it is withdrawn, running segments stop after their present leg."""
+        """Once it is withdrawn, its tasks stop at their next chance."""
         return self.token in _assignments
+
+    def lease(self) -> Lease:
+        """A path that merely exists here is not enough: it must hold this coordinator's lease."""
+        assert self.files
+        lease = Lease(self.files, self.token)
+        try:
+            lease.require()
+        except InputError as error:  # this worker lacks the library for it
+            raise StoreError(str(error)) from None
+        return lease
+
+
+@dataclass(frozen=True, eq=False)
+class RunAssignment(Assignment):
+    job: Job
+    layout: Layout
+    shelf: Shelf = field(default_factory=dict)
 
 
 # This process's state, by token.
@@ -38,8 +55,8 @@ _idle = threading.Condition()
 
 
 @contextmanager
-def working_on(token: str) -> Iterator[Assignment]:
-    """The worker's side."""
+def working_on(token: str) -> Iterator[Any]:
+    """The worker's side, which gets the assignment. Raises KeyError if it has been withdrawn."""
     with _idle:
         _busy.append(token)
     try:

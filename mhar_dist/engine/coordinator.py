@@ -19,7 +19,7 @@ from ..runtime.threads import in_threads
 from ..store.patience import impatient
 from ..store.run_store import RunStore
 from ..text.progress import logger
-from .broadcast import Assignment, broadcast
+from .broadcast import RunAssignment, broadcast
 from .cluster import NO_WORKERS, Cluster, Killed, Lost, Task, count_slots
 from .job import Job
 from .segment import Outcome, Segment, read_store, run_segment
@@ -82,7 +82,7 @@ class Coordinator:
     def broadcast(self, deadline: float) -> Iterator[None]:
         """Give every worker the job, and leave the cluster clean afterwards."""
         files = None if self._gather else self._store.files
-        assignment = Assignment(self._token, self._job, self._store.layout, files)
+        assignment = RunAssignment(self._token, files, self._job, self._store.layout)
         # Named for the run, so that a resume replaces what a killed coordinator left behind.
         name = f"mhar-dist-{self._store.attributes['run_id']}"
         with broadcast(self._cluster, assignment, name, deadline) as self._withdraw:

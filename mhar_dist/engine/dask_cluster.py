@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pickle import PicklingError
 from typing import Any
 
@@ -42,7 +42,8 @@ class DaskCluster(Cluster):
     ) -> Task:
         options: Any = {"workers": list(prefer), "allow_other_workers": True} if prefer else {}
         key = f"{getattr(work, 'func', work).__name__}-{secrets.token_hex(16)}"
-        return self.client.submit(_on_worker, work, item, key=key, **options)
+        # In a partial, or Dask would look through the item for tasks and keys of its own.
+        return self.client.submit(partial(_on_worker, work, item), key=key, **options)
 
     def take(self, task: Task, patience: float) -> Any:
         try:

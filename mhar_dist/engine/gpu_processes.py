@@ -4,13 +4,14 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from multiprocessing import spawn
+from typing import Any
 
 import dask
 from distributed import Client
 
 from ..errors import RunError
 from ..runtime.extras import import_extra
-from ..runtime.processes import without_the_script
 from ..runtime.shared import shared
 
 # Dask always serves HTTP, and by default on every interface.
@@ -47,11 +48,33 @@ def _kept_environment() -> Iterator[None]:
             os.environ.update({} if value is None else {name: value})
 
 
+@shared
+@contextmanager
+def _without_the_script() -> Iterator[None]:
+    """A spawned worker would run the user's script anew, and need nothing from it.
+
+    Functions of the script travel by value. Processes that are not Dask's start as ever.
+    """
+    usual = spawn.get_preparation_data
+
+    def preparation(name: str) -> dict[str, Any]:
+        data = usual(name)
+        if name.startswith("Dask Worker"):
+            return {key: value for key, value in data.items() if not key.startswith("init_main")}
+        return data
+
+    spawn.get_preparation_data = preparation
+    try:
+        yield
+    finally:
+        spawn.get_preparation_data = usual
+
+
 def start_gpu_processes(stack: ExitStack, count: int) -> Client:
     dask_cuda = import_extra("dask_cuda", "cuda13", "A local GPU cluster")
     stack.enter_context(_settings())
     stack.enter_context(_kept_environment())
-    stack.enter_context(without_the_script())
+    stack.enter_context(_without_the_script())
     try:
         cluster = dask_cuda.LocalCUDACluster(
             n_workers=count,

@@ -1,13 +1,11 @@
-"""Choose and open the cluster of a run. `distributed` is slow to import, so only if needed."""
+"""Choose and open the cluster of a run. Dask is slow to import, so only where it is needed."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from typing import TYPE_CHECKING
-
-from dask.system import CPU_COUNT
+from typing import TYPE_CHECKING, TypeAlias
 
 from ..devices.discovery import count_gpus, is_too_small, local_gpus, read_device
 from ..errors import InputError
@@ -17,12 +15,22 @@ from .thread_cluster import ThreadCluster
 if TYPE_CHECKING:
     from distributed import Client
 
+# A user's client or address, a cluster that is open already, or None for this machine.
+Workers: TypeAlias = "Client | str | Cluster | None"
 
-def check_cluster(client: Client | str | None, workers: int | None, device: str) -> None:
+
+def count_cores() -> int:
+    """Those that this process may use, also under a container's or a job's limit."""
+    from dask.system import CPU_COUNT
+
+    return CPU_COUNT
+
+
+def check_cluster(client: Workers, workers: int | None, device: str) -> None:
     """Refuse what can be refused before any cluster is opened."""
     if client is not None and workers is not None:
         raise InputError("workers sizes the embedded cluster, so it cannot go with a scheduler")
-    if not (client is None or isinstance(client, str)):
+    if not (client is None or isinstance(client, str | Cluster)):
         from distributed import Client
 
         if not isinstance(client, Client) or client.status != "running" or client.asynchronous:
@@ -33,7 +41,7 @@ def check_cluster(client: Client | str | None, workers: int | None, device: str)
 
 @contextmanager
 def open_cluster(
-    client: Client | str | None,
+    client: Workers,
     workers: int | None,
     device: str,
     deadline: float | None,
@@ -45,9 +53,12 @@ def open_cluster(
     `work` is the job's, in nanoseconds of a nominal core.
     """
     check_cluster(client, workers, device)
+    if isinstance(client, Cluster):
+        yield client
+        return
     gpus = 0
     if client is None:
-        threads = workers or CPU_COUNT
+        threads = workers or count_cores()
         if device == "auto" and count_gpus()[0] and is_too_small(work, threads):
             device = "cpu"
         if not (gpus := local_gpus(device, workers)):

@@ -13,18 +13,16 @@ from ..devices.discovery import use_device
 from ..errors import (
     DeviceError,
     DiskFullError,
-    InputError,
     PolytopeError,
     StoreError,
     UnreachableError,
 )
 from ..runtime.threads import in_threads, single_threaded_blas
 from ..store.chunks import DamageError, damaged
-from ..store.lease import Lease
 from ..store.patience import impatient
 from ..store.run_store import RunStore
 from ..store.tallies import encode_entries, tally_key
-from .broadcast import Assignment, working_on
+from .broadcast import RunAssignment, working_on
 from .job import Piece
 
 # A segment that sends its chunks through the coordinator ends once it holds this much: some
@@ -75,7 +73,7 @@ def run_segment(segment: Segment, address: str) -> Outcome:
 def read_store(token: str, work: Callable[[RunStore, Any], Any], item: Any, _: str) -> list[Any]:
     """The other task: the result of some work on the run's draws, or nothing if that failed."""
     with suppress(Exception), working_on(token) as assignment, single_threaded_blas(), impatient():
-        return [work(RunStore(_held(assignment).files), item)]
+        return [work(RunStore(assignment.lease().files), item)]
     return []
 
 
@@ -99,20 +97,9 @@ def _attempt(segment: Segment, address: str) -> Outcome:
         return Outcome(failure=f"{type(error).__name__}: {error}")
 
 
-def _held(assignment: Assignment) -> Lease:
-    """A path that merely exists here is not enough: it must hold this coordinator's lease."""
-    assert assignment.files
-    lease = Lease(assignment.files, assignment.token)
-    try:
-        lease.require()
-    except InputError as error:  # this worker lacks the library for it
-        raise StoreError(str(error)) from None
-    return lease
-
-
-def _advance(segment: Segment, assignment: Assignment) -> Outcome:
+def _advance(segment: Segment, assignment: RunAssignment) -> Outcome:
     layout, block, outcome = assignment.layout, segment.block, Outcome()
-    lease, key = None if segment.gather else _held(assignment), layout.checkpoint_key(block)
+    lease, key = None if segment.gather else assignment.lease(), layout.checkpoint_key(block)
     if lease:
         lease.note(key)
     saved = lease.files.read(key) if lease else segment.checkpoint

@@ -1,8 +1,9 @@
 """Workers in this process. Kernels release the GIL, so threads do as well as processes."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import Context
 from typing import Any
 
 from ..devices.discovery import Gpu
@@ -51,3 +52,17 @@ class ThreadCluster(Cluster):
             yield lambda: drop(HERE)
         finally:
             drop(HERE)
+
+
+class OwnThread(ThreadCluster):
+    """For a run inside a task. Beside busy cores, each handover to another thread would wait."""
+
+    def __init__(self, gpu: Gpu | None) -> None:
+        super().__init__(1, gpu)
+
+    def submit(
+        self, work: Callable[[Any, str], Any], item: Any, prefer: Sequence[str] = ()
+    ) -> Task:
+        task = Future[Any]()
+        task.set_result(Context().run(work, item, HERE))  # as blank as a new thread's
+        return task

@@ -5,19 +5,30 @@ import warnings
 
 from ..errors import PolytopeWarning
 from ..results.run import Run
+from ..results.scan import Scan
 from ..results.volume import Volume
+from ..runtime.threads import in_threads
 from ..store.locations import files_at
-from ..store.run_store import RunStore
+from ..store.run_store import RunStore, holds_run
+from ..store.scan_store import NOT_BEGUN, ScanStore
 
 
 def result_in(store: RunStore) -> Run | Volume:
     return Volume(store) if store.attributes["kind"] == "volume" else Run(store)
 
 
-def open_run(store: str | os.PathLike) -> Run | Volume:
-    """Open stored samples or a stored volume, even mid-run. An unfinished one warns."""
-    result = result_in(RunStore(files_at(store)))
+def open_run(store: str | os.PathLike) -> Run | Volume | Scan:
+    """Open stored samples, a volume or a scan, even mid-run. An unfinished one warns."""
+    files = files_at(store)
+    scan = None if holds_run(files) else ScanStore.at(files)
+    result = _scan_in(scan) if scan else result_in(RunStore(files))
     if result.partial:
         message = f"{result.store} is partial: it holds only what has been finished so far"
         warnings.warn(message, PolytopeWarning, stacklevel=2)
     return result
+
+
+def _scan_in(store: ScanStore) -> Scan:
+    names = store.attributes["members"]
+    records = zip(names, in_threads(store.record, names), strict=True)
+    return Scan(store, {name: record or NOT_BEGUN for name, record in records})

@@ -1,6 +1,5 @@
 """The entry points that only prepare a polytope."""
 
-import warnings
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -13,7 +12,7 @@ from ..arguments.arrays import as_matrix
 from ..body import Body
 from ..devices.discovery import local_gpus
 from ..devices.rounding import rounding_on
-from ..errors import InputError, PolytopeWarning
+from ..errors import InputError
 from ..geometry.forms.chebyshev import inscribed_ball
 from ..geometry.prepare import Wishes, prepare_body
 from ..geometry.prepared.body import PreparedBody
@@ -22,6 +21,7 @@ from ..linear.projection import orthonormal
 from ..polytope import Polytope
 from ..runtime.memory import require_memory
 from ..targets.law import Law
+from ..text.notes import is_unattended, note
 from ..text.progress import logger, stages
 
 
@@ -71,10 +71,10 @@ def prepared(
     wishes = Wishes(rounding, clip, any_shape, density, bool(law and law.functions), for_volume)
     with stages("Preparing") as tell:
         body = prepare_body(constraints_of(polytope), wishes, tell)
-    if body.findings.clipped:
+    if body.findings.clipped and not is_unattended():
         logger.info(f"Clipped {body.findings.clipped}")
-    for note in body.findings.notes:
-        warnings.warn(note, PolytopeWarning, stacklevel=3)
+    for message in body.findings.notes:
+        note(message, stacklevel=3)
     return body
 
 

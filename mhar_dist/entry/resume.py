@@ -7,7 +7,7 @@ import time
 from typing import TYPE_CHECKING, Any
 
 from ..arguments import options
-from ..engine.opening import open_cluster
+from ..engine.opening import Workers, open_cluster
 from ..errors import InputError
 from ..jobs import load_job
 from ..polytope import Polytope
@@ -23,11 +23,13 @@ from ..store.local import LocalFiles
 from ..store.locations import files_at
 from ..store.patience import patience_until
 from ..store.run_store import RunStore
+from ..store.scan_store import ScanStore
 from ..store.tallies import read_knots
 from ..targets.inside import Confinement, Inside, accepted, read_inside
 from ..targets.law import Law, functions_of
 from ..targets.log_density import LogDensity
 from ..text.progress import logger
+from ..text.wording import resume_command
 from ..walks.settings import built
 from . import sample_goal, volume_goal
 from .open_run import result_in
@@ -59,7 +61,17 @@ def resume(
     """
     deadline, workers = read_deadline(max_time), options.count(workers, "workers")
     with patience_until(deadline):
-        saved = RunStore(files_at(store))  # nothing is written to what is no store of ours
+        if scan := ScanStore.at(files := files_at(store)):
+            again = "md.sample_many again with this store"
+            raise InputError(
+                f"{store} holds many polytopes. To go on, "
+                + (
+                    f"run {resume_command(str(store))}"
+                    if "command" in scan.attributes
+                    else f"call {again}"
+                )
+            )
+        saved = RunStore(files)  # nothing is written to what is no store of ours
     is_volume = saved.attributes["kind"] == "volume"
     flags, functions = saved.attributes.get("target", {}), functions_of(target)
     if flags.get("inside", False) != (read_inside(inside) is not None):
@@ -75,7 +87,7 @@ def resume(
         raise InputError(f"{store} holds samples, which n_samples (-n) or ess (--ess) extends")
     goal = None if (n_samples, ess) == (None, None) else sample_goal.read_goal(n_samples, ess)
     error = None if error is None else volume_goal.read_error(error)
-    go_on = _begin if saved.attributes.get("unstarted") else _continue
+    go_on = _begin if saved.attributes.get("unstarted") else continue_run
     with patience_until(deadline):
         result = go_on(saved, goal, error, functions, inside, deadline, client, workers)
     if isinstance(result, Volume):
@@ -92,7 +104,7 @@ def _begin(
     functions: tuple[LogDensity, ...],
     inside: Inside | None,
     deadline: float,
-    client: Client | str | None,
+    client: Workers,
     workers: int | None,
 ) -> Run | Volume:
     entries, place = saved.read_inputs(), Place(saved.files, saved.attributes["run_id"])
@@ -113,14 +125,14 @@ def _begin(
     return start(request, inside, client, workers)
 
 
-def _continue(
+def continue_run(
     saved: RunStore,
     goal: dict[str, Any] | None,
     error: float | None,
     functions: tuple[LogDensity, ...],
     inside: Inside | None,
     deadline: float,
-    client: Client | str | None,
+    client: Workers,
     workers: int | None,
 ) -> Run | Volume:
     with lease(files := saved.files) as held:

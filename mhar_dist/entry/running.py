@@ -27,7 +27,7 @@ from ..store.layout import Layout
 from ..store.lease import lease
 from ..store.locations import files_at
 from ..store.patience import patience_until
-from ..store.run_store import RunStore, require_free
+from ..store.run_store import RunStore, holds_run, require_free
 from ..text.progress import logger
 from ..text.wording import duration, resume_command
 
@@ -36,12 +36,18 @@ _FILE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".npy", ".npz", ".json", "
 
 
 class Place(NamedTuple):
-    """Where a new run goes: nowhere yet taken, or over the unstarted run with this id."""
+    """Where a new run goes: nowhere yet taken, or over the unstarted run with this id.
+
+    A scan's `member` is recorded in the run. Its folder may hold the start of a killed attempt.
+    """
 
     files: Files
     replaces: str | None = None
+    member: dict[str, str] | None = None
 
     def require_free(self) -> None:
+        if self.member and not holds_run(self.files):
+            return
         if self.replaces is None or RunStore(self.files).attributes["run_id"] != self.replaces:
             require_free(self.files)
 
@@ -55,12 +61,16 @@ def free_place(store: str | os.PathLike | None, deadline: float) -> Place:
     files = MemoryFiles() if store is None else files_at(store)
     with patience_until(deadline):
         require_free(files)
+    require_folder_name(files)
+    return Place(files)
+
+
+def require_folder_name(files: Files) -> None:
     if files.location.lower().endswith(_FILE_ENDINGS):
         raise InputError(
-            f"{store} is named like a file, but a run is written as a Zarr folder. Name it "
-            "run.zarr, say; `mhar-dist export` and `mhar-dist report` make files from it."
+            f"{files.location} is named like a file, but a run is written as a Zarr folder. Name "
+            "it run.zarr, say; `mhar-dist export` and `mhar-dist report` make files from it."
         )
-    return Place(files)
 
 
 @contextmanager
@@ -73,6 +83,8 @@ def new_store(
 ) -> Iterator[RunStore]:
     made = {"run_id": secrets.token_hex(8), "created_by": f"mhar-dist {__version__}"}
     described = made | {"complete": False, **attributes}
+    if place.member:
+        described["member"] = place.member
     place.require_free()  # so that not even a lease is written among other files
     with lease(place.files) as held:
         place.require_free()  # another run may have come and gone meanwhile
@@ -113,7 +125,7 @@ def coordinate(
     _warn_if_long(cluster, job, store)
     coordinator = Coordinator(cluster, job, store)
     try:
-        with _orderly_termination(store), coordinator.broadcast(deadline):
+        with orderly_termination(store.files), coordinator.broadcast(deadline):
             yield coordinator
     except (KeyboardInterrupt, SystemExit):
         if not store.files.is_memory:
@@ -123,9 +135,9 @@ def coordinate(
 
 
 @contextmanager
-def _orderly_termination(store: RunStore) -> Iterator[None]:
+def orderly_termination(files: Files) -> Iterator[None]:
     """SIGTERM is how a queue or a spot machine gives notice. A program's own handler stays."""
-    ours = threading.current_thread() is threading.main_thread() and not store.files.is_memory
+    ours = threading.current_thread() is threading.main_thread() and not files.is_memory
     if ours := ours and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

@@ -12,7 +12,7 @@ import numpy as np
 from ..arguments import options
 from ..body import Body
 from ..diagnostics.estimators import MANY_CHAINS
-from ..engine.opening import check_cluster, open_cluster
+from ..engine.opening import Workers, check_cluster, open_cluster
 from ..jobs import make_sampling_job
 from ..planning.cuts import fit_to_cluster, make_plan, sample_layout, sampling_work
 from ..planning.knots import choose_knots
@@ -88,32 +88,43 @@ def sample(
     ConvergenceWarning
         If the run has not mixed, or `max_time` cut it short.
     """
-    deadline, goal = read_deadline(max_time), read_goal(n_samples, ess)
-    options.choice(method, "method", ["auto", *WALKS])
-    settings = {
-        "goal": goal,
-        "method": method,
-        "chains": options.count(chains, "chains", most=MAX_WALKS),
-        "block": options.count(block, "block"),
-        "thin": options.count(thin, "thin"),
-        "warmup": options.count(warmup, "warmup", least=0),
-        "rounding": None if rounding is None else bool(rounding),
-        "clip": options.positive(clip, "clip"),
-        "seed": options.seed_or_fresh(seed),
-        "start": start,
-        "device": device,
-    }
-    workers, request = (
-        options.count(workers, "workers"),
-        new_request(polytope, target, settings, store, deadline),
-    )
+    deadline = read_deadline(max_time)
+    walking = {"chains": chains, "block": block, "thin": thin, "warmup": warmup, "start": start}
+    settings = read_settings(n_samples, ess, method, rounding, clip, seed, device, **walking)
+    workers = options.count(workers, "workers")
+    request = new_request(polytope, target, settings, store, deadline)
     run = start_sampling(request, read_inside(inside), client, workers)
     warn_unless_converged(run, stacklevel=2)
     return run
 
 
+def read_settings(
+    n_samples: Any,
+    ess: Any,
+    method: Any,
+    rounding: Any,
+    clip: Any,
+    seed: Any,
+    device: str,
+    **walking: Any,
+) -> dict[str, Any]:
+    return {
+        "goal": read_goal(n_samples, ess),
+        "method": options.choice(method, "method", ["auto", *WALKS]),
+        "chains": options.count(walking["chains"], "chains", most=MAX_WALKS),
+        "block": options.count(walking["block"], "block"),
+        "thin": options.count(walking["thin"], "thin"),
+        "warmup": options.count(walking["warmup"], "warmup", least=0),
+        "rounding": None if rounding is None else bool(rounding),
+        "clip": options.positive(clip, "clip"),
+        "seed": options.seed_or_fresh(seed),
+        "start": walking["start"],
+        "device": device,
+    }
+
+
 def start_sampling(
-    request: Request, inside: Inside | None, client: Client | str | None, workers: int | None
+    request: Request, inside: Inside | None, client: Workers, workers: int | None
 ) -> Run:
     given, deadline, share = request.settings, request.deadline, None
     goal, seed = given["goal"], given["seed"]

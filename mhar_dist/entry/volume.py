@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..arguments import options
 from ..body import Body
-from ..engine.opening import check_cluster, open_cluster
+from ..engine.opening import Workers, check_cluster, open_cluster
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
 from ..linear.programs import too_ill_conditioned
@@ -81,7 +81,7 @@ def volume(
 
 
 def start_volume(
-    request: Request, inside: Inside | None, client: Client | str | None, workers: int | None
+    request: Request, inside: Inside | None, client: Workers, workers: int | None
 ) -> Volume:
     given, deadline, share = request.settings, request.deadline, None
     error, flags = given["error"], request.law.flags

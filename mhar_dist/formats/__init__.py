@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..polytope import Polytope
-from .source import open_source
+from .source import Source, open_source
 
 # Ending to module. Each module has `read(source) -> Polytope`.
 _READERS = {
@@ -41,7 +41,12 @@ def read(path: str | os.PathLike, *, relax: bool = False, model: str | None = No
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}")
-    source = open_source(Path(path).expanduser(), relax, model)
+    return read_source(open_source(Path(path).expanduser(), relax, model))
+
+
+def read_source(source: Source) -> Polytope:
+    """It needs no file any more, so any worker can do this."""
+    path, model = source.path, source.model
     try:
         if source.ending not in _READERS:
             raise InputError(f"the name must end in one of {', '.join(_READERS)}, or that and .gz")

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from ..errors import InputError
 from ..polytope import Polytope
-from .cells import Row, looks_numeric, operator_of
+from .cells import Row, looks_numeric, operator_of, text_of
 from .source import Source
 from .table import read_table
 
@@ -61,5 +61,8 @@ def _fit(sample: str, delimiter: str) -> int:
         if any(operator_of(a) and looks_numeric(b) for a, b in pairwise(cells)):
             score += 2
         elif len(cells) > 1:
+            cells = [
+                side for cell in cells for side in text_of(cell).split(":") if side
+            ]  # LOW:HIGH
             score += all(map(looks_numeric, cells[1:])) or sum(map(looks_numeric, cells)) > 1
     return score

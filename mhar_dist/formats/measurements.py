@@ -8,7 +8,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..text.wording import listing
 from .cells import Cell, Row, looks_numeric, read_numbers, text_of
-from .delimited import read_rows
+from .one_table import read_one_table
 from .source import Source, open_source
 
 _LAYOUT = "Under the header name,value,sd each line has the form PGI,4.9,0.3"
@@ -28,20 +28,9 @@ _PLUS_MINUS = re.compile(r"\s*(?:±|\+/-|\+-)\s*")
 def read_measurements(path: str | os.PathLike) -> tuple[list[str], list[float], list[float]]:
     source = open_source(Path(path).expanduser(), relax=False, model=None)
     try:
-        return _measurements(source, *_rows(source))
+        return _measurements(source, *read_one_table(source, _is_data))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
-
-
-def _rows(source: Source) -> tuple[list[Row], str | None]:
-    if source.ending != ".xlsx":
-        return read_rows(source)
-    from .xlsx import read_sheets
-
-    sheets = {name: rows for name, rows in read_sheets(source).items() if any(map(_is_data, rows))}
-    if len(sheets) > 1:
-        raise InputError(f"the sheets {listing(list(sheets))} each hold numbers; keep one")
-    return next(iter(sheets.values()), []), None
 
 
 def _parts(cell: Cell) -> list[Cell]:

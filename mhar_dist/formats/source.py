@@ -4,15 +4,15 @@ import codecs
 import gzip
 import io
 import re
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError, PolytopeWarning
+from ..errors import InputError
 from ..runtime.memory import format_bytes, machine_memory
+from ..text.notes import note
 from ..text.wording import listing
 
 # Parsed text takes many times its own size.
@@ -35,7 +35,7 @@ class Source:
     model: str | None  # the one that is wanted, where the file holds several
 
     def warn(self, message: str) -> None:
-        warnings.warn(f"{self.path}: {message}", PolytopeWarning, stacklevel=2)
+        note(f"{self.path}: {message}", stacklevel=2)
 
     @contextmanager
     def reading_objective(self) -> Iterator[None]:

@@ -1,16 +1,15 @@
 """A Gaussian guess at the user's log density, from its gradients at some points."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, sparse
 
-from ..errors import PolytopeWarning
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region
 from ..runtime.pulse import pulse
 from ..targets.score import UserScore
+from ..text.notes import note
 
 # Without the user's gradient: differences at this many points beyond the rank that they can show.
 _SPARE_POINTS, _MOST_RANK, _STEP = 8, 120, 1e-4
@@ -77,4 +76,4 @@ def doubt_gradient(score: UserScore, states: np.ndarray) -> None:
         errors = np.abs(rises - (slopes * steps).sum(axis=1))
     if np.median(errors) > 0.1 * np.median(np.abs(rises)) + 1e-7:
         message = "gradient does not match f. The law is still that of f, but it mixes more slowly."
-        warnings.warn(message, PolytopeWarning, stacklevel=2)
+        note(message, stacklevel=2)

@@ -19,7 +19,7 @@ from .run import Run
 Slabs = Iterator[np.ndarray]
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """A spreadsheet would run a cell that starts like a formula; a leading quote stops it."""
     is_live = name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r"))
     return "'" * is_live + name
@@ -32,9 +32,7 @@ def _table(rows: np.ndarray, names: list[str]) -> pyarrow.Table:
 def _write_csv(stream: BinaryIO, run: Run, slabs: Slabs) -> None:
     header = io.StringIO()
     # Quoted, so that a spreadsheet which splits at semicolons cannot find a formula in a name.
-    csv.writer(header, quoting=csv.QUOTE_ALL, lineterminator="\n").writerow(
-        map(_as_text, run.names)
-    )
+    csv.writer(header, quoting=csv.QUOTE_ALL, lineterminator="\n").writerow(map(as_text, run.names))
     stream.write(header.getvalue().encode())
     for rows in slabs:
         pyarrow.csv.write_csv(

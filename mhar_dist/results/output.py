@@ -10,12 +10,16 @@ from typing import BinaryIO
 from ..errors import InputError
 
 
-@contextmanager
-def new_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
+def require_new(path: Path, overwrite: bool) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder; give the name of a file")
     if os.path.lexists(path) and not overwrite:
         raise InputError(f"{path} already exists and was left as it is; --overwrite replaces it")
+
+
+@contextmanager
+def new_file(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
+    require_new(path, overwrite)
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
         with draft.open("xb") as stream:

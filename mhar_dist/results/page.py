@@ -29,11 +29,15 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 0.15em 0.7em; border-bottom: 1px solid #e3e6ea; text-align: right }
 th, .wide td { white-space: nowrap } th:first-child { text-align: left }
 figcaption span { white-space: nowrap }
+.heat th, .heat td { padding: 0.1em 0.3em; border: 1px solid #fff; font-size: 11px }
+.heat td { min-width: 1.9em; text-align: center }
+.heat thead th { writing-mode: vertical-rl; transform: rotate(180deg); text-align: left }
+.wide td.text { text-align: left; white-space: normal }
 </style>"""
 
 
-def page(result: Result, parts: Iterable[str]) -> str:
-    title = escape(Path(result.store or "run").name)
+def page(store: str | None, parts: Iterable[str]) -> str:
+    title = escape(Path(store or "run").name)
     return "\n".join([_HEAD, f"<title>{title}</title><h1>{title}</h1>", *parts])
 
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from ..text.wording import shortened
 
 BLUE, RED = "#3069a8", "#b8402e"
+OVERLAID = ("#7b8794", RED, BLUE, "#2d7d46")  # the baseline, then members
 TRACED_CHAINS = 6
 _PAIRED_POINTS, _LABEL_LETTERS = 1500, 17
 
@@ -31,6 +32,23 @@ def marginal(values: np.ndarray, draws: range) -> Figure:
     for panel in (histogram, traces):
         panel.tick_params(labelsize=8)
         panel.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def overlaid(samples: Sequence[np.ndarray]) -> Figure:
+    """Histograms of one variable, each to its own height. A constant is a single line."""
+    figure = _figure(5.6, 1.5)
+    panel = figure.subplots()
+    for values, colour in zip(samples, OVERLAID, strict=False):
+        if values.min() == values.max():
+            panel.plot(values[:1].repeat(2), [0, 1], color=colour, marker="v", markevery=[1])
+            continue
+        counts, edges = np.histogram(values, _edges(values, 24))
+        panel.stairs(counts / counts.max(), edges, fill=True, color=colour, alpha=0.25)
+        panel.stairs(counts / counts.max(), edges, color=colour)
+    panel.set(yticks=[], ylim=(0, 1.1))
+    panel.tick_params(labelsize=8)
+    panel.spines[["top", "right", "left"]].set_visible(False)
     return figure
 
 

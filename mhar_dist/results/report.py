@@ -16,6 +16,8 @@ from .judging import draws_in
 from .output import new_file
 from .page import image, opening, page
 from .run import Run
+from .scan import Scan
+from .scan_report import compare_members
 from .volume import Volume
 
 _PLOTTED, _PAIRED, _LISTED, _PLOTTED_DRAWS, _NAME_LETTERS = 12, 5, 200, 400, 32
@@ -24,17 +26,28 @@ _CANDIDATES = 60
 _FORMATS = {"mcse_mean": ".2g", "ess_bulk": ",.0f", "r_hat": ".3f"}
 
 
-def write_report(result: Run | Volume, path: Path, overwrite: bool, first: Sequence[str]) -> None:
-    """`first` names variables to plot before the worst ones."""
+def write_report(
+    result: Run | Volume | Scan,
+    path: Path,
+    overwrite: bool,
+    first: Sequence[str],
+    baseline: str | None = None,
+) -> None:
+    """`first` names variables to plot before the others. A scan's members face the `baseline`."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError("The report is a web page, so its name must end in .html")
-    names = result.names if isinstance(result, Run) else []
-    if unknown := sorted(set(first) - set(names)):
-        raise InputError(f"The run has no variable {listing(unknown)}")
     with new_file(path, overwrite) as stream:
-        chosen = [names.index(name) for name in dict.fromkeys(first)]
-        parts = _volume(result) if isinstance(result, Volume) else _samples(result, chosen)
-        stream.write(page(result, parts).encode())
+        if isinstance(result, Scan):
+            parts = compare_members(result, baseline, first)
+        elif baseline is not None:
+            raise InputError("--baseline is for a scan, and this store holds a single run")
+        else:
+            names = result.names if isinstance(result, Run) else []
+            if unknown := sorted(set(first) - set(names)):
+                raise InputError(f"The run has no variable {listing(unknown)}")
+            chosen = [names.index(name) for name in dict.fromkeys(first)]
+            parts = _volume(result) if isinstance(result, Volume) else _samples(result, chosen)
+        stream.write(page(result.store, parts).encode(errors="backslashreplace"))
 
 
 def _column(run: Run, name: str) -> np.ndarray:

@@ -1,11 +1,12 @@
 """Whether a kernel is being compiled, and a second process that compiles ahead meanwhile."""
 
 import os
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from subprocess import DEVNULL
+
+from .processes import start_python
 
 _under_way: list[None] = []
 _on_miss: ContextVar[Callable[[], None] | None] = ContextVar("on_miss", default=None)
@@ -36,16 +37,8 @@ def compiling_ahead(rehearsal: Callable[[], str], lasting: ExitStack) -> Iterato
 
     def start() -> None:
         _on_miss.set(None)
-        path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-        silent = subprocess.DEVNULL
         with suppress(OSError):
-            child = subprocess.Popen(
-                [sys.executable, "-P", "-c", rehearsal()],
-                env=os.environ | path,
-                stdin=silent,
-                stdout=silent,
-                stderr=silent,
-            )
+            child = start_python(rehearsal(), stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
             lasting.callback(child.wait)
             lasting.callback(child.kill)
 

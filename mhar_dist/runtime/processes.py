@@ -1,32 +1,20 @@
-"""Worker processes that this one starts."""
+"""A second Python that imports what this one does, and never runs the user's script."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from multiprocessing import spawn
+import os
+import subprocess
+import sys
 from typing import Any
 
-from .shared import shared
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A fresh glibc heap gives every large array back, and faults its pages in again for the next.
+_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 
-HELPER = "mhar-dist helper"
 
-
-@shared
-@contextmanager
-def without_the_script() -> Iterator[None]:
-    """A spawned worker would run the user's script anew, and need nothing from it.
-
-    Functions of the script travel by value. The user's own processes start as ever.
-    """
-    usual = spawn.get_preparation_data
-
-    def preparation(name: str) -> dict[str, Any]:
-        data = usual(name)
-        if name.startswith(("Dask Worker", HELPER)):
-            return {key: value for key, value in data.items() if not key.startswith("init_main")}
-        return data
-
-    spawn.get_preparation_data = preparation
-    try:
-        yield
-    finally:
-        spawn.get_preparation_data = usual
+def start_python(code: str, **streams: Any) -> subprocess.Popen:
+    """In a session of its own, since it is for this process to answer a Ctrl-C."""
+    path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    command, environment = (
+        [sys.executable, "-P", "-c", code],
+        _HEAP | os.environ | _ONE_THREAD | path,
+    )
+    return subprocess.Popen(command, env=environment, start_new_session=True, **streams)

@@ -4,19 +4,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
+_listeners: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("listeners", default=())
 
 
 def pulse() -> None:
-    """To be called every second or so. Whatever the listener raises ends the work."""
-    if listener := _listener.get():
+    """To be called every second or so. Whatever a listener raises ends the work."""
+    for listener in _listeners.get():
         listener()
 
 
 @contextmanager
 def listening(listener: Callable[[], None]) -> Iterator[None]:
-    token = _listener.set(listener)
+    token = _listeners.set((*_listeners.get(), listener))
     try:
         yield
     finally:
-        _listener.reset(token)
+        _listeners.reset(token)

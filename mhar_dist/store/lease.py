@@ -19,7 +19,7 @@ from typing import Any
 
 import psutil
 
-from ..errors import LeaseError, StoreError
+from ..errors import InUseError, LeaseError, StoreError
 from ..text.progress import logger
 from .files import Files, Version
 from .layout import CHECKPOINTS
@@ -155,13 +155,15 @@ def lease(files: Files) -> Iterator[Lease]:
     _held.add(held.token)
     try:
         _claim(files, held.token, content)
-        renewer.start()
+        if not files.is_memory:  # which no one else can claim
+            renewer.start()
         yield held
         failed = False
     finally:
         released.set()
         if renewer.ident:
             renewer.join(1.0)
+        if renewer.ident or files.is_memory:
             with impatient() if failed else nullcontext(), suppress(StoreError):
                 held.delete(LEASE)
         _held.remove(held.token)
@@ -173,7 +175,7 @@ def _claim(files: Files, token: str, content: Callable[[], bytes]) -> None:
         if (holder := _holder(files)).get("token") == token:  # the reply to the claim was lost
             return
         if holder and _is_alive(files, holder):
-            raise StoreError(
+            raise InUseError(
                 f"{files.location} is in use by another coordinator ({_who(holder)}). Stop that "
                 "one first."
             )

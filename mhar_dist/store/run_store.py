@@ -26,9 +26,13 @@ _NAMES = "posterior/variable"
 _REQUEST = f"{INPUTS}/request"
 
 
+def holds_run(files: Files) -> bool:
+    return files.read(METADATA) is not None
+
+
 def require_free(files: Files) -> None:
     if is_taken(files):
-        resume = ", or go on with it by `mhar-dist resume`" * (files.read(METADATA) is not None)
+        resume = ", or go on with it by `mhar-dist resume`" * holds_run(files)
         raise StoreError(
             f"{files.location} already exists and was left as it is. Choose another name{resume}."
         )
@@ -43,7 +47,7 @@ class RunStore:
     def __init__(self, files: Files, lease: Lease | None = None) -> None:
         """Without a lease it can only be read."""
         self.files, self._lease = files, lease
-        if files.read(METADATA) is None:
+        if not holds_run(files):
             what = (
                 "holds no run of mhar-dist, or one that never began"
                 if is_taken(files)

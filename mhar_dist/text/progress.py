@@ -24,6 +24,7 @@ from rich.text import Text
 
 from ..runtime.compiling import is_compiling
 from ..runtime.pulse import pulse
+from .notes import is_unattended
 from .wording import duration
 
 logger = logging.getLogger("mhar_dist")
@@ -47,7 +48,7 @@ def _progress(*columns: Any) -> Progress:
         redirect_stdout=False,
         refresh_per_second=4,
         speed_estimate_period=120,
-        disable=not (console.is_jupyter or sys.stderr.isatty()),
+        disable=is_unattended() or not (console.is_jupyter or sys.stderr.isatty()),
     )
 
 
@@ -78,7 +79,8 @@ def bar(title: str) -> Iterator[Callable[..., None]]:
             progress.update(task, completed=share, description=title)
             first = first or (progress.get_time(), share)
             taken, gained = progress.get_time() - first[0], share - first[1]
-            if progress.disable and taken > told + min(told, _MOST_QUIET_SECONDS) and gained > 0:
+            is_due = taken > told + min(told, _MOST_QUIET_SECONDS) and gained > 0
+            if is_due and progress.disable and not is_unattended():
                 told, hours = taken, taken * (1 - share) / gained / 3600
                 name = progress.tasks[0].description
                 logger.info(f"{name}: {share:.0%} done, about {duration(hours)} left")

@@ -177,3 +177,11 @@ def test_a_queue_of_segments_that_met_one_outage_counts_once(proxy, url, caplog,
         found = md.sample(BODY, 1920, store=url, client=client, **options).to_numpy()
     assert np.array_equal(found, md.sample(BODY, 1920, **options).to_numpy())
     assert "answers again" in caplog.text and "go through this process" not in caplog.text
+
+
+def test_a_scan_in_a_bucket(url):
+    members = {"a/b": md.cube(2), "empty": md.Polytope([[1]], [-1], lb=0)}
+    first = md.sample_many(members, 64, seed=0, store=url, workers=1)["a/b"]
+    assert first.store.startswith(f"{url}/members/a-b-")
+    md.sample_many(members, 128, store=url, workers=1)
+    assert np.array_equal(md.open_run(url)["a/b"].to_numpy()[:64], first.to_numpy())

@@ -88,6 +88,14 @@ def test_workers_are_asked_and_one_without_a_gpu_is_left_out(
         )
         assert (run.device, run.block, run.chains) == ("cuda", 32, 32)
         assert f"{without} is left out" in caplog.text
+        members = dict.fromkeys("abc", md.cube(3))
+        runs, twins = (
+            md.sample_many(members, 12, client=client, **SHORT | {"device": device})
+            for device in ("cuda", "auto")
+        )
+        for name, run in runs.items():
+            assert (run.device, twins[name].device) == ("cuda", "cpu")
+            np.testing.assert_allclose(run.to_numpy(), twins[name].to_numpy(), atol=1e-9)
         flags = ["--scheduler", cluster.scheduler_address, "--store", tmp_path, "--json"]
         workers = json.loads(command("doctor", *flags)[1])["workers"]
     assert (workers[with_gpu]["self_check"], workers[without]["self_check"]) == (

@@ -1,0 +1,85 @@
+"""The members that `mhar-dist scan` makes of its inputs. Workers do all that takes time."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+from ..errors import InputError
+from ..formats import read_source
+from ..formats.conditions import Bounds, knock_outs, read_conditions
+from ..formats.source import Source, open_source
+from ..polytope import Polytope
+from .flags import Input
+from .source import as_given, load_input, restricted, shape_in
+
+Maker = Callable[[], Polytope]
+_BASELINE = "baseline"
+
+
+def variants_of(given: Input, knocked: Sequence[str], tables: Sequence[str]) -> dict[str, Maker]:
+    """The model as it is comes first. Each member's optimum is its own."""
+    base = restricted(given._replace(fraction_of_optimum=None), as_given(given))
+    known = {name: j for j, name in enumerate(base.names)}
+    found = [_knocked_out(text, known) for text in knocked]
+    conditions: dict[str, Bounds] = {}
+    for some in (*found, *(read_conditions(table, base.names) for table in tables)):
+        for name, bounds in some.items():
+            if conditions.setdefault(name, bounds) != bounds:
+                raise InputError(f"Two different conditions have the name {name!r}")
+    baseline = _BASELINE
+    while conditions.get(baseline):
+        baseline += "_"
+    last = given._replace(bounds=())
+    conditions = {baseline: {}, **conditions}
+    return {name: partial(_variant, last, base, bounds) for name, bounds in conditions.items()}
+
+
+def _knocked_out(text: str, known: dict[str, int]) -> dict[str, Bounds]:
+    if text == "all":
+        return knock_outs(list(known), known)
+    if text not in known and (
+        os.path.exists(text) or text.lower().endswith((".csv", ".txt", ".xlsx", ".tsv"))
+    ):
+        return read_conditions(text, list(known))
+    return knock_outs([text], known)
+
+
+def _variant(given: Input, base: Polytope, bounds: Bounds) -> Polytope:
+    return restricted(given, base.with_bounds(bounds))
+
+
+class InputFiles(Mapping[str, Maker]):
+    """A file's bytes travel with its task, so workers need not see it."""
+
+    def __init__(self, inputs: list[Input]) -> None:
+        """Each is named for its stem; or if two stems agree, for what its path has of its own."""
+        for given in inputs:
+            if not (shape_in(given.source) or os.path.exists(os.path.expanduser(given.source))):
+                raise InputError(f"{given.source}: no such file")
+        paths = [Path(given.source) for given in inputs]
+        names = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+        if len(set(names)) < len(names):
+            common = os.path.commonpath([path.absolute().parent for path in paths])
+            names = [path.absolute().relative_to(common).as_posix() for path in paths]
+        for name, count in Counter(names).items():
+            if count > 1:
+                raise InputError(f"{name} is given {count} times")
+        self._inputs = dict(zip(names, inputs, strict=True))
+
+    def __len__(self) -> int:
+        return len(self._inputs)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._inputs)
+
+    def __getitem__(self, name: str) -> Maker:
+        if shape_in((given := self._inputs[name]).source):
+            return partial(load_input, given)
+        source = open_source(Path(given.source).expanduser(), given.relax, given.model)
+        return partial(_parsed, given, source)
+
+
+def _parsed(given: Input, source: Source) -> Polytope:
+    return restricted(given, read_source(source))

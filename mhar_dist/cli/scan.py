@@ -1,0 +1,142 @@
+"""mhar-dist scan"""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..errors import InputError
+from . import flags
+from .results import print_result
+from .source import load_targets, shape_in
+
+if TYPE_CHECKING:
+    from ..results.scan import Scan
+
+_OWN_TABLE = "table.csv"
+
+
+@click.command(epilog=flags.INPUT_HELP)
+@click.argument("sources", metavar="INPUT...", nargs=-1, required=True)
+@click.option(
+    "--knock-out",
+    "knocked",
+    multiple=True,
+    metavar="NAMES",
+    help="Fix each of these at 0 in turn: all, names with commas between them, or a file.",
+)
+@click.option(
+    "--conditions",
+    multiple=True,
+    metavar="FILE",
+    help="A table of bounds with a row for each condition, under titles such as EX_o2_e.lb.",
+)
+@flags.set_options
+@flags.target_options
+@flags.length_options
+@flags.max_time_option
+@flags.store_option
+@click.option("--table", type=Path, metavar="FILE", help="Write the table here: .csv or .parquet.")
+@click.option("--overwrite", is_flag=True, help="Replace that FILE if it exists.")
+@flags.walk_options
+@flags.seed_option
+@flags.cluster_options
+@flags.device_option
+@flags.json_option
+def scan(**given: Any) -> None:
+    """Sample many polytopes: variants of one INPUT, or several INPUTs.
+
+    \b
+    mhar-dist scan model.xml --knock-out all -n 1000 -o scan.zarr
+    mhar-dist scan patients/*.xml --ess 500 --table fluxes.csv
+
+    The table goes to --table, or else to table.csv in the store, or else to standard output.
+    The same command again skips what the store already holds.
+    """
+    own = ("store", "table", "overwrite", "as_json", "max_time", "client", "workers")
+    session = {name: given.pop(name) for name in own}
+    run_command(_anchored(given), **session)
+
+
+def _anchored(command: dict[str, Any]) -> dict[str, Any]:
+    """So that `mhar-dist resume` finds the files from any folder."""
+
+    def whole(text: str) -> str:
+        is_file = os.path.exists(os.path.expanduser(text)) and not shape_in(text)
+        return os.path.abspath(os.path.expanduser(text)) if is_file and text != "all" else text
+
+    lists = {name: [*map(whole, command[name])] for name in ("sources", "knocked", "conditions")}
+    return (
+        command
+        | lists
+        | {"measurements": command["measurements"] and whole(command["measurements"])}
+    )
+
+
+def run_command(
+    command: dict[str, Any],
+    store: str | None,
+    as_json: bool,
+    max_time: float | None,
+    client: str | None,
+    workers: int | None,
+    table: Path | None = None,
+    overwrite: bool = False,
+) -> None:
+    """`command` holds the options that say what is drawn. The store keeps it."""
+    from ..arguments import options
+    from ..entry.running import read_deadline
+    from ..entry.sample import read_settings
+    from ..entry.scanning import ScanRequest, run_scan
+    from ..results.output import require_new
+    from ..results.scan_table import TABLE_ENDINGS, require_table_name
+
+    deadline, workers = read_deadline(max_time), options.count(workers, "workers")
+    if store and table is None and store.lower().endswith(TABLE_ENDINGS):
+        table, store = Path(store), None
+    if table:  # before hours of work
+        require_table_name(table)
+        require_new(table, overwrite)
+        if not os.access(table.parent, os.W_OK):
+            raise InputError(f"Cannot write {table}: its folder is missing or not writable")
+    names = ("n_samples", "ess", "method", "rounding", "clip", "seed", "device")
+    walking = {name: command[name] for name in ("chains", "block", "thin", "warmup")}
+    settings = read_settings(*(command[name] for name in names), start=None, **walking)
+    target_on = load_targets(command["tilt"], command["measurements"])
+    request = ScanRequest(settings, command["seed"] is None, target_on, None, command)
+    result = run_scan(_members(command), request, store, client, workers, deadline)
+    _present(result, table, overwrite, as_json)
+
+
+def _members(command: dict[str, Any]) -> Any:
+    from .members import InputFiles, variants_of
+
+    shared = [command[name] for name in flags.Input._fields[1:]]
+    inputs = [flags.Input(source, *shared) for source in command["sources"]]
+    if not (command["knocked"] or command["conditions"]):
+        return InputFiles(inputs)
+    if len(inputs) > 1:
+        raise InputError(
+            "--knock-out and --conditions go with one INPUT. Put commas between names, as in "
+            "--knock-out PGI,PFK"
+        )
+    return variants_of(inputs[0], command["knocked"], command["conditions"])
+
+
+def _present(result: Scan, table: Path | None, overwrite: bool, as_json: bool) -> None:
+    from ..results.scan_table import stream_table, write_table
+
+    if table is None and result.store and os.path.isdir(result.store):
+        table, overwrite = Path(result.store, _OWN_TABLE), True
+    if table:
+        write_table(result, table, overwrite)
+    if table or as_json:
+        print_result(result, as_json, table=str(table) if table else None)
+    else:
+        sys.stdout.flush()
+        stream_table(result, sys.stdout.buffer)
+        click.echo(result, err=True)

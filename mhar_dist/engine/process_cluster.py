@@ -1,0 +1,192 @@
+"""Workers for tasks that hold the GIL: a thread here, and helper processes beside it.
+
+Dask's own processes take seconds to start, in which this one would do nothing.
+"""
+
+import os
+import pickle
+import queue
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from functools import partial
+from subprocess import PIPE
+from typing import IO, Any
+
+import cloudpickle
+
+from ..runtime.processes import start_python
+from ..text.progress import logger
+from .cluster import Killed, Task
+from .thread_cluster import HERE, ThreadCluster
+
+_PIPE_BYTES = 2**20  # every further read of a reply waits for the GIL
+
+
+class _Unsendable(Exception):
+    """A task cannot be pickled here, or loaded there."""
+
+
+class ProcessCluster(ThreadCluster):
+    """A helper takes tasks only once it is ready, so a short job never waits for one."""
+
+    def __init__(self, count: int, module: str) -> None:
+        """Helpers import `module` first."""
+        super().__init__(count)
+        self._module, self._queue = module, queue.SimpleQueue[tuple[Future, Callable] | None]()
+        self._helpers: list[_Helper] = []
+        self._held: Callable[[], None] | None = None
+        self._lock, self._closed, self._warned = threading.Lock(), False, False
+        for place in range(count):
+            self._pool.submit(self._serve, place > 0)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for helper in self._helpers:
+                helper.end()
+        for _ in range(self._count):
+            self._queue.put(None)
+        super().close()
+
+    def submit(
+        self, work: Callable[[Any, str], Any], item: Any, prefer: Sequence[str] = ()
+    ) -> Task:
+        self._queue.put((task := Future[Any](), partial(work, item, HERE)))
+        return task
+
+    @contextmanager
+    def holding(
+        self, hold: Callable[[str], None], drop: Callable[[str], None], name: str, deadline: float
+    ) -> Iterator[Callable[[], None]]:
+        def withdraw() -> None:
+            self._held = None
+            drop(HERE)
+            for helper in list(self._helpers):
+                with suppress(Killed):
+                    helper.send(partial(drop, HERE), at_once=True)
+
+        hold(HERE)
+        self._held = partial(hold, HERE)
+        try:
+            yield withdraw
+        finally:
+            withdraw()
+
+    def _serve(self, by_helper: bool) -> None:
+        helper = self._start() if by_helper else None
+        while not self._closed and (queued := self._queue.get()):
+            task, call = queued
+            if not task.set_running_or_notify_cancel():
+                continue
+            try:
+                task.set_result(self._call(helper, call))
+            except BaseException as error:
+                task.set_exception(error)
+                if isinstance(error, Killed):
+                    helper = self._start()
+
+    def _start(self) -> "_Helper | None":
+        try:
+            with self._lock:
+                if self._closed:
+                    return None
+                self._helpers.append(helper := _Helper(self._module))
+            helper.call(int)
+        except (OSError, Killed) as error:
+            self._do_without(f"a helper process did not start ({error})")
+            return None
+        return helper
+
+    def _call(self, helper: "_Helper | None", call: Callable) -> Any:
+        if helper:
+            try:
+                if (held := self._held) and held is not helper.held:
+                    helper.call(held)
+                    helper.held = held
+                if self._held:  # else it was withdrawn meanwhile, which the helper may have missed
+                    return helper.call(call)
+            except _Unsendable as error:
+                self._do_without(f"it cannot be sent to another process ({error})")
+        return call()
+
+    def _do_without(self, reason: str) -> None:
+        if not (self._warned or self._closed):
+            self._warned = True
+            logger.warning(f"Some work stays in this process, which is slower: {reason}")
+
+
+class _Helper:
+    def __init__(self, module: str) -> None:
+        code = f"from {__name__} import serve; serve({module!r})"
+        self._process: Any = start_python(code, stdin=PIPE, stdout=PIPE, pipesize=_PIPE_BYTES)
+        self._sending = threading.Lock()
+        self.held: Callable[[], None] | None = None
+
+    def send(self, call: Callable, at_once: bool = False) -> None:
+        try:
+            message = at_once, cloudpickle.dumps(call)
+        except Exception as error:  # pickling raises whatever an object likes
+            raise _Unsendable(error) from None
+        try:
+            with self._sending:
+                _write(self._process.stdin, message)
+        except (OSError, ValueError) as error:
+            raise Killed(error) from None
+
+    def call(self, call: Callable) -> Any:
+        self.send(call)
+        try:
+            result, error = pickle.load(self._process.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            raise Killed(f"exit status {self._process.wait()}") from None
+        if error:
+            raise error
+        return result
+
+    def end(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        for stream in (self._process.stdin, self._process.stdout):
+            with suppress(OSError):
+                stream.close()
+
+
+def _write(stream: IO[bytes], message: Any) -> None:
+    pickle.dump(message, stream, pickle.HIGHEST_PROTOCOL)
+    stream.flush()
+
+
+def serve(module: str) -> None:
+    """A helper's life. It ends with its parent, even in the middle of a task."""
+    orders, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # for what a user's function prints
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    calls = queue.SimpleQueue[bytes]()
+
+    def listen() -> None:
+        try:
+            while True:
+                at_once, call = pickle.load(orders)
+                pickle.loads(call)() if at_once else calls.put(call)
+        finally:
+            os._exit(0)
+
+    __import__(module)
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        reply = _reply(calls.get())
+        with suppress(BrokenPipeError):
+            _write(replies, reply)
+
+
+def _reply(pickled: bytes) -> tuple[Any, Exception | None]:
+    try:
+        call = pickle.loads(pickled)
+    except Exception as error:
+        return None, _Unsendable(repr(error))
+    try:
+        return call(), None
+    except Exception as error:
+        return None, RuntimeError(repr(error))

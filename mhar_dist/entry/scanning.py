@@ -1,0 +1,273 @@
+"""Carry a scan through the engine: deal its members out, and record what comes back."""
+
+from __future__ import annotations
+
+import json
+import os
+import secrets
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, closing
+from copy import deepcopy
+from typing import Any, NamedTuple
+
+from ..devices.discovery import read_device
+from ..engine.broadcast import broadcast
+from ..engine.cluster import Cluster, Killed
+from ..engine.dealing import Dealer
+from ..engine.opening import Workers, check_cluster, count_cores, open_cluster
+from ..engine.process_cluster import ProcessCluster
+from ..errors import ConvergenceWarning, InputError, OtherJobError, PolytopeError, RunError
+from ..polytope import Polytope
+from ..results.scan import Scan
+from ..runtime.memory import require_memory
+from ..runtime.version import __version__
+from ..store.files import Files, MemoryFiles
+from ..store.lease import Lease, lease
+from ..store.locations import files_at
+from ..store.metadata import METADATA
+from ..store.patience import patience_until
+from ..store.run_store import RunStore, require_free
+from ..store.scan_store import (
+    FAILED,
+    NOT_BEGUN,
+    PARTIAL,
+    REFUSED,
+    SCAN,
+    SCAN_VERSION,
+    UNCONVERGED,
+    WAITING,
+    Record,
+    ScanStore,
+    record_writes,
+)
+from ..targets.inside import Inside
+from ..text.notes import note
+from ..text.progress import bar, logger
+from ..text.wording import counted, listing
+from .member import (
+    Delivery,
+    Order,
+    Terms,
+    failure,
+    run_member,
+    saved_run,
+)
+from .running import orderly_termination, require_folder_name
+
+_MOST_NOTES = 5
+
+
+class ScanRequest(NamedTuple):
+    """`settings` are `sample`'s. `command` holds the shell's options, by which it can go on."""
+
+    settings: dict[str, Any]
+    any_seed: bool  # none was given, so a stored one stands
+    target_on: Callable[[Polytope], Any]
+    inside: Inside | None
+    command: dict[str, Any] | None = None
+
+
+def run_scan(
+    members: Mapping[Any, Any],
+    request: ScanRequest,
+    location: str | os.PathLike | None,
+    client: Workers,
+    workers: int | None,
+    deadline: float,
+) -> Scan:
+    keys, device = _keys_by_name(members), read_device(request.settings["device"])
+    request = request._replace(
+        settings=request.settings | {"device": device.replace("auto", "cpu")}
+    )
+    check_cluster(client, workers, device)
+    files = MemoryFiles() if location is None else files_at(location)
+    require_folder_name(files)
+    with patience_until(deadline):
+        _described(files, request, list(keys))  # nothing is written to what is another's
+        with lease(files) as held, orderly_termination(files):
+            store = ScanStore(files, _described(files, request, list(keys)))
+            held.write([(SCAN, json.dumps(store.attributes, indent=1).encode())])
+            with _open(client, workers, device, len(keys), deadline) as cluster:
+                records = _Scanning(store, held, request).run(cluster, members, keys, deadline)
+    scan = Scan(store, {key: records.get(name, NOT_BEGUN) for name, key in keys.items()})
+    _warn(scan)
+    return scan
+
+
+def _keys_by_name(members: Any) -> dict[str, Any]:
+    if not isinstance(members, Mapping):
+        raise InputError(
+            "Give the polytopes as a mapping from names, such as {'wild type': P, 'PGI': Q}, not "
+            f"as {type(members).__name__}"
+        )
+    if not (keys := list(members)):
+        raise InputError("The mapping holds no polytope")
+    for name, count in Counter(map(str, keys)).items():
+        if count > 1:
+            raise InputError(f"{count} members have the name {name!r} when it is written as text")
+    return {str(key): key for key in keys}
+
+
+def _described(files: Files, request: ScanRequest, names: list[str]) -> dict[str, Any]:
+    """The store's attributes from now on. A later call may add members, or ask for more draws."""
+    wanted = request.settings | {"start": None, "inside": request.inside is not None}
+    command = {"command": request.command} if request.command else {}
+    if (earlier := ScanStore.at(files)) is None:
+        require_free(files)
+        made = {"scan_version": SCAN_VERSION, "created_by": f"mhar-dist {__version__}"}
+        return (
+            made | {"run_id": secrets.token_hex(8), "settings": wanted, "members": names} | command
+        )
+    stored = earlier.attributes["settings"]
+    wanted |= {"seed": stored["seed"]} if request.any_seed else {}
+    for name, value in wanted.items():
+        if name != "goal" and _meaning(name, value) != _meaning(name, stored[name]):
+            raise OtherJobError(
+                f"{files.location} already holds a job with {name}={stored[name]!r}, not "
+                f"{value!r}, and was left as it is. Choose another name, or give the same options."
+            )
+    before, now = stored["goal"], request.settings["goal"]
+    if any(before[name] and (now[name] or 0) < before[name] for name in before):
+        asked = next(f"{name}={value:g}" for name, value in before.items() if value)
+        raise OtherJobError(
+            f"{files.location} already holds a job with {asked}, which can only be raised. It was "
+            "left as it is."
+        )
+    members = list(dict.fromkeys([*earlier.attributes["members"], *names]))
+    kept = {name: value for name, value in earlier.attributes.items() if name != "command"}
+    return kept | {"settings": wanted, "members": members} | command
+
+
+def _meaning(name: str, value: Any) -> Any:
+    return True if name == "rounding" and value is None else value
+
+
+def _open(
+    client: Workers, workers: int | None, device: str, members: int, deadline: float
+) -> AbstractContextManager[Cluster]:
+    """Preparation is mostly Python, so threads would only take turns."""
+    if client is None and device != "cuda":
+        return closing(
+            ProcessCluster(min(workers or count_cores(), members), run_member.__module__)
+        )
+    return open_cluster(client, workers, device.replace("auto", "cpu"), deadline)
+
+
+class _Scanning:
+    def __init__(self, store: ScanStore, held: Lease, request: ScanRequest) -> None:
+        self._store, self._lease, self._request = store, held, request
+        self._records: dict[str, Record] = {}
+        self._held_bytes, self._has_gathered = 0, False
+
+    def run(
+        self, cluster: Cluster, members: Mapping[Any, Any], keys: dict[str, Any], deadline: float
+    ) -> dict[str, Record]:
+        store, request = self._store, self._request
+        files = None if store.files.is_memory else store.files
+        settings = request.settings | {"seed": store.attributes["settings"]["seed"]}
+        keeps_draws = bool(files) or request.command is None
+        terms = Terms(
+            self._lease.token, files, settings, request.target_on, request.inside, keeps_draws
+        )
+        # Named for the job, so that a second call stops what a killed one left running.
+        name = f"mhar-dist-{store.attributes['run_id']}"
+        try:
+            with broadcast(cluster, terms, name, deadline) as withdraw, bar("Members") as progress:
+                dealer, total = Dealer(cluster, run_member, deadline, withdraw), len(keys)
+                with closing(dealer.deal(self._orders(members, keys))) as dealt:
+                    for order, result in dealt:
+                        self._receive(order, result)
+                        done = len(self._records)
+                        progress(done / total, f"Members: {done:,} of {total:,}")
+        except (KeyboardInterrupt, SystemExit):
+            if files:
+                left = Scan(store, dict.fromkeys(keys, NOT_BEGUN) | self._records)
+                logger.warning(f"Interrupted with {left._unfinished()}")
+            raise
+        for unseen in keys.keys() - self._records.keys():
+            self._records[unseen] = store.record(unseen) or NOT_BEGUN
+        return self._records
+
+    def _orders(self, members: Mapping[Any, Any], keys: dict[str, Any]) -> Iterator[Order]:
+        for name, key in keys.items():
+            order = Order(self._lease.token, name, None, self._store.record(name))
+            try:
+                given = members[key]
+            except PolytopeError as error:
+                self._receive_failure(order, error)
+                continue
+            # A lazy mapping may hand out one polytope again and again, with other bounds.
+            yield order._replace(given=deepcopy(given) if isinstance(given, Polytope) else given)
+
+    def _receive_failure(self, order: Order, error: Exception) -> None:
+        record = failure(error)
+        hides_a_run = order.record and order.record.has_run
+        self._receive(
+            order, Delivery(record, [] if hides_a_run else record_writes(order.name, record, None))
+        )
+
+    def _receive(self, order: Order, result: Delivery | Exception) -> None:
+        if isinstance(result, PolytopeError):
+            raise result
+        if isinstance(result, Killed):
+            result = RunError("Its workers kept dying; were they out of memory?")
+        if isinstance(result, Exception):
+            self._receive_failure(order, result)
+            return
+        if result.files:
+            self._adopt(order.name, result.files)
+        if result.writes:
+            self._lease.write(result.writes)
+        self._records[order.name] = result.record
+
+    def _adopt(self, name: str, made: MemoryFiles) -> None:
+        # The root comes last: a store that has one is whole.
+        contents = [
+            (key, made.read(key) or b"") for key in sorted(made.some_keys(), key=METADATA.__eq__)
+        ]
+        if self._store.files.is_memory:
+            self._held_bytes += sum(len(data) for _, data in contents)
+            require_memory(2 * self._held_bytes, "Keeping the members' runs", "Give a store.")
+            self._store.in_memory[name] = made
+            return
+        if not self._has_gathered:
+            self._has_gathered = True
+            logger.warning(
+                f"A worker cannot reach {self._store.files.location}, so its members go through "
+                "this process. A shared file system or a bucket is faster."
+            )
+        with lease(files := self._store.member(name)) as held:
+            new = RunStore(made)
+            saved = saved_run(files, new.attributes["member"])
+            if saved is None or saved.draws <= new.draws:
+                held.write(contents)
+
+
+def _warn(scan: Scan) -> None:
+    """Once for the job. A member that is empty or unbounded is a result, and no cause."""
+    noted: dict[str, list[str]] = {}
+    for name, record in scan._records.items():
+        for message in record.notes:
+            noted.setdefault(message, []).append(str(name))
+    for message, names in list(noted.items())[:_MOST_NOTES]:
+        note(f"For {listing(names)}: {message}", stacklevel=4)
+    if len(noted) > _MOST_NOTES:
+        note(f"{len(noted) - _MOST_NOTES:,} further notes are in the job's report", stacklevel=4)
+
+    def having(*statuses: str) -> dict[str, Record]:
+        return {str(name): r for name, r in scan._records.items() if r.status in statuses}
+
+    def first_of(records: dict[str, Record]) -> str:
+        name = next(iter(records))
+        return f"{listing(list(records))}. For {name}: {records[name].message}"
+
+    if refused := having(REFUSED, FAILED):
+        logger.warning(f"{counted(len(refused), 'member')} gave an error: {first_of(refused)}")
+    if having(PARTIAL, WAITING):
+        message = f"max_time ended the job with {scan._unfinished()}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+    if unmixed := having(UNCONVERGED):
+        message = f"{counted(len(unmixed), 'member')} did not converge: {first_of(unmixed)}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)

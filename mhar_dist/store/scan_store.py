@@ -1,0 +1,108 @@
+"""A scan's store: its settings, and for each member a record, a table and its own store."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import StoreError
+from .files import Files, MemoryFiles
+from .locations import files_at
+from .tallies import encode_entries, read_entries
+
+SCAN = "scan.json"
+SCAN_VERSION = 1
+# A member's statuses. With the first three it has a run.
+CONVERGED, UNCONVERGED, PARTIAL = "converged", "not converged", "partial"
+EMPTY, UNBOUNDED, REFUSED, FAILED, WAITING = "empty", "unbounded", "refused", "failed", "not begun"
+
+
+@dataclass(frozen=True)
+class Record:
+    """How a member ended. `fingerprint` is that of what was sampled, and `goal` how much."""
+
+    status: str
+    message: str = ""
+    fingerprint: str | None = None
+    goal: dict[str, Any] | None = None
+    dim: int | None = None
+    min_ess: float | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def has_run(self) -> bool:
+        return self.status in (CONVERGED, UNCONVERGED, PARTIAL)
+
+    @property
+    def is_final(self) -> bool:
+        return self.status not in (PARTIAL, FAILED, WAITING)
+
+
+NOT_BEGUN = Record(WAITING, "The job ended before this member had any draws")
+
+
+def member_key(name: str) -> str:
+    """Safe on any file system and in any URL. The digest tells names apart; the rest is a hint."""
+    hint = re.sub(r"[^A-Za-z0-9_]+", "-", name)[:40].strip("-")
+    return (
+        f"{hint or 'member'}-{hashlib.sha256(name.encode(errors='surrogatepass')).hexdigest()[:16]}"
+    )
+
+
+def member_files(root: Files, name: str) -> Files:
+    return files_at(f"{root.location}/members/{member_key(name)}")
+
+
+def record_writes(
+    name: str, record: Record, table: Mapping[str, Any] | None
+) -> list[tuple[str, bytes]]:
+    """The record comes last, since it counts the member as done."""
+    key, text = member_key(name), json.dumps({"name": name} | asdict(record))
+    tables = [] if table is None else [(f"tables/{key}", encode_entries(table))]
+    return [*tables, (f"records/{key}.json", text.encode())]
+
+
+class ScanStore:
+    def __init__(self, files: Files, attributes: dict[str, Any]) -> None:
+        self.files, self.attributes = files, attributes
+        self.in_memory: dict[str, MemoryFiles] = {}
+
+    @classmethod
+    def at(cls, files: Files) -> ScanStore | None:
+        """None if no scan is there."""
+        if (data := files.read(SCAN)) is None:
+            return None
+        try:
+            attributes = json.loads(data)
+            version, _, _ = (attributes[name] for name in ("scan_version", "settings", "members"))
+            is_newer = version > SCAN_VERSION
+        except (ValueError, TypeError, KeyError):
+            raise StoreError(f"{SCAN} of {files.location} is damaged, or not ours") from None
+        if is_newer:
+            raise StoreError(
+                f"{files.location} has scan_version {version}, and this release reads up to "
+                f"{SCAN_VERSION}. Upgrade mhar-dist to open it."
+            )
+        return cls(files, attributes)
+
+    def member(self, name: str) -> Files:
+        return self.in_memory[name] if self.files.is_memory else member_files(self.files, name)
+
+    def record(self, name: str) -> Record | None:
+        """A damaged one is as good as none: it is made again from the member's own store."""
+        try:
+            fields = json.loads(self.files.read(f"records/{member_key(name)}.json") or b"")
+            return Record(**{key: value for key, value in fields.items() if key != "name"})
+        except (ValueError, TypeError, AttributeError):
+            return None
+
+    def table(self, name: str) -> tuple[list[str], np.ndarray] | None:
+        """The variables' names, and a row for each."""
+        entries = read_entries(self.files, f"tables/{member_key(name)}")
+        return (entries and (entries["variables"], entries["rows"])) or None
