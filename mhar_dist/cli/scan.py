@@ -128,11 +128,13 @@ def _members(command: dict[str, Any]) -> Any:
 
 
 def _present(result: Scan, table: Path | None, overwrite: bool, as_json: bool) -> None:
+    from ..entry.open_run import scan_in
     from ..results.scan_table import stream_table, write_table
 
     if table is None and result.store and os.path.isdir(result.store):
-        table, overwrite = Path(result.store, _OWN_TABLE), True
-    if table:
+        table = Path(result.store, _OWN_TABLE)
+        write_table(scan_in(result._store), table, overwrite=True)  # with earlier calls' members
+    elif table:
         write_table(result, table, overwrite)
     if table or as_json:
         print_result(result, as_json, table=str(table) if table else None)

@@ -120,7 +120,11 @@ class ProcessCluster(ThreadCluster):
 class _Helper:
     def __init__(self, module: str) -> None:
         code = f"from {__name__} import serve; serve({module!r})"
-        self._process: Any = start_python(code, stdin=PIPE, stdout=PIPE, pipesize=_PIPE_BYTES)
+        self._process: Any = start_python(code, stdin=PIPE, stdout=PIPE)
+        with suppress(OSError, ImportError):  # only Linux can, and only for so many pipes
+            from fcntl import F_SETPIPE_SZ, fcntl
+
+            fcntl(self._process.stdout, F_SETPIPE_SZ, _PIPE_BYTES)
         self._sending = threading.Lock()
         self.held: Callable[[], None] | None = None
 

@@ -21,14 +21,14 @@ def open_run(store: str | os.PathLike) -> Run | Volume | Scan:
     """Open stored samples, a volume or a scan, even mid-run. An unfinished one warns."""
     files = files_at(store)
     scan = None if holds_run(files) else ScanStore.at(files)
-    result = _scan_in(scan) if scan else result_in(RunStore(files))
+    result = scan_in(scan) if scan else result_in(RunStore(files))
     if result.partial:
         message = f"{result.store} is partial: it holds only what has been finished so far"
         warnings.warn(message, PolytopeWarning, stacklevel=2)
     return result
 
 
-def _scan_in(store: ScanStore) -> Scan:
+def scan_in(store: ScanStore) -> Scan:
     names = store.attributes["members"]
     records = zip(names, in_threads(store.record, names), strict=True)
     return Scan(store, {name: record or NOT_BEGUN for name, record in records})

@@ -8,7 +8,7 @@ import secrets
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager, closing, contextmanager
 from copy import deepcopy
 from typing import Any, NamedTuple
 
@@ -88,8 +88,10 @@ def run_scan(
         _described(files, request, list(keys))  # nothing is written to what is another's
         with lease(files) as held, orderly_termination(files):
             store = ScanStore(files, _described(files, request, list(keys)))
-            held.write([(SCAN, json.dumps(store.attributes, indent=1).encode())])
-            with _open(client, workers, device, len(keys), deadline) as cluster:
+            with (
+                _open(client, workers, device, len(keys), deadline) as cluster,
+                _noted(store, held),
+            ):
                 records = _Scanning(store, held, request).run(cluster, members, keys, deadline)
     scan = Scan(store, {key: records.get(name, NOT_BEGUN) for name, key in keys.items()})
     _warn(scan)
@@ -138,6 +140,18 @@ def _described(files: Files, request: ScanRequest, names: list[str]) -> dict[str
     members = list(dict.fromkeys([*earlier.attributes["members"], *names]))
     kept = {name: value for name, value in earlier.attributes.items() if name != "command"}
     return kept | {"settings": wanted, "members": members} | command
+
+
+@contextmanager
+def _noted(store: ScanStore, held: Lease) -> Iterator[None]:
+    """Only a member's turn shows that the job is another's. The store then gets its own back."""
+    earlier = store.files.read(SCAN)
+    held.write([(SCAN, json.dumps(store.attributes, indent=1).encode())])
+    try:
+        yield
+    except OtherJobError:
+        held.write([(SCAN, earlier)] if earlier else [])
+        raise
 
 
 def _meaning(name: str, value: Any) -> Any:

@@ -53,9 +53,12 @@ def _split(text: str, delimiter: str, strict: bool = False) -> list[Row]:
     return rows
 
 
-def _fit(sample: str, delimiter: str) -> int:
-    """How many rows this delimiter turns into something like a constraint."""
-    score = 0
+def _fit(sample: str, delimiter: str) -> float:
+    """How many rows this delimiter turns into something like a constraint.
+
+    If none, a fraction that grows with the rows in which it sets a number apart.
+    """
+    score = apart = 0
     for row in _split(sample, delimiter):
         cells = [cell for cell in row.cells if cell]
         if any(operator_of(a) and looks_numeric(b) for a, b in pairwise(cells)):
@@ -65,4 +68,5 @@ def _fit(sample: str, delimiter: str) -> int:
                 side for cell in cells for side in text_of(cell).split(":") if side
             ]  # LOW:HIGH
             score += all(map(looks_numeric, cells[1:])) or sum(map(looks_numeric, cells)) > 1
-    return score
+            apart += any(map(looks_numeric, cells))
+    return score or apart / (apart + 1)

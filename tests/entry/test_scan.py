@@ -150,7 +150,7 @@ def test_a_second_call_skips_what_is_done_and_can_ask_for_more(expected, tmp_pat
         ({"thin": 7}, "thin=None, not 7"),
         ({"n_samples": 50}, "only be raised"),
         ({"polytopes": {"cube": md.cube(3).with_bounds({"x0": (0, 1)})}}, "another polytope"),
-        ({"target": md.Exponential(1.0)}, "another polytope, target"),
+        ({"target": md.Exponential(1.0), "n_samples": 200}, "another polytope, target"),
     ],
 )
 def test_another_job_is_refused_and_changes_no_member(tmp_path, change, words):

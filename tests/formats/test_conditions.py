@@ -25,7 +25,7 @@ def read(folder, text):
     "text",
     [
         "condition,EX_o2_e.lb,PGI\nanoxic,0,\nslow,-2.5,1:4\ndead,,0",
-        "```\nPGI,,Notes,condition,EX_o2_e\n,,dark,anoxic,0:\n1:4,,,slow,-2.5:\n0,,5 of 9,dead,\n```",
+        "```\nPGI,,Notes,case,EX_o2_e\n,,dark,anoxic,0:\n1:4,,,slow,-2.5:\n0,,5 of 9,dead,\n```",
         ",EX_o2_e,PGI\nanoxic,0:,\nslow,-2.5:,1 : 4\ndead,,0:0",
         "Media 2\n\nname;EX_o2_e lower;PGI_lb;max PGI\nanoxic;0;;\nslow;-2,5;1;4\ndead;;0;0\n;;;",
         "case\treaction\tlb\tub\nanoxic\tEX_o2_e\t0\nslow\tEX_o2_e\t-2.5\nslow\tPGI\t1\t4\ndead\tPGI\t0\t0",

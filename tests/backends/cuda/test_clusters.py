@@ -53,6 +53,7 @@ def test_a_local_cuda_cluster_runs_a_job_on_two_pretend_devices(
     monkeypatch.setattr(sampling, "pursue", watched)
     body = md.prepare(random_dense(45, 9))
     run = md.sample(body, 24, store=tmp_path / "run", **ON_GPU)
+    monkeypatch.setattr(sampling, "pursue", pursue)
     assert run.device == "cuda" and exposed == [[]] and nvml == [True, True]
     assert "1 x Pretend GPU 0" in caplog.text and "1 x Pretend GPU 1" in caplog.text
     np.testing.assert_allclose(
