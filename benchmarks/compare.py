@@ -81,7 +81,7 @@ def command(arguments: str, earlier: bool) -> float:
 
 
 def to_convergence(name: str) -> float:
-    md.sample(md.cube(3000), 32, "dikin", seed=0)  # compiles
+    md.sample(model("iJO1366"), 32, seed=0)  # compiles
     taken, run = timed(lambda: md.sample(model(name), 1000, seed=0))
     return taken if run.converged else float("inf")
 

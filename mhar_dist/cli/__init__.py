@@ -3,10 +3,14 @@
 import io
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 import click
 
 from ..errors import PolytopeError
+from ..runtime.garbage import seldom_collected
+from ..runtime.pulse import listening
 from ..runtime.version import __version__
 from .doctor import doctor
 from .export import export
@@ -43,7 +47,7 @@ def main(arguments: list[str] | None = None) -> None:
     # A batch system's SIGTERM gets the same orderly stop as Ctrl-C.
     handlers = {number: signal.signal(number, _stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        with plain_messages():
+        with plain_messages(), _importing():
             commands(arguments, prog_name="mhar-dist")
     except (PolytopeError, MemoryError) as error:
         click.echo(f"error: {str(error) or 'out of memory'}", err=True)
@@ -51,6 +55,15 @@ def main(arguments: list[str] | None = None) -> None:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """A command's first seconds are imports. Later, garbage may hold large arrays."""
+    with ExitStack() as stack:
+        stack.enter_context(seldom_collected())
+        with listening(stack.close):
+            yield
 
 
 def _stop(number: int, frame: object) -> None:

@@ -16,7 +16,7 @@ _TICK_SECONDS, _FETCH_SECONDS, _SEATING_SECONDS = 1.0, 600.0, 30.0
 _FAREWELL_SECONDS = 15.0  # for running tasks to stop, once the time is over
 _IDLE_NOTICE_SECONDS = 60.0
 _DEATHS = 2
-# Of the slots: tasks that wait their turn. More would leave some workers idle at the end.
+# Of the slots: tasks that wait their turn. Near the end they would wait beside idle workers.
 _QUEUED = 1 / 8
 
 
@@ -47,7 +47,7 @@ class Dealer:
         self._threads: dict[str, int] = {}
         self._slots, self._next_notice = 0, 0.0
 
-    def deal(self, items: Iterable[Any]) -> Generator[tuple[Any, Any], None, None]:
+    def deal(self, items: Iterable[Any], count: int) -> Generator[tuple[Any, Any], None, None]:
         waiting, next_tick, is_late = iter(items), 0.0, False
         try:
             while time.monotonic() < self._deadline + _FAREWELL_SECONDS:
@@ -58,7 +58,8 @@ class Dealer:
                     self._withdraw()
                     running = self._cluster.running(list(self._in_flight))
                     self._cancel([t for t in self._in_flight if not (t in running or t.done())])
-                while not is_late and self._has_room() and (item := next(waiting, None)):
+                while not is_late and self._has_room(count) and (item := next(waiting, None)):
+                    count -= 1
                     self._submit(item)
                 if not self._in_flight:
                     return
@@ -66,10 +67,10 @@ class Dealer:
         finally:
             self._cancel(list(self._in_flight))
 
-    def _has_room(self) -> bool:
+    def _has_room(self, left: int) -> bool:
         """A queue hides the round trip, and makes a cluster grow. But a GPU takes one task."""
-        queued = 0 if self._cluster.gpus and self._slots else 1 + int(_QUEUED * self._slots)
-        return len(self._in_flight) < self._slots + queued
+        queues = not self._slots or (left > self._slots and not self._cluster.gpus)
+        return len(self._in_flight) < self._slots + queues * (1 + int(_QUEUED * self._slots))
 
     def _tick(self) -> None:
         cluster, before = self._cluster, self._threads

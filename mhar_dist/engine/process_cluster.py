@@ -3,6 +3,7 @@
 Dask's own processes take seconds to start, in which this one would do nothing.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -119,12 +120,14 @@ class ProcessCluster(ThreadCluster):
 
 class _Helper:
     def __init__(self, module: str) -> None:
-        code = f"from {__name__} import serve; serve({module!r})"
-        self._process: Any = start_python(code, stdin=PIPE, stdout=PIPE)
+        # Imports leave no garbage, and looking for it takes a tenth of their time.
+        code = f"import gc; gc.disable(); from {__name__} import serve; serve({module!r})"
+        process: Any = start_python(code, stdin=PIPE, stdout=PIPE)
+        self._process = process
         with suppress(OSError, ImportError):  # only Linux can, and only for so many pipes
             from fcntl import F_SETPIPE_SZ, fcntl
 
-            fcntl(self._process.stdout, F_SETPIPE_SZ, _PIPE_BYTES)
+            fcntl(process.stdout, F_SETPIPE_SZ, _PIPE_BYTES)
         self._sending = threading.Lock()
         self.held: Callable[[], None] | None = None
 
@@ -178,6 +181,8 @@ def serve(module: str) -> None:
             os._exit(0)
 
     __import__(module)
+    gc.freeze()
+    gc.enable()
     threading.Thread(target=listen, daemon=True).start()
     while True:
         reply = _reply(calls.get())

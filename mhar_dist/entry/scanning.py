@@ -190,7 +190,7 @@ class _Scanning:
         try:
             with broadcast(cluster, terms, name, deadline) as withdraw, bar("Members") as progress:
                 dealer, total = Dealer(cluster, run_member, deadline, withdraw), len(keys)
-                with closing(dealer.deal(self._orders(members, keys))) as dealt:
+                with closing(dealer.deal(self._orders(members, keys), total)) as dealt:
                     for order, result in dealt:
                         self._receive(order, result)
                         done = len(self._records)

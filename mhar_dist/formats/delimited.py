@@ -56,7 +56,8 @@ def _split(text: str, delimiter: str, strict: bool = False) -> list[Row]:
 def _fit(sample: str, delimiter: str) -> float:
     """How many rows this delimiter turns into something like a constraint.
 
-    If none, a fraction that grows with the rows in which it sets a number apart.
+    If none, a fraction that grows with the rows in which it sets a number apart, which
+    spaces also do in any sentence.
     """
     score = apart = 0
     for row in _split(sample, delimiter):
@@ -68,5 +69,5 @@ def _fit(sample: str, delimiter: str) -> float:
                 side for cell in cells for side in text_of(cell).split(":") if side
             ]  # LOW:HIGH
             score += all(map(looks_numeric, cells[1:])) or sum(map(looks_numeric, cells)) > 1
-            apart += any(map(looks_numeric, cells))
+            apart += any(map(looks_numeric, cells)) and delimiter != " "
     return score or apart / (apart + 1)

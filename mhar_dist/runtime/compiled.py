@@ -14,6 +14,7 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 
 from .compiling import compiling
+from .garbage import seldom_collected
 from .parts import PartCompiler, for_all_constants
 
 # Kernels allocate nothing, so they go without reference counts (_nrt); they release the GIL
@@ -68,7 +69,7 @@ def kernel(function: Callable) -> Any:
     usual, folder = dispatcher.compile, dispatcher._cache.cache_path
 
     def load_or_compile(signature: Any) -> Any:
-        with global_compiler_lock, _turn(folder, function.__name__):
+        with global_compiler_lock, seldom_collected(), _turn(folder, function.__name__):
             return usual(signature)
 
     dispatcher.compile = load_or_compile
