@@ -32,7 +32,13 @@ def run_one(name: str, size: int) -> dict:
     if name in PROGRAMS:
         body = md.read(DATA / f"psm_mat/large/lp_{name}.mat"), None
     elif name == "community":
-        body = large_bodies.community(md.read(DATA / "metabolic/bigg/e_coli_core.xml.gz"), size)
+        one = md.read(DATA / "metabolic/bigg/e_coli_core.xml.gz")
+        # The reference of one seed errs by more than this run's mean over all copies does.
+        polytopes, known = zip(
+            *(large_bodies.community(one, size, seed=k) for k in range(16)), strict=True
+        )
+        mean, sd = np.mean([(part.mean, part.sd) for part in known], axis=0)
+        body = polytopes[0], large_bodies.Reference(known[0].columns, mean, sd)
     else:
         body = getattr(large_bodies, name)(size)
     polytope, reference = large_bodies.shuffled(*body)

@@ -85,7 +85,7 @@ def transport(k, skew=1000.0):
     return md.Polytope(A_eq=margins, b_eq=np.r_[sums, sums], lb=0), None
 
 
-def community(one, members, glucose=9.0, draws=400_000):
+def community(one, members, glucose=9.0, seed=0):
     """Copies of `one`, E. coli core, that share `glucose` units of uptake for each member.
 
     With many members each follows its own uniform law tilted by exp(-price * uptake). The
@@ -103,7 +103,7 @@ def community(one, members, glucose=9.0, draws=400_000):
         np.tile(one.ub, members),
     )
 
-    x = md.sample(one, draws, seed=0).to_numpy()
+    x = md.sample(one, 400_000, seed=seed).to_numpy()
     used = -x[:, exchange]
 
     def weights(price):

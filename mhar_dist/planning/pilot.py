@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -31,6 +32,7 @@ _DRAWS, _LEAST_DRAWS, _WORST = 256, 24, 4
 # Nominal nanoseconds: for one round, and for all rounds of one walk.
 _ROUND_WORK, _WALK_WORK = 4e8, 3e10
 _CHEAP = 0.5  # of what keeping a draw costs: no further walk is then worth compiling and trying
+_HOPEFUL = 4  # times the least that the next walk could take
 _RADIAL_ALARM = 1e-3
 _NEARLY_INDEPENDENT = 2.2
 _SUNK = 1e-40  # in standard deviations from a pole
@@ -99,6 +101,11 @@ class Pilot:
         if not self.body.dim:
             return Tuning(Mhar(), thin or 1, warmup or 0)
         kinds = sorted(kinds, key=lambda kind: kind.rank(self._region))
+        put_off = []
+        if self.body.is_fitted and len(kinds) > 1:
+            first, *kinds = kinds
+            if not self._settles(first, _HOPEFUL * kinds[0].least_draw_work(self._region)):
+                put_off.append(first)
         for kind in kinds:
             asked = kind is kinds[-1] and self.best is None
             if thin and warmup is not None and len(kinds) == 1 and not kind.needs_trial:
@@ -108,8 +115,19 @@ class Pilot:
             self.try_out(kind, asked)
             if self.best and self._work(self.best) < _CHEAP * self._keeping_work:
                 break
+        for kind in put_off:
+            self.try_out(kind)
         assert self.best
         return self.best.by_hand(thin, warmup)
+
+    def _settles(self, kind: type[Walk], most_work: float) -> bool:
+        """Else its trial was cut short, and had better wait for a rival that limits it."""
+        brief = copy.copy(self)
+        brief.most_work = brief.least_work = min(most_work, self.most_work)
+        brief.try_out(kind)
+        if brief.best and brief.least_work < brief.most_work:
+            self.best, self.least_work = brief.best, brief.least_work
+        return self.best is brief.best
 
     def try_out(self, kind: type[Walk], asked: bool = False) -> None:
         with single_threaded_blas():

@@ -118,6 +118,10 @@ class Dikin(Walk):
                 return
 
     @classmethod
+    def least_draw_work(cls, region: Region) -> float:
+        return 4 * _REFLECTIONS * _WALL_WORK * len(region.lower)
+
+    @classmethod
     def rank(cls, region: Region) -> int:
         return 1
 
@@ -125,7 +129,7 @@ class Dikin(Walk):
     def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
         """The fewest walls with which steps still succeed."""
         region = scout.body.region
-        least_work = 4 * _REFLECTIONS * _WALL_WORK * len(region.lower)
+        least_work = cls.least_draw_work(region)
         if not (
             asked or (region.boxed and region.size > _LEAST_SIZE and least_work < scout.least_work)
         ):

@@ -87,6 +87,11 @@ class Walk:
         return cls.any_shape or not body.is_fitted
 
     @classmethod
+    def least_draw_work(cls, region: Region) -> float:
+        """What an independent draw takes at best, where that is known without a trial."""
+        return 0.0
+
+    @classmethod
     def rank(cls, region: Region) -> int:
         """Low ranks are tried first, and their work then caps the trials of the others."""
         return 2

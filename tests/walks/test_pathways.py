@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import mhar_dist as md
-from mhar_dist.walks import pathways
+from mhar_dist.planning.pilot import Pilot
+from mhar_dist.walks import WALKS, pathways
 from tests import large_bodies
 from tests.laws import assert_feasible, assert_law, simplex
 
@@ -72,3 +73,20 @@ def test_a_start_and_a_resume(ecoli, tmp_path):
 
 def test_there_are_none_where_a_basis_is_dense():
     assert pathways.find_pathways(md.prepare(large_bodies.ranked(2500)[0])._prepared.region) is None
+
+
+@pytest.mark.parametrize(("hopeful", "trials"), [(1e9, 1), (1e-9, 2)])
+def test_a_dear_trial_of_pathways_waits_for_the_dikin_walk(ecoli, monkeypatch, hopeful, trials):
+    monkeypatch.setattr("mhar_dist.planning.pilot._HOPEFUL", hopeful)
+    body, tried, tune = md.prepare(ecoli)._prepared.also_fitted, [], Pilot.tune
+
+    def watched(self, walk, most_work):
+        tried.append((walk.name, most_work))
+        return tune(self, walk, most_work)
+
+    monkeypatch.setattr(Pilot, "tune", watched)
+    pilot = Pilot(body, None, np.zeros((1, body.region.size)), 0, lambda _: None)
+    chosen = pilot.choose(list(WALKS.values()))
+    limits = [most for name, most in tried if name == "coordinate"]
+    assert chosen.walk.name == "coordinate" and chosen.head_start.warmup < chosen.warmup
+    assert len(limits) == trials and np.isfinite(limits).all()
