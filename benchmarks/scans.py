@@ -16,9 +16,6 @@ import mhar_dist as md
 from mhar_dist.entry import member
 from mhar_dist.store.scan_store import CONVERGED, Record
 
-# Of a simulated member. Those of iJO1366 take some 3 s, but here 256 workers share one GIL.
-MEMBER_SECONDS = (8, 12)
-
 
 def knock_outs(polytope: md.Polytope, names: list[str]) -> dict[str, md.Polytope]:
     return {name: polytope.with_bounds({name: (0, 0)}) for name in names}
@@ -63,9 +60,14 @@ def genome() -> None:
     report("the least ESS of any", table.ess_bulk.min(), "")
 
 
-def cluster(members: int = 2000, workers: int = 256) -> None:
+def cluster() -> None:
+    for typical in (10, 30):  # a member of Recon3D takes one core about 30 s
+        simulate(typical)
+
+
+def simulate(typical: float, members: int = 2000, workers: int = 256) -> None:
     """The real scheduler, dealing and records, with members that only wait."""
-    seconds = np.random.default_rng(0).uniform(*MEMBER_SECONDS, members)
+    seconds = np.random.default_rng(0).uniform(0.8 * typical, 1.2 * typical, members)
 
     def wait(request, *_):
         time.sleep(seconds[int(request.place.member["name"])])
@@ -80,7 +82,12 @@ def cluster(members: int = 2000, workers: int = 256) -> None:
         bodies = dict.fromkeys(range(members), md.cube(100))
         taken, _ = timed(md.sample_many, bodies, 1000, client=client, store=folder)
     busy = 100 * seconds.sum() / workers / taken
-    report(f"simulated: {members:,} members keep {workers} workers", busy, "% busy", least=90)
+    report(
+        f"simulated: {members:,} members of {typical} s keep {workers} workers",
+        busy,
+        "% busy",
+        least=90,
+    )
 
 
 if __name__ == "__main__":

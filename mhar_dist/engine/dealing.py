@@ -16,8 +16,7 @@ _TICK_SECONDS, _FETCH_SECONDS, _SEATING_SECONDS = 1.0, 600.0, 30.0
 _FAREWELL_SECONDS = 15.0  # for running tasks to stop, once the time is over
 _IDLE_NOTICE_SECONDS = 60.0
 _DEATHS = 2
-# Of the slots: tasks that wait their turn. Near the end they would wait beside idle workers.
-_QUEUED = 1 / 8
+_GROWING_SECONDS = 60.0  # after a worker has joined, for which a cluster is taken to adapt
 
 
 class _Unseated(NamedTuple):
@@ -45,7 +44,7 @@ class Dealer:
         self._finished = queue.SimpleQueue[Task]()
         self._deaths: Counter[int] = Counter()
         self._threads: dict[str, int] = {}
-        self._slots, self._next_notice = 0, 0.0
+        self._slots, self._next_notice, self._growing_until = 0, 0.0, 0.0
 
     def deal(self, items: Iterable[Any], count: int) -> Generator[tuple[Any, Any], None, None]:
         waiting, next_tick, is_late = iter(items), 0.0, False
@@ -68,13 +67,16 @@ class Dealer:
             self._cancel(list(self._in_flight))
 
     def _has_room(self, left: int) -> bool:
-        """A queue hides the round trip, and makes a cluster grow. But a GPU takes one task."""
+        """A queue makes a cluster grow. But Dask puts it behind busy workers, while others idle."""
+        queued = self._slots if time.monotonic() < self._growing_until else 0
         queues = not self._slots or (left > self._slots and not self._cluster.gpus)
-        return len(self._in_flight) < self._slots + queues * (1 + int(_QUEUED * self._slots))
+        return len(self._in_flight) < self._slots + queues * (1 + queued)
 
     def _tick(self) -> None:
         cluster, before = self._cluster, self._threads
         self._threads, self._slots = cluster.threads(), cluster.slots()
+        if 0 < len(before) < len(self._threads):
+            self._growing_until = time.monotonic() + _GROWING_SECONDS
         if self._threads and not self._slots:
             raise RunError(f"No worker can do the work: {cluster.devices[min(self._threads)]}")
         if not self._slots and time.monotonic() > self._next_notice:
