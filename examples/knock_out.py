@@ -13,9 +13,12 @@ runs = md.sample_many({"wild type": wild_type} | knocked, ess=2000, seed=0)
 print(runs)
 
 alive = {name: run.to_pandas() for name, run in runs.items() if isinstance(run, md.Run)}
-change = (alive["PGI"].mean() - alive["wild type"].mean()).drop("PGI").round(2)
-most = change.abs().nlargest(6).index
-print("Largest changes in mean flux without PGI:", change[most].to_string(), sep="\n")
+change = (alive["PGI"].mean() - alive["wild type"].mean()).round(2)
+# Ranked in standard deviations, or the noise of a wide loop would lead.
+effect = (change / alive["wild type"].std()).drop("PGI").abs().round(2).dropna()
+most = effect.drop_duplicates().nlargest(6).index  # one of each set of coupled fluxes
+print("Changes in the mean fluxes that move most without PGI:")
+print(change[most].to_string())
 
 figure, panels = plt.subplots(2, 3, figsize=(9, 4), layout="constrained")
 for panel, reaction in zip(panels.flat, most, strict=True):
