@@ -22,7 +22,7 @@ from .hull.interior import Hull, find_hull
 from .hull.newton import analytic_centre, is_well_inside
 from .hull.scaling import WIDEST
 from .hull.signs import forced_limits
-from .hull.system import System, build_system, may_hold_residue
+from .hull.system import System, build_system, has_drifted, may_hold_residue
 from .hull.tolerance import Face, nearest_face
 from .prepared.body import Findings, PreparedBody
 from .prepared.density import Density
@@ -58,22 +58,18 @@ def prepare_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]
     """`tell` hears of each stage.
 
     The set is taken exactly as given, unless that ends in a doubt or a refusal. Then it gets a turn
-    in units that ignore rounding residue, and one with a solver's tolerance.
+    in other units, and one with a solver's tolerance.
     """
     tell("scaling")
-    tries: list[_Try] = []
     with single_threaded_blas() if len(polytope.names) < _THREADED_SIZE else nullcontext():
-        for without_residue in (False, True):
-            try:
-                face = Face.whole(build_system(polytope, without_residue))
-                tries.append(_prepare(face, wishes, tell))
-                in_doubt = tries[-1].is_doubtful
-            except PolytopeError as error:
-                refusal, in_doubt = error, isinstance(error, PrecisionError)
-            if not (in_doubt and may_hold_residue(polytope)):
-                break
+        tries, refusals = _try_units(polytope, True, wishes, tell)
+        # Where sizes truly change by a factor at each link of a chain, the entries alone are right.
+        is_open = tries or isinstance(refusals[-1], PrecisionError)
+        if is_open and all(t.is_doubtful for t in tries) and has_drifted(polytope):
+            more, refused = _try_units(polytope, False, wishes, tell)
+            tries, refusals = tries + more, refused + refusals
         best = min(tries, key=lambda t: (-t.body.dim, t.is_doubtful), default=None)
-        if best.may_be_a_face if best else isinstance(refusal, _FORGIVABLE):
+        if best.may_be_a_face if best else isinstance(refusals[-1], _FORGIVABLE):
             tell("allowing for a solver's tolerance")
             for coarse in (False, True):
                 with suppress(*_FORGIVABLE):
@@ -81,8 +77,26 @@ def prepare_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]
                     if found and (best is None or _differs(found, polytope, best.body)):
                         best = _prepare(found, wishes, tell)
     if best is None:
-        raise refusal
+        raise refusals[-1]
     return best.body
+
+
+def _try_units(
+    polytope: Polytope, anchored: bool, wishes: Wishes, tell: Callable[[str], None]
+) -> tuple[list[_Try], list[PolytopeError]]:
+    """After a doubt, again in units that ignore rounding residue."""
+    tries, refusals = [], []
+    for without_residue in (False, True):
+        try:
+            face = Face.whole(build_system(polytope, without_residue, anchored))
+            tries.append(_prepare(face, wishes, tell))
+            in_doubt = tries[-1].is_doubtful
+        except PolytopeError as error:
+            refusals.append(error)
+            in_doubt = isinstance(error, PrecisionError)
+        if not (in_doubt and may_hold_residue(polytope)):
+            break
+    return tries, refusals
 
 
 def _differs(face: Face, polytope: Polytope, body: PreparedBody) -> bool:

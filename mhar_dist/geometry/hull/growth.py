@@ -15,7 +15,7 @@ from ...text.wording import listing
 from .emptiness import feasible_point
 from .flats import are_proved, find_flats
 from .scaling import RESIDUE, WIDEST
-from .system import OUTWARD, System, build_system, conflict, may_hold_residue
+from .system import OUTWARD, System, build_system, conflict, has_drifted, may_hold_residue
 
 
 def bounded_system(system: System, clip: float | None) -> tuple[System, str]:
@@ -80,7 +80,7 @@ def not_integrable(direction: str) -> UnboundedPolytopeError:
     )
 
 
-def _growing_variables(system: System) -> np.ndarray:
+def _growing_variables(system: System, anchored: bool = True) -> np.ndarray:
     """Those that change along some ray or line: the span of the cone with all limits at zero."""
     finite = np.isfinite(system.limits)
     if finite[:, : system.size].all():
@@ -90,4 +90,8 @@ def _growing_variables(system: System) -> np.ndarray:
     held = system.matrix[finite.all(axis=0) | flats.sides.any(axis=0)]
     # Without a proof, what seems to hold a variable may be an entry that the program ignored.
     proved = are_proved(system, room, flats)
+    if not proved and anchored and has_drifted(system.polytope):
+        # A ray may fade along a chain, which only the units of the entries follow.
+        free = build_system(system.polytope, system.without_residue, anchored=False)
+        return _growing_variables(free, anchored=False)
     return eliminate(held if proved else large_entries(held, RESIDUE)).varying

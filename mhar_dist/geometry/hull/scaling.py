@@ -13,6 +13,11 @@ WIDEST = 1e120
 _MOST_UNIT = 1024.0
 # Idle limits are at most 2 to this power times the others; a smaller demand is itself the oddity.
 _MOST_IDLE = 24
+# Units have drifted if the limits near them would move one by 2 to this power.
+_MOST_DRIFT = 20
+# An allowance below its unit, or a demand above it, pulls this many times as hard as an idle one.
+_BINDING = 4.0
+_REWEIGHTINGS = 30
 
 
 def power_of_two(values: np.ndarray) -> np.ndarray:
@@ -27,34 +32,75 @@ def variable_parts(rows: sparse.csr_array) -> np.ndarray:
     return connected_components(links, directed=False)[1]
 
 
-def variable_scale(rows: sparse.csr_array, bounds: np.ndarray, limits: np.ndarray) -> np.ndarray:
+def variable_scale(
+    rows: sparse.csr_array, bounds: np.ndarray, limits: np.ndarray, anchored: bool
+) -> np.ndarray:
     """Units that do not depend on how the user scaled rows and columns.
 
     Least squares on the logarithms of the entries (Curtis and Reid 1972) leaves one factor free
     in each independent sub-problem; the median of its non-zero limits settles that. Most of them
     may be huge and idle, so those that keep the set from the origin count if theirs is smaller.
+
+    Along a chain such as s[k] = 0.9 s[k-1] + u[k] that fit gains a factor at every link. Where
+    units have drifted so, and if `anchored`, the limits join the fit.
     """
     logs, pattern = rows.copy(), rows.copy()
     logs.data, pattern.data = np.log2(np.abs(rows.data)), np.ones(rows.nnz)
-    counts = np.concatenate([pattern.sum(axis=1), np.maximum(pattern.sum(axis=0), 1)])
-    normal = sparse.diags_array(counts) + sparse.block_array([[None, pattern], [pattern.T, None]])
-    target = -np.concatenate([logs.sum(axis=1), logs.sum(axis=0)])
-    solution, _ = cg(normal, target, rtol=1e-6, maxiter=1000, M=sparse.diags_array(1 / counts))
-    row_logs, column_logs = np.split(solution, [rows.shape[0]])
+    counts = np.concatenate([np.maximum(pattern.sum(axis=0), 1), pattern.sum(axis=1)])
+    # The unknowns are the logarithms of the variables' units, and then of the rows'.
+    normal = sparse.diags_array(counts) - sparse.block_array([[None, pattern.T], [pattern, None]])
+    target = np.concatenate([-logs.sum(axis=0), logs.sum(axis=1)])
+    units, _ = cg(normal, target, rtol=1e-6, maxiter=1000, M=sparse.diags_array(1 / counts))
 
     groups = variable_parts(rows)
-    parts = np.tile(np.r_[groups, groups[rows.indices[rows.indptr[:-1]]]], (2, 1))
+    parts = np.r_[groups, groups[rows.indices[rows.indptr[:-1]]]]
     stated = np.hstack([bounds, limits])
     with np.errstate(divide="ignore"):
-        sizes = np.log2(np.abs(stated)) + np.r_[-column_logs, row_logs]
-    kinds = np.isfinite(sizes), np.isfinite(sizes) & (stated * [[1], [-1]] > 0)
-    every, demands = (_medians(sizes[kind], parts[kind], groups.max() + 1) for kind in kinds)
-    medians = np.nan_to_num(np.fmin(every, np.maximum(demands, every - _MOST_IDLE)))
+        sizes = np.log2(np.abs(stated))
+    is_set, is_demand = np.isfinite(sizes), stated * [[1], [-1]] > 0
 
-    scale, reach = np.exp2(column_logs + medians[groups]), np.abs(bounds).max(axis=0)
-    return power_of_two(
-        np.minimum(scale / _MOST_UNIT, np.where(reach > 0, reach, np.inf)) * _MOST_UNIT
-    )
+    def medians(units: np.ndarray, kind: np.ndarray) -> np.ndarray:
+        values = (sizes - units)[kind]
+        return _medians(values, np.tile(parts, (2, 1))[kind], groups.max() + 1)[parts]
+
+    def levelled(units: np.ndarray) -> np.ndarray:
+        every, demands = medians(units, is_set), medians(units, is_set & is_demand)
+        return units + np.nan_to_num(np.fmin(every, np.maximum(demands, every - _MOST_IDLE)))
+
+    central, units = units + np.nan_to_num(medians(units, is_set)), levelled(units)
+    if anchored and (np.abs(sizes - central)[is_set] > _MOST_DRIFT).any():
+        sizes_set = np.where(is_set, sizes, -np.inf)
+        held = levelled(_anchored(normal, target, central, sizes_set, is_demand))
+        drifted = parts[np.abs(held - units) > _MOST_DRIFT]
+        units = np.where(np.isin(parts, drifted), held, units)
+
+    with np.errstate(divide="ignore"):
+        reach = np.log2(np.abs(bounds).max(axis=0))
+    most = np.where(reach > -np.inf, reach + np.log2(_MOST_UNIT), np.inf)
+    return np.exp2(np.round(np.minimum(units[: len(groups)], most).clip(-1000, 1000)))
+
+
+def _anchored(
+    normal: sparse.sparray,
+    target: np.ndarray,
+    units: np.ndarray,
+    sizes: np.ndarray,
+    is_demand: np.ndarray,
+) -> np.ndarray:
+    """The fit in which each larger limit pulls its unit with a bounded force, as on a median."""
+    side, own = sizes.argmax(axis=0), np.arange(len(units))
+    is_set = sizes[side, own] > -np.inf
+    size, is_demand = np.where(is_set, sizes[side, own], 0.0), is_demand[side, own]
+    for _ in range(_REWEIGHTINGS):
+        gap = size - units
+        weights = is_set * np.where((gap > 0) == is_demand, _BINDING, 1.0) / np.hypot(gap, 1.0)
+        matrix = normal + sparse.diags_array(weights)
+        force, diagonal = target + weights * size - matrix @ units, matrix.diagonal()
+        move, _ = cg(matrix, force, rtol=1e-2, maxiter=200, M=sparse.diags_array(1 / diagonal))
+        units = units + move
+        if np.abs(move).max() < 0.25:
+            break
+    return units
 
 
 def _medians(values: np.ndarray, parts: np.ndarray, count: int) -> np.ndarray:

@@ -112,11 +112,15 @@ def may_hold_residue(polytope: Polytope) -> bool:
 
 
 def build_system(
-    polytope: Polytope, without_residue: bool = False, crossing: float = NOISE
+    polytope: Polytope,
+    without_residue: bool = False,
+    anchored: bool = True,
+    crossing: float = NOISE,
 ) -> System:
     """`without_residue` chooses the units as if the far smallest entries of rows were zero.
 
-    Limits on one row may cross by the share `crossing` of their size.
+    Unless `anchored`, they may drift along a chain. Limits on one row may cross by the share
+    `crossing` of their size.
     """
     n, p = len(polytope.names), polytope
     blocks = [sparse.eye_array(n, format="csr"), sparse.csr_array(p.A_ub), sparse.csr_array(p.A_eq)]
@@ -138,11 +142,21 @@ def build_system(
     digits = np.char.str_len(_stated(p, sources[:, crossed]).astype(str))
     limits[:, crossed] = limits[digits.argmin(axis=0), crossed]
     rows = large_entries(matrix[n:], RESIDUE) if without_residue else matrix[n:]
-    scale = variable_scale(rows, limits[:, :n], limits[:, n:])
+    scale = variable_scale(rows, limits[:, :n], limits[:, n:], anchored)
     matrix = rescale(matrix, None, scale)
     row_scale = 1 / power_of_two(row_maxima(matrix))
     matrix, limits = rescale(matrix, row_scale, None), limits * row_scale
     return System(polytope, matrix, limits, sources, scale, without_residue)
+
+
+def has_drifted(polytope: Polytope) -> bool:
+    """Whether anchoring changes the units, and those without it can still be used."""
+    try:
+        with np.errstate(all="ignore"):
+            held, free = (build_system(polytope, anchored=given).scale for given in (True, False))
+    except EmptyPolytopeError:
+        return False
+    return bool((held != free).any() and np.abs(np.log(free)).max() < np.log(WIDEST))
 
 
 def _stated(p: Polytope, sources: np.ndarray) -> np.ndarray:
