@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .arguments.arrays import BYTES_PER_VARIABLE, as_bound, as_matrix, as_objective
-from .arguments.bounds import changed_bounds
+from .arguments.bounds import changed_bounds, tighter_rows
 from .arguments.cobra_model import cobra_ranges
 from .arguments.labelled import as_row, as_series, in_order, index_of, labels_of, variable_labels
 from .arguments.options import share
@@ -106,7 +106,15 @@ class Polytope(Presented):
         They replace the old bounds. None keeps a side as it is, and infinity removes it.
         """
         copy, notes = self._copy(), []
+        rows = sparse.csr_array(copy.A_ub)
         for j, (low, high) in changed_bounds(bounds, copy.names, copy.lb, copy.ub).items():
+            new = np.where([low != copy.lb[j], high != copy.ub[j]], [low, high], np.nan)
+            for row, limit in tighter_rows(rows, copy.b_ub, j, *new)[:1]:
+                note(
+                    f"A new bound of {copy.names[j]} has no effect: {copy._ub_label(row)} is a "
+                    f"row, not a bound, and still stops it at {limit + 0:.10g}",
+                    stacklevel=2,
+                )
             copy.lb[j], copy.ub[j] = low, high
             notes.append(f"{copy.names[j]} in [{low:.10g}, {high:.10g}]")
         return copy._noted(f"with {listing(notes)}") if notes else copy

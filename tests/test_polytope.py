@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,6 +92,15 @@ def test_the_objective_is_checked_and_matched_by_label():
     for objective, cause in (([1], "1 entries"), ([1, np.inf], "infinite"), ([np.nan, 1], "NaN")):
         with pytest.raises(md.InputError, match=cause):
             plan(objective)
+
+
+def test_a_bound_that_a_row_keeps_from_acting_is_pointed_out():
+    p = md.Polytope([[0, 2], [1, 1], [-1, 0]], [4, 9, -1], lb=0, names=["steel", "wood"])
+    for bounds, words in (({"wood": (0, 6)}, "wood.* at 2"), ({"steel": (-5, 3)}, "steel.* at 1")):
+        with pytest.warns(md.PolytopeWarning, match=words):
+            p.with_bounds(bounds)
+    with warnings.catch_warnings(action="error"):
+        assert p.with_bounds({"wood": (0, 2), "steel": (0, 20)}).ub.tolist() == [20, 2]
 
 
 def test_with_bounds_gives_an_editable_copy():

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..errors import InputError
 from .arrays import as_bound
@@ -31,3 +32,12 @@ def changed_bounds(
             raise InputError(f"The lower bound of {name}, {lower:g}, is above the upper, {upper:g}")
         changed[j] = lower, upper
     return changed
+
+
+def tighter_rows(
+    rows: sparse.csr_array, b_ub: np.ndarray, j: int, lower: float, upper: float
+) -> list[tuple[int, float]]:
+    """Rows of variable j alone that allow it less than these bounds do, each with its limit."""
+    alone = np.flatnonzero(np.diff(rows.indptr) == 1)
+    own = ((i, rows.data[rows.indptr[i]]) for i in alone[rows.indices[rows.indptr[alone]] == j])
+    return [(i, b_ub[i] / a) for i, a in own if b_ub[i] < a * (upper if a > 0 else lower)]

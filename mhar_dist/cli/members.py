@@ -18,11 +18,13 @@ Maker = Callable[[], Polytope]
 _BASELINE = "baseline"
 
 
-def variants_of(given: Input, knocked: Sequence[str], tables: Sequence[str]) -> dict[str, Maker]:
+def variants_of(
+    given: Input, knocked: Sequence[str], tables: Sequence[str], folder: str
+) -> dict[str, Maker]:
     """The model as it is comes first. Each member's optimum is its own."""
     base = restricted(given._replace(fraction_of_optimum=None), as_given(given))
     known = {name: j for j, name in enumerate(base.names)}
-    found = [_knocked_out(text, known) for text in knocked]
+    found = [_knocked_out(text, known, folder) for text in knocked]
     conditions: dict[str, Bounds] = {}
     for some in (*found, *(read_conditions(table, base.names) for table in tables)):
         for name, bounds in some.items():
@@ -36,13 +38,14 @@ def variants_of(given: Input, knocked: Sequence[str], tables: Sequence[str]) -> 
     return {name: partial(_variant, last, base, bounds) for name, bounds in conditions.items()}
 
 
-def _knocked_out(text: str, known: dict[str, int]) -> dict[str, Bounds]:
+def _knocked_out(text: str, known: dict[str, int], folder: str) -> dict[str, Bounds]:
     if text == "all":
         return knock_outs(list(known), known)
+    path = os.path.join(folder, os.path.expanduser(text))
     if text not in known and (
-        os.path.exists(text) or text.lower().endswith((".csv", ".txt", ".xlsx", ".tsv"))
+        os.path.exists(path) or text.lower().endswith((".csv", ".txt", ".xlsx", ".tsv"))
     ):
-        return read_conditions(text, list(known))
+        return read_conditions(path, list(known))
     return knock_outs([text], known)
 
 
@@ -54,15 +57,17 @@ class InputFiles(Mapping[str, Maker]):
     """A file's bytes travel with its task, so workers need not see it."""
 
     def __init__(self, inputs: list[Input]) -> None:
-        """Each is named for its stem; or if two stems agree, for what its path has of its own."""
+        """Each is named for its stem; or if another shares that, for the rest of its path."""
         for given in inputs:
             if not (shape_in(given.source) or os.path.exists(os.path.expanduser(given.source))):
                 raise InputError(f"{given.source}: no such file")
         paths = [Path(given.source) for given in inputs]
         names = [Path(path.name.removesuffix(".gz")).stem for path in paths]
-        if len(set(names)) < len(names):
-            common = os.path.commonpath([path.absolute().parent for path in paths])
-            names = [path.absolute().relative_to(common).as_posix() for path in paths]
+        for stem in [stem for stem, count in Counter(names).items() if count > 1]:
+            alike = {i: paths[i].absolute() for i, name in enumerate(names) if name == stem}
+            common = os.path.commonpath([path.parent for path in alike.values()])
+            for i, path in alike.items():
+                names[i] = path.relative_to(common).as_posix()
         for name, count in Counter(names).items():
             if count > 1:
                 raise InputError(f"{name} is given {count} times")

@@ -27,12 +27,11 @@ def resume(store: str, as_json: bool, **settings: Any) -> None:
 
     with patience_until(time.monotonic() + (settings["max_time"] or math.inf)):
         scan = ScanStore.at(files_at(store))
-    if scan and "command" in scan.attributes and settings["error"] is None:
+    if scan and scan.attributes["commands"] and settings["error"] is None:
         del settings["error"]
         goal = {name: settings.pop(name) for name in ("n_samples", "ess")}
         is_new = any(value is not None for value in goal.values())
-        run_command(
-            scan.attributes["command"] | (goal if is_new else {}), store, as_json, **settings
-        )
+        latest, *earlier = scan.attributes["commands"]
+        run_command(latest | (goal if is_new else {}), store, as_json, earlier=earlier, **settings)
         return
     print_result(go_on(store, **settings), as_json)

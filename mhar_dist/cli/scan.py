@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import sys
+from collections import ChainMap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -67,14 +69,12 @@ def _anchored(command: dict[str, Any]) -> dict[str, Any]:
 
     def whole(text: str) -> str:
         is_file = os.path.exists(os.path.expanduser(text)) and not shape_in(text)
-        return os.path.abspath(os.path.expanduser(text)) if is_file and text != "all" else text
+        return os.path.abspath(os.path.expanduser(text)) if is_file else text
 
-    lists = {name: [*map(whole, command[name])] for name in ("sources", "knocked", "conditions")}
-    return (
-        command
-        | lists
-        | {"measurements": command["measurements"] and whole(command["measurements"])}
-    )
+    lists = {name: [*map(whole, command[name])] for name in ("sources", "conditions")}
+    measurements = command["measurements"] and whole(command["measurements"])
+    # Only the model can tell whether a knock-out names a variable or a file.
+    return command | lists | {"measurements": measurements, "folder": os.getcwd()}
 
 
 def run_command(
@@ -86,8 +86,12 @@ def run_command(
     workers: int | None,
     table: Path | None = None,
     overwrite: bool = False,
+    earlier: Sequence[dict[str, Any]] = (),
 ) -> None:
-    """`command` holds the options that say what is drawn. The store keeps it."""
+    """`command` holds the options that say what is drawn. The store keeps it.
+
+    The members of `earlier` commands are sampled too.
+    """
     from ..arguments import options
     from ..entry.running import read_deadline
     from ..entry.sample import read_settings
@@ -107,8 +111,9 @@ def run_command(
     walking = {name: command[name] for name in ("chains", "block", "thin", "warmup")}
     settings = read_settings(*(command[name] for name in names), start=None, **walking)
     target_on = load_targets(command["tilt"], command["measurements"])
-    request = ScanRequest(settings, command["seed"] is None, target_on, None, command)
-    result = run_scan(_members(command), request, store, client, workers, deadline)
+    request = ScanRequest(settings, command["seed"] is None, target_on, None, command=command)
+    members = ChainMap(*map(_members, (command, *earlier)))
+    result = run_scan(members, request, store, client, workers, deadline)
     _present(result, table, overwrite, as_json)
 
 
@@ -124,7 +129,7 @@ def _members(command: dict[str, Any]) -> Any:
             "--knock-out and --conditions go with one INPUT. Put commas between names, as in "
             "--knock-out PGI,PFK"
         )
-    return variants_of(inputs[0], command["knocked"], command["conditions"])
+    return variants_of(inputs[0], command["knocked"], command["conditions"], command["folder"])
 
 
 def _present(result: Scan, table: Path | None, overwrite: bool, as_json: bool) -> None:

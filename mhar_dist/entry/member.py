@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -19,6 +20,7 @@ from ..engine.broadcast import Assignment, working_on
 from ..engine.thread_cluster import OwnThread
 from ..errors import (
     DiskFullError,
+    InputError,
     InUseError,
     OtherJobError,
     PolytopeError,
@@ -47,10 +49,11 @@ from ..store.scan_store import (
 )
 from ..targets.inside import Inside
 from ..targets.law import Law
+from ..targets.log_density import LogDensity
 from ..text.notes import unattended
 from ..walks.settings import settings_of
 from .prepare import constraints_of
-from .resume import continue_run
+from .resume import continue_run, job_with
 from .running import Place
 from .sample import start_sampling
 from .unstarted import Request
@@ -58,6 +61,7 @@ from .unstarted import Request
 # With these, no other member would fare better.
 _FATAL = (DiskFullError, UnreachableError, OtherJobError)
 _HANDOVER_SECONDS = 60.0  # for a killed job's task to notice, and let go of its member
+_making = threading.Lock()  # users' functions often change one shared model, and change it back
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +123,28 @@ def saved_run(files: Files, member: dict[str, str]) -> RunStore | None:
     return saved
 
 
+def require_same_functions(
+    name: str, files: Files, functions: tuple[LogDensity, ...], inside: Inside | None
+) -> None:
+    """No digest holds a function, so it is tried on the member's own points."""
+    if (functions or inside) and holds_run(files):
+        try:
+            job_with(RunStore(files), functions, inside)
+        except InputError as error:
+            raise OtherJobError(
+                f"The draws for {name!r} were made with another function: by an earlier call, or "
+                f"by a process that imported its module anew. Choose another store. ({error})"
+            ) from None
+
+
+def made(given: Any) -> Any:
+    """What a member's function makes, or the member itself."""
+    if not callable(given) or isinstance(given, Polytope | Body):
+        return given
+    with _making, single_threaded_blas():
+        return given()
+
+
 def run_member(order: Order, gpu: Gpu | None) -> Delivery | PolytopeError:
     """An error that ends the whole job travels as a value, or every worker would log it."""
     try:
@@ -142,6 +168,7 @@ def _deliver(order: Order, terms: Terms, gpu: Gpu | None, notes: list[str]) -> D
         fingerprint = (request.place.member or {})["fingerprint"]
         if earlier and earlier.has_run:
             _require_same(order.name, earlier.fingerprint, fingerprint)
+            require_same_functions(order.name, files, request.law.functions, terms.inside)
         if (
             earlier
             and earlier.is_final
@@ -175,10 +202,7 @@ def _reachable(terms: Terms) -> Lease | None:
 
 
 def _request(order: Order, terms: Terms, files: Files) -> Request:
-    given = order.given
-    if callable(given) and not isinstance(given, Polytope | Body):
-        given = given()
-    polytope = constraints_of(given)
+    polytope = constraints_of(given := made(order.given))
     law = Law.of(terms.target_on(polytope), polytope)
     settings = terms.settings | {"seed": member_seed(terms.settings["seed"], order.name)}
     entries = polytope_entries(polytope) | {"flags": sorted(law.flags.items())}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..arguments import options
 from ..engine.opening import Workers, open_cluster
 from ..errors import InputError
-from ..jobs import load_job
+from ..jobs import WalkingJob, load_job
 from ..polytope import Polytope
 from ..results.run import Run
 from ..results.volume import Volume
@@ -67,7 +67,7 @@ def resume(
                 f"{store} holds many polytopes. To go on, "
                 + (
                     f"run {resume_command(str(store))}"
-                    if "command" in scan.attributes
+                    if scan.attributes["commands"]
                     else f"call {again}"
                 )
             )
@@ -139,13 +139,7 @@ def continue_run(
         saved = RunStore(files, held)  # now that no one else can change it
         saved.publish(0)  # mends what a kill has torn
         plan = Plan(**saved.attributes["plan"])
-        if inside and saved.attributes["kind"] == "sample":
-            _require_same_set(saved, inside)
-        if inside and saved.attributes["target"].get("confined"):
-            functions, inside = (*functions, Confinement(inside)), None
-        knots = read_knots(files)
-        # Before the goal changes, since a function that is not the run's own is refused here.
-        job = load_job(plan, saved.read_inputs(), functions, inside, knots) if functions else None
+        job = job_with(saved, functions, inside)  # before the goal changes, since it may refuse
         if error is not None:
             volume_goal.extend(saved, error)
         elif goal is not None:
@@ -159,7 +153,7 @@ def continue_run(
                 logger.warning(f"{creator} began this run; its further draws might have differed.")
             if isinstance(files, LocalFiles):
                 files.remove_drafts()
-            job = job or load_job(plan, saved.read_inputs(), (), inside, knots)
+            job = job or load_job(plan, saved.read_inputs(), (), inside, read_knots(files))
             with (
                 open_cluster(client, workers, plan.device, deadline) as cluster,
                 coordinate(cluster, job, saved, deadline) as coordinator,
@@ -172,6 +166,20 @@ def continue_run(
                 )
                 result = pursue(saved, coordinator, deadline)
     return result
+
+
+def job_with(
+    saved: RunStore, functions: tuple[LogDensity, ...], inside: Inside | None
+) -> WalkingJob | None:
+    """Refuses a function that is not the run's own. None if the law holds no function."""
+    if inside and saved.attributes["kind"] == "sample":
+        _require_same_set(saved, inside)
+    if inside and saved.attributes["target"].get("confined"):
+        functions, inside = (*functions, Confinement(inside)), None
+    if not functions:
+        return None
+    plan, knots = Plan(**saved.attributes["plan"]), read_knots(saved.files)
+    return load_job(plan, saved.read_inputs(), functions, inside, knots)
 
 
 def _require_same_set(store: RunStore, inside: Inside) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..arguments import options
 from ..results.scan import Scan
 from ..targets.inside import Inside, read_inside
-from ..targets.law import read_targets
+from ..targets.law import functions_of, read_targets
 from .running import read_deadline
 from .sample import read_settings
 from .scanning import ScanRequest, run_scan
@@ -48,8 +48,8 @@ def sample_many(
 
     Parameters
     ----------
-    polytopes : names, each with a Polytope, a Body, or a function without arguments that makes one
-        on the worker. A value is looked up only when its turn comes.
+    polytopes : names, each with a Polytope, a Body, or a function without arguments that makes one,
+        on a worker if there is a client. A value is looked up only when its turn comes.
     max_time : for the whole job
     store : a new path or URL; or that of an earlier call, to go on and skip what is done
     device : "cuda" gives each member a GPU. "auto" means "cpu", since draws differ by device.
@@ -65,7 +65,8 @@ def sample_many(
     walking = {"chains": chains, "block": block, "thin": thin, "warmup": warmup, "start": start}
     settings = read_settings(n_samples, ess, method, rounding, clip, seed, device, **walking)
     read_targets(target)  # a wrong one is refused once, not for every member
-    job = ScanRequest(settings, seed is None, partial(_same, target), read_inside(inside))
+    target_on, functions = partial(_same, target), functions_of(target)
+    job = ScanRequest(settings, seed is None, target_on, read_inside(inside), functions)
     return run_scan(polytopes, job, store, client, options.count(workers, "workers"), deadline)
 
 

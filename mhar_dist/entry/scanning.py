@@ -40,9 +40,11 @@ from ..store.scan_store import (
     WAITING,
     Record,
     ScanStore,
+    falls_short,
     record_writes,
 )
 from ..targets.inside import Inside
+from ..targets.log_density import LogDensity
 from ..text.notes import note
 from ..text.progress import bar, logger
 from ..text.wording import counted, listing
@@ -51,6 +53,8 @@ from .member import (
     Order,
     Terms,
     failure,
+    made,
+    require_same_functions,
     run_member,
     saved_run,
 )
@@ -66,6 +70,7 @@ class ScanRequest(NamedTuple):
     any_seed: bool  # none was given, so a stored one stands
     target_on: Callable[[Polytope], Any]
     inside: Inside | None
+    functions: tuple[LogDensity, ...] = ()
     command: dict[str, Any] | None = None
 
 
@@ -92,7 +97,8 @@ def run_scan(
                 _open(client, workers, device, len(keys), deadline) as cluster,
                 _noted(store, held),
             ):
-                records = _Scanning(store, held, request).run(cluster, members, keys, deadline)
+                scanning = _Scanning(store, held, request, is_local=client is None)
+                records = scanning.run(cluster, members, keys, deadline)
     scan = Scan(store, {key: records.get(name, NOT_BEGUN) for name, key in keys.items()})
     _warn(scan)
     return scan
@@ -115,31 +121,40 @@ def _keys_by_name(members: Any) -> dict[str, Any]:
 def _described(files: Files, request: ScanRequest, names: list[str]) -> dict[str, Any]:
     """The store's attributes from now on. A later call may add members, or ask for more draws."""
     wanted = request.settings | {"start": None, "inside": request.inside is not None}
-    command = {"command": request.command} if request.command else {}
+    wanted |= {"log_density": bool(request.functions)}
+    if request.command:  # its target, under which `mhar-dist resume` samples every member
+        wanted |= {name: request.command[name] for name in ("tilt", "measurements")}
     if (earlier := ScanStore.at(files)) is None:
         require_free(files)
-        made = {"scan_version": SCAN_VERSION, "created_by": f"mhar-dist {__version__}"}
-        return (
-            made | {"run_id": secrets.token_hex(8), "settings": wanted, "members": names} | command
-        )
+        new = {"scan_version": SCAN_VERSION, "created_by": f"mhar-dist {__version__}"}
+        new |= {"run_id": secrets.token_hex(8), "settings": wanted, "members": names}
+        return new | {"commands": _commands([], request)}
     stored = earlier.attributes["settings"]
     wanted |= {"seed": stored["seed"]} if request.any_seed else {}
     for name, value in wanted.items():
-        if name != "goal" and _meaning(name, value) != _meaning(name, stored[name]):
+        if name != "goal" and _meaning(name, value) != _meaning(name, stored.get(name, value)):
             raise OtherJobError(
                 f"{files.location} already holds a job with {name}={stored[name]!r}, not "
                 f"{value!r}, and was left as it is. Choose another name, or give the same options."
             )
     before, now = stored["goal"], request.settings["goal"]
-    if any(before[name] and (now[name] or 0) < before[name] for name in before):
+    if falls_short(now, before):
         asked = next(f"{name}={value:g}" for name, value in before.items() if value)
         raise OtherJobError(
             f"{files.location} already holds a job with {asked}, which can only be raised. It was "
             "left as it is."
         )
     members = list(dict.fromkeys([*earlier.attributes["members"], *names]))
-    kept = {name: value for name, value in earlier.attributes.items() if name != "command"}
-    return kept | {"settings": wanted, "members": members} | command
+    commands = _commands(earlier.attributes["commands"], request)
+    return earlier.attributes | {"settings": wanted, "members": members, "commands": commands}
+
+
+def _commands(earlier: list[dict[str, Any]], request: ScanRequest) -> list[dict[str, Any]]:
+    """The latest first. None once Python has had a part, whose members no command can make."""
+    if request.command is None:
+        return []
+    latest = json.loads(json.dumps(request.command))
+    return [latest, *(command for command in earlier if command != latest)]
 
 
 @contextmanager
@@ -170,8 +185,10 @@ def _open(
 
 
 class _Scanning:
-    def __init__(self, store: ScanStore, held: Lease, request: ScanRequest) -> None:
+    def __init__(self, store: ScanStore, held: Lease, request: ScanRequest, is_local: bool) -> None:
         self._store, self._lease, self._request = store, held, request
+        # Who gives no client expects functions to see this process as it is. A helper would not.
+        self._calls_here = is_local and request.command is None
         self._records: dict[str, Record] = {}
         self._held_bytes, self._has_gathered = 0, False
 
@@ -208,8 +225,8 @@ class _Scanning:
         for name, key in keys.items():
             order = Order(self._lease.token, name, None, self._store.record(name))
             try:
-                given = members[key]
-            except PolytopeError as error:
+                given = made(members[key]) if self._calls_here else members[key]
+            except Exception as error:
                 self._receive_failure(order, error)
                 continue
             # A lazy mapping may hand out one polytope again and again, with other bounds.
@@ -234,17 +251,20 @@ class _Scanning:
             self._adopt(order.name, result.files)
         if result.writes:
             self._lease.write(result.writes)
+        if self._calls_here and result.record.has_run:
+            files, request = self._store.member(order.name), self._request
+            require_same_functions(order.name, files, request.functions, request.inside)
         self._records[order.name] = result.record
 
-    def _adopt(self, name: str, made: MemoryFiles) -> None:
+    def _adopt(self, name: str, sent: MemoryFiles) -> None:
         # The root comes last: a store that has one is whole.
         contents = [
-            (key, made.read(key) or b"") for key in sorted(made.some_keys(), key=METADATA.__eq__)
+            (key, sent.read(key) or b"") for key in sorted(sent.some_keys(), key=METADATA.__eq__)
         ]
         if self._store.files.is_memory:
             self._held_bytes += sum(len(data) for _, data in contents)
             require_memory(2 * self._held_bytes, "Keeping the members' runs", "Give a store.")
-            self._store.in_memory[name] = made
+            self._store.in_memory[name] = sent
             return
         if not self._has_gathered:
             self._has_gathered = True
@@ -253,7 +273,7 @@ class _Scanning:
                 "this process. A shared file system or a bucket is faster."
             )
         with lease(files := self._store.member(name)) as held:
-            new = RunStore(made)
+            new = RunStore(sent)
             saved = saved_run(files, new.attributes["member"])
             if saved is None or saved.draws <= new.draws:
                 held.write(contents)

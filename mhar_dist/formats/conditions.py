@@ -63,6 +63,7 @@ def _conditions(source: Source, known: dict[str, int]) -> dict[str, Bounds]:
         if rows and _NAME.fullmatch(text_of(rows[0].cells[0])) and rows[0].length > 1:
             raise InputError(f"no line holds a bound. {_LAYOUT}")
         return _knock_outs(rows, known)
+    rows = _by_lines(_without_index(rows, known), known)
     # A title may stand above the header.
     top = next((i for i, row in enumerate(rows) if _is_header(row, known)), None)
     if top is None or any(_has_number(row) and row.length > 1 for row in rows[:top]):
@@ -76,11 +77,13 @@ def _conditions(source: Source, known: dict[str, int]) -> dict[str, Bounds]:
         if text_of(row.cells[0]).startswith("#") and not _has_number(Row(0, row.cells[1:])):
             source.warn(f"line {row.line} holds no condition, and was left out")
         elif row.cells != header.cells:
-            data.append(row)
+            cells = ("" if c == "NA" and c not in known else c for c in row.cells[1:])  # R's blank
+            data.append(Row(row.line, [row.cells[0], *cells]))
     for row in data:
         if stray := [c for j, c in enumerate(row.cells) if j and c != "" and header.at(j) == ""]:
             raise InputError(f"line {row.line}: {text_of(stray[0])!r} stands under no title")
-    entries = list((_long if _long_columns(header) else _wide)(header, data, known))
+    is_long = _long_columns(header)
+    entries = list(_long(header, data, known, source) if is_long else _wide(header, data, known))
     _warn_of_odd_names(source, list(dict.fromkeys(entry.condition for entry in entries)))
     texts = {e.cell: e.line for e in entries[::-1] if isinstance(e.cell, str) and e.cell}
     return _gathered(entries, read_numbers(texts, delimiter, source.warn))
@@ -88,6 +91,34 @@ def _conditions(source: Source, known: dict[str, int]) -> dict[str, Bounds]:
 
 def _with_columns(rows: list[Row], columns: list[int]) -> list[Row]:
     return [Row(row.line, [row.at(j) for j in columns]) for row in rows]
+
+
+def _without_index(rows: list[Row], known: dict[str, int]) -> list[Row]:
+    """pandas and R number their lines in a first column without a title."""
+    header, *data = rows
+    is_named = any(_NAME.fullmatch(text_of(c)) for c in header.cells if c not in known)
+    if header.cells[0] == "" and is_named and all(text_of(r.cells[0]).isdigit() for r in data):
+        return [Row(row.line, row.cells[1:]) for row in rows]
+    return rows
+
+
+def _by_lines(rows: list[Row], known: dict[str, int]) -> list[Row]:
+    """With a line for each condition or bound, and the title `variable` over any variables."""
+    header, *data = rows
+    titles = [text_of(cell) for cell in header.cells]
+    if not data or _is_header(header, known):
+        return rows
+    firsts = (_column(text_of(row.cells[0]), known) for row in data)
+    if all(variable in known and side is not None for variable, side in firsts):
+        columns = [["", *(row.cells[0] for row in data)]]
+        columns += [[row.at(j) for row in rows] for j in range(1, max(r.length for r in rows))]
+        return [Row(header.line, cells) for cells in columns]
+    for j in range(len(titles)):
+        if all(row.at(j) in known for row in data):
+            titled = Row(header.line, [*titles[:j], "variable", *titles[j + 1 :]])
+            if _long_columns(titled):
+                return [titled, *data]
+    return rows
 
 
 def _names_first(rows: list[Row], known: dict[str, int]) -> list[Row]:
@@ -172,15 +203,21 @@ def _long_columns(header: Row) -> dict[int | None, int]:
     return found if None in found and len(found) > 1 else {}
 
 
-def _long(header: Row, data: list[Row], known: dict[str, int]) -> Iterator[_Entry]:
+def _long(header: Row, data: list[Row], known: dict[str, int], source: Source) -> Iterator[_Entry]:
     """A line for each variable of a condition. Without a column of names, each is its own."""
     columns = _long_columns(header)
     others = [j for j in range(header.length) if j not in columns.values()]
     if len(others) > 1:
         titles = ", ".join(repr(text_of(header.cells[j])) for j in others)
         raise InputError(f"line {header.line}: which of {titles} names the condition? Keep one")
+    if not others and len(data) > 1:
+        source.warn("each line was read as a condition. A column of names would group them")
+    if others and any(row.at(others[0]) == "" for row in data[1:]):
+        source.warn("a line without a condition's name was read as part of the one above")
+    name = ""
     for row in data:
-        variable, name = (text_of(row.at(j)) for j in (columns[None], [*others, columns[None]][0]))
+        variable = text_of(row.at(columns[None]))
+        name = (text_of(row.at(others[0])) or name) if others else variable
         cells = [(side, row.at(j)) for side, j in columns.items() if side is not None]
         if not variable:
             raise InputError(f"line {row.line} names no variable")

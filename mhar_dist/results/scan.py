@@ -107,7 +107,7 @@ class Scan(Presented, Mapping):
     def _unfinished(self) -> str:
         left = sum(not record.is_final for record in self._records.values())
         again = "call md.sample_many again with this store"
-        if self.store and self._store.attributes.get("command"):
+        if self.store and self._store.attributes["commands"]:
             again = resume_command(self.store)
         return f"{counted(left, 'member')} left" + f"; to go on: {again}" * bool(self.store)
 

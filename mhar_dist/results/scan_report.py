@@ -9,7 +9,7 @@ import numpy as np
 
 from ..store.scan_store import CONVERGED, EMPTY, UNBOUNDED
 from ..text.presentation import facts_table
-from ..text.wording import counted, shortened
+from ..text.wording import counted, listing, shortened
 from . import plots
 from .comparison import NOISE, Comparison
 from .judging import draws_in
@@ -28,11 +28,15 @@ def compare_members(scan: Scan, baseline: str | None, first: Sequence[str]) -> I
         yield f"<h2>What moved most against {_member(scan, found.baseline)}</h2>"
         yield "<p>An effect size is the change in a variable's mean over its pooled standard "
         yield f"deviation. It counts as a move if it exceeds {NOISE:g} Monte Carlo errors.</p>"
+        is_apart = np.isnan(found.sizes).all(axis=1)
+        if apart := [str(found.members[i]) for i in np.flatnonzero(is_apart)]:
+            yield '<p class="verdict"><b>Not compared, as they share no variable\'s name with the '
+            yield f"baseline:</b> {escape(listing(apart))}</p>"
         if found.moves[:, variables].any():
             yield from _heat_map(scan, found, variables)
             yield from _largest(scan, found, variables)
-        else:
-            yield "<p><b>No variable moved by more than its Monte Carlo error allows.</b></p>"
+        elif not is_apart.all():
+            yield "<p><b>No shared variable moved beyond its Monte Carlo error.</b></p>"
         yield from _marginals(scan, found, variables[: max(_PLOTTED, len(first))])
     else:
         yield "<p>A comparison needs two members with draws.</p>"

@@ -6,7 +6,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .tallies import encode_entries, read_entries
 
 SCAN = "scan.json"
 SCAN_VERSION = 1
+_REQUIRED = ("scan_version", "settings", "members", "commands")
 # A member's statuses. With the first three it has a run.
 CONVERGED, UNCONVERGED, PARTIAL = "converged", "not converged", "partial"
 EMPTY, UNBOUNDED, REFUSED, FAILED, WAITING = "empty", "unbounded", "refused", "failed", "not begun"
@@ -45,6 +46,10 @@ class Record:
 
 
 NOT_BEGUN = Record(WAITING, "The job ended before this member had any draws")
+
+
+def falls_short(goal: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
+    return any((goal.get(name) or 0) < (least or 0) for name, least in wanted.items())
 
 
 def member_key(name: str) -> str:
@@ -80,7 +85,7 @@ class ScanStore:
             return None
         try:
             attributes = json.loads(data)
-            version, _, _ = (attributes[name] for name in ("scan_version", "settings", "members"))
+            version, *_ = (attributes[name] for name in _REQUIRED)
             is_newer = version > SCAN_VERSION
         except (ValueError, TypeError, KeyError):
             raise StoreError(f"{SCAN} of {files.location} is damaged, or not ours") from None
@@ -98,9 +103,12 @@ class ScanStore:
         """A damaged one is as good as none: it is made again from the member's own store."""
         try:
             fields = json.loads(self.files.read(f"records/{member_key(name)}.json") or b"")
-            return Record(**{key: value for key, value in fields.items() if key != "name"})
+            record = Record(**{key: value for key, value in fields.items() if key != "name"})
         except (ValueError, TypeError, AttributeError):
             return None
+        if record.has_run and falls_short(record.goal or {}, self.attributes["settings"]["goal"]):
+            return replace(record, status=PARTIAL, message="A later call has asked for more draws")
+        return record
 
     def table(self, name: str) -> tuple[list[str], np.ndarray] | None:
         """The variables' names, and a row for each."""

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import mhar_dist as md
+from mhar_dist.cli.flags import Input
+from mhar_dist.cli.members import InputFiles
 
 QUICK = ["-n", 320, "--seed", 0, "--workers", 1]
 
@@ -66,6 +68,37 @@ def test_each_condition_has_its_own_optimum(command, ecoli_file, ecoli, tmp_path
     means = pd.read_csv(tmp_path / "t.csv").query("variable == 'Biomass_Ecoli_core'")["mean"]
     assert ((shares := means / [0.8739, 0.2117]) > 0.9).all() and (shares < 1).all()
     assert "already exists" in command("scan", ecoli_file, *flags, *QUICK)[2]
+
+
+def test_resume_knows_the_members_of_every_command(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "x0").mkdir()
+    (tmp_path / "list.txt").write_text("x1")
+    for knocked in ("list.txt", "x0"):
+        assert command("scan", "cube:3", "--knock-out", knocked, *QUICK, "-o", "s")[0] == 0
+    status, _, err = command("scan", "cube:2", "--tilt", 1, *QUICK, "-o", "s")
+    assert status != 0 and "tilt=None" in err
+    monkeypatch.chdir(tmp_path / "x0")
+    assert command("resume", tmp_path / "s", "-n", 640, "--workers", 1)[0] == 0
+    counts = {name: run.n_samples for name, run in md.open_run(tmp_path / "s").items()}
+    assert counts == dict.fromkeys(["baseline", "x1", "x0"], 640)
+
+
+def test_the_report_names_members_that_could_not_be_compared(command, tmp_path):
+    command("scan", "cube:3", "birkhoff:3", *QUICK, "-o", tmp_path / "s")
+    assert command("report", tmp_path / "s", "-o", tmp_path / "r.html")[0] == 0
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "baseline:</b> birkhoff:3" in page and "variable moved" not in page
+
+
+def test_only_files_of_one_stem_are_named_for_their_paths(tmp_path):
+    paths = [tmp_path / name for name in ("a/m.csv", "p.csv", "b/m.csv")]
+    for path in paths:
+        path.parent.mkdir(exist_ok=True)
+        path.touch()
+    blank = [None] * (len(Input._fields) - 1)
+    names = list(InputFiles([Input(str(path), *blank) for path in paths]))
+    assert names == ["a/m.csv", "p", "b/m.csv"]
 
 
 def test_names_stay_text(command, tmp_path):

@@ -7,6 +7,8 @@ import sys
 import threading
 import tracemalloc
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 
 import psutil
@@ -15,7 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mhar_dist as md
-from mhar_dist.entry import member
+from mhar_dist.entry import member, scanning
 from mhar_dist.store.scan_store import member_key
 from tests.clusters import running, wait_until
 from tests.laws import assert_law, cube, simplex
@@ -94,6 +96,13 @@ def made_elsewhere(name, flag, parent, fatal=False):
     return SMALL[name]
 
 
+@pytest.fixture
+def functions_on_workers(monkeypatch):
+    """As for the command, whose functions are our own."""
+    monkeypatch.setattr(scanning, "made", lambda given: given)
+
+
+@pytest.mark.usefixtures("functions_on_workers")
 @pytest.mark.parametrize("fatal", [False, True])
 def test_helper_processes_draw_the_same_and_may_die(expected, tmp_path, fatal):
     before = psutil.Process().children(), threading.active_count()
@@ -103,6 +112,7 @@ def test_helper_processes_draw_the_same_and_may_die(expected, tmp_path, fatal):
     assert psutil.Process().children() == before[0] and threading.active_count() <= before[1]
 
 
+@pytest.mark.usefixtures("functions_on_workers")
 def test_what_cannot_be_pickled_stays_in_this_process(expected, caplog):
     def make(name, lock=threading.Lock()):  # noqa: B008
         wait_until(lambda: "stays in this process" in caplog.text)
@@ -118,6 +128,8 @@ def test_a_lazy_mapping_is_read_as_its_turn_comes_and_may_reuse_one_polytope():
     def make(top):
         if top == 3:
             raise md.InputError("no such patient")
+        if top == 5:
+            raise ValueError("a torn file")
         ahead.append(top - len(ended))
         shared.ub[0] = top
         return shared
@@ -126,8 +138,67 @@ def test_a_lazy_mapping_is_read_as_its_turn_comes_and_may_reuse_one_polytope():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(member, "_deliver", lambda *given: (deliver(*given), ended.append(1))[0])
         runs = md.sample_many(Lazy(range(1, 10), make), 500, **HERE)
-    assert max(ahead) <= 3 and str(runs[3]) == "no such patient"
+    assert max(ahead) <= 4 and str(runs[3]) == "no such patient"
+    assert isinstance(runs[5], md.RunError) and "a torn file" in str(runs[5])
     assert all(top - 1 < runs[top].to_numpy()[:, 0].max() <= top for top in (1, 2, 4, 9))
+
+
+def test_without_a_client_functions_are_called_here_in_turn():
+    callers = []
+
+    def make():
+        callers.append(threading.current_thread())
+        return md.cube(2)
+
+    md.sample_many(dict.fromkeys(range(6), make), 64, workers=2)
+    assert callers == [threading.current_thread()] * 6
+
+
+def test_the_threads_of_a_worker_take_turns_at_functions():
+    model, meeting = [], threading.Barrier(2)
+
+    def knock_out(name):
+        model.append(name)
+        with suppress(threading.BrokenBarrierError):
+            meeting.wait(0.2)
+        seen = model.copy()
+        model.remove(name)
+        return seen
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(member.made, [partial(knock_out, n) for n in "ab"])) == [["a"], ["b"]]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        [{"target": md.LogDensity(lambda x, slope=slope: slope * x[:, 0])} for slope in (2, -2)],
+        [{"inside": lambda x, sign=sign: sign * x[:, 0] < 0.5} for sign in (1, -1)],
+    ],
+)
+def test_another_function_does_not_get_the_stored_draws(tmp_path, tcp_client, first, second):
+    job = partial(md.sample_many, {"a": md.cube(1)}, 320, store=tmp_path, seed=0)
+    before = draws_of(job(**first))
+    for client in (None, tcp_client):
+        with pytest.raises(md.StoreError, match="'a' were made with another function"):
+            job(client=client, **second)
+    assert draws_of(job(**first)) == before
+
+
+def test_a_helper_that_sees_another_function_is_found_out(monkeypatch):
+    slopes, deliver = [2.0], member._deliver
+
+    def elsewhere(*given):
+        slopes.append(-2.0)
+        try:
+            return deliver(*given)
+        finally:
+            slopes.pop()
+
+    monkeypatch.setattr(member, "_deliver", elsewhere)
+    target = md.LogDensity(lambda x: slopes[-1] * x[:, 0])
+    with pytest.raises(md.StoreError, match="imported its module anew"):
+        md.sample_many({"a": md.cube(1)}, 320, target=target, **HERE)
 
 
 def test_a_second_call_skips_what_is_done_and_can_ask_for_more(expected, tmp_path):
@@ -138,7 +209,9 @@ def test_a_second_call_skips_what_is_done_and_can_ask_for_more(expected, tmp_pat
     longer = md.sample_many(SMALL, 200, store=tmp_path, **HERE)
     assert draws_of(longer) == expected
     assert md.open_run(longer["cube"].store).to_numpy().tolist() == expected["cube"]
-    whole = md.open_run(tmp_path)
+    with pytest.warns(md.PolytopeWarning, match="partial"):
+        whole = md.open_run(tmp_path)
+    assert whole.summary().query("status == 'partial'").member.unique().tolist() == ["new"]
     assert list(whole) == [*SMALL, "new"] and isinstance(whole["empty"], md.EmptyPolytopeError)
     assert md.sample_many({"empty": md.cube(1)}, 200, store=tmp_path, **HERE)["empty"].converged
 

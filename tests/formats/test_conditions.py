@@ -27,6 +27,9 @@ def read(folder, text):
         "condition,EX_o2_e.lb,PGI\nanoxic,0,\nslow,-2.5,1:4\ndead,,0",
         "```\nPGI,,Notes,case,EX_o2_e\n,,dark,anoxic,0:\n1:4,,,slow,-2.5:\n0,,5 of 9,dead,\n```",
         ",EX_o2_e,PGI\nanoxic,0:,\nslow,-2.5:,1 : 4\ndead,,0:0",
+        ",case,EX_o2_e.lb,PGI\n1,anoxic,0,NA\n2,slow,-2.5,1:4\n3,dead,NA,0",
+        "bound,anoxic,slow,dead\nEX_o2_e.lb,0,-2.5,\nPGI.lb,,1,0\nPGI.ub,,4,0",
+        "case,id,lb,ub\nanoxic,EX_o2_e,0,\nslow,EX_o2_e,-2.5,\nslow,PGI,1,4\ndead,PGI,0,0",
         "Media 2\n\nname;EX_o2_e lower;PGI_lb;max PGI\nanoxic;0;;\nslow;-2,5;1;4\ndead;;0;0\n;;;",
         "case\treaction\tlb\tub\nanoxic\tEX_o2_e\t0\nslow\tEX_o2_e\t-2.5\nslow\tPGI\t1\t4\ndead\tPGI\t0\t0",
     ],
@@ -38,6 +41,15 @@ def test_layouts(tmp_path, text):
 def test_names_that_may_be_one_are_pointed_out(tmp_path):
     with pytest.warns(md.PolytopeWarning, match="'slow' and 'Slow' were read as two"):
         assert len(read(tmp_path, "case,reaction,lb\nslow,PGI,1\nSlow,ATPM,2")) == 2
+
+
+def test_lines_without_names_are_read_one_way_and_pointed_out(tmp_path):
+    with pytest.warns(md.PolytopeWarning, match="part of the one above"):
+        merged = read(tmp_path, "case,reaction,lb,ub\nslow,EX_o2_e,-2.5,\n,PGI,1,4")
+    with pytest.warns(md.PolytopeWarning, match="each line was read as a condition"):
+        each = read(tmp_path, "id,lower_bound,upper_bound\nATPM,2,\nPGI,1,4")
+    assert merged == {"slow": MEANT["slow"]}
+    assert each == {"ATPM": {"ATPM": (2, None)}, "PGI": {"PGI": (1, 4)}}
 
 
 def test_a_workbook(tmp_path):
