@@ -143,9 +143,11 @@ def find_parallel_rows(matrix: sparse.csr_array) -> ParallelRows:
         _, earliest, inverse = np.unique(prints, return_index=True, return_inverse=True)
         first[rows] = rows[earliest[inverse]]
     copies = np.flatnonzero(first != np.arange(count))
-    differs = abs(shapes[copies] - shapes[first[copies]]) > NOISE * abs(shapes[copies])
-    distinct = copies[np.diff(sparse.csr_array(differs).indptr) > 0]
-    first[distinct] = distinct
+    if len(copies):
+        proposed = shapes[copies]
+        differs = abs(proposed - shapes[first[copies]]) > NOISE * abs(proposed)
+        distinct = copies[np.diff(sparse.csr_array(differs).indptr) > 0]
+        first[distinct] = distinct
     kept = np.unique(first[rows])
     group = np.where(lengths > 0, np.searchsorted(kept, first), -1)
     return ParallelRows(kept, group, lead / lead[first])

@@ -44,13 +44,8 @@ def variable_scale(
     Along a chain such as s[k] = 0.9 s[k-1] + u[k] that fit gains a factor at every link. Where
     units have drifted so, and if `anchored`, the limits join the fit.
     """
-    logs, pattern = rows.copy(), rows.copy()
-    logs.data, pattern.data = np.log2(np.abs(rows.data)), np.ones(rows.nnz)
-    counts = np.concatenate([np.maximum(pattern.sum(axis=0), 1), pattern.sum(axis=1)])
-    # The unknowns are the logarithms of the variables' units, and then of the rows'.
-    normal = sparse.diags_array(counts) - sparse.block_array([[None, pattern.T], [pattern, None]])
-    target = np.concatenate([-logs.sum(axis=0), logs.sum(axis=1)])
-    units, _ = cg(normal, target, rtol=1e-6, maxiter=1000, M=sparse.diags_array(1 / counts))
+    normal, target = _least_squares(rows)
+    units = _solved(normal, target, tolerance=1e-6, steps=1000)
 
     groups = variable_parts(rows)
     parts = np.r_[groups, groups[rows.indices[rows.indptr[:-1]]]]
@@ -80,6 +75,22 @@ def variable_scale(
     return np.exp2(np.round(np.minimum(units[: len(groups)], most).clip(-1000, 1000)))
 
 
+def _least_squares(rows: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
+    """Normal equations for the logarithms of the variables' units, and then of the rows'."""
+    size, logs = sum(rows.shape), np.log2(np.abs(rows.data))
+    every = np.arange(size)
+    owners = np.repeat(every[rows.shape[1] :], np.diff(rows.indptr))
+    ends, others = np.r_[rows.indices, owners], np.r_[owners, rows.indices]
+    entries = np.r_[np.maximum(np.bincount(ends, minlength=size), 1), -np.ones(len(ends))]
+    normal = sparse.csr_array((entries, (np.r_[every, ends], np.r_[every, others])))
+    return normal, np.bincount(ends, np.r_[-logs, logs], size)
+
+
+def _solved(matrix: sparse.sparray, right: np.ndarray, tolerance: float, steps: int) -> np.ndarray:
+    scaling = sparse.diags_array(1 / matrix.diagonal())
+    return cg(matrix, right, rtol=tolerance, maxiter=steps, M=scaling)[0]
+
+
 def _anchored(
     normal: sparse.sparray,
     target: np.ndarray,
@@ -95,8 +106,7 @@ def _anchored(
         gap = size - units
         weights = is_set * np.where((gap > 0) == is_demand, _BINDING, 1.0) / np.hypot(gap, 1.0)
         matrix = normal + sparse.diags_array(weights)
-        force, diagonal = target + weights * size - matrix @ units, matrix.diagonal()
-        move, _ = cg(matrix, force, rtol=1e-2, maxiter=200, M=sparse.diags_array(1 / diagonal))
+        move = _solved(matrix, target + weights * size - matrix @ units, tolerance=1e-2, steps=200)
         units = units + move
         if np.abs(move).max() < 0.25:
             break
