@@ -82,6 +82,7 @@ class Pilot:
         self._key, self.least_work = stream_key(seed, PILOT), most_work
         self.most_work = most_work
         self.best: Tuning | None = None
+        self._denied_work = math.inf  # for a draw, in the cheapest round that a limit cut off
         offset = density.offset if density else 0.0
         self._tell, self._from_start = tell, bool((start + offset).any()) and not typical
         usual = _WARMUP_FROM_TYPICAL if typical else _WARMUP
@@ -104,8 +105,12 @@ class Pilot:
         put_off = []
         if self.body.is_fitted and len(kinds) > 1:
             first, *kinds = kinds
-            if not self._settles(first, _HOPEFUL * kinds[0].least_draw_work(self._region)):
-                put_off.append(first)
+            brief = self._limited_to(_HOPEFUL * kinds[0].least_draw_work(self._region))
+            brief.try_out(first)
+            if brief.best and brief.least_work < brief.most_work:
+                self._weigh(brief.best)
+            elif brief.best:  # a dear trial had better wait for a rival that limits it
+                put_off.append((first, brief.best, brief._denied_work))
         for kind in kinds:
             asked = kind is kinds[-1] and self.best is None
             if thin and warmup is not None and len(kinds) == 1 and not kind.needs_trial:
@@ -115,26 +120,27 @@ class Pilot:
             self.try_out(kind, asked)
             if self.best and self._work(self.best) < _CHEAP * self._keeping_work:
                 break
-        for kind in put_off:
-            self.try_out(kind)
+        for kind, tuning, denied_work in put_off:
+            if denied_work < self.least_work:
+                self.try_out(kind)
+            else:  # another trial would get no further
+                self._weigh(tuning)
         assert self.best
         return self.best.by_hand(thin, warmup)
 
-    def _settles(self, kind: type[Walk], most_work: float) -> bool:
-        """Else its trial was cut short, and had better wait for a rival that limits it."""
+    def _limited_to(self, most_work: float) -> Pilot:
         brief = copy.copy(self)
         brief.most_work = brief.least_work = min(most_work, self.most_work)
-        brief.try_out(kind)
-        if brief.best and brief.least_work < brief.most_work:
-            self.best, self.least_work = brief.best, brief.least_work
-        return self.best is brief.best
+        return brief
 
     def try_out(self, kind: type[Walk], asked: bool = False) -> None:
         with single_threaded_blas():
             for offer in kind.candidates(self, asked):
-                tuning = self.tune(offer, self.least_work)
-                self.best = min(filter(None, (self.best, tuning)), key=self._work_for_ess)
-                self.least_work = min(self.most_work, self._work(self.best))
+                self._weigh(self.tune(offer, self.least_work))
+
+    def _weigh(self, tuning: Tuning) -> None:
+        self.best = min(filter(None, (self.best, tuning)), key=self._work_for_ess)
+        self.least_work = min(self.most_work, self._work(self.best))
 
     def spread_by(self, walk: Walk) -> float:
         return self.tune(walk).spread
@@ -184,6 +190,8 @@ class Pilot:
                 break
             if (thin := math.ceil(thin * max(time / 2, 1.5))) > walk.most_thin(self._region):
                 break
+        else:
+            self._denied_work = min(self._denied_work, thin * work)
         needed = min(needed, walk.most_thin(self._region))
         warmup = approach + needed * self._warmup_draws
         settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2

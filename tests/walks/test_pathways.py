@@ -75,18 +75,29 @@ def test_there_are_none_where_a_basis_is_dense():
     assert pathways.find_pathways(md.prepare(large_bodies.ranked(2500)[0])._prepared.region) is None
 
 
-@pytest.mark.parametrize(("hopeful", "trials"), [(1e9, 1), (1e-9, 2)])
-def test_a_dear_trial_of_pathways_waits_for_the_dikin_walk(ecoli, monkeypatch, hopeful, trials):
+def choice_and_limits(ecoli, monkeypatch, hopeful, free=None):
+    """The limits of the coordinate walk's trials. The walk named `free` seems to take no steps."""
     monkeypatch.setattr("mhar_dist.planning.pilot._HOPEFUL", hopeful)
     body, tried, tune = md.prepare(ecoli)._prepared.also_fitted, [], Pilot.tune
 
     def watched(self, walk, most_work):
         tried.append((walk.name, most_work))
-        return tune(self, walk, most_work)
+        tuning = tune(self, walk, most_work)
+        return tuning._replace(thin=0) if walk.name == free else tuning
 
     monkeypatch.setattr(Pilot, "tune", watched)
     pilot = Pilot(body, None, np.zeros((1, body.region.size)), 0, lambda _: None)
     chosen = pilot.choose(list(WALKS.values()))
-    limits = [most for name, most in tried if name == "coordinate"]
+    return chosen, [most for name, most in tried if name == "coordinate"]
+
+
+@pytest.mark.parametrize(("hopeful", "trials"), [(1e9, 1), (1e-9, 2)])
+def test_a_dear_trial_of_pathways_waits_for_the_dikin_walk(ecoli, monkeypatch, hopeful, trials):
+    chosen, limits = choice_and_limits(ecoli, monkeypatch, hopeful)
     assert chosen.walk.name == "coordinate" and chosen.head_start.warmup < chosen.warmup
     assert len(limits) == trials and np.isfinite(limits).all()
+
+
+def test_a_trial_that_would_get_no_further_is_not_repeated(ecoli, monkeypatch):
+    chosen, limits = choice_and_limits(ecoli, monkeypatch, 1e-9, free="dikin")
+    assert chosen.walk.name == "dikin" and len(limits) == 1
