@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import click
 
 INPUT_HELP = (
-    "INPUT is a shape (cube:100, simplex:50, birkhoff:10) or a file, gzipped or not: a table of "
+    "INPUT is a shape (cube:100, simplex:50, birkhoff:10) or a file, compressed or not: a table of "
     "constraints (.csv, .tsv, .xlsx), a metabolic model (.xml, .json, .yml, .mat), .ine, .ext, "
     ".mps, .lp, .npz."
 )

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..formats import read_source
 from ..formats.conditions import Bounds, knock_outs, read_conditions
-from ..formats.source import Source, open_source
+from ..formats.source import Source, open_source, unpacked_name
 from ..polytope import Polytope
 from .flags import Input
 from .source import as_given, load_input, restricted, shape_in
@@ -62,7 +62,7 @@ class InputFiles(Mapping[str, Maker]):
             if not (shape_in(given.source) or os.path.exists(os.path.expanduser(given.source))):
                 raise InputError(f"{given.source}: no such file")
         paths = [Path(given.source) for given in inputs]
-        names = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+        names = [unpacked_name(path).stem for path in paths]
         for stem in [stem for stem, count in Counter(names).items() if count > 1]:
             alike = {i: paths[i].absolute() for i, name in enumerate(names) if name == stem}
             common = os.path.commonpath([path.parent for path in alike.values()])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..polytope import Polytope
-from .source import Source, open_source
+from .source import PACKED_ENDINGS, Source, open_source
 
 # Ending to module. Each module has `read(source) -> Polytope`.
 _READERS = {
@@ -16,8 +16,10 @@ _READERS = {
     ".xlsx": "xlsx",
     ".ine": "ine",
     ".ext": "ine",
-    ".mps": "highs",
-    ".lp": "highs",
+    ".mps": "programs.mps",
+    ".rew": "programs.mps",
+    ".lp": "programs.lp",
+    ".rlp": "programs.lp",
     ".xml": "sbml",
     ".sbml": "sbml",
     ".json": "json_file",
@@ -30,7 +32,7 @@ _WITH_SEVERAL_MODELS = (".mat", ".xlsx")
 
 
 def read(path: str | os.PathLike, *, relax: bool = False, model: str | None = None) -> Polytope:
-    """Read a polytope from a file, gzipped or not.
+    """Read a polytope from a file, compressed or not.
 
     The ending gives the format: a constraint table (.csv, .tsv, .txt, .xlsx), cdd's .ine and
     .ext, .mps, .lp, a metabolic model (.xml, .sbml, .json, .yml, .mat), or the arguments of
@@ -49,7 +51,10 @@ def read_source(source: Source) -> Polytope:
     path, model = source.path, source.model
     try:
         if source.ending not in _READERS:
-            raise InputError(f"the name must end in one of {', '.join(_READERS)}, or that and .gz")
+            raise InputError(
+                f"the name must end in one of {', '.join(_READERS)}, or that and one of "
+                f"{', '.join(PACKED_ENDINGS)}"
+            )
         if model is not None and source.ending not in _WITH_SEVERAL_MODELS:
             raise InputError("such a file holds one model, so leave out --model (model=)")
         reader = import_module(f".{_READERS[source.ending]}", __name__)

@@ -15,7 +15,10 @@ _OPERATORS = {
     for meaning, signs in {"<=": "<= =< < ≤ ⩽ ≦", ">=": ">= => > ≥ ⩾ ≧", "=": "= =="}.items()
     for sign in signs.split()
 }
-OPERATOR_TITLES = ("op", "operator", "sense", "sign", "relation", "type")
+OPERATOR_TITLES = (
+    *("op", "operator", "sense", "sign", "relation", "type"),
+    *("dir", "dirs", "direction", "directions", "const.dir", "f.dir"),  # as in R's packages
+)
 LABEL_TITLES = re.compile(r"|#|constraints?|(constraint|row)[ _]?(name|id|no\.?)|unnamed: 0")
 LAYOUT = "Under a header such as x,y,op,rhs each line has the form 2,1,<=,10"
 _INFINITY = re.compile(r"([-+]?)(inf(inity)?|∞)", re.IGNORECASE)

@@ -30,9 +30,24 @@ def read_rows(source: Source) -> tuple[list[Row], str]:
         sample = "\n".join(text.lstrip().split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS])
         delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
     try:
-        return _split(text, delimiter, strict=True), delimiter
+        rows = _split(text, delimiter, strict=True)
     except csv.Error as error:
         raise InputError(str(error)) from None
+    if _is_from_r(text, rows):
+        rows[0].cells.insert(0, "")
+    return rows, delimiter
+
+
+def _is_from_r(text: str, rows: list[Row]) -> bool:
+    """write.table quotes titles and row names, and has no cell above the row names."""
+    header, *lines = text.rstrip().split("\n")
+    data = [row.cells for row in rows[1:] if row.cells]
+    return (
+        bool(data and re.fullmatch(r'"[^"]*"(."[^"]*")*', header))
+        and all(line.startswith('"') for line in lines)
+        and all(len(cells) == len(rows[0].cells) + 1 for cells in data)
+        and len({cells[0] for cells in data}) == len(data)
+    )
 
 
 def _split(text: str, delimiter: str, strict: bool = False) -> list[Row]:

@@ -13,10 +13,8 @@ from .cells import (
     operator_of,
     text_of,
 )
+from .row_names import DOUBTFUL_TITLES, counts_rows
 from .source import Source
-
-# These may title labels, but could also name a variable.
-_DOUBTFUL_TITLES = ("row", "name", "label", "id", "no", "no.", "nr", "nr.", "number", "index")
 
 # Solvers keep each row's sum, or its lower limit, in the column before the operator.
 _SUM_TITLES = ("total", "totals", "sum", "lhs", "used", "activity", "value", "min", "lower")
@@ -36,22 +34,17 @@ def find_header(above: list[Row], end: int, side: int) -> Row | None:
         misplaced = numbers and header and row.line >= header.line and row not in titled
         if not is_title and (signed or misplaced or looks_numeric(row.at(side))):
             raise InputError(f"line {row.line} is neither a header nor a constraint. {LAYOUT}")
-    if header is None:
-        return None
-    # R and some others leave out the title of the labels, rather than leave it empty.
-    if header.length == side and text_of(header.at(end - 1)).lower() in OPERATOR_TITLES:
-        return Row(header.line, ["", *header.cells])
     return header
 
 
 def has_labels(data: list[Row], header: Row | None, source: Source) -> bool:
     title = text_of(header.cells[0]) if header else None
     firsts = [text_of(row.cells[0]) for row in data]
-    counts = any(firsts == [str(i + first) for i in range(len(data))] for first in (0, 1))
+    counts = counts_rows(data)
     if title is not None and LABEL_TITLES.fullmatch(title.lower()):
         return True
     if len(firsts) > 1 and all(re.fullmatch(r"\(\d+\)", first) for first in firsts):
-        if title and title.lower() in _DOUBTFUL_TITLES:
+        if title and title.lower() in DOUBTFUL_TITLES:
             return True
         doubt = (
             f"line {data[0].line}: if {firsts[0]!r} numbers the rows, title its column "
@@ -69,9 +62,9 @@ def has_labels(data: list[Row], header: Row | None, source: Source) -> bool:
             f"line {words[0].line}: {words[0].cells[0]!r} is not a number, but line "
             f"{numbers[0].line} has one there. If the column holds labels, title it 'constraint'"
         )
-    if not words and title and title.lower() in _DOUBTFUL_TITLES and (counts or not numbers):
+    if not words and title and title.lower() in DOUBTFUL_TITLES and (counts or not numbers):
         return True
-    if not words and title and title.lower() in _DOUBTFUL_TITLES:
+    if not words and title and title.lower() in DOUBTFUL_TITLES:
         source.warn(
             f"the column {title!r} was read as a variable; title it 'constraint' if it is labels"
         )
@@ -88,10 +81,16 @@ def _is_broken_number(cell: Cell) -> bool:
     return text.startswith("=") or text in ("true", "false") or not re.search(r"[^\W_½⅓⅔¼¾]", text)
 
 
-def variable_names(header: Row | None, start: int, end: int, source: Source) -> list[str] | None:
+def variable_names(
+    header: Row | None, data: list[Row], start: int, end: int, source: Source
+) -> list[str] | None:
     if header is None:
         return None
     names = [text_of(header.at(j)) for j in range(start, end)]
+    # R leaves a plain matrix's columns untitled. The first must then be clearly no variable.
+    has_row_names = not looks_numeric(data[0].cells[0]) or (len(data) > 2 and counts_rows(data))
+    if start and has_row_names and data[0].cells[0] != "" and not any(names):
+        return None
     if "" in names or names[-1].lower() in OPERATOR_TITLES[:2]:
         raise InputError(f"line {header.line}: the header needs one name above each variable")
     if names[-1].lower() in _SUM_TITLES:

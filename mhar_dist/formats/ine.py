@@ -19,12 +19,11 @@ from .source import Source
 Line = tuple[int, list[str]]
 _LINEARITY = ("linearity", "equality", "partial_enum")
 _SIGNS = {"maximize": 1, "minimize": -1}
-_NUMBER_TYPES = ("integer", "rational", "real")
 
 
 def read(source: Source) -> Polytope:
     # lrs writes stars for a row count that it does not know yet.
-    text = re.sub(r"(?m)^\*{3,}(?= +\d+ +(integer|rational))", "0", source.text().lower())
+    text = re.sub(r"(?m)^\*{3,}(?= +\d+ +[a-z])", "0", source.text().lower())
     lines = [
         (number, words)
         for number, line in enumerate(text.split("\n"), 1)
@@ -102,9 +101,8 @@ def _table(source: Source, lines: list[Line]) -> np.ndarray:
     if not lines:
         raise InputError("there is nothing between 'begin' and 'end'")
     (number, header), *body = lines
-    if not re.fullmatch(
-        rf"\d{{1,30}} \d{{1,30}}( ({'|'.join(_NUMBER_TYPES)}))?", " ".join(header[:3])
-    ):
+    # Programs have many words for the type, and each number shows its own.
+    if not re.fullmatch(r"\d{1,30} \d{1,30}( [a-z]\w*)?", " ".join(header[:3])):
         raise InputError(f"line {number}: expected 'rows columns type', as in '6 4 real'")
     declared, width = int(header[0]), int(header[1])
     if width < 2:

@@ -7,14 +7,14 @@ from .cells import LABEL_TITLES, OPERATOR_TITLES, Cell, Row, looks_numeric, oper
 
 _LOWER = re.compile(r"min(imum)?|lb|lower([ _]?(bound|limit))?s?")
 _UPPER = re.compile(r"max(imum)?|ub|upper([ _]?(bound|limit))?s?")
-_LETTERS = {"l": "<=", "le": "<=", "g": ">=", "ge": ">=", "e": "=", "eq": "="}
+LETTERS = {"l": "<=", "le": "<=", "g": ">=", "ge": ">=", "e": "=", "eq": "="}
 # The surest first.
 _SIDE_TITLES = [
     re.compile(r"rhs|right([ _-]?hand)?[ _-]?side"),
     re.compile("limit|bound"),
     re.compile("b"),
 ]
-_TOP_ROWS = 20  # where a header is looked for
+TOP_ROWS = 20  # where a header is looked for
 
 
 def standardised(rows: list[Row], warn: Callable[[str], None]) -> list[Row]:
@@ -40,7 +40,7 @@ def limit_side(cell: Cell) -> int | None:
 
 def _in_usual_order(rows: list[Row], warn: Callable[[str], None]) -> list[Row]:
     """By the header, labels that stand last go first, and an operator that stands first last."""
-    for top, header in enumerate(rows[:_TOP_ROWS]):
+    for top, header in enumerate(rows[:TOP_ROWS]):
         if _is_signed(header) or sum(map(looks_numeric, header.cells)) > 1:
             break
         if header.length > 3 and word_of(header.cells[header.length - 1]) == "constraint":
@@ -55,7 +55,7 @@ def _coefficients_first(header: Row, below: list[Row], warn: Callable[[str], Non
     """The order of the columns if the operator stands before the coefficients; else nothing."""
     titles = [word_of(cell) for cell in header.cells[: header.length]]
     for operator in range(min(3, len(titles) - 1)):
-        letters = _LETTERS if titles[operator] in OPERATOR_TITLES else {}
+        letters = LETTERS if titles[operator] in OPERATOR_TITLES else {}
         signed = [r for r in below if operator_of(c := r.at(operator)) or word_of(c) in letters]
         if signed:
             break
@@ -89,10 +89,10 @@ def _rearranged(row: Row, order: list[int]) -> Row:
 
 def _with_signs(rows: list[Row]) -> list[Row]:
     """L, G and E are operators only under a title that says so."""
-    titles = ((i, j) for i, row in enumerate(rows[:_TOP_ROWS]) for j in range(row.length))
+    titles = ((i, j) for i, row in enumerate(rows[:TOP_ROWS]) for j in range(row.length))
     for top, column in ((i, j) for i, j in titles if word_of(rows[i].cells[j]) in OPERATOR_TITLES):
         if column >= rows[top].length - 2 > 0:
-            signs = (_LETTERS.get(word_of(row.at(column))) for row in rows)
+            signs = (LETTERS.get(word_of(row.at(column))) for row in rows)
             return [
                 Row(row.line, [*row.cells[:column], sign, *row.cells[column + 1 :]])
                 if sign
@@ -121,7 +121,7 @@ def _without_range_columns(rows: list[Row], warn: Callable[[str], None]) -> list
 def _split_ranges(header: Row, rows: list[Row], low: int) -> list[Row]:
     split = [Row(header.line, [*header.cells[:low], "op", "rhs", *header.cells[low + 2 :]])]
     for row in rows:
-        least, most = row.at(low), row.at(low + 1)
+        least, most = ("" if row.at(j) == "NA" else row.at(j) for j in (low, low + 1))  # R's blank
         sides = [("=", least)] if least == most else [(">=", least), ("<=", most)]
         before, after = row.cells[:low], row.cells[low + 2 :]
         made = [Row(row.line, [*before, *side, *after]) for side in sides if side[1] != ""]

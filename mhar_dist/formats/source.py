@@ -1,14 +1,18 @@
 """A file's bytes and text: the one place that unpacks and decodes."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import re
+import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO, Any
 
 from ..errors import InputError
 from ..runtime.memory import format_bytes, machine_memory
@@ -24,12 +28,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+PACKED_ENDINGS = (".gz", ".bz2", ".xz", ".zip")
+_PACKINGS = {"gzip": rb"\x1f\x8b", "bzip2": rb"BZh[1-9](1AY|\x17rE)", "xz": rb"\xfd7zXZ\x00"}
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
 class Source:
     path: Path
-    ending: str  # lower case, without .gz
+    ending: str  # lower case, without that of a compression
     data: bytes
     relax: bool  # integer variables may be read as continuous
     model: str | None  # the one that is wanted, where the file holds several
@@ -88,6 +95,32 @@ def _windows_letter(escaped: re.Match) -> str:
     return escaped[0].encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
 
 
+def unpacked_name(path: Path) -> Path:
+    return Path(path.stem if path.suffix.lower() in PACKED_ENDINGS else path.name)
+
+
+def _packing(path: Path, data: bytes) -> str | None:
+    if path.suffix.lower() == ".zip":  # by its content a workbook would be one too
+        return "zip"
+    return next((name for name, start in _PACKINGS.items() if re.match(start, data)), None)
+
+
+def _only_member(stream: IO[bytes]) -> IO[bytes]:
+    archive = zipfile.ZipFile(stream)
+    members = [m for m in archive.infolist() if not (m.is_dir() or "__MACOSX" in m.filename)]
+    if len(members) != 1:
+        raise zipfile.BadZipFile(f"it holds {len(members)} files, not one")
+    return archive.open(members[0])
+
+
+_UNPACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
+    "gzip": gzip.open,
+    "bzip2": bz2.open,
+    "xz": lzma.open,
+    "zip": _only_member,
+}
+
+
 def open_source(path: Path, relax: bool, model: str | None) -> Source:
     limit = machine_memory() // _MEMORY_PER_BYTE
     too_large = InputError(
@@ -105,16 +138,16 @@ def open_source(path: Path, relax: bool, model: str | None) -> Source:
         raise InputError(f"{path} is a folder, not a file of constraints.{hint}") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    if data.startswith(b"\x1f\x8b"):
+    if packing := _packing(path, data):
         unpacked = io.BytesIO()
         try:
-            with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            with _UNPACKERS[packing](io.BytesIO(data)) as stream:
                 while piece := stream.read(2**24):
                     if unpacked.write(piece) and unpacked.tell() > limit:
                         raise too_large
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{path}: the gzip data is damaged ({error})") from None
+        except _DAMAGE as error:
+            raise InputError(f"{path}: the {packing} data is damaged ({error})") from None
         data = unpacked.getvalue()
     if not data:
         raise InputError(f"{path}: the file is empty")
-    return Source(path, Path(path.name.lower().removesuffix(".gz")).suffix, data, relax, model)
+    return Source(path, unpacked_name(path).suffix.lower(), data, relax, model)

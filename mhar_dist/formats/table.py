@@ -12,11 +12,12 @@ from .asides import take_bounds, take_objectives, without_remarks
 from .cells import LAYOUT, Row, looks_numeric, operator_of, read_numbers, text_of
 from .header import find_header, has_labels, variable_names
 from .layouts import standardised
+from .row_names import with_row_names_titled
 from .source import Source
 
 
 def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polytope:
-    rows = standardised(_without_blanks(rows), source.warn)
+    rows = standardised(with_row_names_titled(_without_blanks(rows), source.warn), source.warn)
     operator = next(filter(None, map(_operator_column, rows)), None)
     bound_rows: list[tuple[int, Row]] = []
     objectives: list[tuple[int, Row]] = []
@@ -49,7 +50,8 @@ def read_table(source: Source, rows: list[Row], delimiter: str | None) -> Polyto
             f"with A of {len(data):,} by {end - start:,}"
         )
     limits = _limits(data, signs, values)
-    names, labels = variable_names(header, start, end, source), [_label(r, start) for r in data]
+    names = variable_names(header, data, start, end, source)
+    labels = [_label(row, start) for row in data]
     return from_ranges(values[:, :-1], limits, bounds, names, labels, objective)
 
 

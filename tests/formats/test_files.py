@@ -114,7 +114,6 @@ REFUSED = [
     ("a.mps", MPS.replace("0.5", "0,5"), "line 8: '0,5'"),
     ("a.mps", MPS.replace("0.5", "O.5"), "line 8: 'O.5'"),
     ("a.mps", MPS.replace("y cap", "y cop"), "cop"),
-    ("a.mps", MPS.replace("0.5", "1e-13"), "ignored"),
     ("a.mps", MPS.replace(" link 1\n y", "\n y").replace("RHS", " x link 1\nRHS"), "same name"),
     ("a.lp", LP.replace("x + 0.5 y", "0.5 (x + y)"), "multiply out"),
     ("a.mat", saved(savemat, COUPLED | MATLAB | {"ub": 9}), "also has Aineq, Aeq"),

@@ -13,6 +13,7 @@ from tests.formats import test_cobra_documents, test_files, test_matlab, test_sb
 from tests.formats.compare import written
 from tests.formats.matlab_files import classic, hdf5
 
+WRITTEN = Path(__file__).parent / "written"
 TEXTS = {
     "xml": [text for text, _ in test_sbml.READINGS.values() if isinstance(text, str)]
     + [test_sbml.objectives("first"), test_sbml.user_constraint(("two", "spare"))]
@@ -20,6 +21,9 @@ TEXTS = {
     "yml": [test_cobra_documents.YAML, test_cobra_documents.MERGED],
     "json": [test_cobra_documents.JSON, test_files.FILES["a.json"].decode("utf-8-sig")],
     "ine": [test_files.INE + "maximize 0 1 1\n"],
+    "lp": [test_files.LP, *(path.read_text("latin-1") for path in sorted(WRITTEN.glob("*/*.lp")))],
+    "mps": [test_files.MPS, *(path.read_text() for path in sorted(WRITTEN.glob("*/*.mps")))],
+    "txt": [path.read_text() for path in sorted(WRITTEN.glob("*/*.txt"))],
     "ext": [test_files.EXT],
     "csv": [test_tables.EUROPEAN + "gain;(1,5);2;max", test_tables.OPERATOR_FIRST + "lb,,,0,0"],
 }
