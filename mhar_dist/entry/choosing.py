@@ -23,10 +23,9 @@ from ..planning.pilot import Pilot, Tuning
 from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
 from ..targets.inside import Inside, accepted
-from ..targets.law import Law
 from ..text.progress import logger, stages
 from ..walks import Billiard, Coordinate, Dikin
-from .prepare import constraints_of, prepared
+from .prepare import prepared, with_law
 from .running import free_place
 from .share import Share, TooFewHits, count_share
 from .unstarted import Request, stopping_at
@@ -49,8 +48,8 @@ def new_request(
     polytope: Polytope | Body, target: Any, settings: dict[str, Any], store: Any, deadline: float
 ) -> Request:
     """What can be refused at once is, before the slow preparation."""
-    place, law = free_place(store, deadline), Law.of(target, constraints_of(polytope))
-    return Request(polytope, law, settings, place, deadline, time.monotonic())
+    place = free_place(store, deadline)
+    return Request(*with_law(polytope, target), settings, place, deadline, time.monotonic())
 
 
 def rehearsal(request: Request, for_volume: bool = False) -> str:

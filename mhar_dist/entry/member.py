@@ -48,11 +48,10 @@ from ..store.scan_store import (
     record_writes,
 )
 from ..targets.inside import Inside
-from ..targets.law import Law
 from ..targets.log_density import LogDensity
 from ..text.notes import unattended
 from ..walks.settings import settings_of
-from .prepare import constraints_of
+from .prepare import constraints_of, with_law
 from .resume import continue_run, job_with
 from .running import Place
 from .sample import start_sampling
@@ -203,9 +202,9 @@ def _reachable(terms: Terms) -> Lease | None:
 
 def _request(order: Order, terms: Terms, files: Files) -> Request:
     polytope = constraints_of(given := made(order.given))
-    law = Law.of(terms.target_on(polytope), polytope)
+    given, law = with_law(given, terms.target_on(polytope))
     settings = terms.settings | {"seed": member_seed(terms.settings["seed"], order.name)}
-    entries = polytope_entries(polytope) | {"flags": sorted(law.flags.items())}
+    entries = polytope_entries(constraints_of(given)) | {"flags": sorted(law.flags.items())}
     if law.density:
         entries |= settings_of(law.density, "density")
     if settings["start"] is not None:

@@ -78,6 +78,12 @@ def prepared(
     return body
 
 
+def with_law(polytope: Polytope | Body, target: Any) -> tuple[Polytope | Body, Law]:
+    """What to prepare for this target, which may add equalities, and the law on that."""
+    support, law = Law.on(target, constraints := constraints_of(polytope))
+    return polytope if support is constraints else support, law
+
+
 def constraints_of(polytope: Polytope | Body) -> Polytope:
     if not isinstance(polytope, Polytope | Body):
         raise InputError(f"Expected a Polytope, not {type(polytope).__name__}{_hint(polytope)}")

@@ -23,6 +23,7 @@ from ..store.patience import patience_until
 from ..targets.inside import Inside, read_inside
 from ..targets.law import Law
 from ..targets.score import UserScore
+from ..text.notes import note
 from ..text.progress import stages
 from .choosing import Chosen, body_for, choose_walk, meet_inside, new_request, rehearsal
 from .running import new_run, read_deadline
@@ -75,6 +76,8 @@ def volume(
     settings = {"error": read_error(error), "seed": options.seed_or_fresh(seed), "device": device}
     settings |= {"clip": options.positive(clip, "clip"), "start": start, **_WALK_SETTINGS}
     request = new_request(polytope, target, settings, store, deadline)
+    for doubt in request.law.doubts:
+        note(doubt, stacklevel=2)
     result = start_volume(request, read_inside(inside), client, workers)
     warn_unless_converged(result, stacklevel=2)
     return result

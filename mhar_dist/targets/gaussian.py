@@ -1,4 +1,4 @@
-"""A Gaussian, normalised over all variables."""
+"""A Gaussian, normalised over all variables, or over its flat if it is singular."""
 
 from __future__ import annotations
 
@@ -13,7 +13,10 @@ from ..arguments.arrays import as_numbers
 from ..arguments.labelled import in_order
 from ..errors import InputError
 from ..geometry.prepared.density import Density
+from ..linear.matrices import rescale, row_norms
 from ..polytope import Polytope
+from .covariance import PRINTED, Covariance, epsilon_of, read_covariance
+from .flat import join_flat
 from .target import Target
 
 
@@ -21,7 +24,8 @@ class Gaussian:
     """A normal law, for ``sample(P, ..., target=Gaussian(mean, cov))``.
 
     `mean` is a scalar or a vector. `cov` is one variance for all variables, a variance for each,
-    or a positive definite matrix.
+    or a matrix. If it is singular, the law lives on a flat through `mean`, whose equations join
+    the polytope's equalities. Rounding errors in `cov` are allowed for.
     """
 
     def __init__(self, mean: Any = 0.0, cov: Any = 1.0) -> None:
@@ -33,17 +37,7 @@ class Gaussian:
             raise InputError(f"The shapes of mean {shapes[0]} and cov {shapes[1]} disagree")
         if not (np.isfinite(self.mean).all() and np.isfinite(self.cov).all()):
             raise InputError("mean and cov must be finite")
-        variances = self.cov.diagonal() if self.cov.ndim == 2 else self.cov
-        if (variances <= 0).any():
-            raise InputError("Every variance in cov must be positive")
-        self._root = np.sqrt(variances)
-        if self.cov.ndim == 2:
-            if (np.abs(self.cov - self.cov.T) > 1e-10 * np.outer(self._root, self._root)).any():
-                raise InputError("cov must be symmetric")
-            try:
-                self._root = linalg.cholesky(self.cov, lower=True)
-            except linalg.LinAlgError:
-                raise InputError("cov must be positive definite") from None
+        self._parts = read_covariance(self.cov, self.mean, epsilon_of(cov, self.cov))
 
     @property
     def mean(self) -> np.ndarray:
@@ -68,16 +62,63 @@ class Gaussian:
 class GaussianTarget(Target):
     argument, title, flag = Gaussian, "a Gaussian", "gaussian"
 
-    def density(self, polytope: Polytope) -> Density:
+    def on(self, polytope: Polytope) -> tuple[Polytope, Density]:
         n, target = len(polytope.names), self.given._in_order(polytope.names)
         for length in set(target.mean.shape + target.cov.shape) - {n}:
             raise InputError(f"The Gaussian has {length} variables, and the polytope has {n}")
-        if target._root.ndim == 2:
-            rows = sparse.csr_array(linalg.solve_triangular(target._root, np.eye(n), lower=True))
-        else:
-            rows = sparse.diags_array(np.ones(n) / target._root, format="csr")
-        constant = float(np.log(rows.diagonal()).sum() - n / 2 * np.log(2 * np.pi))
-        centres = rows @ np.broadcast_to(target.mean, n)
-        return replace(
-            Density.flat(n), rows=rows, centres=centres, constant=constant, is_proper=True
+        mean = np.broadcast_to(target.mean, n)
+        cov = target._parts._replace(sd=np.broadcast_to(target._parts.sd, n))
+        epsilon = epsilon_of(target._given[0], target.mean)
+        polytope, free, slopes = join_flat(polytope, mean, cov, epsilon)
+        rows = _whitening(cov, free)
+        constant = float(np.log(rows.diagonal()).sum() - len(free) / 2 * np.log(2 * np.pi))
+        rows = sparse.csr_array(
+            (rows.data, free[rows.indices].astype(rows.indices.dtype), rows.indptr), (len(free), n)
         )
+        constant -= _log_stretch(slopes)
+        return polytope, replace(
+            Density.flat(n), rows=rows, centres=rows @ mean, constant=constant, is_proper=True
+        )
+
+    def doubts(self, polytope: Polytope) -> list[str]:
+        target = self.given._in_order(polytope.names)
+        if target.cov.ndim < 2 or not len(polytope.b_eq):
+            return []
+        sd, root, spectrum = target._parts
+        rows = rescale(sparse.csr_array(polytope.A_eq), None, sd)[:, np.flatnonzero(sd)]
+        if spectrum:
+            root = spectrum.axes * spectrum.variances**0.5
+        elif root is None:
+            return []
+        else:
+            root = root / sd[sd > 0, None]
+        shares = row_norms(rows @ root) / row_norms(rows).clip(min=np.finfo(float).tiny)
+        least = spectrum.noise if spectrum else 0.0
+        return [
+            f"Across {polytope._eq_label(row)} the Gaussian has only {shares[row] ** 2:.0e} of its "
+            "variables' variance. That was taken as real, so the integral holds the tall density "
+            "there. If it is rounding error, give cov with more digits."
+            for row in np.flatnonzero((least < shares**2) & (shares**2 < PRINTED))[:1]
+        ]
+
+
+def _whitening(cov: Covariance, free: np.ndarray) -> sparse.csr_array:
+    """The triangular map from the free variables to a standard normal."""
+    root = cov.root
+    if cov.spectrum:
+        factor = (cov.spectrum.axes * cov.spectrum.variances**0.5)[
+            np.isin(np.flatnonzero(cov.sd), free)
+        ]
+        root = linalg.qr(factor.T, mode="r")[0].T
+        root = cov.sd[free, None] * root * np.sign(root.diagonal())
+    if root is None:
+        return sparse.diags_array(1 / cov.sd[free], format="csr")
+    return sparse.csr_array(linalg.solve_triangular(root, np.eye(len(free)), lower=True))
+
+
+def _log_stretch(slopes: np.ndarray) -> float:
+    """Of volume, from the free variables to the flat: half the log-determinant of I + S S'."""
+    stacked = np.vstack([np.eye(len(slopes)), slopes.T])
+    # With its large rows first, a pivoted QR keeps the digits of the small ones.
+    stacked = stacked[np.argsort(-np.abs(stacked).max(axis=1, initial=0.0))]
+    return float(np.log(np.abs(linalg.qr(stacked, mode="r", pivoting=True)[0].diagonal())).sum())

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
-from operator import mul
 from typing import Any
 
 import numpy as np
@@ -36,19 +34,24 @@ class Law:
     flags: dict[str, bool]
     density: Density | None
     functions: tuple[LogDensity, ...]
+    doubts: tuple[str, ...] = ()  # of its integral
 
     @classmethod
-    def of(cls, given: Any, polytope: Polytope) -> Law:
-        targets = read_targets(given)
+    def on(cls, given: Any, polytope: Polytope) -> tuple[Polytope, Law]:
+        """The part of the polytope on which the targets live, and their product there."""
+        targets, density = read_targets(given), Density.flat(len(polytope.names))
         flags = {k.flag: any(isinstance(t, k) for t in targets) for k in TARGETS if k.flag}
-        closed = [density for target in targets if (density := target.density(polytope))]
-        density = reduce(mul, closed, Density.flat(len(polytope.names)))
+        for target in targets:
+            polytope, factor = target.on(polytope)
+            density = density * factor if factor else density
         for j in np.flatnonzero(density.powers + 1 < LEAST_ALPHA - 1e-12):
             raise InputError(
                 f"{polytope.names[j]} has an alpha of {density.powers[j] + 1:.3g} in all. Below "
                 f"{LEAST_ALPHA}, too much of its mass lies under 1e-140 for float64 to walk there."
             )
-        return cls(flags, density if any(flags.values()) else None, functions_of(given))
+        doubts = tuple(doubt for target in targets for doubt in target.doubts(polytope))
+        closed = density if any(flags.values()) else None
+        return polytope, cls(flags, closed, functions_of(given), doubts)
 
     def confined(self, inside: Inside, size: int) -> Law:
         functions, flags = (*self.functions, Confinement(inside)), self.flags | {"confined": True}

@@ -26,3 +26,11 @@ class Target:
     def density(self, polytope: Polytope) -> Density | None:
         """The closed form, in the user's variables."""
         return None
+
+    def on(self, polytope: Polytope) -> tuple[Polytope, Density | None]:
+        """The part of the polytope on which it lives, and its closed form there."""
+        return polytope, self.density(polytope)
+
+    def doubts(self, polytope: Polytope) -> list[str]:
+        """Warnings about its normalising constant, which only an integral needs."""
+        return []

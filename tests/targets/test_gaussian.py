@@ -61,8 +61,11 @@ def test_a_gaussian_on_a_simplex_agrees_with_rejection(correlated):
         ([0, 0], [1, 1, 1], "disagree"),
         ([0, 0], 1, "has 2 variables"),
         (np.nan, 1, "finite"),
-        (0, [1, 0, 1], "positive"),
-        (0, np.ones((3, 3)), "positive definite"),
+        (0, [1, -1e-6, 1], "negative"),
+        (0, 2 - np.eye(3), "positive definite"),
+        (0, [[1e12, 0, 0], [0, 1e-6, 2e-6], [0, 2e-6, 1e-6]], "positive definite"),
+        (0, [[0, 0.1, 0], [0.1, 1, 0], [0, 0, 1]], "no variance and yet a covariance"),
+        (0, np.ones((3, 3)) + 1e-3 * (np.eye(3, k=1) - np.eye(3, k=-1)), "symmetric"),
         (0, np.triu(np.ones((3, 3))), "symmetric"),
     ],
 )
