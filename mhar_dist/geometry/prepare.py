@@ -9,17 +9,18 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..errors import EmptyPolytopeError, InputError, PolytopeError, PrecisionError, RunError
-from ..linear.matrices import EPSILON, row_norms
+from ..linear.matrices import EPSILON, rescale, row_norms
 from ..linear.programs import too_ill_conditioned
 from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
 from .forms.chebyshev import unrounded_form
-from .forms.choice import choose_form, fitted_above, form_for, mostly_equalities
+from .forms.choice import can_hold_densely, choose_form, fitted_above, form_for, mostly_equalities
 from .hull.doubts import doubted_flats, doubted_residue
 from .hull.emptiness import feasible_point
 from .hull.growth import bounded_system, not_integrable, unconfined
 from .hull.interior import Hull, find_hull
 from .hull.newton import analytic_centre, is_well_inside
+from .hull.restating import ILL_CONDITIONED, restated
 from .hull.scaling import WIDEST
 from .hull.signs import forced_limits
 from .hull.system import System, build_system, has_drifted, may_hold_residue
@@ -36,6 +37,8 @@ _THREADED_SIZE = 5000
 _LEAST_SPREAD = 1e-11
 # In its own widths: a target further than this from the body's centre is approached from zero.
 _FAR_TARGET = 1e6
+# The last digits of a row's terms may be this share of the distance between its limits.
+_MOST_BLUR = 0.02
 _FORGIVABLE = (PrecisionError, EmptyPolytopeError)
 
 
@@ -57,12 +60,17 @@ class Wishes(NamedTuple):
 def prepare_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]) -> PreparedBody:
     """`tell` hears of each stage.
 
-    The set is taken exactly as given, unless that ends in a doubt or a refusal. Then it gets a turn
-    in other units, and one with a solver's tolerance.
+    The set is taken exactly as given, unless its rows are ill-conditioned, or that ends in a doubt
+    or a refusal. Then it gets a turn in other units, and one with a solver's tolerance.
     """
     tell("scaling")
     with single_threaded_blas() if len(polytope.names) < _THREADED_SIZE else nullcontext():
-        tries, refusals = _try_units(polytope, True, wishes, tell)
+        system = None
+        with suppress(PolytopeError):  # a solver's tolerance may yet forgive it
+            system = build_system(polytope)
+        if system and (body := _in_row_values(system, ILL_CONDITIONED, wishes, tell)):
+            return body
+        tries, refusals = _try_units(polytope, True, wishes, tell, system)
         # Where sizes truly change by a factor at each link of a chain, the entries alone are right.
         is_open = tries or isinstance(refusals[-1], PrecisionError)
         if is_open and all(t.is_doubtful for t in tries) and has_drifted(polytope):
@@ -76,19 +84,62 @@ def prepare_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]
                     found = None if coarse and best else nearest_face(polytope, coarse)
                     if found and (best is None or _differs(found, polytope, best.body)):
                         best = _prepare(found, wishes, tell)
+        is_lost = best is None and isinstance(refusals[-1], PrecisionError)
+        if system and is_lost and (body := _in_row_values(system, 0.0, wishes, tell)):
+            return body
     if best is None:
         raise refusals[-1]
     return best.body
 
 
+def _in_row_values(
+    given: System, least: float, wishes: Wishes, tell: Callable[[str], None]
+) -> PreparedBody | None:
+    """By way of `restated`. None unless that gives a body that is plainly solid and bounded."""
+    if wishes.density or not can_hold_densely(given):
+        return None
+    with suppress(PolytopeError):
+        if (found := restated(given, least)) is None:
+            return None
+        inner = build_system(found.polytope)
+        if (hull := _centred_hull(inner, None, tell)) is None or hull.flat.any():
+            return None
+        region, frame, shaping, ratio, *_ = choose_form(inner, hull, np.inf, [], tell)
+        if region.dim < inner.size or not found.is_sharp(frame):
+            return None
+        frame = found.composed(frame)
+        _require_float_range(given.polytope, frame)
+        _require_sound_draws(given.polytope, region, frame)
+        before, blurred = _user_axis_ratio(frame, ratio), _blurred(given, frame)
+        if not wishes.rounding:
+            region, frame = unrounded_form(given, region, frame)
+            shaping, ratio = "none", before
+        hidden = _hidden_equalities(given, np.zeros_like(given.sides))
+        findings = Findings(shaping, hidden, before, ratio, blurred=blurred)
+        return PreparedBody(given.polytope, region, frame, findings)
+    return None
+
+
+def _blurred(system: System, frame: Frame) -> list[str]:
+    """The limits between which a stored point's last digits would decide its place."""
+    sizes = (np.abs(frame.origin) + row_norms(frame.transform)) / system.scale
+    blur = EPSILON * row_norms(rescale(system.matrix, None, sizes))
+    return system.labels(system.sides & (blur > _MOST_BLUR * np.diff(system.limits, axis=0)))
+
+
 def _try_units(
-    polytope: Polytope, anchored: bool, wishes: Wishes, tell: Callable[[str], None]
+    polytope: Polytope,
+    anchored: bool,
+    wishes: Wishes,
+    tell: Callable[[str], None],
+    first: System | None = None,
 ) -> tuple[list[_Try], list[PolytopeError]]:
-    """After a doubt, again in units that ignore rounding residue."""
+    """After a doubt, again in units that ignore rounding residue. `first` may be built already."""
     tries, refusals = [], []
     for without_residue in (False, True):
         try:
-            face = Face.whole(build_system(polytope, without_residue, anchored))
+            system = None if without_residue else first
+            face = Face.whole(system or build_system(polytope, without_residue, anchored))
             tries.append(_prepare(face, wishes, tell))
             in_doubt = tries[-1].is_doubtful
         except PolytopeError as error:

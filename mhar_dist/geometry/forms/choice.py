@@ -59,6 +59,11 @@ def _can_round(dim: int, size: int) -> bool:
     return dim <= _MOST_DENSE_DIMENSIONS and size <= machine_memory() / 2
 
 
+def can_hold_densely(system: System) -> bool:
+    """Whether an inverse of the constraints is within reach, and every row in terms of it."""
+    return _can_round(system.size, dense_bytes(system.size, len(system.equal), system.size))
+
+
 def mostly_equalities(system: System) -> bool:
     """As in a flux model, which is far from round and nearly always has hidden equalities."""
     equal, n = system.equal, system.size

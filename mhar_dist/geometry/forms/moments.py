@@ -25,6 +25,8 @@ _CENTRED, _FADING = 0.2, 0.1
 _STILL = 0.04  # a move of the whole Gaussian, in its standard deviations
 # A variable without limits is held as if by one this many times further off than it has come.
 _FREE_REACH = 1e3
+# Such holds are felt if their leverages add up to the first. They then fade by the second.
+_FELT, _RELEASE = 0.05, 1e-3
 
 
 @dataclass(frozen=True)
@@ -118,12 +120,18 @@ def _propagate(
     # Many walls that each ask for little can together move a Gaussian far, and then too far.
     watched, damping, stride = bool(fixed.precision.any()), propagation.DAMPING, 0 * mean
     moved = np.inf if watched else 0.0
+    unlimited, is_held = np.isinf(limits).all(axis=0), False
     for step in range(propagation.STEPS):
         tell(f"rounding, step {step + 1}")
-        sd = np.sqrt(factor.diagonal * factor.freedoms().clip(1e-10, 1))
+        freedoms = factor.freedoms()
+        sd = np.sqrt(factor.diagonal * freedoms.clip(1e-10, 1))
         precision = 1 / factor.diagonal
+        # Holds that each do little can together cut a long body short, which no row would show.
+        is_held = (sites.precision * factor.diagonal * freedoms)[unlimited].sum() > _FELT
         sites, change = propagate(sites, mean, sd, limits - origin, damping)
-        if (
+        if is_held:
+            sites = sites.power(np.where(unlimited, _RELEASE, 1.0))
+        elif (
             not change.max() >= propagation.SETTLED
             and not moved > damping * _STILL * len(sd) ** 0.25
         ):
@@ -142,6 +150,6 @@ def _propagate(
         shift = mean * (0.7 / max(0.7, (mean / (limits - origin)).max()))
         origin, mean = origin + shift, mean - shift
         sites, fixed = sites.about(shift), fixed.about(shift)
-    if not np.isfinite(change).all():
+    if is_held or not np.isfinite(change).all():
         raise too_ill_conditioned("round the body")
     return origin, sd, precision

@@ -31,6 +31,9 @@ class Sites(NamedTuple):
     def times(self, other: "Sites") -> "Sites":
         return Sites(self.precision + other.precision, self.pull + other.pull)
 
+    def power(self, exponents: np.ndarray) -> "Sites":
+        return Sites(self.precision * exponents, self.pull * exponents)
+
     def about(self, origin: np.ndarray) -> "Sites":
         """The same factors, with values counted from these."""
         return Sites(self.precision, self.pull - self.precision * origin)

@@ -23,6 +23,7 @@ class Findings:
     notes : what had to be assumed
     clipped : which variables were boxed, and where, in words
     dense_work : for a fitted body that could be rounded too, the counted work of a draw then
+    blurred : limits too close together for float64 at the size of the body's points
     """
 
     shaping: str
@@ -32,6 +33,7 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     clipped: str = ""
     dense_work: float | None = None
+    blurred: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
