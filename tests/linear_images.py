@@ -92,14 +92,15 @@ def cube(given, bound=np.inf):
     return _image(given, polytope, n * math.log(2), 0.0, 1 / 3, 0.0)
 
 
-def boxed_cube(given):
+def boxed(shape):
     """With bounds that are never met."""
-    return cube(given, 100 * np.abs(np.linalg.inv(given.rows.toarray())).sum(axis=1))
+    return lambda given: shape(given, 100 * abs(np.linalg.inv(given.rows.toarray())).sum(axis=1))
 
 
-def lifted_cube(given):
+def lifted_cube(given, bound=np.inf):
     """w is among the variables, and equalities tie it to x."""
-    n, bound = given.rows.shape[0], np.repeat([np.inf, 1.0], given.rows.shape[0])
+    n = given.rows.shape[0]
+    bound = np.r_[np.broadcast_to(bound, n), np.ones(n)]
     ties = sparse.hstack([given.rows, -sparse.eye_array(n)], format="csr")
     polytope = md.Polytope(A_eq=ties, b_eq=np.zeros(n), lb=-bound, ub=bound)
     tilt = np.log(np.abs(np.linalg.qr(ties.T.toarray(), mode="r").diagonal())).sum()
@@ -117,7 +118,13 @@ def _size(rng, least, most):
     return round(least * (most / least) ** rng.random())
 
 
-SHAPES = {"cube": cube, "boxed cube": boxed_cube, "lifted cube": lifted_cube, "simplex": simplex}
+SHAPES = {
+    "cube": cube,
+    "boxed cube": boxed(cube),
+    "lifted cube": lifted_cube,
+    "boxed lifted cube": boxed(lifted_cube),
+    "simplex": simplex,
+}
 MAPS = {
     "differences": lambda rng, most: differences(_size(rng, 20, most), rng.integers(1, 5)),
     "growth": lambda rng, most: growth(_size(rng, 20, most), 10 ** rng.uniform(2, 13)),

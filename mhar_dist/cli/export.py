@@ -27,4 +27,4 @@ def export(store: str, output: Path, overwrite: bool, as_json: bool) -> None:
             write(run, output, overwrite, progress)
     else:
         raise InputError(f"{store} holds a volume, which has no samples; try summary or report")
-    print_written(output, as_json)
+    print_written(run, output, as_json)

@@ -44,6 +44,7 @@ def _facts(body: PreparedBody) -> dict[str, Any]:
         "walls": len(body.region.lower),
         "memory_bytes": body.region.nbytes + matrix_bytes(frame.transform),
         "notes": findings.notes,
+        "clipped": findings.clipped or None,
     }
 
 

@@ -24,5 +24,5 @@ def report(
     from ..entry.open_run import open_run
     from ..results.report import write_report
 
-    write_report(open_run(store), output, overwrite, variable, baseline)
-    print_written(output, as_json)
+    write_report(result := open_run(store), output, overwrite, variable, baseline)
+    print_written(result, output, as_json)

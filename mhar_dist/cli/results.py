@@ -17,7 +17,24 @@ if TYPE_CHECKING:
 _SHARED = ("dim", "seed", "device", "store", "converged", "partial")
 _RUN = ("n_samples", "method", "chains", "draws", "block", "thin", "warmup", "min_ess", "max_rhat")
 _VOLUME = ("log_volume", "stderr", "walks")
-_SCAN, _MEMBER = ("seed", "store", "partial"), ("status", "dim", "min_ess", "message")
+_SCAN, _MEMBER = ("seed", "store", "partial"), ("status", "dim", "min_ess", "message", "notes")
+
+
+def _about(result: Run | Volume) -> dict[str, str]:
+    return dict(result._store.attributes.get("about", {}))
+
+
+def assumptions(result: Run | Volume | Scan) -> dict[str, Any]:
+    """What preparation assumed and clipped. A scan has the notes of its members."""
+    from ..results.scan import Scan
+
+    if isinstance(result, Scan):
+        records = result._records.items()
+        return {"notes": [f"{name}: {text}" for name, record in records for text in record.notes]}
+    about = _about(result)
+    # Older stores have the notes only as one text.
+    notes = result._store.attributes.get("notes", [about["assumed"]] if "assumed" in about else [])
+    return {"notes": notes, "clipped": about.get("clipped")}
 
 
 def result_facts(result: Run | Volume | Scan) -> dict[str, Any]:
@@ -30,8 +47,9 @@ def result_facts(result: Run | Volume | Scan) -> dict[str, Any]:
             | {"store": result._location(name)}
             for name, record in result._records.items()
         }
-        return {name: getattr(result, name) for name in _SCAN} | {"members": members}
-    about = {"input": result._store.attributes.get("about", {}).get("input")}
+        facts = {name: getattr(result, name) for name in _SCAN}
+        return facts | assumptions(result) | {"members": members}
+    about = {"input": _about(result).get("input"), **assumptions(result)}
     if not isinstance(result, Volume):
         return about | {name: getattr(result, name) for name in _RUN + _SHARED}
     facts = about | {name: getattr(result, name) for name in _VOLUME + _SHARED}
@@ -45,8 +63,8 @@ def print_result(result: Run | Volume | Scan, as_json: bool, **written: str | No
         click.echo("\n".join([str(result), *(f"Wrote {path}" for path in written.values())]))
 
 
-def print_written(output: Path, as_json: bool) -> None:
+def print_written(result: Run | Volume | Scan, output: Path, as_json: bool) -> None:
     if as_json:
-        print_json({"output": str(output)})
+        print_json({"output": str(output)} | assumptions(result))
     else:
         click.echo(f"Wrote {output}")

@@ -30,17 +30,18 @@ def tune(
     from ..walks import Mhar
 
     options.positive(seconds, "seconds")
-    region = prepared(load_input(given), rounding, clip).region
+    body = prepared(load_input(given), rounding, clip)
     rates = []
     if not as_json:
         click.echo(f"{'z':>8}  {'steps/s':>14}")
-    for block, rate in time_blocks(Mhar(), region, device, seconds):
+    for block, rate in time_blocks(Mhar(), body.region, device, seconds):
         rates.append((block, rate))
         if not as_json:
             click.echo(f"{block:>8}  {rate:>14,.0f}")
     best = best_block(rates)
     if as_json:
         table = [{"block": block, "steps_per_second": rate} for block, rate in rates]
-        print_json({"block": best, "steps_per_second": dict(rates)[best], "timings": table})
+        facts = {"block": best, "steps_per_second": dict(rates)[best], "timings": table}
+        print_json(facts | {"notes": body.findings.notes, "clipped": body.findings.clipped or None})
     else:
         click.echo(f"Best: --block {best} (the smallest within 5% of the fastest)")

@@ -77,6 +77,7 @@ def body_for(request: Request, any_shape: bool = True, for_volume: bool = False)
 
 def choose_walk(body: PreparedBody, request: Request) -> Chosen:
     """A body left sparse on a count of typical work is rounded after all if its trial is slow."""
+    body.require_sharp_points()
     given, law = request.settings, request.law
     kinds, seed, by_hand = (
         law.walks(given["method"]),

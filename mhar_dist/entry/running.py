@@ -107,6 +107,7 @@ def new_run(
         "dim": body.dim,
         "shaping": body.findings.shaping,
         "about": body.about(),
+        "notes": body.findings.notes,
         "seed": job.plan.seed,
         "plan": asdict(job.plan),
         **attributes,

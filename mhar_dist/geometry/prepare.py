@@ -20,7 +20,7 @@ from .hull.emptiness import feasible_point
 from .hull.growth import bounded_system, not_integrable, unconfined
 from .hull.interior import Hull, find_hull
 from .hull.newton import analytic_centre, is_well_inside
-from .hull.restating import ILL_CONDITIONED, restated
+from .hull.restating import restated
 from .hull.scaling import WIDEST
 from .hull.signs import forced_limits
 from .hull.system import System, build_system, has_drifted, may_hold_residue
@@ -68,7 +68,7 @@ def prepare_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]
         system = None
         with suppress(PolytopeError):  # a solver's tolerance may yet forgive it
             system = build_system(polytope)
-        if system and (body := _in_row_values(system, ILL_CONDITIONED, wishes, tell)):
+        if system and (body := _in_row_values(system, wishes, tell)):
             return body
         tries, refusals = _try_units(polytope, True, wishes, tell, system)
         # Where sizes truly change by a factor at each link of a chain, the entries alone are right.
@@ -81,25 +81,22 @@ def prepare_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]
             tell("allowing for a solver's tolerance")
             for coarse in (False, True):
                 with suppress(*_FORGIVABLE):
-                    found = None if coarse and best else nearest_face(polytope, coarse)
+                    found = None if coarse and best else nearest_face(polytope, coarse, not best)
                     if found and (best is None or _differs(found, polytope, best.body)):
                         best = _prepare(found, wishes, tell)
-        is_lost = best is None and isinstance(refusals[-1], PrecisionError)
-        if system and is_lost and (body := _in_row_values(system, 0.0, wishes, tell)):
-            return body
     if best is None:
         raise refusals[-1]
     return best.body
 
 
 def _in_row_values(
-    given: System, least: float, wishes: Wishes, tell: Callable[[str], None]
+    given: System, wishes: Wishes, tell: Callable[[str], None]
 ) -> PreparedBody | None:
     """By way of `restated`. None unless that gives a body that is plainly solid and bounded."""
     if wishes.density or not can_hold_densely(given):
         return None
     with suppress(PolytopeError):
-        if (found := restated(given, least)) is None:
+        if (found := restated(given)) is None:
             return None
         inner = build_system(found.polytope)
         if (hull := _centred_hull(inner, None, tell)) is None or hull.flat.any():

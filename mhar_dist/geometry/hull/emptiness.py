@@ -7,10 +7,12 @@ and magnified until the broken limits are of size one.
 import numpy as np
 from scipy import sparse
 
-from ...errors import PolytopeError
+from ...errors import PolytopeError, PrecisionError
+from ...linear.matrices import NOISE, exact_product
 from ...linear.programs import find_conflict, minimise, too_ill_conditioned
 from .certificates import cancels, column_sums
 from .system import OUTWARD, System, conflict
+from .tightening import find_crossing
 
 _REFINEMENTS = 8
 _FAR = 1e9
@@ -21,6 +23,15 @@ _ROUNDED = 1e-9
 
 def feasible_point(system: System, start: np.ndarray) -> np.ndarray:
     """One near `start` that breaks no limit beyond noise."""
+    try:
+        return _refined(system, start)
+    except PrecisionError:
+        if crossing := find_crossing(system.matrix, system.limits):
+            raise _conflict(system, *crossing) from None
+        raise
+
+
+def _refined(system: System, start: np.ndarray) -> np.ndarray:
     n = system.size
     point = np.clip(start, *system.limits[:, :n])
     for _ in range(_REFINEMENTS):
@@ -58,10 +69,21 @@ def _explain(system: System, point: np.ndarray, weights: np.ndarray) -> Polytope
     left, terms = column_sums(system.matrix, net)
     wide = (left <= _ROUNDED * terms).all() and gap > _NEAR_MISS * terms @ np.fmax(abs(point), 1)
     least = np.where(weights.max(axis=0) == weights.max(), 0.25, np.where(system.equal, -np.inf, 0))
-    if not (wide or cancels(system.matrix, net, least)):
-        return too_ill_conditioned("decide whether the set is empty")
+    if wide or cancels(system.matrix, net, least):
+        return _conflict(system, used, gap / size if size else 0.0)
+    # What is left of the rows is a further one, which the variables' bounds may not let be met.
+    rest = exact_product(system.matrix.T, net).astype(np.float64) * (left > NOISE * terms)
+    limit = weights[used] @ (OUTWARD * system.limits)[used] + NOISE * size
+    matrix = sparse.vstack([system.matrix, sparse.csr_array(rest[None])], format="csr")
+    if crossing := find_crossing(matrix, np.c_[system.limits, [-np.inf, limit]]):
+        sides, is_needed = crossing.sides[:, :-1], crossing.sides[1, -1]
+        return _conflict(system, sides | used & is_needed, gap / size)
+    return too_ill_conditioned("decide whether the set is empty")
+
+
+def _conflict(system: System, sides: np.ndarray, share: float) -> PolytopeError:
     remark = (
-        f". They miss by only {gap / size:.0e} of their terms: if the numbers were rounded, give "
+        f". They miss by only {share:.0e} of their terms: if the numbers were rounded, give "
         "more digits or loosen one of these"
     )
-    return conflict(system.labels(used), remark if 0 < gap < _NEAR_MISS * size else "")
+    return conflict(system.labels(sides), remark if 0 < share < _NEAR_MISS else "")

@@ -27,7 +27,7 @@ from .scaling import power_of_two
 from .system import System
 
 # Rows are ill-conditioned if their terms are this many times their range.
-ILL_CONDITIONED = 1e4
+_ILL_CONDITIONED = 1e4
 # Rounding may move the log-volume by the first, and a wall by this share of its distance.
 _MOST_DOUBT, _MOST_BLUR = 1e-3, 1e-2
 # A row this many times thinner than all others, and lost in rounding, is meant as an equality.
@@ -63,25 +63,28 @@ class Restated:
 
 
 @np.errstate(all="ignore")  # what is not finite fails the checks
-def restated(system: System, least: float) -> Restated | None:
-    """None unless terms are `least` times their rows' ranges, and a sound basis of rows exists."""
+def restated(system: System) -> Restated | None:
+    """None unless the rows are ill-conditioned, and a sound basis of them exists."""
     limited = np.flatnonzero(np.isfinite(system.limits).any(axis=0))
     widths = np.diff(system.limits[:, limited], axis=0)[0]
     ranks = np.select([widths == 0, widths < np.inf], [_EQUAL, _TWO_SIDED], _ONE_SIDED)
-    if len(limited) < system.size or (least and not _may_cancel(system, least)):
+    if len(limited) < system.size or not _may_cancel(system):
         return None
     units = power_of_two(np.where(ranks == _TWO_SIDED, widths, 1.0))
     rows, limits = (
         rescale(system.matrix[limited], 1 / units, None),
         system.limits[:, limited] / units,
     )
-    if least and _is_well_conditioned(rows, least):
+    if _is_well_conditioned(rows):
         return None
     basis = first_basis(rows, ranks)
     if basis is None or not ranks[basis].any():
         return None
     is_free, fixed = np.isinf(system.limits[:, : system.size]).all(axis=0), ranks[basis] == _EQUAL
-    if _cancellation(rows[basis], fixed, is_free, solution_sizes(rows[basis], ~fixed)) < least:
+    if (
+        _cancellation(rows[basis], fixed, is_free, solution_sizes(rows[basis], ~fixed))
+        < _ILL_CONDITIONED
+    ):
         return None
     try:
         basis, inverse = best_basis(rows, ranks, basis)
@@ -94,7 +97,7 @@ def restated(system: System, least: float) -> Restated | None:
     sizes = row_norms(steps)
     if not (inverse.doubt < _MOST_DOUBT and np.isfinite(sizes).all()):
         return None
-    if _cancellation(rows[basis], fixed, is_free, sizes) < least:
+    if _cancellation(rows[basis], fixed, is_free, sizes) < _ILL_CONDITIONED:
         return None
     if _has_slab(abs(rows[basis[~fixed]]) @ sizes, limits[:, basis[~fixed]]):
         return None
@@ -113,22 +116,22 @@ def restated(system: System, least: float) -> Restated | None:
     return Restated(polytope, frame, terms)
 
 
-def _may_cancel(system: System, least: float) -> bool:
+def _may_cancel(system: System) -> bool:
     """Not if every variable has a bound, and no row is far narrower than those let it be."""
     n, widths = system.size, system.limits[1] - system.limits[0]
     if np.isinf(system.limits[:, :n]).all(axis=0).any():
         return True
     narrow = system.sides.all(axis=0)
-    return bool((abs(system.matrix[narrow]) @ widths[:n] > least * widths[narrow]).any())
+    return bool((abs(system.matrix[narrow]) @ widths[:n] > _ILL_CONDITIONED * widths[narrow]).any())
 
 
-def _is_well_conditioned(rows: sparse.csr_array, least: float) -> bool:
+def _is_well_conditioned(rows: sparse.csr_array) -> bool:
     """A quick look, where there is one, that spares most bodies the search for a basis."""
     if rows.shape[0] * rows.shape[1] > _SMALL and not is_dense(rows):
         return False
     dense = rows.toarray()
     dense /= np.linalg.norm(dense, axis=0)
-    gram = dense.T @ dense - (10 / least) ** 2 * np.eye(dense.shape[1])
+    gram = dense.T @ dense - (10 / _ILL_CONDITIONED) ** 2 * np.eye(dense.shape[1])
     return bool(np.isfinite(gram).all() and not linalg.lapack.dpotrf(gram)[1])
 
 

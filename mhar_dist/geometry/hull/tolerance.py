@@ -18,6 +18,7 @@ from ...text.wording import listing
 from .emptiness import feasible_point
 from .loosening import MOST_MISS, UNNOTICED, look_computed, loosened_to, without_specks
 from .system import OUTWARD, System, build_system
+from .tightening import find_crossing
 
 _THIN = 1e-7  # as a share of a limit
 _ROUNDING = 1e-12  # of a computed optimum; a face that is no further off needs no warning
@@ -38,12 +39,14 @@ class Face:
         return cls(system, np.zeros_like(system.sides), [])
 
 
-def nearest_face(polytope: Polytope, coarse: bool) -> Face | None:
+def nearest_face(polytope: Polytope, coarse: bool, may_be_empty: bool) -> Face | None:
     """None if no limit is closed in on, or if the set is empty beyond the tolerance."""
     polytope, specks = without_specks(polytope, coarse)
     if coarse and not specks:
         return None
     system = build_system(polytope, crossing=MOST_MISS)
+    if may_be_empty and _misses_widely(system):
+        return None
     if (found := _close_limits(system)) is None:
         return None
     giving, pinned = found
@@ -73,6 +76,12 @@ def nearest_face(polytope: Polytope, coarse: bool) -> Face | None:
         )
     limits = np.where(giving, limits, opened.limits)
     return Face(replace(system, polytope=loosened, limits=limits), pinned, notes)
+
+
+def _misses_widely(system: System) -> bool:
+    """A quick proof, for long chains, on which the program would take minutes to find as much."""
+    limits = system.limits + OUTWARD * MOST_MISS * np.abs(system.limits)
+    return find_crossing(system.matrix, limits, sweeps=2) is not None
 
 
 def _close_limits(system: System) -> tuple[np.ndarray, np.ndarray] | None:

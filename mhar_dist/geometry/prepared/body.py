@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from ...errors import PrecisionError
 from ...polytope import Polytope
+from ...text.wording import listing
 from .frame import Frame
 from .region import Region
 
@@ -61,6 +63,15 @@ class PreparedBody:
     @property
     def is_fitted(self) -> bool:
         return self.findings.shaping == "fitted"
+
+    def require_sharp_points(self) -> None:
+        """A plain volume needs no point in the user's variables, but all else does."""
+        if blurred := self.findings.blurred:
+            raise PrecisionError(
+                "Floating point is not enough to hold this body's points: its variables get so "
+                f"large that their last digits would decide whether {listing(blurred)} are met. "
+                "Make the values of those rows the variables."
+            )
 
     def about(self) -> dict[str, str]:
         """What every result repeats, so that none is taken for that of another set."""
