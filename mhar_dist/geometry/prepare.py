@@ -15,12 +15,12 @@ from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
 from .forms.chebyshev import unrounded_form
 from .forms.choice import can_hold_densely, choose_form, fitted_above, form_for, mostly_equalities
+from .forms.restating import restated
 from .hull.doubts import doubted_flats, doubted_residue
 from .hull.emptiness import feasible_point
 from .hull.growth import bounded_system, not_integrable, unconfined
 from .hull.interior import Hull, find_hull
 from .hull.newton import analytic_centre, is_well_inside
-from .hull.restating import restated
 from .hull.scaling import WIDEST
 from .hull.signs import forced_limits
 from .hull.system import System, build_system, has_drifted, may_hold_residue

@@ -22,9 +22,9 @@ from ...linear.matrices import (
     row_norms,
 )
 from ...polytope import Polytope
+from ..hull.scaling import power_of_two
+from ..hull.system import System
 from ..prepared.frame import Frame
-from .scaling import power_of_two
-from .system import System
 
 # Rows are ill-conditioned if their terms are this many times their range.
 _ILL_CONDITIONED = 1e4
