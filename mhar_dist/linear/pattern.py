@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spilu
+from scipy.sparse.linalg import splu
 
 from ..runtime.compiled import kernel
 from .matrices import compressed
@@ -50,20 +50,23 @@ def fill_reducing_order(E: sparse.csr_array, most_entries: float) -> np.ndarray 
 
 
 def _by_degree(links: sparse.csr_array) -> np.ndarray:
-    """SciPy offers its orderings only with a factorisation, so that one keeps next to nothing."""
+    """The order of an LU factorisation with this pattern, whose pivots stay on the diagonal."""
     if not links.shape[0]:
         return np.arange(0)
     dominant = sparse.csc_array(links + sparse.diags_array(1e3 * links.sum(axis=0)))
     options = {"SymmetricMode": True}
-    return np.argsort(spilu(dominant, 1.0, 1.0, None, "MMD_AT_PLUS_A", 0.0, 1, 1, options).perm_c)
+    return np.argsort(splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c)
 
 
 def _by_rough_degree(E: sparse.csr_array) -> np.ndarray:
-    """COLAMD orders for M'M, which with this square M is E E' once the other columns are gone."""
+    """COLAMD orders for M'M, which with this square M is E E' once the other columns are gone.
+
+    M's own factors have no fill in any order, so this is quick however large that of E E' is.
+    """
     count, size = E.shape
-    blocks = [[1e9 * sparse.eye_array(count), None], [_ones(E).T, sparse.eye_array(size)]]
-    trial = spilu(sparse.block_array(blocks, format="csc"), 1.0, 1.0, None, "COLAMD", 0.0, 1, 1)
-    return np.argsort(trial.perm_c[:count])
+    blocks = [[sparse.eye_array(count), None], [_ones(E).T, sparse.eye_array(size)]]
+    M = sparse.block_array(blocks, format="csc")
+    return np.argsort(splu(M, "COLAMD", diag_pivot_thresh=0, relax=1, panel_size=1).perm_c[:count])
 
 
 def find_pattern(E: sparse.csr_array) -> Pattern:
