@@ -22,7 +22,7 @@ def with_row_names_titled(rows: list[Row], warn: Callable[[str], None]) -> list[
         return rows
     top = full[full.index(first) - 1]
     header, data = rows[top], [row for row in rows[first:] if row.length > 1]
-    if header.length < max(row.length for row in data) and _is_early(header, data, warn):
+    if _is_early(header, data, warn):
         header = Row(header.line, ["", *header.cells])
     rows = [*rows[:top], header, *rows[top + 1 :]]
     seconds = {row.at(1) for row in data}
@@ -57,6 +57,10 @@ def _is_label(cell: Cell) -> bool:
 
 def _is_early(header: Row, data: list[Row], warn: Callable[[str], None]) -> bool:
     """A header may also be short because the operator or the right side has no title."""
+    sides = (j for j, cell in enumerate(header.cells) if word_of(cell) == "rhs")
+    is_over_operator = any(operator_of(data[0].at(j)) for j in sides)
+    if header.length >= max(row.length for row in data) and not is_over_operator:
+        return False
     for shift in (0, 1):
         titles = (j for j, cell in enumerate(header.cells) if _is_operator_title(cell))
         if any(_is_operator(data[0].at(j + shift)) for j in titles):

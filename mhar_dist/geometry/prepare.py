@@ -21,6 +21,7 @@ from .hull.emptiness import feasible_point
 from .hull.growth import bounded_system, not_integrable, unconfined
 from .hull.interior import Hull, find_hull
 from .hull.newton import analytic_centre, is_well_inside
+from .hull.residue import without_decisive_residue
 from .hull.scaling import WIDEST
 from .hull.signs import forced_limits
 from .hull.system import System, build_system, has_drifted, may_hold_residue
@@ -58,12 +59,18 @@ class Wishes(NamedTuple):
 
 
 def prepare_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]) -> PreparedBody:
-    """`tell` hears of each stage.
-
-    The set is taken exactly as given, unless its rows are ill-conditioned, or that ends in a doubt
-    or a refusal. Then it gets a turn in other units, and one with a solver's tolerance.
-    """
+    """`tell` hears of each stage."""
     tell("scaling")
+    polytope, notes = without_decisive_residue(polytope)
+    body = _best_body(polytope, wishes, tell)
+    body.findings.notes.extend(notes)
+    return body
+
+
+def _best_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]) -> PreparedBody:
+    """The set is taken exactly as given, unless its rows are ill-conditioned, or that ends in a
+    doubt or a refusal. Then it gets a turn in other units, and one with a solver's tolerance.
+    """
     with single_threaded_blas() if len(polytope.names) < _THREADED_SIZE else nullcontext():
         system = None
         with suppress(PolytopeError):  # a solver's tolerance may yet forgive it

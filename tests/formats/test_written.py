@@ -94,6 +94,11 @@ def test_a_short_header_that_could_mean_two_things_is_said(tmp_path):
     assert contents(p) == contents(md.Polytope([[2, 1], [5, 1]], [4, 6]))
 
 
+def test_row_names_are_found_although_the_last_column_is_empty(tmp_path):
+    p = md.read(written(tmp_path, "a.csv", "x,y,dir,rhs,note\n1,2,1,<=,4,\n2,5,1,<=,6,\n"))
+    assert (contents(p), p.names) == (contents(md.Polytope([[2, 1], [5, 1]], [4, 6])), ["x", "y"])
+
+
 NAMES = "x 2x 2nd a-b a+b a[0,1] t[-1] e1 end free gen bin st max name RHS bounds $d inf 1e3z"
 
 
