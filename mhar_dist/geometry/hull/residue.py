@@ -72,8 +72,7 @@ def _judged(
     """In the set without these entries: is each negligible, is the rest of its row 0, and is
     only a bound on its variable missing to tell that it goes?"""
     large, sides = sparse.csr_array(given - small), np.r_[p.b_ub, p.b_eq]
-    rows = sparse.vstack([large, -large[len(p.b_ub) :]], "coo")
-    reach = np.abs(_implied_bounds(rows, np.r_[sides, -p.b_eq], np.array([p.lb, p.ub]))).max(axis=0)
+    reach = _reach(p, large)
     sizes = _sizes(p, large.tocoo(), sides, reach)
     room = _row_minima(abs(rescale(large, None, sizes)))[small.row]
     # Where nothing tells the others' sizes, the entry alone must be odd: its row and its column
@@ -82,7 +81,9 @@ def _judged(
     is_odd = np.abs(np.log([in_row, in_column])).max(axis=0) < np.log(_EVERYDAY)
     room = np.where(np.isfinite(room), room, in_row * is_odd)
     is_shut = ((sides == 0) & (abs(large) @ reach == 0))[small.row]
-    is_negligible = np.abs(small.data) * reach[small.col] < RESIDUE * room
+    # Entries that matter could make one another look negligible, by holding their variables at 0.
+    widest = np.where(reach > 0, np.maximum(reach, _reach(p, given)), np.inf)[small.col]
+    is_negligible = np.abs(small.data) * widest < RESIDUE * room
     return is_negligible, is_shut, is_shut & is_odd & np.isinf(reach[small.col])
 
 
@@ -91,8 +92,10 @@ def _has_wide_range(matrix: np.ndarray | sparse.csr_array) -> bool:
     return bool(sizes.min(initial=np.inf, where=sizes > 0) < CANCELLED * sizes.max(initial=0))
 
 
-def _implied_bounds(rows: sparse.coo_array, limits: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Each of ``rows @ x <= limits`` bounds a variable if its other terms are bounded below."""
+def _reach(p: Polytope, matrix: sparse.csr_array) -> np.ndarray:
+    """A limit on each variable's size. A row gives one if its other terms are bounded below."""
+    rows = sparse.vstack([matrix, -matrix[len(p.b_ub) :]], "coo")
+    limits, bounds = np.r_[p.b_ub, p.b_eq, -p.b_eq], np.array([p.lb, p.ub])
     is_upper = rows.data > 0
     for _ in range(_MOST_ROUNDS):
         terms, before = rows.data * bounds[1 - is_upper, rows.col], bounds.copy()
@@ -105,7 +108,7 @@ def _implied_bounds(rows: sparse.coo_array, limits: np.ndarray, bounds: np.ndarr
         np.minimum.at(bounds[1], rows.col[holds & is_upper], implied[holds & is_upper])
         if np.array_equal(before, bounds):
             break
-    return bounds
+    return np.abs(bounds).max(axis=0)
 
 
 def _sizes(p: Polytope, rows: sparse.coo_array, sides: np.ndarray, reach: np.ndarray) -> np.ndarray:
