@@ -43,7 +43,7 @@ def test_the_flat_has_the_rank_and_all_the_mass(seed, kind, decades, stated):
     turn = stats.ortho_group.rvs(n, random_state=rng)
     factor = (units[:, None] * turn[:, :rank] * rng.uniform(0.5, 2, rank)).astype(kind)
     mean, normals = units * rng.standard_normal(n), turn[:, rank:].T / units
-    rows = rng.standard_normal((n, n - rank)) @ normals if stated == "mixed" else normals[:1]
+    rows = rng.standard_normal((n - rank,) * 2) @ normals if stated == "mixed" else normals[:1]
     polytope = {
         "none": space(n),
         "inequality": md.Polytope(rows, rows @ mean),
