@@ -13,6 +13,7 @@ from scipy.special import fdtri
 
 # Geyer's sum has no terms in chains shorter than this.
 _LEAST_DRAWS = 10
+_LEAST_SPLIT_DRAWS = 4
 # Many short chains, as a GPU runs them, are grouped into superchains.
 MANY_CHAINS = 256
 _SHORT_DRAWS = 100
@@ -50,7 +51,12 @@ def is_nested(chains: int, draws: int) -> bool:
 
 def is_split(chains: int, draws: int) -> bool:
     """Whether the estimators take each half of a chain as a chain."""
-    return draws >= 4 and not is_nested(chains, draws)
+    return draws >= _LEAST_SPLIT_DRAWS and not is_nested(chains, draws)
+
+
+def least_judged_draws(chains: int) -> int:
+    """Shorter chains have no R-hat."""
+    return 1 if chains >= MANY_CHAINS else _LEAST_SPLIT_DRAWS
 
 
 def split(values: np.ndarray) -> np.ndarray:

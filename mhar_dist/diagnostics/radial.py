@@ -8,7 +8,7 @@ start agree with one another, and fail this.
 import numpy as np
 from scipy.special import kolmogorov
 
-from .summary import COLUMNS, Draws, summarise
+from .summary import mixing_of
 
 # Smaller departures than this are real in a long enough run, but matter to no one.
 _NEGLIGIBLE = 0.005
@@ -16,13 +16,12 @@ _NEGLIGIBLE = 0.005
 
 def radial_p_value(shares: np.ndarray) -> float:
     """Kolmogorov-Smirnov at the effective size, for (chain, draw) values."""
-    chains, draws = shares.shape
+    chains = len(shares)
     ascending = np.sort(shares, axis=None)
     middles = (np.arange(shares.size) + 0.5) / shares.size
     distance = np.abs(ascending - middles).max() + 0.5 / shares.size
     if distance < _NEGLIGIBLE:
         return 1.0
-    single = Draws(lambda wanted, _: shares[:, wanted, None], chains, range(draws), 1, 1)
-    ess = summarise(single)[0, COLUMNS.index("ess_bulk")]
+    ess, _ = mixing_of(shares)
     # However stuck they are, independent chains are independent points.
     return float(kolmogorov(np.sqrt(np.fmin(np.fmax(ess, chains), shares.size)) * distance))

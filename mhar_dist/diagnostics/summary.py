@@ -80,6 +80,13 @@ def summarise(run: Draws) -> np.ndarray:
     return joined(summarise_part(run, variables) for variables in run.parts()).table
 
 
+def mixing_of(values: np.ndarray) -> tuple[float, float]:
+    """The bulk ESS and the R-hat of one quantity's (chain, draw) values."""
+    chains, draws = values.shape
+    row = summarise(Draws(lambda wanted, _: values[:, wanted, None], chains, range(draws), 1, 1))[0]
+    return float(row[COLUMNS.index("ess_bulk")]), float(row[COLUMNS.index("r_hat")])
+
+
 def joined(parts: Iterable[Summary]) -> Summary:
     summaries = list(parts)
     widest = max(summaries, key=lambda part: np.nan_to_num(part.table[:, _SD]).max())

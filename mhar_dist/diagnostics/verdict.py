@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..steps.plan import Plan
-from .estimators import is_nested, is_split, r_hat_by_chance
+from ..text.wording import counted
+from .estimators import is_nested, is_split, least_judged_draws, r_hat_by_chance
 from .stuck import stuck_chains
-from .summary import COLUMNS
 
 GOOD_R_HAT = 1.01
 RADIAL_ALARM = 1e-5
@@ -19,6 +19,36 @@ _CORRELATION_TIME = 2.0
 _LEAST_TELLING_DRAWS = 4
 # A run needs this much ESS, or this share of its draws if it has few.
 _ENOUGH_ESS, _ENOUGH_SHARE = 100, 0.1
+# Against a pilot that did not mix, each chain needs this much ESS, or this share of its draws.
+_TELLING_ESS, _TELLING_SHARE = 10, 0.6
+
+
+class Doubts(NamedTuple):
+    """What planning saw, and a run's own draws may not show.
+
+    Attributes
+    ----------
+    modes : where two modes lie that walks do not cross between, in words
+    unmixed : the longest thinning, if even that left the pilot's draws much alike
+    """
+
+    modes: str = ""
+    unmixed: int = 0
+
+    def problems(self, chains: int = 1, draws: int = 0, min_ess: float = 0.0) -> list[str]:
+        """Those that a run of this length and ESS does not lift."""
+        if self.modes:
+            return [
+                f"the target has separate modes, near {self.modes}, and walks do not cross "
+                "between them, so their weights are unknown"
+            ]
+        enough = chains * min(_TELLING_ESS, _TELLING_SHARE * draws)
+        if not self.unmixed or (draws >= _LEAST_TELLING_DRAWS and min_ess >= enough):
+            return []
+        return [
+            f"the pilot's walks had not forgotten where they were after {self.unmixed:,} steps, "
+            "as happens in a funnel or a long tail"
+        ]
 
 
 class Mixing(NamedTuple):
@@ -29,6 +59,14 @@ class Mixing(NamedTuple):
     moving: np.ndarray
     repeats: np.ndarray  # for each chain, how often it stood still in `gaps` chances
     gaps: int
+
+    def extremes(self) -> tuple[float, float]:
+        """The least ESS and the largest R-hat over the quantities that have them, or NaN."""
+        return float(np.fmin.reduce(self.ess)), float(np.fmax.reduce(self.r_hat))
+
+    def beside(self, ess: float, r_hat: float) -> "Mixing":
+        """With the figures of one more quantity, which is no variable."""
+        return self._replace(ess=np.r_[self.ess, ess], r_hat=np.r_[self.r_hat, r_hat])
 
 
 @dataclass(frozen=True)
@@ -58,16 +96,10 @@ def short_warmup(plan: Plan, draws: int, min_ess: float) -> list[str]:
     ]
 
 
-def extremes(table: np.ndarray) -> tuple[float, float]:
-    """The least ESS and the largest R-hat over the variables that have them, or NaN."""
-    ess, r_hat = (table[:, COLUMNS.index(name)] for name in ("ess_bulk", "r_hat"))
-    return float(np.fmin.reduce(ess)), float(np.fmax.reduce(r_hat))
-
-
 def judge(
     mixing: Mixing, chains: int, draws: int, dim: int, radial_p: float, names: Sequence[str]
 ) -> Verdict:
-    min_ess, max_r_hat = float(np.fmin.reduce(mixing.ess)), float(np.fmax.reduce(mixing.r_hat))
+    min_ess, max_r_hat = mixing.extremes()
     moving, problems = int(mixing.moving.sum()), []
     if radial_p < RADIAL_ALARM:
         problems.append(f"the draws do not fill the body evenly (radial check, p = {radial_p:.1g})")
@@ -75,6 +107,11 @@ def judge(
         problems.append(f"only {moving:,} variables ever moved, in {dim:,} dimensions")
     chance = _R_HAT_ALARM / (2 * max(1, moving))  # plain and folded
     limit = max(GOOD_R_HAT, r_hat_by_chance(chains, draws, chance, _CORRELATION_TIME))
+    if dim and draws < least_judged_draws(chains):
+        problems.append(
+            f"chains of {counted(draws, 'draw')} are too short to judge: R-hat needs "
+            f"{least_judged_draws(chains)}"
+        )
     if max_r_hat > limit:
         worst = names[int(np.nanargmax(mixing.r_hat))]
         problems.append(

@@ -19,6 +19,7 @@ from ..geometry.prepared.feasibility import Feasibility
 from ..geometry.prepared.start import locate_start, read_start
 from ..linear.matrices import is_dense
 from ..planning.adaptation import Crowd
+from ..planning.modes import separate_modes
 from ..planning.pilot import Pilot, Tuning
 from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
@@ -94,13 +95,17 @@ def choose_walk(body: PreparedBody, request: Request) -> Chosen:
                 Dikin if Billiard not in kinds or (body.is_fitted and Dikin in kinds) else Billiard
             )
             crowd, first = Crowd(body, law, kind, seed, tell), start_in(body)
-            walk = crowd.adapt(None if given["start"] is None else first)
+            walk = crowd.adapt(None if given["start"] is None else first, "error" in given)
             # The crowd has done the warm-up from one start, unless the user has set their own.
             by_crowd = len(first) == 1 and given["warmup"] is None
             body, typical = crowd.body, given["start"] is None or by_crowd
             start = crowd.states if typical else start_in(body) - walk.offset
             tuning = Pilot(body, walk.inner.density, start, seed, tell, typical).tune(walk)
-            return Chosen(body, tuning.by_hand(*by_hand), start, typical)
+            tuning = tuning.by_hand(*by_hand)
+            tell("looking for other modes")
+            modes = separate_modes(walk, body, crowd.states, crowd.scattered, tuning.thin, seed)
+            tuning = tuning._replace(doubts=tuning.doubts._replace(modes=modes))
+            return Chosen(body, tuning, start, typical)
         if density := law.within(body):
             body, density, _ = aligned(body, density)
         rival = None

@@ -16,6 +16,7 @@ from ..engine.opening import Workers, check_cluster, open_cluster
 from ..jobs import make_sampling_job
 from ..planning.cuts import fit_to_cluster, make_plan, sample_layout, sampling_work
 from ..planning.knots import choose_knots
+from ..planning.slowest import direction_to_judge
 from ..polytope import Polytope
 from ..results.run import Run
 from ..runtime.compiling import compiling_ahead
@@ -158,13 +159,20 @@ def start_sampling(
         plan = make_plan(body, tuning, cluster.device, blocking, seed, hit_rate=rate)
         if typical and plan.superchain > 1:  # nested R-hat needs one start for each superchain
             start = start[np.arange(-(-plan.chains // plan.superchain)) % len(start)]
-        goal = first_goal(goal, plan)
+        goal = first_goal(goal, plan, lengthen=given["chains"] is None)
         knots = (
             None if share or goal["ess"] else choose_knots(body, tuning, start, plan, goal["draws"])
         )
-        job = make_sampling_job(plan, body, tuning.walk, start, inside if share else None, knots)
-        layout = sample_layout(body, plan, radial=tuning.walk.has_radial_check and not share)
-        run = new_run(cluster, request.place, job, layout, attributes() | {"goal": goal}, deadline)
+        piloted = tuning.head_start is not None
+        slowest = direction_to_judge(
+            tuning.walk, body, plan, goal["draws"], piloted, tuning.slowest
+        )
+        rejecting = inside if share else None
+        job = make_sampling_job(plan, body, tuning.walk, start, rejecting, knots, slowest)
+        radial = tuning.walk.has_radial_check and not share
+        layout = sample_layout(body, plan, radial, slowest is not None)
+        described = attributes() | {"goal": goal, "doubts": tuning.doubts._asdict()}
+        run = new_run(cluster, request.place, job, layout, described, deadline)
         store, coordinator = stack.enter_context(run)
         if knots is not None:
             store.lease.write([(KNOTS, encode_entries({"knots": knots}))])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import options
+from ..diagnostics.estimators import least_judged_draws
 from ..diagnostics.verdict import GOOD_R_HAT
 from ..engine.coordinator import Coordinator
 from ..errors import ConvergenceWarning, InputError
@@ -35,13 +36,17 @@ def read_goal(n_samples: Any, ess: Any) -> dict[str, Any]:
     return {"n_samples": options.count(n_samples, "n_samples"), "ess": options.positive(ess, "ess")}
 
 
-def first_goal(goal: dict[str, Any], plan: Plan) -> dict[str, Any]:
-    """The goal, with the draws of each chain that are tried for it first."""
+def first_goal(goal: dict[str, Any], plan: Plan, lengthen: bool = False) -> dict[str, Any]:
+    """The goal, with the draws of each chain that are tried for it first.
+
+    Where the user left the chains to us, we `lengthen` them until they can be judged.
+    """
     if goal["ess"]:
         least = 1 if plan.superchain > 1 else _LEAST_ESS_DRAWS
         draws = max(least, math.ceil(1.3 * goal["ess"] / plan.chains))
     else:
         draws = -(-goal["n_samples"] // plan.chains)
+        draws = max(draws, least_judged_draws(plan.chains) * lengthen)
     if plan.steps(draws) > MAX_STEPS:
         raise InputError(f"A walk can take at most {MAX_STEPS:,} steps")
     return goal | {"draws": draws}
@@ -70,7 +75,8 @@ def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Run:
         run._judge(coordinator.spread)
         if run.draws < goal["draws"]:
             return run
-        if not goal["ess"] or not run.dim or run.converged or goal.get("spare") == _SPARE_TRIES:
+        is_hopeless = run._doubts.modes or goal.get("spare") == _SPARE_TRIES
+        if not goal["ess"] or not run.dim or run.converged or is_hopeless:
             store.update(complete=True)
             return run
         shortfall = (goal["ess"] / run.min_ess, (run.max_rhat - 1) / (GOOD_R_HAT - 1))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..arguments import options
 from ..body import Body
+from ..diagnostics.verdict import Doubts
 from ..engine.opening import Workers, check_cluster, open_cluster
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
@@ -124,6 +125,7 @@ def start_volume(
             "estimate": known,
             "target": law.flags | {"inside": "confined" in law.flags},
             "goal": first_goal(error, known, job.plan.chains),
+            "doubts": (chosen.tuning.doubts if chosen else Doubts())._asdict(),
         }
         return pursue(
             *stack.enter_context(

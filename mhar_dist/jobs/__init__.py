@@ -29,9 +29,11 @@ def make_sampling_job(
     start: np.ndarray,
     inside: Inside | None,
     knots: np.ndarray | None,
+    slowest: np.ndarray | None,
 ) -> SamplingJob:
-    parts = (plan, body, walk, start)
-    return SamplingJob(*parts, knots=knots) if inside is None else RejectionJob(*parts, inside)
+    if inside is None:
+        return SamplingJob(plan, body, walk, start, knots=knots, slowest=slowest)
+    return RejectionJob(plan, body, walk, start, inside, slowest=slowest)
 
 
 def load_job(
@@ -48,4 +50,4 @@ def load_job(
         return PassJob(plan, body, walk, start)
     if isinstance(walk, Ladder):
         return LadderJob(plan, body, walk, start)
-    return make_sampling_job(plan, body, walk, start, inside, knots)
+    return make_sampling_job(plan, body, walk, start, inside, knots, entries.get("slowest"))

@@ -12,7 +12,7 @@ from ..engine.job import Piece, Shelf
 from ..errors import InputError
 from ..steps.leg import Leg
 from ..steps.streams import stream_key
-from ..store.layout import SAMPLES, Checkpoint
+from ..store.layout import Checkpoint
 from ..targets.inside import Inside, accepted
 from .sampling import SamplingJob
 
@@ -62,7 +62,7 @@ class RejectionJob(CountingJob):
             count = min(self.plan.chunk_draws, draws - latest.draws)
             x, ended = self._fill(block, latest, count)
             yield Piece(
-                latest.draws, {SAMPLES: x}, ended if count == self.plan.chunk_draws else None
+                latest.draws, self._beside(x), ended if count == self.plan.chunk_draws else None
             )
             latest = ended
             if not go_on():

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +12,22 @@ from ..backends.keeper import Keeper, Keeping, Kept
 from ..diagnostics.tally import Spacing, Tallying
 from ..geometry.prepared.feasibility import Feasibility
 from ..steps.leg import Leg
-from ..store.layout import RADIAL, SAMPLES, Checkpoint
+from ..store.layout import RADIAL, SAMPLES, SLOWEST, Checkpoint
 from .walking import Harvest, Harvester, Path, WalkingJob
 
 
 @dataclass(eq=False)
 class SamplingJob(WalkingJob):
-    """With `knots`, a block that one worker takes all the way is tallied as it goes."""
+    """With `knots`, a block that one worker takes all the way is tallied as it goes.
+
+    `slowest` holds the weights of a sum of the variables that is kept beside them.
+    """
 
     knots: np.ndarray | None = field(default=None, kw_only=True)
+    slowest: np.ndarray | None = field(default=None, kw_only=True)
+
+    def entries(self) -> dict[str, Any]:
+        return super().entries() | ({} if self.slowest is None else {"slowest": self.slowest})
 
     def keeper(self) -> Keeper:
         def build(backend: Backend) -> Keeper:
@@ -32,7 +40,13 @@ class SamplingJob(WalkingJob):
         return self._built("keeper", build)
 
     def _arrays(self, kept: Kept) -> dict[str, np.ndarray]:
-        return {SAMPLES: kept.points, RADIAL: kept.radial}
+        return self._beside(kept.points) | {RADIAL: kept.radial}
+
+    def _beside(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        if self.slowest is None:
+            return {SAMPLES: x}
+        # Not by BLAS, whose sums depend on the chunk's shape and on its threads.
+        return {SAMPLES: x, SLOWEST: np.einsum("cdv,v->cd", x, self.slowest)}
 
     def _harvester(self, block: int, start: Checkpoint, draws: int) -> Harvester:
         keeper, plan, knots = self.keeper(), self.plan, self.knots

@@ -39,7 +39,10 @@ _ENDLESS, _RESTLESS = 1e12, 1e6
 
 
 class Crowd:
-    """After `adapt`: the `body`, its `walk`, and `states` that are near draws of the target."""
+    """After `adapt`: the `body`, its `walk`, and `states` that are near draws of the target.
+
+    `scattered` then holds states from all over the body, which have not moved towards the target.
+    """
 
     def __init__(
         self, body: PreparedBody, law: Law, kind: type[Walk], seed: int, tell: Callable[[str], None]
@@ -47,10 +50,13 @@ class Crowd:
         self.body, self._law, self._kind, self._seed, self._tell = body, law, kind, seed, tell
         self._key, self._step, self._stride = stream_key(seed, ADAPTATION), 0, 1.0
         self._first_widths = self._widths()
-        self.states = np.zeros((0, body.region.size))
+        self.states = self.scattered = np.zeros((0, body.region.size))
 
-    def adapt(self, start: np.ndarray | None) -> Metropolis:
+    def adapt(self, start: np.ndarray | None, scatter: bool) -> Metropolis:
+        """With a `start`, points are scattered only if that is asked for."""
         self._realign()
+        if scatter or start is None:
+            self.scattered = self._scatter()
         self._gather(start if start is None else start @ self._turn)
         self._realign(self.states)
         calm, spent = 0, 0.0
@@ -79,10 +85,11 @@ class Crowd:
             score = UserScore.on(self._law.functions, self.body, 0.0)
             guide = fitted_guide(score, self.body.region, points[::-1])
         self.body, density, self._turn = aligned(self.body, known * guide if guide else known)
-        self.states = self.states @ self._turn
+        self.states, self.scattered = self.states @ self._turn, self.scattered @ self._turn
         if guide:  # no width can be more than its Gaussian allows
             axes = np.diag(widths := density.separated()[1].clip(min=1) ** -0.5)
             self.body, self.states = mapped(self.body, origin[0], axes), self.states / widths
+            self.scattered = self.scattered / widths
             density, guide = (
                 density.about(origin[0], axes),
                 guide.about(origin[0], self._turn @ axes),
@@ -95,31 +102,39 @@ class Crowd:
         self._score = UserScore.on(self._law.functions, self.body, inner.offset)
         self.walk = Metropolis(inner, self._score, 1.0, guide, origin)
 
-    def _gather(self, start: np.ndarray | None) -> None:
-        """From the user's points, or else from all over the body, so that modes get visitors."""
-        region, random = self.body.region, np.random.default_rng(self._key)
-        count = _SMALL_CROWD if self.body.is_fitted else int(np.clip(4 * region.dim, *_CROWD))
+    @property
+    def _count(self) -> int:
+        return _SMALL_CROWD if self.body.is_fitted else int(np.clip(4 * self.body.dim, *_CROWD))
+
+    def _scatter(self) -> np.ndarray:
+        """States from all over the body, where the function is finite. There may be none."""
+        region, random, count = self.body.region, np.random.default_rng(self._key), self._count
         kernel = self.walk.inner.kernel(cpu, region)
-        for search in range(_SEARCHES if start is None else 1):
-            points = start
-            if points is None:
-                points = 2 * region.projector(random.standard_normal((region.size, count))).T
-                reach = random.random(count) ** (1 / region.dim if search % 2 == 0 else 2)
-                points *= (0.99 * reach / np.maximum(region.gauge(points), 1.0))[:, None]
+        for search in range(_SEARCHES):
+            points = 2 * region.projector(random.standard_normal((region.size, count))).T
+            reach = random.random(count) ** (1 / region.dim if search % 2 == 0 else 2)
+            points *= (0.99 * reach / np.maximum(region.gauge(points), 1.0))[:, None]
             states = points - self.walk.offset
-            if start is None and search % 2 == 0:  # by the law without the function
+            if search % 2 == 0:  # by the law without the function
                 leg = Leg(self._key, np.arange(count), self._step, 1, _SCATTERING)
                 states, self._step = kernel.advance(kernel.place(states), leg)()[:, 0], leg.end
-            alive = np.isfinite(self._score(states))
-            if alive.all() or (start is None and alive.any()):
-                self.states = states[alive][np.arange(count) % alive.sum()]
-                return
-        raise InputError(
-            f"The log density is -inf at all of {_SEARCHES * count:,} points tried. Give a start "
-            "where it is finite."
-            if start is None
-            else "The target is zero at start: the log density is -inf there, or inside= is false"
-        )
+            if (alive := np.isfinite(self._score(states))).any():
+                break
+        return states[alive]
+
+    def _gather(self, start: np.ndarray | None) -> None:
+        """From the user's points, or else from all over the body, so that modes get visitors."""
+        states = self.scattered if start is None else start - self.walk.offset
+        if not len(states):
+            raise InputError(
+                f"The log density is -inf at all of {_SEARCHES * self._count:,} points tried. Give "
+                "a start where it is finite."
+            )
+        if start is not None and not np.isfinite(self._score(states)).all():
+            raise InputError(
+                "The target is zero at start: the log density is -inf there, or inside= is false"
+            )
+        self.states = states[np.arange(self._count) % len(states)]
 
     def _wander(self, length: int) -> np.ndarray:
         """Tune the stride, and give (walk, look, size) points of the region."""
@@ -168,16 +183,16 @@ class Crowd:
             widths = region.values(centred.reshape(-1, size)).std(axis=0).clip(min=1e-6)
             # Widths differ by chance, the more so among many.
             widths[np.abs(np.log(widths)) < 5 / math.sqrt(count)] = 1.0
-            self.body, states = (
-                rescaled(self.body, mean, widths),
-                self.states + (self.walk.offset - mean),
+            self.body, offset = rescaled(self.body, mean, widths), self.walk.offset
+            shift = np.where(np.broadcast_to(offset, size) != 0, 0.0, offset - mean)  # poles stay
+            self.states, self.scattered = (
+                (states + shift) / widths[:size] for states in (self.states, self.scattered)
             )
-            poles = np.broadcast_to(self.walk.offset, size) != 0
-            self.states = np.where(poles, self.states, states) / widths[:size]
         else:
             axes = _axes(centred)
             self.body, widths = mapped(self.body, mean, axes), linalg.svdvals(axes)
             self.states = linalg.solve(axes, last.T).T
+            self.scattered = linalg.solve(axes, (self.scattered - mean).T).T
             looks = linalg.solve(axes, (looks - mean).swapaxes(0, 1).reshape(-1, size).T).T
         self._realign(looks)
         self._stride = min(1.0, self._stride / widths.min())

@@ -10,7 +10,7 @@ from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region
 from ..runtime.memory import require_memory
 from ..steps.plan import Plan
-from ..store.layout import RADIAL, SAMPLES, Layout
+from ..store.layout import RADIAL, SAMPLES, SLOWEST, Layout
 from ..walks import Walk
 from ..walks.walk import product_work
 from .pilot import Tuning
@@ -124,11 +124,13 @@ def make_plan(
     return Plan(walk.name, device, seed, blocking.chains, block, *steps, shared, tuning.settling)
 
 
-def sample_layout(body: PreparedBody, plan: Plan, radial: bool) -> Layout:
+def sample_layout(body: PreparedBody, plan: Plan, radial: bool, slowest: bool) -> Layout:
     n, draws = len(body.polytope.names), (plan.block, plan.chunk_draws)
     most = max(_LEAST_VARIABLES_PER_CHUNK, _VARIABLE_CHUNK_BYTES // (8 * draws[0] * draws[1]))
     variables = -(-n // -(-n // most))
     chunks: dict[str, tuple[int, ...]] = {SAMPLES: (*draws, variables)}
     if radial:
         chunks[RADIAL] = draws
+    if slowest:
+        chunks[SLOWEST] = draws
     return Layout(plan.chains, chunks, body.region.size)

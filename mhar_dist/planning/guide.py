@@ -1,5 +1,6 @@
 """A Gaussian guess at the user's log density, from its gradients at some points."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..geometry.prepared.region import Region
 from ..runtime.pulse import pulse
 from ..targets.score import UserScore
 from ..text.notes import note
+from ..walks.metropolis import Metropolis
 
 # Without the user's gradient: differences at this many points beyond the rank that they can show.
 _SPARE_POINTS, _MOST_RANK, _STEP = 8, 120, 1e-4
@@ -57,7 +59,16 @@ def _slopes(score: UserScore, region: Region, points: np.ndarray) -> np.ndarray 
     return None
 
 
-def _differences(score: UserScore, region: Region, point: np.ndarray) -> np.ndarray:
+def slopes_at(walk: Metropolis, region: Region, state: np.ndarray) -> np.ndarray:
+    """Of the walk's whole log density."""
+    return _differences(
+        lambda points: walk.log_at(points - walk.offset), region, state + walk.offset
+    )
+
+
+def _differences(
+    score: Callable[[np.ndarray], np.ndarray], region: Region, point: np.ndarray
+) -> np.ndarray:
     """Central ones, that keep within the walls."""
     pulse()
     values = region.values(point[None])[0]

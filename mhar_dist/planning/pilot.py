@@ -13,6 +13,7 @@ from ..diagnostics.estimators import geyer
 from ..diagnostics.radial import radial_p_value
 from ..diagnostics.ranks import normal_scores
 from ..diagnostics.stuck import repeats
+from ..diagnostics.verdict import Doubts
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.density import Density
@@ -21,10 +22,12 @@ from ..steps.streams import PILOT, stream_key
 from ..text.wording import listing
 from ..walks import Mhar, Walk
 from ..walks.walk import product_work
+from .slowest import Direction, slowest_direction
 from .trial import BURNT, CHAINS, NUMBER_WORK, Trial
 
 # Kept draws are to have no more than this correlation with the one before.
 _CORRELATION = 0.1
+_SLOWEST_CORRELATION = 0.2  # and along the slowest of all directions
 # Warm-up in kept draws. Relaxing from the centre to within 1 / dimension takes about five.
 _WARMUP, _WARMUP_FROM_START, _WARMUP_FROM_TYPICAL = 12, 48, 6
 _WARMUP_MARGIN = 6  # over what leaves a hundredth of the start's effect on a mean
@@ -35,6 +38,7 @@ _CHEAP = 0.5  # of what keeping a draw costs: no further walk is then worth comp
 _HOPEFUL = 4  # times the least that the next walk could take
 _RADIAL_ALARM = 1e-3
 _NEARLY_INDEPENDENT = 2.2
+_UNMIXED = 3.0  # times the longest thinning: a walk that needs more has not mixed
 _SUNK = 1e-40  # in standard deviations from a pole
 
 
@@ -54,6 +58,8 @@ class Tuning(NamedTuple):
     correlation_time: float = 1.0  # of the bulk, in kept draws
     landmarks: np.ndarray | None = None  # some states of its trial
     head_start: HeadStart | None = None
+    slowest: Direction | None = None
+    doubts: Doubts = Doubts()
 
     def by_hand(self, thin: int | None, warmup: int | None) -> Tuning:
         return self._replace(
@@ -79,7 +85,7 @@ class Pilot:
         most_work: float = math.inf,
     ) -> None:
         self.body, self.density, self.start, self._region = body, density, start, body.region
-        self._key, self.least_work = stream_key(seed, PILOT), most_work
+        self._seed, self._key, self.least_work = seed, stream_key(seed, PILOT), most_work
         self.most_work = most_work
         self.best: Tuning | None = None
         self._denied_work = math.inf  # for a draw, in the cheapest round that a limit cut off
@@ -165,13 +171,45 @@ class Pilot:
         return (self._work(tuning) + self._keeping_work) * tuning.correlation_time
 
     def tune(self, walk: Walk, most_work: float = math.inf) -> Tuning:
-        """Lengthen the thinning until the correlation can be measured, or the work runs out."""
-        thin, work, spent = walk.least_thin(self._region), walk.work(self._region), 0.0
-        needed, trial = self._guess(walk), Trial(walk, self.body, self.start, self._key)
-        kept_time, approach = 1.0, self._approach(walk, trial)
+        """Thin for the slowest variables, and then for the slowest direction."""
+        region, trial = self._region, Trial(walk, self.body, self.start, self._key)
+        approach, most = self._approach(walk, trial), walk.most_thin(region)
+        needed, kept_time = self._lengthen(walk, trial, walk.least_thin(region), most_work)
+        refined, slowest = trial.refined_walk(), None
+        if trial.step and needed < most and needed * walk.work(region) < most_work:
+            lag, work = -(-needed // 2), _WALK_WORK * walk.patience / 2
+            slowest = slowest_direction(walk, trial.kernel, self.body, self._seed, lag, work)
+        if slowest and slowest.correlation(needed) > _SLOWEST_CORRELATION:
+            trial.watch_only(slowest.weights)
+            first = max(needed, round(slowest.relaxation))
+            thin, _ = self._lengthen(walk, trial, first, most_work, _SLOWEST_CORRELATION, first)
+            needed, kept_time = thin, _thinned_time(kept_time, thin / needed)
+        doubts, needed = Doubts(unmixed=most * (needed > _UNMIXED * most)), min(needed, most)
+        warmup = approach + needed * self._warmup_draws
+        settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
+        left = max(needed * _WARMUP_FROM_TYPICAL, warmup - trial.step)
+        found = trial.spread(), kept_time, trial.landmarks, HeadStart(trial.points.copy(), left)
+        return Tuning(refined, needed, warmup, settling, *found, slowest, doubts)
+
+    def _lengthen(
+        self,
+        walk: Walk,
+        trial: Trial,
+        thin: int,
+        most_work: float,
+        correlation: float = _CORRELATION,
+        guess: int | None = None,
+    ) -> tuple[int, float]:
+        """Lengthen the thinning until the correlation can be measured, or the work runs out.
+
+        Gives the thinning that leaves `correlation`, and the bulk's correlation time there.
+        """
+        needed, kept_time = guess or self._guess(walk), 1.0
+        work, spent = walk.work(self._region), 0.0
         while thin * work < most_work:
             cost = thin * work + self._region.size
             chains = CHAINS if CHAINS * cost * _LEAST_DRAWS < _WALK_WORK / 8 else CHAINS // 2
+            chains = min(chains, len(trial.points))
             draws = int(np.clip(_ROUND_WORK / (chains * cost), _LEAST_DRAWS, _DRAWS))
             spent += chains * cost * (draws + BURNT)
             if spent > _WALK_WORK * walk.patience:
@@ -180,10 +218,10 @@ class Pilot:
             watched, radial = trial.run(chains, draws, thin)
             self._require_afloat(trial.points)
             scores = normal_scores(watched)
-            time = _correlation_time(np.concatenate(scores))
+            time = _correlation_time(np.concatenate(scores) if guess is None else scores[0])
             if walk.has_radial_check and radial_p_value(radial) < _RADIAL_ALARM:
                 time = max(time, draws / 4)
-            needed = _thinning(thin, time)
+            needed = _thinning(thin, time, correlation)
             kept_time = _thinned_time(_correlation_time(scores[0]), needed / thin)
             # Beside poles and in a function's tails, correlation fades too slowly to extrapolate.
             if time < (max(3, draws / 16) if walk.has_radial_check else _NEARLY_INDEPENDENT):
@@ -192,12 +230,7 @@ class Pilot:
                 break
         else:
             self._denied_work = min(self._denied_work, thin * work)
-        needed = min(needed, walk.most_thin(self._region))
-        warmup = approach + needed * self._warmup_draws
-        settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
-        left = max(needed * _WARMUP_FROM_TYPICAL, warmup - trial.step)
-        found = trial.spread(), kept_time, trial.landmarks, HeadStart(trial.points.copy(), left)
-        return Tuning(trial.refined_walk(), needed, warmup, settling, *found)
+        return needed, kept_time
 
     def _approach(self, walk: Walk, trial: Trial) -> int:
         """Twice the steps from the user's start to where the target has its mass."""
@@ -246,10 +279,10 @@ def _correlation_time(scores: np.ndarray) -> float:
     )
 
 
-def _thinning(thin: int, time: float) -> int:
+def _thinning(thin: int, time: float, wanted: float) -> int:
     """Taking the correlation to decay geometrically."""
-    correlation = max((time - 1) / (time + 1), _CORRELATION)
-    return max(thin, round(thin * math.log(_CORRELATION) / math.log(correlation) + 0.2))
+    correlation = max((time - 1) / (time + 1), wanted)
+    return max(thin, round(thin * math.log(wanted) / math.log(correlation) + 0.2))
 
 
 def _thinned_time(time: float, factor: float) -> float:

@@ -44,21 +44,25 @@ class Trial:
             leg = Leg(
                 self._key, CHAINS + np.arange(len(self.points)), 0, 1, walk.least_thin(region)
             )
-            moves = self._kernel.advance(self._kernel.place(self.points), leg)()[:, 0] - self.points
+            moves = self.kernel.advance(self.kernel.place(self.points), leg)()[:, 0] - self.points
             rows = frame.transform[order]
             shares = np.abs(rows @ moves.T).mean(axis=1) / row_norms(rows)
             slowest = np.argsort(shares, kind="stable")[:_SLUGGISH]
             order = np.r_[order[slowest], np.delete(order, slowest)]
         return frame.transform[np.sort(order[:count])]
 
+    def watch_only(self, weights: np.ndarray) -> None:
+        """From now on, this sum of the user's variables."""
+        self._watched = np.atleast_2d(weights @ self._frame.transform)
+
     @cached_property
-    def _kernel(self) -> Kernel:
+    def kernel(self) -> Kernel:
         return self._walk.kernel(cpu, self._region)
 
     def run(self, chains: int, draws: int, thin: int) -> tuple[np.ndarray, np.ndarray]:
         """Some of the user's variables as (variable, chain, draw), and the radial shares."""
         region = self._region
-        state = self._kernel.place(self.points[:chains])
+        state = self.kernel.place(self.points[:chains])
         watched = []
         radial = []
         fitting = min(_LANDMARKS[1], _LANDMARK_NUMBERS // max(1, region.size))
@@ -77,7 +81,7 @@ class Trial:
                     min(piece, left),
                     min(steps, thin - done),
                 )
-                path, self.step = self._kernel.advance(state, leg)(), leg.end
+                path, self.step = self.kernel.advance(state, leg)(), leg.end
                 pulse()
             flat, self.points = path.reshape(-1, region.size), path[:, -1]
             if fitting >= _LANDMARKS[0]:
@@ -90,7 +94,7 @@ class Trial:
 
     def refined_walk(self) -> Walk:
         steps = self.step * len(self.points)
-        return self._walk.refined(self._region, self._kernel, steps) if steps else self._walk
+        return self._walk.refined(self._region, self.kernel, steps) if steps else self._walk
 
     def spread(self) -> float:
         variance = self.points.var(axis=0, ddof=1).sum() / self._region.dim

@@ -1,5 +1,6 @@
 """What samples and volumes have in common."""
 
+from ..diagnostics.verdict import Doubts
 from ..steps.plan import Plan
 from ..store.run_store import RunStore
 from ..targets.law import titles
@@ -11,6 +12,7 @@ class Result(Presented):
     def __init__(self, store: RunStore) -> None:
         self._store, self._goal = store, store.attributes["goal"]
         self._plan = Plan(**store.attributes["plan"])
+        self._doubts = Doubts(**store.attributes.get("doubts", {}))
         self.dim: int = store.attributes["dim"]
         self.seed, self.device = self._plan.seed, self._plan.device
         self.store = None if store.files.is_memory else store.files.location

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..diagnostics.estimators import least_judged_draws
 from ..diagnostics.radial import radial_p_value
-from ..diagnostics.summary import COLUMNS, Summary
+from ..diagnostics.summary import COLUMNS, Summary, mixing_of
 from ..diagnostics.tally import Spacing
-from ..diagnostics.verdict import GOOD_R_HAT, Mixing, Verdict, extremes, judge, short_warmup
+from ..diagnostics.verdict import GOOD_R_HAT, Mixing, Verdict, judge, short_warmup
 from ..runtime.memory import require_memory
-from ..store.layout import RADIAL, SAMPLES
+from ..store.layout import RADIAL, SAMPLES, SLOWEST
 from ..store.run_store import RunStore
 from ..text.wording import counted
 from .judging import Spread, mixing_in, summary_of, tallied_mixing
@@ -24,8 +25,12 @@ if TYPE_CHECKING:
     import pandas
     import xarray
 
+_SLOWEST_NAME = "the slowest sum of the variables"
 _SLAB_BYTES, _MOST_SLAB_BYTES = 2**25, 2**28
 _JUDGED_RADIALS = 2**18
+# The slowest direction counts where its ESS is below this share of any variable's. Nearer to that,
+# the difference is chance.
+_CLEARLY_SLOWER = 0.7
 
 
 class Run(Result):
@@ -102,13 +107,24 @@ class Run(Result):
 
     @property
     def min_ess(self) -> float:
-        """The least bulk ESS among the variables that vary."""
-        return extremes(self._table)[0] if self.dim != 0 else float(self.n_samples)
+        """The least bulk ESS among the variables that vary, or of a clearly slower sum of them."""
+        return self._extremes[0] if self.dim != 0 else float(self.n_samples)
 
     @property
     def max_rhat(self) -> float:
-        """The largest R-hat among the variables that vary; NaN if the chains are too short."""
-        return extremes(self._table)[1] if self.dim != 0 else 1.0
+        """The largest R-hat among the same; NaN if the chains are too short."""
+        return self._extremes[1] if self.dim != 0 else 1.0
+
+    @cached_property
+    def _extremes(self) -> tuple[float, float]:
+        return self._with_slowest(mixing_in(self._summary(1)), 1).extremes()
+
+    def _with_slowest(self, mixing: Mixing, stride: int) -> Mixing:
+        if not self.draws or SLOWEST not in self._store.layout.chunks:
+            return mixing
+        sums = self._store.read(SLOWEST, range(self.chains), range(0, self.draws, stride))
+        ess, r_hat = mixing_of(sums)
+        return mixing.beside(ess, r_hat) if ess < _CLEARLY_SLOWER * mixing.extremes()[0] else mixing
 
     @property
     def _problems(self) -> list[str]:
@@ -156,7 +172,9 @@ class Run(Result):
         radial, judged = self._radial(), -(-self.draws // self._stride)
         radial_p = np.nan if radial is None else radial_p_value(radial)
         mixing = self._tallied or mixing_in(self._summary(self._stride))
-        verdict = judge(mixing, self.chains, judged, self.dim, radial_p, self.names)
+        mixing, names = self._with_slowest(mixing, self._stride), [*self.names, _SLOWEST_NAME]
+        verdict = judge(mixing, self.chains, judged, self.dim, radial_p, names)
+        verdict.problems[:0] = self._doubts.problems(self.chains, judged, verdict.min_ess)
         verdict.problems.extend(short_warmup(self._plan, self.draws, verdict.min_ess))
         target = self._goal.get("ess")
         if target and not (self.min_ess >= target and self.max_rhat < GOOD_R_HAT):
@@ -186,6 +204,10 @@ class Run(Result):
         """For a run that has not converged."""
         if self.partial:
             return "Give it more time."
+        if self._doubts.modes:
+            return "Sample each mode on its own, within bounds that hold it; md.volume weighs them."
+        if self.draws < least_judged_draws(self.chains):
+            return "Ask for more samples, or for fewer chains."
         changes = [
             f"raise thin (now {self.thin:,}) and warmup (now {self.warmup:,}), or leave them to "
             "the pilot"

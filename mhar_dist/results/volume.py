@@ -43,7 +43,7 @@ class Volume(Result):
 
     @property
     def _problems(self) -> list[str]:
-        problems, error, evidence = [], self._goal["error"], self._evidence
+        problems, error, evidence = self._doubts.problems(), self._goal["error"], self._evidence
         if "pilot" not in self._known:
             return ["time ran out before the pilot had a figure"]
         if not evidence.done:

@@ -11,6 +11,7 @@ from .chunks import decode, encode
 
 SAMPLES = "posterior/x"
 RADIAL = "sample_stats/radial"
+SLOWEST = "sample_stats/slowest"
 LOG_WEIGHTS = "sample_stats/log_weight"
 READINGS = "sample_stats/reading"
 CHECKPOINTS = "resume/checkpoint"
