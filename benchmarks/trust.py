@@ -19,11 +19,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp, ndtr
 
 import mhar_dist as md
 
 sys.path.append(str(Path(__file__).parents[1]))
-from tests import linear_images
+from tests import hard_cases, linear_images
 
 MOST_ERRORS = 4.0
 SECONDS = 60.0  # a run that takes longer is stopped, and so has not converged
@@ -75,12 +76,62 @@ def image_sample(shape: str, kind: str, seed: int) -> Trial:
     return sample_trial(image.about, image.polytope, image.statistics, image.means, n_samples=1000)
 
 
+def mixture(task: str, seed: int) -> Trial:
+    """Two or three normals in a cube, from overlapping to far apart, of uneven widths and weights."""
+    random = np.random.default_rng(seed)
+    n, count = int(random.choice([2, 4, 10, 25])), int(random.integers(2, 4))
+    sds = np.exp(random.uniform(np.log(0.02), np.log(0.08)) + random.uniform(-0.2, 0.2, count))
+    weights = random.dirichlet(np.full(count, 2.0))
+    centres = random.uniform(-0.5, 0.5, (count, n)) * random.choice([1.0, 1.5 / math.sqrt(n) / 2])
+
+    def log_density(x: np.ndarray) -> np.ndarray:
+        squares = ((x[:, None] - centres) ** 2).sum(axis=2) / sds**2
+        return logsumexp(np.log(weights) - n * np.log(sds) - squares / 2, axis=1)
+
+    about, target = f"{count} modes in {n} dimensions", md.LogDensity(log_density)
+    if task == "integral":
+        return volume_trial(about, md.cube(n), n / 2 * math.log(2 * math.pi), target=target)
+    gaps, samples = (centres[1:] - centres[0]).T, int(random.choice([100, 384, 2000]))
+    exact = weights @ centres @ gaps
+    return sample_trial(
+        about, md.cube(n), lambda x: x @ gaps, exact, n_samples=samples, target=target
+    )
+
+
+def funnel(task: str, seed: int) -> Trial:
+    random = np.random.default_rng(seed)
+    n, sd = int(random.choice([1, 2, 4, 9, 20])), float(random.choice([0.5, 1.0, 1.5, 2.0, 3.0]))
+    polytope, options, _ = hard_cases.unjudged_funnel(n, sd)
+    about, target = f"{n + 1} dimensions, sd {sd}", options["target"]
+    if task == "integral":
+        exact = (n + 1) / 2 * math.log(2 * math.pi) + math.log(sd)
+        return volume_trial(about, polytope, exact, target=target)
+    levels, samples = np.array([-1.0, 0.0, 1.0]), int(random.choice([256, 1000, 4000]))
+    below = lambda x: x[:, :1] < sd * levels  # noqa: E731
+    return sample_trial(about, polytope, below, ndtr(levels), n_samples=samples, target=target)
+
+
+def eddy(seed: int) -> Trial:
+    """Every other seed thins by hand, and too little."""
+    side = int(np.random.default_rng(seed).integers(10, 33))
+    polytope, _, direction = hard_cases.hidden_eddy(side)
+    by_hand = {"method": "coordinate", "thin": 30 * side**2, "warmup": 600 * side**2}
+    options = {"n_samples": 1024} | (by_hand if seed % 2 and side < 25 else {})
+    return sample_trial(f"side {side}", polytope, lambda x: x @ direction, 0.0, **options)
+
+
 FAMILIES: dict[str, Callable[[int], Trial]] = {
     f"{task} of a {shape} under {kind}": partial(family, shape, kind)
     for task, family in (("volume", image_volume), ("sample", image_sample))
     for shape in linear_images.SHAPES
     for kind in linear_images.MAPS
 }
+FAMILIES |= {
+    f"{task} of a {family.__name__}": partial(family, task)
+    for family in (mixture, funnel)
+    for task in ("integral", "sample")
+}
+FAMILIES["sample of flows with an eddy"] = eddy
 
 
 def outcome(trial: Trial, seed: int) -> tuple[str, str]:

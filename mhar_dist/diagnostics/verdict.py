@@ -39,8 +39,8 @@ class Doubts(NamedTuple):
         """Those that a run of this length and ESS does not lift."""
         if self.modes:
             return [
-                f"the target has separate modes, near {self.modes}, and walks do not cross "
-                "between them, so their weights are unknown"
+                f"walks do not cross the valley in the density between {self.modes}, so the "
+                "weights of these modes are unknown"
             ]
         enough = chains * min(_TELLING_ESS, _TELLING_SHARE * draws)
         if not self.unmixed or (draws >= _LEAST_TELLING_DRAWS and min_ess >= enough):

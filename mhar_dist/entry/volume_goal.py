@@ -76,7 +76,7 @@ def _further_goal(store: RunStore, result: Volume) -> dict[str, Any] | None:
     error, evidence = goal["error"], result._evidence
     excess = result._figure.stderr / (allowed := own_error(error, known["share"]))
     if not (isinstance(evidence, Readings) and evidence.integral):
-        is_done = excess <= 1 or evidence.doubt
+        is_done = excess <= 1 or evidence.doubt or result._doubts.problems()
         return None if is_done else _goal(error, _MARGIN * excess**2 * goal["walks"], chains)
     integral = evidence.integral
     # More draws seldom mend the rungs' spacing, so only a short run tries.

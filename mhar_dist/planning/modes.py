@@ -8,6 +8,7 @@ chains start on both sides, and must forget on which.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,14 +19,18 @@ from ..runtime.pulse import pulse
 from ..steps.leg import Leg
 from ..steps.streams import MODES, stream_key
 from ..walks.metropolis import Metropolis
+from ..walks.walk import product_work
 from .guide import slopes_at
 
 _CLIMBERS, _CLIMBS, _CLIMB_WORK = 32, 40, 3e9  # the last in nominal nanoseconds
+# A narrower mode beside the walks' own has a small basin. Climbers also start from the highest of
+# many points on each of these spheres, whose radii are in typical distances from the origin.
+_SPHERES, _ON_SPHERE, _HIGHEST = (2.0, 3.0, 4.5, 7.0), 2**11, 3
 _SHARES = 0.999 * 0.7 ** np.arange(63, -1, -1)  # of the way to the wall, tried along each slope
 _STALLED = 0.02  # a gain in log density
 _VALLEY, _ALONG = 3.0, np.linspace(0, 1, 33)  # its least depth in log density; where it is sought
-_SUSPECTS, _NEIGHBOURS, _DRAWS = 24, 8, 24
-_APART = 3.0  # standard deviations within chains
+_SUSPECTS, _NEIGHBOURS, _DRAWS = 24, 8, (6, 12)  # the last are dropped and kept
+_APART = 2.0  # standard deviations within chains
 _NEGLIGIBLE = 8.0  # the log of a ratio of masses
 
 
@@ -43,7 +48,9 @@ def separate_modes(
     """
     region, own = body.region, len(states)
     level = float(np.median(walk.log_at(states)))
-    points = np.vstack([states, _climbed(walk, region, scattered[:_CLIMBERS], level)])
+    if len(scattered):
+        scattered = np.vstack([scattered[:_CLIMBERS], *_on_spheres(walk, region, seed)])
+    points = np.vstack([states, _climbed(walk, region, scattered, level)])
     heights, top = walk.log_at(points), walk.log_at(states).argmax()
     beyond = np.array([_has_valley(walk, points[top], point) for point in points])
     if not beyond.any():
@@ -53,10 +60,9 @@ def separate_modes(
     suspects = ranked[beyond[ranked]][:_SUSPECTS]
     paths = _paths(walk, region, points[np.r_[near, suspects]], thin, seed)
     home = paths[: len(near)]
-    centre = home[0].mean(axis=0)
     for suspect, path in zip(suspects, paths[len(near) :], strict=True):
         matters = suspect < own or _log_mass(walk, path, home) > -_NEGLIGIBLE
-        if matters and _is_apart(path, home) and _has_valley(walk, centre, path.mean(axis=0)):
+        if matters and _is_apart(points[suspect], path, home):
             return _in_words(body, home[0] + walk.offset, path + walk.offset)
     return ""
 
@@ -69,10 +75,24 @@ def _in_words(body: PreparedBody, *paths: np.ndarray) -> str:
     return " and ".join(places)
 
 
+def _on_spheres(walk: Metropolis, region: Region, seed: int) -> Iterator[np.ndarray]:
+    random = np.random.default_rng(stream_key(seed, MODES))
+    count = int(np.clip(_CLIMB_WORK / 8 / _point_work(region), _HIGHEST, _ON_SPHERE))
+    for radius in _SPHERES:
+        points = region.projector(random.standard_normal((region.size, count))).T
+        points *= radius * math.sqrt(region.dim) / np.linalg.norm(points, axis=1, keepdims=True)
+        if len(states := points[region.gauge(points) < 1] - walk.offset):
+            yield states[np.argsort(-walk.log_at(states), kind="stable")[:_HIGHEST]]
+
+
+def _point_work(region: Region) -> float:
+    return 40.0 * (region.size + len(region.lower)) + 4 * product_work(region.matrix)
+
+
 def _climbed(walk: Metropolis, region: Region, points: np.ndarray, level: float) -> np.ndarray:
     """By conjugate gradients, each as far as its peak or the level of the other walks."""
     points = points[np.isfinite(walk.log_at(points))] if len(points) else points
-    affordable = _CLIMB_WORK / (_CLIMBERS * region.size * (region.size + len(region.lower)) * 20)
+    affordable = _CLIMB_WORK / (_CLIMBERS * 2 * region.size * _point_work(region))
     return np.array(
         [_climb(walk, region, p, level, int(np.clip(affordable, 2, _CLIMBS))) for p in points]
     ).reshape(-1, region.size)
@@ -119,23 +139,22 @@ def _paths(
     walk: Metropolis, region: Region, starts: np.ndarray, thin: int, seed: int
 ) -> np.ndarray:
     """(chain, draw, size), after a short warm-up."""
-    kernel, burnt, draws = walk.kernel(cpu, region), _DRAWS // 4, []
+    kernel, draws = walk.kernel(cpu, region), []
     state, key = kernel.place(starts), stream_key(seed, MODES)
-    for draw in range(burnt + _DRAWS):
+    for draw in range(sum(_DRAWS)):
         draws.append(
             kernel.advance(state, Leg(key, np.arange(len(starts)), draw * thin, 1, thin))()
         )
         pulse()
-    return np.hstack(draws[burnt:])
+    return np.hstack(draws[_DRAWS[0] :])
 
 
-def _is_apart(path: np.ndarray, home: np.ndarray) -> bool:
-    """The first half of the draws gives the direction, and the second half the distance."""
-    half = _DRAWS // 2
-    direction = path[:half].mean(axis=0) - home[0, :half].mean(axis=0)
-    own, others = path[half:] @ direction, home[:, half:] @ direction
+def _is_apart(start: np.ndarray, path: np.ndarray, home: np.ndarray) -> bool:
+    """Whether a chain is still on the side of `home` where it started."""
+    direction = start - home.mean(axis=(0, 1))
+    own, others = path @ direction, home @ direction
     spread = math.sqrt((own.var() + others.var(axis=1).mean()) / 2)
-    return bool(own.mean() - others[0].mean() > _APART * spread)
+    return bool(own.mean() - others.mean() > _APART * spread)
 
 
 def _log_mass(walk: Metropolis, path: np.ndarray, home: np.ndarray) -> float:

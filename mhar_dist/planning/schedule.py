@@ -56,6 +56,7 @@ def typical_pass_work(body: PreparedBody) -> float:
 class _Scheduler:
     _share = _INSIDE_SHARE  # of the tries that hit
     _least_stages = _LEAST_STAGES
+    _is_rough = False  # the result cannot be trusted, however long it takes
     _resolution = 2.0  # precisions below its reciprocal are measured on an even grid
 
     def __init__(self, body: PreparedBody, seed: int, tell: Callable[[str], None]) -> None:
@@ -78,7 +79,7 @@ class _Scheduler:
             walk = walk_of(tried)
             ends = self._run(walk, 1, _WALKS * min(4, max(1, affordable // tried)))[:, -1]
             variance = _spread(ends[:, -1]) ** 2 * tried / stages
-            if variance < _ACCEPTED:
+            if variance < _ACCEPTED or self._is_rough:
                 break
             longer = math.ceil(stages * min(8.0, variance / _VARIANCE))
             variance, stages = variance * stages / longer, longer
@@ -86,7 +87,9 @@ class _Scheduler:
                 break
         final = walk_of(stages)
         variance += (1 / self._share - 1) / final.tries
-        return Choice(final, variance, walk.log_volumes(ends, self._region.dim))
+        return Choice(
+            final, 0.0 if self._is_rough else variance, walk.log_volumes(ends, self._region.dim)
+        )
 
     def _walk(self, precisions: np.ndarray) -> Pass:
         raise NotImplementedError
@@ -148,7 +151,8 @@ class _TargetScheduler(_Scheduler):
         self, body: PreparedBody, tuning: Tuning, seed: int, tell: Callable[[str], None]
     ) -> None:
         super().__init__(body, seed, tell)
-        self._inner, self._thin = tuning.walk, max(1, tuning.thin // 4)
+        self._inner, self._is_rough = tuning.walk, bool(tuning.doubts.problems())
+        self._thin = max(1, tuning.thin // (32 if self._is_rough else 4))
         if not tuning.walk.has_radial_check:  # short passes miss its rare, large weights
             self._least_stages = 8 * _LEAST_STAGES
 
