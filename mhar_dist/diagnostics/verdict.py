@@ -37,18 +37,18 @@ class Doubts(NamedTuple):
 
     def problems(self, chains: int = 1, draws: int = 0, min_ess: float = 0.0) -> list[str]:
         """Those that a run of this length and ESS does not lift."""
+        problems, enough = [], chains * min(_TELLING_ESS, _TELLING_SHARE * draws)
         if self.modes:
-            return [
-                f"walks do not cross the valley in the density between {self.modes}, so the "
-                "weights of these modes are unknown"
-            ]
-        enough = chains * min(_TELLING_ESS, _TELLING_SHARE * draws)
-        if not self.unmixed or (draws >= _LEAST_TELLING_DRAWS and min_ess >= enough):
-            return []
-        return [
-            f"the pilot's walks had not forgotten where they were after {self.unmixed:,} steps, "
-            "as happens in a funnel or a long tail"
-        ]
+            problems.append(
+                f"walks do not cross between {self.modes}, where the density has a valley as "
+                "between two modes, so the weight of each side is unknown"
+            )
+        if self.unmixed and (draws < _LEAST_TELLING_DRAWS or not min_ess >= enough):
+            problems.append(
+                f"the pilot's walks had not forgotten where they were after {self.unmixed:,} "
+                "steps, as happens with modes, funnels and long tails"
+            )
+        return problems
 
 
 class Mixing(NamedTuple):

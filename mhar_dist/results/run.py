@@ -205,7 +205,10 @@ class Run(Result):
         if self.partial:
             return "Give it more time."
         if self._doubts.modes:
-            return "Sample each mode on its own, within bounds that hold it; md.volume weighs them."
+            return (
+                "Sample each mode within bounds that hold it, and weigh them by md.volume. For a "
+                "funnel, choose variables whose widths do not depend on one another."
+            )
         if self.draws < least_judged_draws(self.chains):
             return "Ask for more samples, or for fewer chains."
         changes = [
