@@ -77,7 +77,7 @@ def image_sample(shape: str, kind: str, seed: int) -> Trial:
 
 
 def mixture(task: str, seed: int) -> Trial:
-    """Two or three normals in a cube, from overlapping to far apart, of uneven widths and weights."""
+    """Two or three normals in a cube, near or far apart, of uneven widths and weights."""
     random = np.random.default_rng(seed)
     n, count = int(random.choice([2, 4, 10, 25])), int(random.integers(2, 4))
     sds = np.exp(random.uniform(np.log(0.02), np.log(0.08)) + random.uniform(-0.2, 0.2, count))

@@ -151,7 +151,8 @@ def test_an_unfinished_run_says_so_first(command, tmp_path):
 
 def test_a_high_r_hat_that_passes_is_explained():
     assert "chance allows" in repr(md.sample(md.cube(30), 200, seed=0))
-    assert "too few draws for R-hat" in repr(md.sample(md.cube(3), 1, seed=0))
+    with pytest.warns(md.ConvergenceWarning):
+        assert "too few draws for R-hat" in repr(md.sample(md.cube(3), 8, chains=8, seed=0))
 
 
 @pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")

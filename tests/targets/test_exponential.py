@@ -80,10 +80,10 @@ def test_a_tilt_on_a_cone_is_refused_exactly_when_a_ray_does_not_fall(seed):
     polytope, steps = md.Polytope(A, np.ones(3), lb=0), {"chains": 8, "seed": 0}
     if rising.status == 0 and rising.fun < 1e-9:
         with pytest.raises(md.UnboundedPolytopeError):
-            md.sample(polytope, 8, target=md.Exponential(c), **steps)
+            md.sample(polytope, 32, target=md.Exponential(c), **steps)
     else:
         assert_feasible(
-            polytope, md.sample(polytope, 8, target=md.Exponential(c), **steps).to_numpy()
+            polytope, md.sample(polytope, 32, target=md.Exponential(c), **steps).to_numpy()
         )
 
 

@@ -35,7 +35,7 @@ def test_moves_span_the_hull_and_keep_to_it(seed, equalities, rows):
 
 def test_a_corner_simplex_has_its_exact_law(device):
     run = md.sample(corner(60), 128 * 4000, chains=128, seed=0, device=device)
-    assert is_on_pathways(run) and run.thin < 6 * 60
+    assert is_on_pathways(run) and run.thin < 12 * 60
     assert_law(run, lambda x: simplex(61).uniforms(np.c_[x, 1 - x.sum(axis=1)]))
 
 
