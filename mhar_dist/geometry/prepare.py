@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..errors import EmptyPolytopeError, InputError, PolytopeError, PrecisionError, RunError
-from ..linear.matrices import EPSILON, rescale, row_norms
+from ..linear.matrices import CANCELLED, EPSILON, NOISE, rescale, row_norms
 from ..linear.programs import too_ill_conditioned
 from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
@@ -39,7 +39,7 @@ _LEAST_SPREAD = 1e-11
 # In its own widths: a target further than this from the body's centre is approached from zero.
 _FAR_TARGET = 1e6
 # The last digits of a row's terms may be this share of the distance between its limits.
-_MOST_BLUR = 0.02
+_MOST_BLUR = 0.01
 _FORGIVABLE = (PrecisionError, EmptyPolytopeError)
 
 
@@ -190,6 +190,8 @@ def _prepare(face: Face, wishes: Wishes, tell: Callable[[str], None]) -> _Try:
     notes += doubts
     may_be_a_face = _may_be_a_face(given, hull, region, frame)
     ratio_before = _user_axis_ratio(frame, ratio)
+    if (ratio_before or 1.0) > 1 / CANCELLED and not (density and density.rows.nnz):
+        _require_thickness(frame)
     if shaping != "scaled" and region.dim:
         _require_sound_draws(given.polytope, region, frame)
     if not rounding:
@@ -236,6 +238,14 @@ def _require_float_range(polytope: Polytope, frame: Frame) -> None:
             f"The range of {polytope.names[j]} is not between {1 / WIDEST:g} and {WIDEST:g}. "
             "Give it tighter bounds or other units."
         )
+
+
+def _require_thickness(frame: Frame) -> None:
+    """A dense map has lost an axis that is shorter than the last digits of the others."""
+    if isinstance(frame.transform, np.ndarray):
+        rows = frame.transform[frame.varying]
+        if linalg.svdvals(rows / row_norms(rows)[:, None])[-1] < NOISE / 2:
+            raise too_ill_conditioned("round the body")
 
 
 def _require_sound_draws(polytope: Polytope, region: Region, frame: Frame) -> None:

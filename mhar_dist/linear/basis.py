@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching, structural_rank
 from scipy.sparse.linalg import splu
 
 from ..runtime.pulse import pulse
@@ -27,6 +27,8 @@ class Inverse(NamedTuple):
 
 def first_basis(rows: sparse.csr_array, ranks: np.ndarray) -> np.ndarray | None:
     """Independent rows, of low rank before high and large before small. None if too few are."""
+    if rows.shape[0] == rows.shape[1]:  # the inverse is the better judge
+        return np.arange(len(ranks)) if structural_rank(rows) == len(ranks) else None
     chosen = eliminate(rescale(rows.T, None, _RANK_WEIGHT**ranks)).solved
     return np.sort(chosen) if len(chosen) == rows.shape[1] else None
 

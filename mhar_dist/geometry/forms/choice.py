@@ -20,7 +20,7 @@ from ..prepared.region import Region
 from .dense import dense_bytes, hull_basis, rounded_form
 from .factors import with_factors
 from .fitted import fitted_form
-from .moments import Moments, fit_moments, lifted_equalities
+from .moments import Moments, fit_moments, lifted_equalities, require_sound
 from .reduction import Reduced, reduce_system
 from .span import Span
 from .sparse import axis_ratio, barrier_widths, sparse_form
@@ -172,6 +172,7 @@ def _shaped_form(
         if fitted and not hull.centred:
             warn_if_long(equalities.equations)
         moments = fit_moments(equalities, limits, factors, tell)
+        require_sound(moments, reduced)
         if fitted:
             return Form(*fitted_form(system, hull, plain, moments), "fitted", None, dense_work)
         return rounded(moments)

@@ -83,7 +83,7 @@ def rounded_form(
     region = Region(np.ascontiguousarray(matrix), lower, upper, False, Projector.identity(dim), dim)
     if moments is None:
         sd = np.r_[sd, row_norms(reduced.rows @ transform)]
-        moments = Moments(rows @ mean, sd, np.zeros(0))
+        moments = Moments(rows @ mean, sd, *np.zeros((2, 0)))
     transform = rescale(reduced.spread, system.scale, None) @ transform
     return (
         region,

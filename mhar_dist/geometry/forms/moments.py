@@ -27,6 +27,7 @@ _STILL = 0.04  # a move of the whole Gaussian, in its standard deviations
 _FREE_REACH = 1e3
 # Such holds are felt if their leverages add up to the first. They then fade by the second.
 _FELT, _RELEASE = 0.05, 1e-3
+_MOST_MISS = 0.2  # of a row's value in a draw, in its standard deviations
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,20 @@ class Moments:
     mean: np.ndarray
     sd: np.ndarray
     precision: np.ndarray  # of its Gaussian factor; empty if the moments were found densely
+    stray: np.ndarray  # a draw from that Gaussian, less its mean; likewise
 
 
 def lifted_equalities(reduced: Reduced, most_entries: float) -> WeightedEqualities:
     """Raises TooMuchFill, now or when they are used, if a factor would have more entries."""
     return WeightedEqualities(lifted(reduced.rows, reduced.equalities).E, most_entries)
+
+
+def require_sound(moments: Moments, reduced: Reduced) -> None:
+    """Where the variables dwarf a row's range, their last digits decide its value in a draw."""
+    point, values = np.split(moments.stray, [reduced.size])
+    misses = np.abs(reduced.rows @ point - values) / moments.sd[reduced.size :]
+    if not (misses < _MOST_MISS).all():
+        raise too_ill_conditioned("round the body")
 
 
 def fit_moments(
@@ -56,8 +66,10 @@ def fit_moments(
     padded[:, :count] = factors or 0.0
     with np.errstate(all="ignore"):  # what is not finite fails the checks
         centre, factor, sites, fixed = _centre(solver, limits, Factors(*padded), tell)
-        shift, sd, precision = _propagate(solver, factor, sites, fixed, limits - centre, tell)
-    return Moments((centre + shift)[:count], sd[:count], precision[:count])
+        shift, sd, factor = _propagate(solver, factor, sites, fixed, limits - centre, tell)
+        normals = np.random.default_rng(0).standard_normal(solver.size)
+        stray = factor.hold(np.sqrt(factor.diagonal) * normals)
+    return Moments(*(v[:count] for v in (centre + shift, sd, 1 / factor.diagonal, stray)))
 
 
 def _centre(
@@ -115,7 +127,7 @@ def _propagate(
     fixed: Sites,
     limits: np.ndarray,
     tell: Callable[[str], None],
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, Factor | SpanFactor]:
     origin, mean = np.zeros((2, limits.shape[1]))
     # Many walls that each ask for little can together move a Gaussian far, and then too far.
     watched, damping, stride = bool(fixed.precision.any()), propagation.DAMPING, 0 * mean
@@ -123,9 +135,8 @@ def _propagate(
     unlimited, is_held = np.isinf(limits).all(axis=0), False
     for step in range(propagation.STEPS):
         tell(f"rounding, step {step + 1}")
-        freedoms = factor.freedoms()
+        freedoms, measured = factor.freedoms(), factor
         sd = np.sqrt(factor.diagonal * freedoms.clip(1e-10, 1))
-        precision = 1 / factor.diagonal
         # Holds that each do little can together cut a long body short, which no row would show.
         is_held = (sites.precision * factor.diagonal * freedoms)[unlimited].sum() > _FELT
         sites, change = propagate(sites, mean, sd, limits - origin, damping)
@@ -152,4 +163,4 @@ def _propagate(
         sites, fixed = sites.about(shift), fixed.about(shift)
     if is_held or not np.isfinite(change).all():
         raise too_ill_conditioned("round the body")
-    return origin, sd, precision
+    return origin, sd, measured

@@ -32,7 +32,7 @@ _ILL_CONDITIONED = 1e4
 _MOST_DOUBT, _MOST_BLUR = 1e-3, 1e-2
 # A row this many times thinner than all others, and lost in rounding, is meant as an equality.
 _APART = 1e8
-_SMALL = 100_000  # entries, up to which a dense look at the rows is the quickest
+_SMALL = 2000  # variables, up to which a dense look at the rows is the quickest
 _EQUAL, _TWO_SIDED, _ONE_SIDED = range(3)
 
 
@@ -127,11 +127,12 @@ def _may_cancel(system: System) -> bool:
 
 def _is_well_conditioned(rows: sparse.csr_array) -> bool:
     """A quick look, where there is one, that spares most bodies the search for a basis."""
-    if rows.shape[0] * rows.shape[1] > _SMALL and not is_dense(rows):
+    if rows.shape[1] > _SMALL and not is_dense(rows):
         return False
-    dense = rows.toarray()
-    dense /= np.linalg.norm(dense, axis=0)
-    gram = dense.T @ dense - (10 / _ILL_CONDITIONED) ** 2 * np.eye(dense.shape[1])
+    matrix = compact(rows)
+    gram = matrix.T @ matrix
+    gram = gram.toarray() if sparse.issparse(gram) else gram
+    gram[np.diag_indices_from(gram)] *= 1 - (10 / _ILL_CONDITIONED) ** 2
     return bool(np.isfinite(gram).all() and not linalg.lapack.dpotrf(gram)[1])
 
 

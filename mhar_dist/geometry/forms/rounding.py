@@ -18,6 +18,8 @@ from .propagation import Sites, propagate
 
 _NEWTON_STEPS = 200
 _CENTRED = 0.5  # Newton decrement
+# Of a Cholesky factor with unit columns; and how much a solve with it may magnify errors.
+_LEAST_PIVOT, _MOST_LOSS = 1e-5, 1e13
 
 
 @dataclass
@@ -50,10 +52,7 @@ def triangular_factor(rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """R of the scaled rows: by Cholesky where they are well conditioned, otherwise by QR."""
     size = rows.shape[1]
     factor = algebra().gram_factor(rows, scale)
-    if (
-        factor is None
-        or (factor.diagonal() ** 2 < 1e-10 * np.einsum("ij,ij->j", factor, factor)).any()
-    ):
+    if factor is None or not _is_accurate(factor):
         order = np.argsort(-scale * np.abs(rows).max(axis=1))  # large rows first is stable
         scaled = rows[order] * scale[order, None]
         factor = linalg.qr(scaled, mode="r", overwrite_a=True, check_finite=False)[0][:size]
@@ -62,9 +61,23 @@ def triangular_factor(rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
     return np.asfortranarray(factor)
 
 
+def _is_accurate(cholesky: np.ndarray) -> bool:
+    """Pivots show rows that are nearly parallel, but only a solve shows a long chain of them."""
+    lengths = np.sqrt(np.einsum("ij,ij->j", cholesky, cholesky))
+    if (cholesky.diagonal() < _LEAST_PIVOT * lengths).any():
+        return False
+    probe = lengths * np.random.default_rng(0).standard_normal(len(lengths))
+    image = lengths * linalg.cho_solve((cholesky, False), probe, check_finite=False)
+    return bool(np.linalg.norm(image) < _MOST_LOSS)
+
+
 def axes_of(rows: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """The triangular map from a standard normal to the Gaussian with these factors on the rows."""
-    return algebra().inverse(triangular_factor(rows, np.sqrt(precision)))
+    factor = triangular_factor(rows, np.sqrt(precision))
+    if _is_accurate(factor):
+        return algebra().inverse(factor)
+    # Only substitution keeps the factor times its inverse, in that order, near the identity.
+    return np.ascontiguousarray(linalg.solve_triangular(factor, np.eye(len(factor))))
 
 
 def fit_ellipsoid(

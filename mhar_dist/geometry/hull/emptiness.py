@@ -19,6 +19,7 @@ _FAR = 1e9
 # Constraints that miss by less than this share of their terms were probably meant to meet.
 _NEAR_MISS = 1e-6
 _ROUNDED = 1e-9
+_LONG_CHAIN = 200
 
 
 def feasible_point(system: System, start: np.ndarray) -> np.ndarray:
@@ -49,7 +50,7 @@ def _refined(system: System, start: np.ndarray) -> np.ndarray:
             room = room + noise / unit / 2
             step = _shortest_step(system, room)
         if step is None:
-            raise _explain(system, point, find_conflict(system.matrix, OUTWARD * room))
+            raise _refusal(system, point, room)
         point = np.clip(point + step * unit[:n], *system.limits[:, :n])
     raise too_ill_conditioned("decide whether the set is empty")
 
@@ -59,6 +60,15 @@ def _shortest_step(system: System, room: np.ndarray) -> np.ndarray | None:
     signed = np.hstack([limits[:, :n], -limits[::-1, :n]]).clip(min=0.0)
     halves = minimise(np.ones(2 * n), sparse.hstack([rows, -rows]), limits[:, n:], signed)
     return None if halves is None else halves.x[:n] - halves.x[n:]
+
+
+def _refusal(system: System, point: np.ndarray, room: np.ndarray) -> PolytopeError:
+    """A program finds a minimal conflict. On a long chain it may stall, or even crash HiGHS."""
+    if system.size > _LONG_CHAIN and (crossing := find_crossing(system.matrix, system.limits, 2)):
+        if crossing.sides.sum() > _LONG_CHAIN:
+            return _conflict(system, *crossing)
+        room = np.where(crossing.sides, room, np.inf)
+    return _explain(system, point, find_conflict(system.matrix, OUTWARD * room))
 
 
 def _explain(system: System, point: np.ndarray, weights: np.ndarray) -> PolytopeError:

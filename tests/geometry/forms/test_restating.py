@@ -28,6 +28,7 @@ def errors_off(polytope, exact, **options):
     [
         (hard_cases.smooth_sequence, ()),
         (hard_cases.smooth_sequence, (500, 4)),
+        (hard_cases.smooth_sequence, (400, 10)),
         (hard_cases.compound_growth, ()),
         (hard_cases.compound_growth, (200, 1e40)),
     ],
@@ -97,3 +98,17 @@ def test_rounding_finds_the_whole_length_of_free_variables(monkeypatch):
     assert shortest_axis() > 0.8
     monkeypatch.setattr(moments, "_FELT", math.inf)
     assert shortest_axis() < 0.2
+
+
+def test_rounding_keeps_its_digits_on_a_long_needle(monkeypatch):
+    monkeypatch.setattr(prepare, "restated", lambda system: None)
+    given = images.differences(500, 4)
+    transform = md.prepare(images.cube(given).polytope)._prepared.frame.transform
+    assert np.linalg.cond(given.rows @ transform) < 1.2
+
+
+@pytest.mark.parametrize("n", [30, 150])
+def test_a_needle_too_thin_to_round_is_refused(n):
+    polytope = hard_cases.compound_growth(n, 1e18)[0]
+    with pytest.raises(md.InputError, match="Floating point is not enough"):
+        md.volume(polytope, target=md.Exponential(np.eye(n)[0]), seed=0)

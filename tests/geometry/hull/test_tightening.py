@@ -29,6 +29,11 @@ def test_a_level_that_cannot_be_reached_is_empty(bounds, demand):
     assert md.prepare(reservoir(200, 0.5, 0.9, *bounds)).dim == 200
 
 
+def test_a_very_long_chain_is_empty_too():
+    with pytest.raises(md.EmptyPolytopeError, match="x2999 >= "):
+        md.prepare(reservoir(3000, 0.9, 1.5))
+
+
 def test_a_demand_on_two_reservoirs_together_is_empty():
     one = reservoir(200, 0.5, 0.0, most=20)
     both = sparse.block_diag([one.A_eq, one.A_eq])
