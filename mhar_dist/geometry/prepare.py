@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..errors import EmptyPolytopeError, InputError, PolytopeError, PrecisionError, RunError
-from ..linear.matrices import CANCELLED, EPSILON, NOISE, rescale, row_norms
+from ..linear.matrices import CANCELLED, EPSILON, exact_product, rescale, row_norms
 from ..linear.programs import too_ill_conditioned
 from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
@@ -40,6 +40,7 @@ _LEAST_SPREAD = 1e-11
 _FAR_TARGET = 1e6
 # The last digits of a row's terms may be this share of the distance between its limits.
 _MOST_BLUR = 0.01
+_MOST_SHIFT = 0.04  # of a wall by rounding error, as a share of its distance
 _FORGIVABLE = (PrecisionError, EmptyPolytopeError)
 
 
@@ -191,7 +192,7 @@ def _prepare(face: Face, wishes: Wishes, tell: Callable[[str], None]) -> _Try:
     may_be_a_face = _may_be_a_face(given, hull, region, frame)
     ratio_before = _user_axis_ratio(frame, ratio)
     if (ratio_before or 1.0) > 1 / CANCELLED and not (density and density.rows.nnz):
-        _require_thickness(frame)
+        _require_sharp_walls(system, frame)
     if shaping != "scaled" and region.dim:
         _require_sound_draws(given.polytope, region, frame)
     if not rounding:
@@ -240,12 +241,17 @@ def _require_float_range(polytope: Polytope, frame: Frame) -> None:
         )
 
 
-def _require_thickness(frame: Frame) -> None:
-    """A dense map has lost an axis that is shorter than the last digits of the others."""
-    if isinstance(frame.transform, np.ndarray):
-        rows = frame.transform[frame.varying]
-        if linalg.svdvals(rows / row_norms(rows)[:, None])[-1] < NOISE / 2:
-            raise too_ill_conditioned("round the body")
+def _require_sharp_walls(system: System, frame: Frame) -> None:
+    """A dense form's walls are products of rows with its map, in which a needle's terms cancel."""
+    walls = system.size + np.flatnonzero(system.sides.any(axis=0)[system.size :])
+    if not isinstance(frame.transform, np.ndarray) or not len(walls):
+        return
+    rows = rescale(system.matrix[walls], None, 1 / system.scale)
+    probes = np.random.default_rng(0).standard_normal((frame.transform.shape[1], 4))
+    exact = exact_product(rows, frame.transform @ probes.astype(np.longdouble))
+    errors = row_norms((rows @ frame.transform) @ probes - exact) / 2
+    if (errors > _MOST_SHIFT * system.slacks(frame.origin / system.scale).min(axis=0)[walls]).any():
+        raise too_ill_conditioned("place the walls of so thin a body")
 
 
 def _require_sound_draws(polytope: Polytope, region: Region, frame: Frame) -> None:

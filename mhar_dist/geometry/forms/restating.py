@@ -131,7 +131,7 @@ def _is_well_conditioned(rows: sparse.csr_array) -> bool:
         return False
     matrix = compact(rows)
     gram = matrix.T @ matrix
-    gram = gram.toarray() if sparse.issparse(gram) else gram
+    gram = gram if isinstance(gram, np.ndarray) else gram.toarray()
     gram[np.diag_indices_from(gram)] *= 1 - (10 / _ILL_CONDITIONED) ** 2
     return bool(np.isfinite(gram).all() and not linalg.lapack.dpotrf(gram)[1])
 
