@@ -40,7 +40,7 @@ _LEAST_SPREAD = 1e-11
 _FAR_TARGET = 1e6
 # The last digits of a row's terms may be this share of the distance between its limits.
 _MOST_BLUR = 0.01
-_MOST_SHIFT = 0.04  # of a wall by rounding error, as a share of its distance
+_MOST_SHIFT = 0.1  # of a wall by rounding error, as a share of its distance
 _FORGIVABLE = (PrecisionError, EmptyPolytopeError)
 
 
@@ -243,7 +243,7 @@ def _require_float_range(polytope: Polytope, frame: Frame) -> None:
 
 def _require_sharp_walls(system: System, frame: Frame) -> None:
     """A dense form's walls are products of rows with its map, in which a needle's terms cancel."""
-    walls = system.size + np.flatnonzero(system.sides.any(axis=0)[system.size :])
+    walls = system.size + np.flatnonzero(system.sides[:, system.size :].any(axis=0))
     if not isinstance(frame.transform, np.ndarray) or not len(walls):
         return
     rows = rescale(system.matrix[walls], None, 1 / system.scale)

@@ -61,9 +61,12 @@ def inverted(square: sparse.csr_array) -> Inverse:
 
 
 def best_basis(
-    rows: sparse.csr_array, ranks: np.ndarray, basis: np.ndarray
+    rows: sparse.csr_array, ranks: np.ndarray, basis: np.ndarray, units: np.ndarray
 ) -> tuple[np.ndarray, Inverse]:
-    """Swap rows of the same rank, other than 0, while that makes the determinant much larger."""
+    """Swap rows of the same rank, other than 0, while that makes the determinant much larger.
+
+    For that, each row counts in its `units`.
+    """
     basis, inverse = basis.copy(), inverted(rows[basis])
     for _ in range(_SWAP_ROUNDS):
         before = basis.copy()
@@ -71,6 +74,7 @@ def best_basis(
             places = np.flatnonzero(ranks[basis] == rank)
             others = np.setdiff1d(np.flatnonzero(ranks == rank), basis)
             tableau = compact(rows[others]) @ inverse.matrix[:, places]
+            tableau *= units[basis[places]] / units[others, None]
             if len(others) and (swapped := _swapped(tableau, basis[places], others)) is not None:
                 basis[places] = swapped
                 inverse = inverted(rows[basis])

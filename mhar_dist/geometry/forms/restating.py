@@ -71,23 +71,21 @@ def restated(system: System) -> Restated | None:
     if len(limited) < system.size or not _may_cancel(system):
         return None
     units = power_of_two(np.where(ranks == _TWO_SIDED, widths, 1.0))
-    rows, limits = (
-        rescale(system.matrix[limited], 1 / units, None),
-        system.limits[:, limited] / units,
-    )
+    rows = rescale(system.matrix[limited], 1 / units, None)
+    limits = system.limits[:, limited] / units
     if _is_well_conditioned(rows):
         return None
     basis = first_basis(rows, ranks)
     if basis is None or not ranks[basis].any():
         return None
     is_free, fixed = np.isinf(system.limits[:, : system.size]).all(axis=0), ranks[basis] == _EQUAL
-    if (
-        _cancellation(rows[basis], fixed, is_free, solution_sizes(rows[basis], ~fixed))
-        < _ILL_CONDITIONED
-    ):
+    sizes = solution_sizes(rows[basis], ~fixed)
+    if _cancellation(rows[basis], fixed, is_free, sizes) < _ILL_CONDITIONED:
         return None
+    # Rounding errors end up in the rows left out, and those with large terms bear them best.
+    terms = np.nan_to_num(abs(rows) @ sizes, nan=1.0, posinf=1.0).clip(min=1.0)
     try:
-        basis, inverse = best_basis(rows, ranks, basis)
+        basis, inverse = best_basis(rows, ranks, basis, np.where(ranks == _ONE_SIDED, terms, 1.0))
     except linalg.LinAlgError:
         return None
     equalities, steps = rows[basis[fixed]], inverse.matrix[:, ~fixed]

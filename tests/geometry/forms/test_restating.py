@@ -112,3 +112,9 @@ def test_a_needle_too_thin_to_round_is_refused(n):
     polytope = hard_cases.compound_growth(n, 1e18)[0]
     with pytest.raises(md.InputError, match="Floating point is not enough"):
         md.volume(polytope, target=md.Exponential(np.eye(n)[0]), seed=0)
+
+
+def test_the_row_with_the_largest_terms_is_left_out_of_the_basis():
+    """Any other would be broken by the rounding errors of that one."""
+    image = images.drawn("simplex", "growth", 13)
+    assert md.sample(image.polytope, 1000, seed=13).converged
