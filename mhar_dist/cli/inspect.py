@@ -57,6 +57,8 @@ def _listed(names: list[str]) -> str:
 @flags.json_option
 def inspect(given: flags.Input, clip: float | None, as_json: bool) -> None:
     """Show the size, dimension and shape of INPUT."""
+    import numpy as np
+
     from ..entry.prepare import prepared
     from ..runtime.memory import format_bytes
 
@@ -68,6 +70,9 @@ def inspect(given: flags.Input, clip: float | None, as_json: bool) -> None:
     hidden = facts["hidden_equalities"]
     as_given = f"{before:,.3g} as given, " if before else ""
     roundness = f"{as_given}about {after:.2g} when prepared" if after else f"at least {before:,.3g}"
+    form = _SHAPINGS[facts["shaping"]]
+    if facts["shaping"] == "scaled" and isinstance(body.frame.transform, np.ndarray):
+        form = "restated: the values of its ill-conditioned rows are the variables"
     lines = {
         "input": facts["input"],
         "variables": f"{facts['variables']:,}",
@@ -76,7 +81,7 @@ def inspect(given: flags.Input, clip: float | None, as_json: bool) -> None:
         "fixed variables": _listed([f"{k} = {v:g}" for k, v in facts["fixed_variables"].items()]),
         "hidden equalities": _listed(hidden) + " (always tight)" * bool(hidden),
         "roundness": f"longest over shortest axis: {roundness}",
-        "form": f"{_SHAPINGS[facts['shaping']]} ({facts['walls']:,} two-sided walls)",
+        "form": f"{form} ({facts['walls']:,} two-sided walls)",
         "memory": f"{format_bytes(facts['memory_bytes'])} for the prepared body, on each worker",
     }
     for title, text in lines.items():

@@ -138,7 +138,8 @@ def _propagate(
         freedoms, measured = factor.freedoms(), factor
         sd = np.sqrt(factor.diagonal * freedoms.clip(1e-10, 1))
         # Holds that each do little can together cut a long body short, which no row would show.
-        is_held = (sites.precision * factor.diagonal * freedoms)[unlimited].sum() > _FELT
+        leverages = (sites.precision * factor.diagonal * freedoms)[unlimited]
+        is_held = leverages[leverages > 2 * propagation.LEAST_PRECISION].sum() > _FELT
         sites, change = propagate(sites, mean, sd, limits - origin, damping)
         if is_held:
             sites = sites.power(np.where(unlimited, _RELEASE, 1.0))

@@ -11,7 +11,7 @@ import numpy as np
 STEPS = 40
 SETTLED = 0.05  # in standard deviations of a row
 DAMPING = 0.6
-_LEAST_PRECISION = 1e-6
+LEAST_PRECISION = 1e-6
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 # A density this far below its peak, in logarithms, is left out of the quadrature.
 _TAIL = 25.0
@@ -51,7 +51,7 @@ def propagate(
     # Where the other rows say little but a slope, a small error in it asks for a huge move.
     nearest = np.clip(mean, *limits) / sd
     new_mean, new_variance = new_mean.clip(nearest - 2, nearest + 2), new_variance.clip(max=10)
-    wanted = np.maximum(1 / new_variance - cavity_precision, _LEAST_PRECISION)
+    wanted = np.maximum(1 / new_variance - cavity_precision, LEAST_PRECISION)
     pull = pull + damping * ((new_mean * (wanted + cavity_precision) - cavity_pull) / sd - pull)
     return Sites(precision + damping * (wanted / sd**2 - precision), pull), change
 
