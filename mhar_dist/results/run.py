@@ -175,7 +175,8 @@ class Run(Result):
         mixing, names = self._with_slowest(mixing, self._stride), [*self.names, _SLOWEST_NAME]
         verdict = judge(mixing, self.chains, judged, self.dim, radial_p, names)
         verdict.problems[:0] = self._doubts.problems(self.chains, judged, verdict.min_ess)
-        verdict.problems.extend(short_warmup(self._plan, self.draws, verdict.min_ess))
+        given = -(-self.n_samples // self.chains)  # later draws cannot vouch for these
+        verdict.problems.extend(short_warmup(self._plan, given, verdict.min_ess))
         target = self._goal.get("ess")
         if target and not (self.min_ess >= target and self.max_rhat < GOOD_R_HAT):
             verdict.problems.append(
