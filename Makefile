@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ECOLI := import cobra, pathlib; print(pathlib.Path(cobra.__file__).parent / "data/textbook.xml.gz")
 
-.PHONY: demo test lint smoke gpu-report
+.PHONY: demo test lint docs smoke gpu-report
 
 # Each demo gets a new folder, so that no run is ever overwritten.
 demo: .venv/sbml
@@ -20,6 +20,11 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Any warning fails it, as does a link to a page, heading or file that is not there.
+docs: .venv/docs
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/docs
+	@echo "Open build/docs/index.html"
+
 # A plain install, as a user makes it, on the Python that PYTHON names.
 smoke:
 	@folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && set -x && \
@@ -33,7 +38,7 @@ gpu-report: .venv/dev $(if $(findstring --emulator,$(ARGS)),,.venv/cuda13)
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
 
-.venv/sbml .venv/dev .venv/bench .venv/cuda13: .venv/%: pyproject.toml | .venv/pyvenv.cfg
+.venv/sbml .venv/dev .venv/docs .venv/bench .venv/cuda13: .venv/%: pyproject.toml | .venv/pyvenv.cfg
 	@echo "Installing into .venv; this takes a minute or two."
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@

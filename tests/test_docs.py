@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,8 @@ import mhar_dist as md
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# A block of code. After "Save this as `NAME`:" it is a file for the examples that follow.
+BLOCK = re.compile(r"(?:\bas\s`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
 SHOWN = {
     "birkhoff_volume": r"10   81  -103\.[678]",
     "fit_fluxes": r"not measured:\n\w+ +\d",
@@ -34,11 +37,20 @@ def test_example(example, tmp_path):
 def test_code_and_links(page, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {"__name__": "__main__"}
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+    examples = 0
+    for file, language, code in BLOCK.findall(text):
+        if file:
+            Path(file).write_text(code, "utf-8")
         if language == "python":
             exec(code, names)
+            examples += 1
         for line in re.findall(r"(?m)^mhar-dist ([^#\n]*)", code):
-            assert command(*line.split())[0] == 0, line
+            # Only an example with a time limit means to leave its run unfinished.
+            action = "ignore" if "--max-time" in line else "error"
+            with warnings.catch_warnings(action=action, category=md.ConvergenceWarning):
+                assert command(*line.split())[0] == 0, line
+            examples += 1
+    assert examples or page.name == "architecture.md"
     for link in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / link).exists(), link
 
