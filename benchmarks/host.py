@@ -20,8 +20,7 @@ import mhar_dist as md
 from mhar_dist.backends import cpu
 from mhar_dist.devices.discovery import Gpu
 from mhar_dist.engine.cluster import Cluster
-from mhar_dist.entry import sample as sampling
-from mhar_dist.jobs import walking
+from mhar_dist.runs import job as walking
 
 A100 = Gpu("A100", 40 * 10**9, 108, 13000, 13000)
 JOBS = {"e_coli_core": (1_000_000, 30), "iJO1366": (50_000, 10)}
@@ -85,7 +84,7 @@ def host_seconds(name: str, samples: int) -> tuple[float, int, bool]:
         options = {"seed": 0, "workers": 1, "device": "cpu"}
         with (
             tempfile.TemporaryDirectory() as folder,
-            mock.patch.object(sampling, "warn_unless_converged"),
+            mock.patch.object(md.Run, "_warn_unless_converged"),
         ):
             md.sample(body, samples, store=folder, **options)
         tape.playing, tape.began = True, None

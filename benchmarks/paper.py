@@ -18,8 +18,8 @@ from measure import begin, report
 
 import mhar_dist as md
 from mhar_dist.devices.discovery import describe_gpu, local_gpus
-from mhar_dist.entry.tune import time_blocks
-from mhar_dist.walks import Mhar
+from mhar_dist.devices.timing import time_blocks
+from mhar_dist.walks.mhar import Mhar
 
 SIZES = (5, 25, 50, 100, 250, 500, 1000, 2500, 5000)
 P100 = {

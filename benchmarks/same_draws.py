@@ -15,6 +15,7 @@ import mhar_dist as md
 
 JOBS = """
 import sys, numpy as np, mhar_dist as md
+from scipy import sparse
 assert md.__file__.startswith(sys.path[0] or __import__("os").getcwd())
 A = np.random.default_rng(0).standard_normal((40, 8))
 flat = md.Polytope([[1, 1, 0, 0], [0, -1, 1, 0], [-1, 0, -1, 0]], [1, 0, -1], lb=0, ub=1)
@@ -27,6 +28,13 @@ for name, body in bodies.items():
     jobs[f"{name}-gaussian"] = body, {"target": md.Gaussian(0.3, 0.2)}
     jobs[f"{name}-by-hand"] = body, {"method": "coordinate", "thin": 200, "warmup": 2000}
     md.volume(body, 0.1, seed=1, store=f"{sys.argv[1]}/{name}-volume")
+rises = sparse.eye_array(2099, 2100) - sparse.eye_array(2099, 2100, k=1)
+jobs["ranked"] = md.Polytope(rises, np.zeros(2099), lb=0, ub=1), {}
+jobs["pathways"] = md.Polytope(np.ones((1, 60)), [1], lb=0), {}
+jobs["dirichlet"] = md.simplex(6), {"target": md.Dirichlet(0.5)}
+jobs["many-chains"] = bodies["dense"], {"chains": 256}
+md.volume(jobs["ranked"][0], 3.0, seed=1, store=f"{sys.argv[1]}/ladder")
+md.volume(flat, 0.1, target=md.Gaussian(0.3, 0.2), seed=1, store=f"{sys.argv[1]}/integral")
 for name, (body, options) in jobs.items():
     md.sample(body, 400, seed=1, store=f"{sys.argv[1]}/{name}", **options)
 """
@@ -35,7 +43,8 @@ for name, (body, options) in jobs.items():
 def outcome(store: Path) -> list:
     """What a store holds, and what it holds once this tree has extended it."""
     if isinstance(first := md.open_run(store), md.Volume):
-        return [first.log_volume, first.stderr, md.resume(store, error=0.03).log_volume]
+        finer = md.resume(store, error=first.stderr / 2)
+        return [first.log_volume, first.stderr, finer.log_volume]
     return [first.to_numpy(), md.resume(store, 1000).to_numpy()]
 
 

@@ -18,7 +18,6 @@ from distributed import Client, LocalCluster
 from measure import begin, report, timed
 
 import mhar_dist as md
-from mhar_dist.entry import sample as sampling
 from mhar_dist.planning.pilot import Pilot, Tuning
 from mhar_dist.walks import Walk
 
@@ -79,7 +78,7 @@ def efficiency(workers: int, seconds: float) -> tuple[float, float]:
         simulated_cluster(workers) as client,
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(Pilot, "choose", lambda *_: Tuning(Waiting(), 1, 0)),
-        mock.patch.object(sampling, "warn_unless_converged"),  # a waiting walk never mixes
+        mock.patch.object(md.Run, "_warn_unless_converged"),  # a waiting walk never mixes
     ):
         samples, before = 8 * workers * round(seconds / LEG_SECONDS), time.process_time()
         taken, _ = timed(

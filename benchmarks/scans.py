@@ -13,7 +13,7 @@ from measure import DATA, PROGRAM, begin, model, report, run_measured, timed
 from scaling import simulated_cluster
 
 import mhar_dist as md
-from mhar_dist.entry import member
+from mhar_dist.scans import member
 from mhar_dist.store.scan_store import CONVERGED, Record
 
 

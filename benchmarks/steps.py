@@ -11,7 +11,7 @@ from measure import PROGRAM, begin, dense, kernel_clock, product_rate, report, t
 
 import mhar_dist as md
 from mhar_dist.backends import cpu
-from mhar_dist.entry.tune import steps_per_second
+from mhar_dist.devices.timing import steps_per_second
 
 CHAINS, DRAWS = 32, 32
 

@@ -14,7 +14,7 @@ from measure import DATA, PROGRAM, ROOT, begin, product_rate, report, run_measur
 from threadpoolctl import threadpool_limits
 
 import mhar_dist as md
-from mhar_dist.entry import volume_design
+from mhar_dist.volumes import estimators
 
 sys.path.append(str(ROOT))
 from tests import large_bodies
@@ -87,7 +87,7 @@ def loose() -> None:
 def tight() -> None:
     _covering("simplex 30", *family("simplex", 30), 0.05, 400, least=92, most=98)
     # Passes would take a body that is small enough for so many seeds.
-    with mock.patch.multiple(volume_design, _QUICK_WORK=0, _DEARER=0):
+    with mock.patch.multiple(estimators, _QUICK_WORK=0, _DEARER=0):
         _covering("chain 100", *family("chain", 100), 0.05, 400, least=92, most=98)
 
 

@@ -27,9 +27,9 @@ _HOMES = {
     "LogDensity": "targets.log_density",
     "Measurements": "targets.measurements",
     "Polytope": "polytope",
-    "Run": "results.run",
-    "Scan": "results.scan",
-    "Volume": "results.volume",
+    "Run": "sampling.run",
+    "Scan": "scans.scan",
+    "Volume": "volumes.volume",
     "birkhoff": "shapes",
     "chebyshev_center": "entry.prepare",
     "cube": "shapes",
@@ -56,15 +56,15 @@ if _TYPE_CHECKING:
     from .entry.volume import volume
     from .formats import read
     from .polytope import Polytope
-    from .results.run import Run
-    from .results.scan import Scan
-    from .results.volume import Volume
+    from .sampling.run import Run
+    from .scans.scan import Scan
     from .shapes import birkhoff, cube, simplex
     from .targets.dirichlet import Dirichlet
     from .targets.exponential import Exponential
     from .targets.gaussian import Gaussian
     from .targets.log_density import LogDensity
     from .targets.measurements import Measurements
+    from .volumes.volume import Volume
 else:
 
     def __getattr__(name: str) -> object:

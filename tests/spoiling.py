@@ -1,6 +1,6 @@
 """Deliberately wrong runs: a change to the positions of some chains, before they are kept."""
 
-from mhar_dist.jobs.sampling import SamplingJob
+from mhar_dist.sampling.job import SamplingJob
 
 
 def spoil(monkeypatch, change):

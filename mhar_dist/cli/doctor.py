@@ -20,7 +20,7 @@ from .messages import print_json
 def doctor(client: str | None, workers: int | None, device: str, store: str, as_json: bool) -> None:
     """Check each worker's device, versions and store access."""
     from ..arguments import options
-    from ..entry.doctor import examine
+    from .examining import examine
 
     report = examine(client, options.count(workers, "workers"), device, store)
     if as_json:

@@ -14,10 +14,10 @@ from .results import print_written
 def export(store: str, output: Path, overwrite: bool, as_json: bool) -> None:
     """Write the samples as .csv, .parquet or .npy; or a scan's table."""
     from ..entry.open_run import open_run
-    from ..results.export import export as write
-    from ..results.run import Run
-    from ..results.scan import Scan
-    from ..results.scan_table import write_table
+    from ..sampling.export import export as write
+    from ..sampling.run import Run
+    from ..scans.scan import Scan
+    from ..scans.table import write_table
     from ..text.progress import bar
 
     if isinstance(run := open_run(store), Scan):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _SHAPINGS = {
     "rounded": "dense: rounded by a linear map",
     "scaled": "sparse: variables rescaled, bounds and rows kept as they are",
-    "fitted": "sparse: not round, so each step of the Dikin walk finds its own shape",
+    "fitted": "sparse: not round, so each step finds its own shape",
 }
 
 
@@ -59,10 +59,10 @@ def inspect(given: flags.Input, clip: float | None, as_json: bool) -> None:
     """Show the size, dimension and shape of INPUT."""
     import numpy as np
 
-    from ..entry.prepare import prepared
+    from ..entry.prepare import prepared_as
     from ..runtime.memory import format_bytes
 
-    facts = _facts(body := prepared(load_input(given), True, clip, any_shape=True))
+    facts = _facts(body := prepared_as(load_input(given), True, clip))
     if as_json:
         print_json(facts)
         return

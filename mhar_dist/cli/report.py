@@ -22,7 +22,7 @@ def report(
 ) -> None:
     """Write one self-contained HTML page about a run, or one that compares a scan's members."""
     from ..entry.open_run import open_run
-    from ..results.report import write_report
+    from ..entry.report import write_report
 
     write_report(result := open_run(store), output, overwrite, variable, baseline)
     print_written(result, output, as_json)

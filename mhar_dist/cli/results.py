@@ -10,9 +10,9 @@ import click
 from .messages import print_json
 
 if TYPE_CHECKING:
-    from ..results.run import Run
-    from ..results.scan import Scan
-    from ..results.volume import Volume
+    from ..sampling.run import Run
+    from ..scans.scan import Scan
+    from ..volumes.volume import Volume
 
 _SHARED = ("dim", "seed", "device", "store", "converged", "partial")
 _RUN = ("n_samples", "method", "chains", "draws", "block", "thin", "warmup", "min_ess", "max_rhat")
@@ -26,7 +26,7 @@ def _about(result: Run | Volume) -> dict[str, str]:
 
 def assumptions(result: Run | Volume | Scan) -> dict[str, Any]:
     """What preparation assumed and clipped. A scan has the notes of its members."""
-    from ..results.scan import Scan
+    from ..scans.scan import Scan
 
     if isinstance(result, Scan):
         records = result._records.items()
@@ -38,8 +38,8 @@ def assumptions(result: Run | Volume | Scan) -> dict[str, Any]:
 
 
 def result_facts(result: Run | Volume | Scan) -> dict[str, Any]:
-    from ..results.scan import Scan
-    from ..results.volume import Volume, scientific
+    from ..scans.scan import Scan
+    from ..volumes.volume import Volume, scientific
 
     if isinstance(result, Scan):
         members = {

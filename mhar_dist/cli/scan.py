@@ -17,9 +17,20 @@ from .results import print_result
 from .source import load_targets, shape_in
 
 if TYPE_CHECKING:
-    from ..results.scan import Scan
+    from ..scans.scan import Scan
 
 _OWN_TABLE = "table.csv"
+_WALK_OPTIONS = (
+    "method",
+    "rounding",
+    "clip",
+    "seed",
+    "device",
+    "chains",
+    "block",
+    "thin",
+    "warmup",
+)
 
 
 @click.command(epilog=flags.INPUT_HELP)
@@ -92,14 +103,14 @@ def run_command(
 
     The members of `earlier` commands are sampled too.
     """
-    from ..arguments import options
-    from ..entry.running import read_deadline
-    from ..entry.sample import read_settings
-    from ..entry.scanning import ScanRequest, run_scan
+    from ..planning.options import WalkOptions
     from ..results.output import require_new
-    from ..results.scan_table import TABLE_ENDINGS, require_table_name
+    from ..runs.request import Resources
+    from ..sampling.goal import Goal
+    from ..scans.scanning import ScanRequest, run_scan
+    from ..scans.table import TABLE_ENDINGS, require_table_name
 
-    deadline, workers = read_deadline(max_time), options.count(workers, "workers")
+    resources = Resources.read(client, workers, max_time)
     if store and table is None and store.lower().endswith(TABLE_ENDINGS):
         table, store = Path(store), None
     if table:  # before hours of work
@@ -107,13 +118,12 @@ def run_command(
         require_new(table, overwrite)
         if not os.access(table.parent, os.W_OK):
             raise InputError(f"Cannot write {table}: its folder is missing or not writable")
-    names = ("n_samples", "ess", "method", "rounding", "clip", "seed", "device")
-    walking = {name: command[name] for name in ("chains", "block", "thin", "warmup")}
-    settings = read_settings(*(command[name] for name in names), start=None, **walking)
+    goal = Goal.read(command["n_samples"], command["ess"])
+    options = WalkOptions.read(**{name: command[name] for name in _WALK_OPTIONS})
     target_on = load_targets(command["tilt"], command["measurements"])
-    request = ScanRequest(settings, command["seed"] is None, target_on, None, command=command)
+    request = ScanRequest(options, goal, command["seed"] is None, target_on, command=command)
     members = ChainMap(*map(_members, (command, *earlier)))
-    result = run_scan(members, request, store, client, workers, deadline)
+    result = run_scan(members, request, store, resources)
     _present(result, table, overwrite, as_json)
 
 
@@ -134,7 +144,7 @@ def _members(command: dict[str, Any]) -> Any:
 
 def _present(result: Scan, table: Path | None, overwrite: bool, as_json: bool) -> None:
     from ..entry.open_run import scan_in
-    from ..results.scan_table import stream_table, write_table
+    from ..scans.table import stream_table, write_table
 
     if table is None and result.store and os.path.isdir(result.store):
         table = Path(result.store, _OWN_TABLE)

@@ -16,7 +16,7 @@ _NAME_LETTERS = 40
 def summary(store: str, as_json: bool) -> None:
     """Show each variable's mean, spread, quantiles, ESS and R-hat."""
     from ..entry.open_run import open_run
-    from ..results.run import Run
+    from ..sampling.run import Run
 
     run = open_run(store)
     if not isinstance(run, Run):

@@ -25,16 +25,16 @@ def tune(
 ) -> None:
     """Find the fastest block size z for MHAR on INPUT."""
     from ..arguments import options
-    from ..entry.prepare import prepared
-    from ..entry.tune import best_block, time_blocks
-    from ..walks import Mhar
+    from ..devices.timing import best_block, time_blocks
+    from ..entry.prepare import prepared_as
+    from ..walks import roles
 
     options.positive(seconds, "seconds")
-    body = prepared(load_input(given), rounding, clip)
+    body = prepared_as(load_input(given), rounding, clip, any_shape=False)
     rates = []
     if not as_json:
         click.echo(f"{'z':>8}  {'steps/s':>14}")
-    for block, rate in time_blocks(Mhar(), body.region, device, seconds):
+    for block, rate in time_blocks(roles.published(), body.region, device, seconds):
         rates.append((block, rate))
         if not as_json:
             click.echo(f"{block:>8}  {rate:>14,.0f}")

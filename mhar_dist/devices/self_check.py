@@ -23,9 +23,7 @@ from ..linear.matrices import Matrix
 from ..linear.projection import build_projector
 from ..polytope import Polytope
 from ..steps.leg import Leg
-from ..walks import WALKS, Walk
-from ..walks.annealing import Annealing, Pass
-from ..walks.ladder import Ladder
+from ..walks import Walk, roles
 from ..walks.walk import sample_density
 
 _WALKS = 5
@@ -45,12 +43,12 @@ def checks_for(walk: Walk, region: Region) -> list[Check]:
     """Those of the kernels that this run will use."""
     like = walk.compiled
     large = [n for n in _LARGE if 4 * len(region.lower) > n]
-    keeping = [] if isinstance(walk, Pass | Ladder) else _keeper_checks()
+    keeping = _keeper_checks() if walk.makes_draws else []
     return [*_walk_checks(type(like), large, like), *keeping]
 
 
 def all_checks() -> list[Check]:
-    kinds = [*WALKS.values(), Annealing]
+    kinds = roles.COMPILED
     return [*(check for kind in kinds for check in _walk_checks(kind, _LARGE)), *_keeper_checks()]
 
 

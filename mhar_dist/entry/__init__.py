@@ -1,1 +1,1 @@
-"""The entry points, which put geometry, planning, the engine and the store together."""
+"""The public functions. Each checks its arguments and hands over to one of the jobs."""

@@ -4,16 +4,16 @@ import os
 import warnings
 
 from ..errors import PolytopeWarning
-from ..results.run import Run
-from ..results.scan import Scan
-from ..results.volume import Volume
 from ..runtime.threads import in_threads
+from ..sampling.run import Run
+from ..scans.scan import Scan
 from ..store.locations import files_at
 from ..store.run_store import RunStore, holds_run
 from ..store.scan_store import NOT_BEGUN, ScanStore
+from ..volumes.volume import Volume
 
 
-def result_in(store: RunStore) -> Run | Volume:
+def _result_in(store: RunStore) -> Run | Volume:
     return Volume(store) if store.attributes["kind"] == "volume" else Run(store)
 
 
@@ -21,7 +21,7 @@ def open_run(store: str | os.PathLike) -> Run | Volume | Scan:
     """Open stored samples, a volume or a scan, even mid-run. An unfinished one warns."""
     files = files_at(store)
     scan = None if holds_run(files) else ScanStore.at(files)
-    result = scan_in(scan) if scan else result_in(RunStore(files))
+    result = scan_in(scan) if scan else _result_in(RunStore(files))
     if result.partial:
         message = f"{result.store} is partial: it holds only what has been finished so far"
         warnings.warn(message, PolytopeWarning, stacklevel=2)

@@ -1,7 +1,5 @@
 """The entry points that only prepare a polytope."""
 
-from dataclasses import replace
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -11,18 +9,15 @@ from ..arguments import options
 from ..arguments.arrays import as_matrix
 from ..body import Body
 from ..devices.discovery import local_gpus
-from ..devices.rounding import rounding_on
 from ..errors import InputError
 from ..geometry.forms.chebyshev import inscribed_ball
-from ..geometry.prepare import Wishes, prepare_body
+from ..geometry.prepare import Wishes
 from ..geometry.prepared.body import PreparedBody
 from ..linear.elimination import eliminate
 from ..linear.projection import orthonormal
 from ..polytope import Polytope
+from ..runs.preparing import constraints_of, prepared, wants_rounding
 from ..runtime.memory import require_memory
-from ..targets.law import Law
-from ..text.notes import is_unattended, note
-from ..text.progress import logger, stages
 
 
 def prepare(
@@ -45,66 +40,26 @@ def prepare(
     """
     if device == "cuda":
         local_gpus(device, None)  # refuses if there is none
-    with rounding_on(device):
-        body = prepared(polytope, rounding, clip, any_shape=True)
+    body = prepared_as(polytope, rounding, clip, device=device)
     return polytope if isinstance(polytope, Body) and body is polytope._prepared else Body(body)
 
 
-def prepared(
+def prepared_as(
     polytope: Polytope | Body,
     rounding: bool | None,
     clip: float | None,
-    any_shape: bool = False,
-    law: Law | None = None,
-    for_volume: bool = False,
+    any_shape: bool = True,
+    device: str = "cpu",
 ) -> PreparedBody:
-    """`prepare` for the other entry points. For a target, the body is always rounded anew."""
-    clip, density = options.positive(clip, "clip"), law.density if law else None
-    if isinstance(polytope, Body):
-        given = polytope._prepared
-        wanted = not given.is_unrounded if rounding is None else bool(rounding)
-        if not density and wanted != given.is_unrounded and (any_shape or not given.is_fitted):
-            return given
-        body = prepared(given.polytope, wanted, None, any_shape, law, for_volume)
-        return replace(body, findings=replace(body.findings, clipped=given.findings.clipped))
-    rounding = bool(rounding is None or rounding or density)
-    wishes = Wishes(rounding, clip, any_shape, density, bool(law and law.functions), for_volume)
-    with stages("Preparing") as tell:
-        body = prepare_body(constraints_of(polytope), wishes, tell)
-    if body.findings.clipped and not is_unattended():
-        logger.info(f"Clipped {body.findings.clipped}")
-    for message in body.findings.notes:
-        note(message, stacklevel=3)
-    return body
-
-
-def with_law(polytope: Polytope | Body, target: Any) -> tuple[Polytope | Body, Law]:
-    """What to prepare for this target, which may add equalities, and the law on that."""
-    support, law = Law.on(target, constraints := constraints_of(polytope))
-    return polytope if support is constraints else support, law
-
-
-def constraints_of(polytope: Polytope | Body) -> Polytope:
-    if not isinstance(polytope, Polytope | Body):
-        raise InputError(f"Expected a Polytope, not {type(polytope).__name__}{_hint(polytope)}")
-    return polytope.polytope if isinstance(polytope, Body) else polytope._frozen()
-
-
-def is_unrounded(polytope: Polytope | Body) -> bool:
-    return isinstance(polytope, Body) and polytope._prepared.is_unrounded
-
-
-def _hint(value: object) -> str:
-    if hasattr(value, "reactions"):
-        return "; use md.Polytope.from_cobra(model)"
-    if isinstance(value, str | PathLike):
-        return "; use md.read(path) for a file, or md.cube(n) and its like for a shape"
-    return "; make one with md.Polytope(A_ub, b_ub, ...)"
+    """For the commands that look inside a body."""
+    constraints, clip = constraints_of(polytope), options.positive(clip, "clip")
+    wishes = Wishes(wants_rounding(polytope, rounding), clip, any_shape)
+    return prepared(polytope if isinstance(polytope, Body) else constraints, wishes, device)
 
 
 def chebyshev_center(polytope: Polytope | Body) -> tuple[np.ndarray, float]:
     """The centre and the radius of the largest ball inside the polytope, within its affine hull."""
-    return inscribed_ball(prepared(polytope, False, None))
+    return inscribed_ball(prepared_as(polytope, False, None, any_shape=False))
 
 
 def projection_matrix(A_eq: Any) -> np.ndarray:

@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from ..arguments import options
-from ..results.scan import Scan
+from ..planning.options import WalkOptions
+from ..runs.request import Resources
+from ..runs.resuming import Functions
+from ..sampling.goal import Goal
+from ..scans.scan import Scan
+from ..scans.scanning import ScanRequest, run_scan
 from ..targets.inside import Inside, read_inside
-from ..targets.law import functions_of, read_targets
-from .running import read_deadline
-from .sample import read_settings
-from .scanning import ScanRequest, run_scan
+from ..targets.law import functions_of
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -30,7 +31,7 @@ def sample_many(
     warmup: int | None = None,
     ess: float | None = None,
     max_time: float | None = None,
-    rounding: bool | None = None,
+    rounding: bool | str | None = None,
     target: Any = None,
     inside: Inside | None = None,
     clip: float | None = None,
@@ -61,13 +62,22 @@ def sample_many(
     ConvergenceWarning
         If some member has not mixed, or `max_time` cut the job short.
     """
-    deadline = read_deadline(max_time)
-    walking = {"chains": chains, "block": block, "thin": thin, "warmup": warmup, "start": start}
-    settings = read_settings(n_samples, ess, method, rounding, clip, seed, device, **walking)
-    read_targets(target)  # a wrong one is refused once, not for every member
-    target_on, functions = partial(_same, target), functions_of(target)
-    job = ScanRequest(settings, seed is None, target_on, read_inside(inside), functions)
-    return run_scan(polytopes, job, store, client, options.count(workers, "workers"), deadline)
+    resources, goal = Resources.read(client, workers, max_time), Goal.read(n_samples, ess)
+    options = WalkOptions.read(
+        method=method,
+        chains=chains,
+        block=block,
+        thin=thin,
+        warmup=warmup,
+        rounding=rounding,
+        clip=clip,
+        start=start,
+        seed=seed,
+        device=device,
+    )
+    functions = Functions(functions_of(target), read_inside(inside))
+    request = ScanRequest(options, goal, seed is None, partial(_same, target), functions)
+    return run_scan(polytopes, request, store, resources)
 
 
 def _same(target: Any, _: Any) -> Any:

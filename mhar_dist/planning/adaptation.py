@@ -23,7 +23,7 @@ from ..steps.leg import Leg
 from ..steps.streams import ADAPTATION, stream_key
 from ..targets.law import Law
 from ..targets.score import UserScore
-from ..walks import Dikin, Walk
+from ..walks import Walk
 from ..walks.metropolis import STRIDES, Metropolis
 from .guide import doubt_gradient, fitted_guide
 from .pilot import Pilot
@@ -96,9 +96,8 @@ class Crowd:
             )
         scout = Pilot(self.body, density, origin - density.offset, self._seed, self._tell)
         inner = self._kind.candidates(scout, asked=True)[-1]
-        if isinstance(inner, Dikin):
-            narrowed = self._widths() < self._first_widths / 3
-            inner = inner.tethered(narrowed @ abs(self.body.frame.transform) > 0)
+        narrowed = self._widths() < self._first_widths / 3
+        inner = inner.tethered(narrowed @ abs(self.body.frame.transform) > 0)
         self._score = UserScore.on(self._law.functions, self.body, inner.offset)
         self.walk = Metropolis(inner, self._score, 1.0, guide, origin)
 

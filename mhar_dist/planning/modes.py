@@ -15,11 +15,10 @@ import numpy as np
 from ..backends import cpu
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region
-from ..runtime.pulse import pulse
-from ..steps.leg import Leg
 from ..steps.streams import MODES, stream_key
 from ..walks.metropolis import Metropolis
 from ..walks.walk import product_work
+from .chains import PilotChains
 from .guide import slopes_at
 
 _CLIMBERS, _CLIMBS, _CLIMB_WORK = 32, 40, 3e9  # the last in nominal nanoseconds
@@ -139,13 +138,9 @@ def _paths(
     walk: Metropolis, region: Region, starts: np.ndarray, thin: int, seed: int
 ) -> np.ndarray:
     """(chain, draw, size), after a short warm-up."""
-    kernel, draws = walk.kernel(cpu, region), []
-    state, key = kernel.place(starts), stream_key(seed, MODES)
-    for draw in range(sum(_DRAWS)):
-        draws.append(
-            kernel.advance(state, Leg(key, np.arange(len(starts)), draw * thin, 1, thin))()
-        )
-        pulse()
+    key = stream_key(seed, MODES)
+    chains = PilotChains(walk.kernel(cpu, region), walk.work(region), key, starts)
+    draws = [chains.advance(1, thin) for _ in range(sum(_DRAWS))]
     return np.hstack(draws[_DRAWS[0] :])
 
 

@@ -20,7 +20,7 @@ from ..geometry.prepared.density import Density
 from ..runtime.threads import single_threaded_blas
 from ..steps.streams import PILOT, stream_key
 from ..text.wording import listing
-from ..walks import Mhar, Walk
+from ..walks import Walk, roles
 from ..walks.walk import product_work
 from .slowest import Direction, slowest_direction
 from .trial import BURNT, CHAINS, NUMBER_WORK, Trial
@@ -101,12 +101,8 @@ class Pilot:
         warmup: int | None = None,
     ) -> Tuning:
         """The cheapest way to an effective sample. A `thin` or `warmup` given by hand stands."""
-        if self.body.is_fitted and len(kinds) > 1:
-            # Steps given by hand were meant for a walk whose every step moves all variables.
-            by_hand = thin is not None or warmup is not None
-            kinds = [k for k in kinds if k.any_shape or (k.serves(self.body) and not by_hand)]
         if not self.body.dim:
-            return Tuning(Mhar(), thin or 1, warmup or 0)
+            return Tuning(roles.published(), thin or 1, warmup or 0)
         kinds = sorted(kinds, key=lambda kind: kind.rank(self._region))
         put_off = []
         if self.body.is_fitted and len(kinds) > 1:

@@ -19,12 +19,11 @@ from ..backends.contract import Kernel
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.frame import Frame
 from ..linear.matrices import rescale, row_norms
-from ..runtime.pulse import pulse
 from ..runtime.threads import single_threaded_blas
-from ..steps.leg import Leg
 from ..steps.plan import Plan
 from ..steps.streams import SLOWEST, stream_key
 from ..walks import Walk
+from .chains import PilotChains
 
 _PAIRS = 8
 _REACH = 0.9  # of the way to the boundary, and of a typical point's distance
@@ -32,7 +31,6 @@ _GONE, _LASTING = 1e-3, 0.85  # shares of a gap that are left: it ends there, or
 _AVERAGED = 4  # iterations
 _RELAXATIONS = 4  # the search lasts this many, so that the second slowest direction has faded
 _NOISE = 2.0  # over the dimension: the square of an overlap that two gaps can have by chance
-_LEG_WORK = 1e9
 _SOLVER_STEPS = 30
 _WORTH_JUDGING = 0.15  # a correlation between draws
 # Where no pilot ran, the search gets this work in nominal nanoseconds, or that of so many chains.
@@ -76,12 +74,9 @@ def slowest_direction(
     def left_of(gap: np.ndarray) -> np.ndarray:
         nonlocal step
         length = _REACH / max(*region.gauge(np.stack([gap, -gap])), region.dim**-0.5)
-        state = kernel.place(np.repeat([gap, -gap], _PAIRS, axis=0) * length - walk.offset)
-        stop = step + lag
-        while step < stop:  # in parts, so that it can be stopped
-            leg = Leg(key, streams, step, 1, min(stop - step, max(1, int(_LEG_WORK / work))))
-            ends, step = kernel.advance(state, leg)()[:, 0], leg.end
-            pulse()
+        starts = np.repeat([gap, -gap], _PAIRS, axis=0) * length - walk.offset
+        chains = PilotChains(kernel, walk.work(region), key, starts, step, streams)
+        ends, step = chains.advance(1, lag)[:, 0], chains.step
         return region.projector((ends[:_PAIRS] - ends[_PAIRS:]).mean(axis=0) / (2 * length))
 
     gaps = [metric.unit(region.projector(np.random.default_rng(key).standard_normal(region.size)))]

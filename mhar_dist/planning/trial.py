@@ -8,14 +8,13 @@ from ..backends import cpu
 from ..backends.contract import Kernel
 from ..geometry.prepared.body import PreparedBody
 from ..linear.matrices import Matrix, row_norms
-from ..runtime.pulse import pulse
 from ..steps.leg import Leg
 from ..walks.walk import Walk, product_work
+from .chains import PilotChains
 
 CHAINS, BURNT = 16, 8
 NUMBER_WORK = 20.0  # nominal nanoseconds to keep one number of a draw
 _WATCHED, _LEAST_FITTED, _SLUGGISH = (128, 16384), 384, 32
-_LEG_WORK = 1e9
 _DRAW_NUMBERS = 2**22
 # States kept for the knots of a tally: as many as fit, or none if those are too few.
 _LANDMARKS, _LANDMARK_NUMBERS = (128, 256), 2**23
@@ -61,34 +60,23 @@ class Trial:
 
     def run(self, chains: int, draws: int, thin: int) -> tuple[np.ndarray, np.ndarray]:
         """Some of the user's variables as (variable, chain, draw), and the radial shares."""
-        region = self._region
-        state = self.kernel.place(self.points[:chains])
+        region, starts = self._region, self.points[:chains]
+        walks = PilotChains(self.kernel, self._walk.work(region), self._key, starts, self.step)
         watched = []
         radial = []
         fitting = min(_LANDMARKS[1], _LANDMARK_NUMBERS // max(1, region.size))
         marked = np.linspace(1, draws, min(draws, fitting // chains)).round()  # draws left
         landmarks = []
         piece = max(1, _DRAW_NUMBERS // (chains * max(region.size, len(region.lower))))
-        steps = max(1, int(_LEG_WORK / (chains * self._walk.work(region))))
-        piece = max(1, min(piece, steps // thin))
+        piece = min(piece, walks.draws_in_leg(thin))
         for left in range(draws + BURNT, 0, -piece):
-            # A long draw goes in parts, so that it can be stopped.
-            for done in range(0, thin, steps):
-                leg = Leg(
-                    self._key,
-                    np.arange(chains),
-                    self.step,
-                    min(piece, left),
-                    min(steps, thin - done),
-                )
-                path, self.step = self.kernel.advance(state, leg)(), leg.end
-                pulse()
+            path, self.step = walks.advance(count := min(piece, left), thin), walks.step
             flat, self.points = path.reshape(-1, region.size), path[:, -1]
             if fitting >= _LANDMARKS[0]:
-                landmarks.append(path[:, np.isin(left - np.arange(leg.draws), marked)])
-            watched.append((self._watched @ flat.T).reshape(-1, chains, leg.draws))
+                landmarks.append(path[:, np.isin(left - np.arange(count), marked)])
+            watched.append((self._watched @ flat.T).reshape(-1, chains, count))
             shares = self._walk.radial(region, flat) if self._walk.has_radial_check else flat[:, 0]
-            radial.append(shares.reshape(chains, leg.draws))
+            radial.append(shares.reshape(chains, count))
         self.landmarks = np.hstack(landmarks).reshape(-1, region.size) if landmarks else None
         return np.concatenate(watched, axis=2)[:, :, BURNT:], np.hstack(radial)[:, BURNT:]
 

@@ -1,1 +1,1 @@
-"""What a store holds, as objects, files and pages."""
+"""What all results share: their verdict, their files and the frame of their report."""

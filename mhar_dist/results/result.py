@@ -1,6 +1,9 @@
 """What samples and volumes have in common."""
 
+import warnings
+
 from ..diagnostics.verdict import Doubts
+from ..errors import ConvergenceWarning
 from ..steps.plan import Plan
 from ..store.run_store import RunStore
 from ..targets.law import titles
@@ -34,6 +37,14 @@ class Result(Presented):
     @property
     def _diagnosis(self) -> str:
         return "; ".join(self._problems)
+
+    def _warning(self) -> str:
+        """Empty if there is nothing to warn of."""
+        raise NotImplementedError
+
+    def _warn_unless_converged(self, stacklevel: int) -> None:
+        if message := self._warning():
+            warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)
 
     def _progress(self) -> str:
         """How far an unfinished run has come."""

@@ -94,7 +94,9 @@ class RunStore:
         replacing: bool = False,
     ) -> RunStore:
         """When `replacing` an unstarted run, its request lasts until the new root is there."""
-        archive = np.frombuffer(inputs.pack(entries), np.uint8)
+        archive, request = _archive(entries), []
+        if "unstarted" in attributes:
+            archive, request = _archive({}), [(_REQUEST, encode(archive, archive.shape))]
         piece, n = min(len(archive), INPUT_CHUNK_BYTES), len(names)
         blocks, width = -(-layout.chains // layout.block), layout.checkpoint_shape[1]
         arrays = {
@@ -110,7 +112,6 @@ class RunStore:
         described = {"arrays": list(layout.chunks), "state_size": layout.state_size}
         root = {"format_version": FORMAT_VERSION, **attributes, **described}
 
-        request = [(_REQUEST, encode(archive, archive.shape))] if "unstarted" in attributes else []
         contents = chain(
             request, _input_chunks(archive, piece), labels, metadata.documents(root, arrays)
         )
@@ -222,6 +223,10 @@ class RunStore:
                     "and resume the run."
                 ) from None
         return out
+
+
+def _archive(entries: Mapping[str, Any]) -> np.ndarray:
+    return np.frombuffer(inputs.pack(entries), np.uint8)
 
 
 def _input_chunks(archive: np.ndarray, piece: int) -> Iterator[tuple[str, bytes]]:

@@ -12,7 +12,7 @@ from ..geometry.hull.system import build_system
 from ..geometry.prepared.density import Density
 from ..linear.optimum import maximum
 from ..polytope import Polytope
-from ..walks import Dikin
+from ..walks.walk import POWERS
 from .target import Target
 
 # With a smaller alpha, over 1e-4 of a variable's mass lies below what the walk can hold, 1e-140.
@@ -37,7 +37,7 @@ class Dirichlet:
 
 
 class DirichletTarget(Target):
-    argument, title, flag, walks = Dirichlet, "a Dirichlet law", "dirichlet", (Dikin,)
+    argument, title, flag, kind = Dirichlet, "a Dirichlet law", "dirichlet", POWERS
 
     def density(self, polytope: Polytope) -> Density:
         powers = self.given._alpha.on(polytope.names, 1.0) - 1

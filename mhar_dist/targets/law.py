@@ -60,9 +60,9 @@ class Law:
         )
 
     def walks(self, method: str) -> list[type[Walk]]:
-        kinds = [kind for kind in TARGETS if self.flags.get(kind.flag or "")]
-        serving = [kind.walks for kind in kinds] + [Target.walks] * bool(self.functions)
-        walks = [walk for walk in WALKS.values() if all(walk in own for own in serving)]
+        kinds = {target.kind for target in TARGETS if self.flags.get(target.flag or "")}
+        kinds |= {Target.kind} if self.functions else set()
+        walks = [walk for walk in WALKS.values() if kinds <= walk.laws]
         title = " times ".join(titles(self.flags)) or "the uniform law"
         options.choice(method, f"For {title}, method", ["auto", *(walk.name for walk in walks)])
         return [walk for walk in walks if method in ("auto", walk.name)]

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from ..geometry.prepared.density import Density
 from ..polytope import Polytope
-from ..walks import Billiard, Dikin, Walk
+from ..walks.walk import SMOOTH
 
 
 class Target:
@@ -18,7 +18,7 @@ class Target:
     argument: ClassVar[type]  # the class of that public object
     title: ClassVar[str]  # in messages and results
     flag: ClassVar[str | None]  # its key in the root attribute ``target``; the uniform law has none
-    walks: ClassVar[tuple[type[Walk], ...]] = (Billiard, Dikin)  # those that can serve it
+    kind: ClassVar[str] = SMOOTH  # of law, which a walk must serve
 
     def __init__(self, given: Any) -> None:
         self.given = given

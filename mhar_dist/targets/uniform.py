@@ -2,9 +2,9 @@
 
 from types import NoneType
 
-from ..walks import WALKS
+from ..walks.walk import UNIFORM
 from .target import Target
 
 
 class UniformTarget(Target):
-    argument, title, flag, walks = NoneType, "the uniform law", None, tuple(WALKS.values())
+    argument, title, flag, kind = NoneType, "the uniform law", None, UNIFORM

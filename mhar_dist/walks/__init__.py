@@ -8,4 +8,4 @@ from .walk import Walk
 
 WALKS: dict[str, type[Walk]] = {walk.name: walk for walk in (Mhar, Coordinate, Billiard, Dikin)}
 
-__all__ = ["WALKS", "Billiard", "Coordinate", "Dikin", "Mhar", "Walk"]
+__all__ = ["WALKS", "Walk"]

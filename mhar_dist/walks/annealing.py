@@ -11,14 +11,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from ..backends.contract import TALLIES, Backend, Kernel, Schedule
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region
-from ..steps.leg import Leg
 from .billiard import Billiard
 from .walk import Probe, Walk, direction_work
 
@@ -26,6 +25,7 @@ from .walk import Probe, Walk, direction_work
 class Pass(Walk):
     """`tries` exact draws at ``precisions[0]``, then a stage for each drop of the precision."""
 
+    makes_draws: ClassVar[bool] = False
     tries: int
     precisions: np.ndarray
 
@@ -80,23 +80,15 @@ class Annealing(Billiard, Pass):
         return (self.tries * direction_work(region) + len(self.times) * flight) / self.steps
 
 
-class Passes:
-    """A kernel whose draws are whole passes, one after another.
+def annealer(body: PreparedBody, time: float) -> Callable[[int, np.ndarray], Pass]:
+    """Makes passes from tries and precisions. Flights last `time` standard deviations."""
+    flights = Billiard.on(body, time)
+    # The body is round, with standard deviations near 1; a Gaussian narrows them.
+    return lambda tries, precisions: Annealing.along(
+        flights, tries, precisions, time / np.sqrt(precisions[1:] + 1)
+    )
 
-    Pass d of chain c has stream ``d * chains + c`` and starts at step 0, so the k-th pass of a
-    run is the same however many chains share the work.
-    """
 
-    def __init__(self, kernel: Kernel, steps: int, chains: int) -> None:
-        self._kernel, self._steps, self._chains = kernel, steps, chains
-
-    def place(self, points: np.ndarray) -> Any:
-        return self._kernel.place(points)
-
-    def advance(self, state: Any, leg: Leg) -> Callable[[], np.ndarray]:
-        pending = []
-        for start in range(leg.step, leg.end, leg.thin):
-            done, step = divmod(start, self._steps)
-            part = Leg(leg.key, leg.walks + done * self._chains, step, 1, leg.thin)
-            pending.append(self._kernel.advance(state, part))
-        return lambda: np.concatenate([collect() for collect in pending], axis=1)
+def stage_work(body: PreparedBody, time: float) -> float:
+    """At most, for the passes of `annealer`."""
+    return Billiard.on(body, time).work(body.region)

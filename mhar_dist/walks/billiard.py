@@ -21,6 +21,8 @@ from ..runtime.memory import machine_memory
 from .coordinate import Coordinate
 from .walk import (
     DOUBLE_TOLERANCE,
+    SMOOTH,
+    UNIFORM,
     Probe,
     Scout,
     Walk,
@@ -55,6 +57,7 @@ class Billiard(Walk):
 
     name: ClassVar[str] = "billiard"
     needs_trial: ClassVar[bool] = True
+    laws: ClassVar[frozenset[str]] = frozenset({UNIFORM, SMOOTH})
     time: float
     walls: np.ndarray
     single: bool

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ..backends.contract import Backend, Kernel
-from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.body import FITTED, PreparedBody
 from ..geometry.prepared.region import Region
 from ..linear.elimination import eliminate
 from ..linear.matrices import clean_product
@@ -32,6 +32,7 @@ class Coordinate(Walk):
 
     name: ClassVar[str] = "coordinate"
     teamed: ClassVar[bool] = False
+    short_steps: ClassVar[bool] = True
     directions: sparse.csr_array
 
     @classmethod
@@ -53,8 +54,9 @@ class Coordinate(Walk):
         return cls(sparse.csr_array(orthonormal(eliminate(region.projector.equalities).basis).T))
 
     @classmethod
-    def serves(cls, body: PreparedBody) -> bool:
-        return True
+    def takes(cls, form: str, by_hand: bool = False) -> bool:
+        """Steps that are given by hand were not meant for pathways."""
+        return form != FITTED or not by_hand
 
     @classmethod
     def rank(cls, region: Region) -> int:
@@ -63,8 +65,11 @@ class Coordinate(Walk):
     @classmethod
     def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
         region = scout.body.region
-        if scout.body.is_fitted and not asked:
-            return [] if (pathways := find_pathways(region)) is None else [cls(pathways)]
+        if scout.body.is_fitted:
+            if (pathways := find_pathways(region)) is not None:
+                return [cls(pathways)]
+            if not asked:
+                return []
         walk = cls.on(region) if asked else cls.if_sparse(region)
         return [walk] if walk else []
 

@@ -29,7 +29,7 @@ from ..linear.panels import find_panels
 from ..linear.pattern import factor_work
 from ..linear.weighted import TooMuchFill, WeightedEqualities
 from ..runtime.memory import machine_memory
-from .walk import Probe, Scout, Walk, sample_density
+from .walk import POWERS, SMOOTH, UNIFORM, Probe, Scout, Walk, sample_density
 from .wells import ShapedWell, Well
 
 # A variable without a wall gets one this many standard deviations off. The law is log-concave, so
@@ -66,7 +66,7 @@ class Dikin(Walk):
     name: ClassVar[str] = "dikin"
     needs_trial: ClassVar[bool] = True
     teamed: ClassVar[bool] = False
-    any_shape: ClassVar[bool] = True
+    laws: ClassVar[frozenset[str]] = frozenset({UNIFORM, SMOOTH, POWERS})
     patience: ClassVar[float] = 20.0  # nothing tells its thinning but a trial
     lift: sparse.csr_array
     E: sparse.csr_array
@@ -118,6 +118,10 @@ class Dikin(Walk):
                 return
 
     @classmethod
+    def takes(cls, form: str, by_hand: bool = False) -> bool:
+        return True
+
+    @classmethod
     def least_draw_work(cls, region: Region) -> float:
         return 4 * _REFLECTIONS * _WALL_WORK * len(region.lower)
 
@@ -155,7 +159,6 @@ class Dikin(Walk):
             yield Probe(replace(cls.on(body, density), reflections=2), 1)
 
     def tethered(self, variables: np.ndarray) -> Dikin:
-        """For those of the region's variables that something other than walls holds."""
         walls = self.walls.copy()
         walls[3, np.flatnonzero(variables)] = _REACH
         return replace(self, walls=walls)

@@ -17,6 +17,7 @@ from .walk import Probe, Scout, Walk, direction_work
 @dataclass(frozen=True)
 class Mhar(Walk):
     name: ClassVar[str] = "mhar"
+    is_slow: ClassVar[bool] = True
 
     @classmethod
     def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:

@@ -1,23 +1,14 @@
 """A walk as the flat entries that a store keeps, and back. A user's function is left out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..geometry.prepared.density import Density
-from . import WALKS
-from .annealing import Annealing
-from .ladder import Ladder
 from .metropolis import Metropolis, Score
-from .tempering import Tempering
+from .roles import COMPILED
 from .walk import Walk
-
-_KINDS: dict[str, Any] = {
-    **WALKS,
-    **{kind.name: kind for kind in (Annealing, Ladder, Metropolis, Tempering)},
-    "density": Density,
-}
 
 
 def settings_of(part: Any, prefix: str) -> dict[str, Any]:
@@ -37,17 +28,23 @@ def built(
     entries: Mapping[str, Any],
     prefix: str,
     score_from: Callable[[np.ndarray | float], Score] | None = None,
+    kinds: Sequence[type[Walk]] = (),
 ) -> Any:
-    """`score_from` gives the user's functions, for states that count from an offset."""
+    """`score_from` gives the user's functions, for states that count from an offset.
+
+    `kinds` are those of the walks that another package defines.
+    """
     fields = {}
     for name, value in entries.items():
         above, _, field = name.rpartition(".")
         if above == prefix:
             fields[field] = (
-                built(value, entries, name, score_from) if isinstance(value, str) else value
+                built(value, entries, name, score_from, kinds) if isinstance(value, str) else value
             )
     if kind == Metropolis.name and score_from:
         walk = Metropolis(**fields, score=score_from(fields["inner"].offset))
         walk.require_same_score()
         return walk
-    return _KINDS[kind](**fields)
+    walks: list[type[Walk]] = [*COMPILED, Metropolis, *kinds]
+    known: dict[str, Any] = {each.name: each for each in walks}
+    return (known | {"density": Density})[kind](**fields)

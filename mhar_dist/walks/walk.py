@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..backends.contract import Backend, Kernel
-from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.body import FITTED, PreparedBody
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.rays import radial_shares
 from ..geometry.prepared.region import Region
@@ -19,6 +19,8 @@ from ..steps.streams import MAX_STEPS
 from .wells import Well
 
 DOUBLE_TOLERANCE = 1e-7
+# Kinds of law. Gaussians, tilts and users' functions are smooth.
+UNIFORM, SMOOTH, POWERS = "uniform", "smooth", "powers"
 
 
 class Scout(Protocol):
@@ -58,7 +60,10 @@ class Walk:
     name: ClassVar[str]
     needs_trial: ClassVar[bool] = False  # even where thinning and warm-up are given by hand
     teamed: ClassVar[bool] = True  # on a GPU, many threads serve each walk
-    any_shape: ClassVar[bool] = False  # it needs no round body
+    laws: ClassVar[frozenset[str]] = frozenset({UNIFORM})  # the kinds that it serves
+    short_steps: ClassVar[bool] = False  # a step moves only a few variables
+    is_slow: ClassVar[bool] = False  # a pilot would never choose it
+    makes_draws: ClassVar[bool] = True  # its positions become samples
     patience: ClassVar[float] = 1.0  # times the usual work that a pilot spends on a walk
     cpu_block: ClassVar[int] = 8  # kernels fill their vectors with this many; more gain little
 
@@ -82,9 +87,9 @@ class Walk:
         return radial_shares(region, self.density, states)
 
     @classmethod
-    def serves(cls, body: PreparedBody) -> bool:
-        """Whether a pilot should try it unasked."""
-        return cls.any_shape or not body.is_fitted
+    def takes(cls, form: str, by_hand: bool = False) -> bool:
+        """Whether it mixes in this `Findings.shaping`. `by_hand` is as in `WalkOptions`."""
+        return form != FITTED
 
     @classmethod
     def least_draw_work(cls, region: Region) -> float:
@@ -140,6 +145,10 @@ class Walk:
 
     def state_size(self, region: Region) -> int:
         return region.size
+
+    def tethered(self, variables: np.ndarray) -> Walk:
+        """For those of the region's variables that something other than walls holds."""
+        return self
 
     def for_ladder(self) -> Walk:
         """With the settings in which its energy is read."""

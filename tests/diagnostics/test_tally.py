@@ -10,7 +10,7 @@ from mhar_dist.backends.cpu.sums import Sums
 from mhar_dist.diagnostics.summary import Draws, summarise_part
 from mhar_dist.diagnostics.tally import Spacing, Tallying, knots_of, merge
 from mhar_dist.diagnostics.verdict import judge
-from mhar_dist.results import judging
+from mhar_dist.sampling import judging
 from mhar_dist.store.local import LocalFiles
 from tests.diagnostics.test_summary import correlated
 from tests.spoiling import spoil, stick

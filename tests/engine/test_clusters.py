@@ -16,7 +16,6 @@ from distributed import Client, Status, get_client
 
 import mhar_dist as md
 from mhar_dist.engine import coordinator
-from mhar_dist.entry import unstarted
 from mhar_dist.planning import cuts
 from tests.clusters import process_cluster, running, wait_until
 from tests.engine import faults
@@ -88,7 +87,7 @@ def test_a_run_inside_a_task_gets_the_only_thread(one_thread):
 @pytest.mark.parametrize("job", ["volume", "sample"])
 def test_the_shortest_slices_finish_a_job(job, tmp_path, monkeypatch):
     monkeypatch.setattr(cuts, "_LEG_WORK", 3e6)
-    monkeypatch.setattr(unstarted, "_GRACE_SECONDS", 0.0)
+    monkeypatch.setattr("mhar_dist.runs.request._GRACE_SECONDS", 0.0)
 
     def start(**options):
         if job == "volume":

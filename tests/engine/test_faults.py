@@ -11,8 +11,8 @@ from distributed import Client
 
 import mhar_dist as md
 from mhar_dist.engine import broadcast, coordinator, segment
-from mhar_dist.jobs.sampling import SamplingJob
 from mhar_dist.planning import cuts
+from mhar_dist.sampling.job import SamplingJob
 from mhar_dist.store.local import LocalFiles
 from tests.clusters import exposed_addresses, running, wait_until
 from tests.engine import bucket_faults, faults

@@ -4,8 +4,8 @@ from distributed import Client
 
 import mhar_dist as md
 from mhar_dist.engine import broadcast
-from mhar_dist.jobs.walking import WalkingJob
 from mhar_dist.planning.cuts import choose_blocking
+from mhar_dist.runs.job import WalkingJob
 from tests.bodies import random_dense
 from tests.clusters import process_cluster
 

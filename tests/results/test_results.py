@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import mhar_dist as md
-from mhar_dist.results import run as run_module
+from mhar_dist.sampling import run as run_module
 
 NAMES = ["=SUM(A1)", "<b>", "$\\frac{", "größe, 大", "-x"]
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import mhar_dist as md
-from mhar_dist.entry import running
 from mhar_dist.planning import cuts
+from mhar_dist.runs.place import Place
 from mhar_dist.store import lease as leases
 from mhar_dist.store import patience
 from mhar_dist.store.lease import LEASE, Lease, lease
@@ -37,7 +37,7 @@ def from_elsewhere(monkeypatch):
 
 
 def test_of_runs_that_start_together_one_wins_whole(place, monkeypatch):
-    free, together = running.Place.require_free, threading.Barrier(3)
+    free, together = Place.require_free, threading.Barrier(3)
     checked = threading.local()
 
     def all_find_it_free(self):
@@ -52,7 +52,7 @@ def test_of_runs_that_start_together_one_wins_whole(place, monkeypatch):
         except md.StoreError as error:
             assert "in use" in str(error) or "already exists" in str(error)
 
-    monkeypatch.setattr(running.Place, "require_free", all_find_it_free)
+    monkeypatch.setattr(Place, "require_free", all_find_it_free)
     with ThreadPoolExecutor(3) as pool:
         (winner,) = [k for k, run in enumerate(pool.map(start, range(3))) if run]
     run = md.open_run(place)

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import mhar_dist as md
-from mhar_dist.entry import unstarted
-from mhar_dist.entry.prepare import prepared, with_law
+from mhar_dist.planning.options import WalkOptions
+from mhar_dist.runs.preparing import forms_of
+from mhar_dist.runs.request import with_law
 from tests.laws import assert_feasible, assert_moments
 
 SHARES = np.array([0.25, 0.25, 0.5])
@@ -23,7 +24,7 @@ def space(n):
 def dim_and_mass(polytope, mean, cov):
     """The logarithm of the law's integral over the whole hull, in closed form."""
     support, law = with_law(polytope, md.Gaussian(mean, cov))
-    body = prepared(support, None, None, law=law)
+    body = forms_of(support, law, WalkOptions(0)).preferred
     density = law.within(body)
     lengths = linalg.svdvals(density.rows.toarray())
     spread = body.dim / 2 * np.log(2 * np.pi) - np.log(lengths).sum()
@@ -133,7 +134,7 @@ def test_stores_and_scans_keep_the_flat(tmp_path, monkeypatch, command):
     options = {"target": md.Gaussian(SHARES, MULTINOMIAL), "seed": 0}
     whole = md.sample(ORTHANT, 400, **options).to_numpy()
     with monkeypatch.context() as patch, pytest.warns(md.ConvergenceWarning):
-        patch.setattr(unstarted, "_GRACE_SECONDS", -1e9)
+        patch.setattr("mhar_dist.runs.request._GRACE_SECONDS", -1e9)
         assert not md.sample(ORTHANT, 400, store=tmp_path / "run", max_time=1, **options).draws
     assert command("resume", tmp_path / "run")[0] == 0
     assert np.array_equal(md.open_run(tmp_path / "run").to_numpy(), whole)

@@ -9,7 +9,7 @@ from scipy import special
 import mhar_dist as md
 from mhar_dist.backends import cpu
 from mhar_dist.steps.leg import Leg
-from mhar_dist.walks import Dikin
+from mhar_dist.walks.dikin import Dikin
 from tests import reference
 from tests.bodies import body_of
 from tests.laws import assert_feasible, assert_law, assert_moments

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import mhar_dist as md
 from mhar_dist.geometry.forms import choice
-from mhar_dist.walks.tempering import Tempering
+from mhar_dist.volumes.tempering import Tempering
 from tests.laws import FALSE_ALARM
 
 
@@ -64,7 +64,7 @@ def test_a_twin_that_weighs_by_too_little_fails(monkeypatch):
 def test_in_the_sparse_form(monkeypatch):
     for name in ("_LEAST_SPARSE_DIMENSIONS", "_LEAST_FITTED_DIMENSIONS", "_FACTORISATIONS"):
         monkeypatch.setattr(choice, name, 0)
-    monkeypatch.setattr("mhar_dist.entry.choosing._SLOWER", np.inf)
+    monkeypatch.setattr("mhar_dist.planning.choosing._SLOWER", np.inf)
     polytope, target, exact = CASES["evidence on a line"]
     found = md.volume(polytope, 0.02, target=target, seed=0)
     assert errors_off(found, exact) < 1 and found._store.attributes["shaping"] == "fitted"

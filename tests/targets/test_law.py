@@ -10,7 +10,7 @@ import mhar_dist as md
 from mhar_dist.geometry.prepared.density import Density
 from mhar_dist.geometry.prepared.rays import radial_shares
 from mhar_dist.planning import cuts
-from mhar_dist.walks import Billiard
+from mhar_dist.walks.billiard import Billiard
 from tests.bodies import region_of
 from tests.laws import assert_law
 

@@ -6,7 +6,8 @@ from scipy import sparse
 
 import mhar_dist as md
 from mhar_dist.planning.pilot import Pilot
-from mhar_dist.walks import Coordinate, circuits, coordinate
+from mhar_dist.walks import circuits, coordinate
+from mhar_dist.walks.coordinate import Coordinate
 from tests import large_bodies
 
 

@@ -9,10 +9,10 @@ from scipy import sparse, stats
 
 import mhar_dist as md
 from mhar_dist.backends import cpu
-from mhar_dist.entry import choosing
 from mhar_dist.geometry.forms import choice
+from mhar_dist.planning import choosing
 from mhar_dist.steps.leg import Leg
-from mhar_dist.walks import Dikin
+from mhar_dist.walks.dikin import Dikin
 from tests import large_bodies, reference
 from tests.bodies import FORMS, body_of
 from tests.laws import FALSE_ALARM, assert_feasible, departure, nudged, simplex

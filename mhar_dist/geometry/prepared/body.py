@@ -10,6 +10,8 @@ from ...text.wording import listing
 from .frame import Frame
 from .region import Region
 
+FITTED = "fitted"
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -42,7 +44,7 @@ class Findings:
 class PreparedBody:
     """`polytope` is a read-only copy of the constraints that it stands for.
 
-    A rounded body with sparse constraints may be `also_fitted`, for the coordinate walk.
+    A rounded body with sparse constraints may be `also_fitted`, for walks with short steps.
     """
 
     polytope: Polytope
@@ -62,7 +64,7 @@ class PreparedBody:
 
     @property
     def is_fitted(self) -> bool:
-        return self.findings.shaping == "fitted"
+        return self.findings.shaping == FITTED
 
     def require_sharp_points(self) -> None:
         """A plain volume needs no point in the user's variables, but all else does."""

@@ -8,8 +8,9 @@ import mhar_dist as md
 from mhar_dist.backends import cpu
 from mhar_dist.backends.cpu.products import PANEL, pack
 from mhar_dist.steps.leg import Leg
-from mhar_dist.walks import Billiard, Coordinate
+from mhar_dist.walks.billiard import Billiard
 from mhar_dist.walks.circuits import find_circuits
+from mhar_dist.walks.coordinate import Coordinate
 from tests import reference
 from tests.backends.cpu.probes import kernel_normals
 from tests.bodies import FORMS, body_of, region_of

@@ -18,12 +18,11 @@ from mhar_dist.devices.discovery import Gpu, count_gpus
 from mhar_dist.diagnostics import tally
 from mhar_dist.engine import coordinator
 from mhar_dist.engine.seating import share_out
-from mhar_dist.entry import sample as sampling
-from mhar_dist.jobs import walking
-from mhar_dist.planning import schedule
 from mhar_dist.planning.cuts import fit_to_cluster
-from mhar_dist.results import judging
-from mhar_dist.walks import Mhar
+from mhar_dist.runs import job
+from mhar_dist.sampling import drawing, judging
+from mhar_dist.volumes import schedule
+from mhar_dist.walks.mhar import Mhar
 from tests.bodies import random_dense, region_of
 from tests.clusters import exposed_addresses, process_cluster, wait_until
 
@@ -42,7 +41,7 @@ def two_devices(cupy, monkeypatch):
 def test_a_local_cuda_cluster_runs_a_job_on_two_pretend_devices(
     two_devices, tmp_path, caplog, monkeypatch
 ):
-    exposed, nvml, pursue = [], [], sampling.pursue
+    exposed, nvml, pursue = [], [], drawing.pursue
 
     def watched(store, coordinator, deadline):
         exposed.append(exposed_addresses())
@@ -50,10 +49,10 @@ def test_a_local_cuda_cluster_runs_a_job_on_two_pretend_devices(
         nvml.extend(ask(dask.config.get, "distributed.diagnostics.nvml").values())
         return pursue(store, coordinator, deadline)
 
-    monkeypatch.setattr(sampling, "pursue", watched)
+    monkeypatch.setattr(drawing, "pursue", watched)
     body = md.prepare(random_dense(45, 9))
     run = md.sample(body, 24, store=tmp_path / "run", **ON_GPU)
-    monkeypatch.setattr(sampling, "pursue", pursue)
+    monkeypatch.setattr(drawing, "pursue", pursue)
     assert run.device == "cuda" and exposed == [[]] and nvml == [True, True]
     assert "1 x Pretend GPU 0" in caplog.text and "1 x Pretend GPU 1" in caplog.text
     np.testing.assert_allclose(
@@ -134,7 +133,7 @@ def test_a_device_that_fails_at_work_is_left_out(cupy, monkeypatch, place, error
     def fail(*arguments):
         raise error
 
-    monkeypatch.setattr(walking, "checks_for", lambda *arguments: [])
+    monkeypatch.setattr(job, "checks_for", lambda *arguments: [])
     monkeypatch.setattr(place, fail)
     with (
         process_cluster(1, processes=False, protocol="tcp") as cluster,
@@ -186,7 +185,7 @@ def test_a_script_without_a_guard_runs_once(two_devices, tmp_path):
 
 def test_workers_that_all_see_the_same_gpus_share_them_out(cupy, monkeypatch, caplog):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0,1")
-    monkeypatch.setattr(walking, "checks_for", lambda *arguments: [])
+    monkeypatch.setattr(job, "checks_for", lambda *arguments: [])
     with process_cluster(3) as cluster, Client(cluster, set_as_default=False) as client:
         run = md.sample(md.cube(3), 12, client=client, **ON_GPU)
         opened = client.run(lambda: sorted(sys.modules["cupy"].cuda.contexts))
@@ -207,8 +206,8 @@ def test_seats_follow_dask_cuda_and_spare_those_that_are_taken():
 
 def test_a_worker_that_joins_late_is_seated(cupy, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0,1")
-    monkeypatch.setattr(walking, "checks_for", lambda *arguments: [])
-    pursue, seats = sampling.pursue, []
+    monkeypatch.setattr(job, "checks_for", lambda *arguments: [])
+    pursue, seats = drawing.pursue, []
 
     def replaced(store, coordinator, deadline):
         for count in (0, 1):
@@ -218,7 +217,7 @@ def test_a_worker_that_joins_late_is_seated(cupy, monkeypatch):
         seats.extend(gpu.number for gpu in coordinator._cluster.devices.values())
         return run
 
-    monkeypatch.setattr(sampling, "pursue", replaced)
+    monkeypatch.setattr(drawing, "pursue", replaced)
     with process_cluster(1, processes=False, protocol="tcp") as cluster:
         assert not md.sample(md.cube(3), 12, client=cluster.scheduler_address, **ON_GPU).partial
     assert seats == [0, 0]
@@ -236,7 +235,7 @@ def test_auto_leaves_a_small_job_on_the_cpu_and_says_so(cupy, caplog, monkeypatc
 
 @pytest.mark.parametrize("stored", [False, True])
 def test_walks_and_sums_stay_on_the_device_between_tasks(cupy, monkeypatch, tmp_path, stored):
-    monkeypatch.setattr(walking, "checks_for", lambda *arguments: [])
+    monkeypatch.setattr(job, "checks_for", lambda *arguments: [])
     monkeypatch.setattr(coordinator, "_SEGMENT_SECONDS", (0, 0))  # one leg each
     monkeypatch.setattr(sizing, "CHUNK_BYTES", 8 * 32 * 2 * 3)
     monkeypatch.setattr(tally.Spacing, "is_tallied", True)

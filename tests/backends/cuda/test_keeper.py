@@ -12,7 +12,7 @@ from mhar_dist.backends.keeper import Keeping
 from mhar_dist.diagnostics.tally import knots_of
 from mhar_dist.geometry.prepared.feasibility import Feasibility
 from mhar_dist.steps.leg import Leg
-from mhar_dist.walks import Mhar
+from mhar_dist.walks.mhar import Mhar
 from mhar_dist.walks.walk import sample_density
 from tests.bodies import FORMS, body_of
 

@@ -12,9 +12,12 @@ from mhar_dist.backends import cpu, cuda
 from mhar_dist.backends.cuda import mhar, program, sizing
 from mhar_dist.devices.self_check import all_checks, check_gpu, checks_for, path_of
 from mhar_dist.steps.leg import Leg
-from mhar_dist.walks import Billiard, Coordinate, Dikin, Mhar
+from mhar_dist.volumes.ladder import Ladder
 from mhar_dist.walks.annealing import Annealing
-from mhar_dist.walks.ladder import Ladder
+from mhar_dist.walks.billiard import Billiard
+from mhar_dist.walks.coordinate import Coordinate
+from mhar_dist.walks.dikin import Dikin
+from mhar_dist.walks.mhar import Mhar
 from tests.bodies import FORMS, body_of, region_of
 
 pytestmark = pytest.mark.usefixtures("cupy")

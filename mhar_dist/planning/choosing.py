@@ -1,0 +1,137 @@
+"""Choose among the forms that preparation offers, and among the walks that take them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import RunError
+from ..geometry.forms.reframing import aligned
+from ..geometry.prepared.body import FITTED, PreparedBody
+from ..geometry.prepared.feasibility import Feasibility
+from ..geometry.prepared.forms import Forms
+from ..geometry.prepared.start import locate_start
+from ..runtime.threads import single_threaded_blas
+from ..targets.law import Law
+from ..text.notes import note
+from ..text.progress import stages
+from ..walks import Walk, roles
+from .adaptation import Crowd
+from .modes import separate_modes
+from .options import SPARSE, WalkOptions
+from .pilot import Pilot, Tuning
+
+_SLOWER = 1.5  # allows for the rounding itself
+
+
+class Chosen(NamedTuple):
+    """`start` holds the walk's states. They are `typical` if the pilot drew them."""
+
+    body: PreparedBody
+    tuning: Tuning
+    start: np.ndarray
+    typical: bool = False
+
+    @property
+    def draw_work(self) -> float:
+        return self.tuning.thin * self.tuning.walk.work(self.body.region)
+
+    def with_head_start(self, options: WalkOptions) -> Chosen:
+        """For many short chains, which would mostly warm up: go on from the pilot's walks."""
+        ahead, by_hand = (
+            self.tuning.head_start,
+            options.start is not None or options.warmup is not None,
+        )
+        if by_hand or self.typical or self.body.is_unrounded or ahead is None:
+            return self
+        return Chosen(self.body, self.tuning._replace(warmup=ahead.warmup), ahead.states, True)
+
+
+def choose_walk(forms: Forms, law: Law, options: WalkOptions, all_modes: bool = False) -> Chosen:
+    """With `all_modes`, a start does not mean that only the mode about it is wanted."""
+    body = _sparse_form(forms) if options.rounding == SPARSE else forms.preferred
+    body.require_sharp_points()
+    with single_threaded_blas(), stages("Tuning") as tell:
+        choice = _Choice(law, options, tell)
+        if law.functions and body.dim:
+            return choice.for_functions(body, all_modes)
+        chosen, work = choice.cheapest(body)
+    # A body left sparse on a count of typical work is rounded after all if its trial is slow.
+    dense_work, is_free = body.findings.dense_work, options.rounding != SPARSE
+    if options.method == "auto" and is_free and dense_work and work > _SLOWER * dense_work:
+        return choose_walk(Forms(forms.rounded(), forms.rounded), law, options)
+    return chosen
+
+
+def _sparse_form(forms: Forms) -> PreparedBody:
+    if forms.fitted is None and forms.preferred.findings.shaping != "scaled":
+        message = f"This body has no sparse form for the method, so rounding={SPARSE!r} rounds it."
+        note(message, stacklevel=2)
+    return forms.fitted or forms.preferred
+
+
+@dataclass(frozen=True)
+class _Choice:
+    law: Law
+    options: WalkOptions
+    tell: Callable[[str], None]
+
+    @property
+    def _kinds(self) -> list[type[Walk]]:
+        return self.law.walks(self.options.method)
+
+    def _start_in(self, body: PreparedBody) -> np.ndarray:
+        return locate_start(body, self.options.start, self.options.chains)
+
+    def cheapest(self, body: PreparedBody) -> tuple[Chosen, float]:
+        """With the work of a draw, at the pilot's own thinning."""
+        options, kinds, rival = self.options, self._kinds, None
+        if density := self.law.within(body):
+            body, density, _ = aligned(body, density)
+        if body.also_fitted and not density and not options.is_by_hand:
+            least, most = roles.round_draw_work(body)
+            rival = self._by_short_steps(body.also_fitted, most)
+            if rival and rival.draw_work < least:
+                return rival, rival.draw_work
+        start = self._start_in(body) - (density.offset if density else 0.0)
+        pilot = Pilot(body, density, start, options.seed, self.tell)
+        taking = [kind for kind in kinds if kind.takes(body.findings.shaping, options.is_by_hand)]
+        tuning = pilot.choose(taking or kinds, options.thin, options.warmup)
+        if rival and rival.draw_work < pilot.least_work:
+            return rival, rival.draw_work
+        return Chosen(body, tuning, start), pilot.least_work
+
+    def _by_short_steps(self, body: PreparedBody, most_work: float) -> Chosen | None:
+        """None if no walk has any, their trial was cut short, or its draws would be refused."""
+        start, seed = self._start_in(body), self.options.seed
+        pilot = Pilot(body, None, start, seed, self.tell, most_work=most_work)
+        for kind in self._kinds:
+            if kind.short_steps and kind.takes(FITTED):
+                pilot.try_out(kind)
+        if (tuning := pilot.best) is None or tuning.head_start is None:
+            return None
+        states = tuning.head_start.states if tuning.landmarks is None else tuning.landmarks
+        try:
+            Feasibility(body.polytope, body.frame.origin).enforce(body.frame.to_user(states))
+        except RunError:
+            return None
+        chosen = Chosen(body, tuning, start)
+        return chosen if chosen.draw_work < most_work else None
+
+    def for_functions(self, body: PreparedBody, all_modes: bool) -> Chosen:
+        options, seed, first = self.options, self.options.seed, self._start_in(body)
+        crowd = Crowd(body, self.law, roles.proposer(self._kinds, body), seed, self.tell)
+        walk = crowd.adapt(None if options.start is None else first, all_modes)
+        # The crowd has done the warm-up from one start, unless the user has set their own.
+        typical = options.start is None or (len(first) == 1 and options.warmup is None)
+        body = crowd.body
+        start = crowd.states if typical else self._start_in(body) - walk.offset
+        pilot = Pilot(body, walk.inner.density, start, seed, self.tell, typical)
+        tuning = pilot.tune(walk).by_hand(options.thin, options.warmup)
+        self.tell("looking for other modes")
+        modes = separate_modes(walk, body, crowd.states, crowd.scattered, tuning.thin, seed)
+        doubts = tuning.doubts._replace(modes=modes)
+        return Chosen(body, tuning._replace(doubts=doubts), start, typical)

@@ -1,0 +1,1 @@
+"""What samples and volumes share: a request, its preparation, its store and its resumption."""

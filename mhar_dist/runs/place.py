@@ -1,0 +1,74 @@
+"""Where a new run goes, and the store that is made there."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+from ..polytope import Polytope
+from ..runtime.version import __version__
+from ..store.files import Files, MemoryFiles
+from ..store.layout import Layout
+from ..store.lease import lease
+from ..store.locations import files_at
+from ..store.patience import patience_until
+from ..store.run_store import RunStore, holds_run, require_free
+
+_FILE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".npy", ".npz", ".json", ".html")
+
+
+class Place(NamedTuple):
+    """Where a new run goes: nowhere yet taken, or over the unstarted run with this id.
+
+    A scan's `member` is recorded in the run. Its folder may hold the start of a killed attempt.
+    """
+
+    files: Files
+    replaces: str | None = None
+    member: dict[str, str] | None = None
+
+    def require_free(self) -> None:
+        if self.member and not holds_run(self.files):
+            return
+        if self.replaces is None or RunStore(self.files).attributes["run_id"] != self.replaces:
+            require_free(self.files)
+
+
+def free_place(store: str | os.PathLike | None, deadline: float) -> Place:
+    files = MemoryFiles() if store is None else files_at(store)
+    with patience_until(deadline):
+        require_free(files)
+    require_folder_name(files)
+    return Place(files)
+
+
+def require_folder_name(files: Files) -> None:
+    if files.location.lower().endswith(_FILE_ENDINGS):
+        raise InputError(
+            f"{files.location} is named like a file, but a run is written as a Zarr folder. Name "
+            "it run.zarr, say; `mhar-dist export` and `mhar-dist report` make files from it."
+        )
+
+
+@contextmanager
+def new_store(
+    place: Place,
+    layout: Layout,
+    attributes: Mapping[str, Any],
+    entries: Mapping[str, Any],
+    polytope: Polytope,
+) -> Iterator[RunStore]:
+    made = {"run_id": secrets.token_hex(8), "created_by": f"mhar-dist {__version__}"}
+    described = made | {"complete": False, **attributes}
+    if place.member:
+        described["member"] = place.member
+    place.require_free()  # so that not even a lease is written among other files
+    with lease(place.files) as held:
+        place.require_free()  # another run may have come and gone meanwhile
+        yield RunStore.create(
+            held, layout, described, entries, polytope.names, bool(place.replaces)
+        )

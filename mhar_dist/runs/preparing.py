@@ -1,0 +1,78 @@
+"""Prepare a user's polytope, or take the Body that they have prepared already."""
+
+from dataclasses import replace
+from os import PathLike
+
+from ..body import Body
+from ..devices.rounding import rounding_on
+from ..errors import InputError
+from ..geometry.prepare import Wishes, prepare_body
+from ..geometry.prepared.body import FITTED, PreparedBody
+from ..geometry.prepared.forms import Forms
+from ..planning.options import WalkOptions
+from ..polytope import Polytope
+from ..targets.law import Law
+from ..text.notes import is_unattended, note
+from ..text.progress import logger, stages
+
+
+def constraints_of(polytope: Polytope | Body) -> Polytope:
+    """A read-only copy, which the user's later edits leave alone."""
+    if not isinstance(polytope, Polytope | Body):
+        raise InputError(f"Expected a Polytope, not {type(polytope).__name__}{_hint(polytope)}")
+    return polytope.polytope if isinstance(polytope, Body) else polytope._frozen()
+
+
+def _hint(value: object) -> str:
+    if hasattr(value, "reactions"):
+        return "; use md.Polytope.from_cobra(model)"
+    if isinstance(value, str | PathLike):
+        return "; use md.read(path) for a file, or md.cube(n) and its like for a shape"
+    return "; make one with md.Polytope(A_ub, b_ub, ...)"
+
+
+def wants_rounding(polytope: Polytope | Body, rounding: bool | str | None) -> bool:
+    """By default a Polytope is rounded, and a Body stays as it was prepared."""
+    if rounding is None:
+        return not (isinstance(polytope, Body) and polytope._prepared.is_unrounded)
+    return bool(rounding)
+
+
+def prepared(polytope: Polytope | Body, wishes: Wishes, device: str = "cpu") -> PreparedBody:
+    """A Polytope must come from `constraints_of`. For a target, a Body is always rounded anew."""
+    if isinstance(polytope, Body):
+        given = polytope._prepared
+        is_shaped = wishes.rounding != given.is_unrounded and not wishes.density
+        if is_shaped and (wishes.any_shape or not given.is_fitted):
+            return given
+        body = prepared(given.polytope, wishes._replace(clip=None), device)
+        return replace(body, findings=replace(body.findings, clipped=given.findings.clipped))
+    with rounding_on(device), stages("Preparing") as tell:
+        body = prepare_body(polytope, wishes, tell)
+    if body.findings.clipped and not is_unattended():
+        logger.info(f"Clipped {body.findings.clipped}")
+    for message in body.findings.notes:
+        note(message, stacklevel=3)
+    return body
+
+
+def forms_of(
+    polytope: Polytope | Body, law: Law, options: WalkOptions, for_volume: bool = False
+) -> Forms:
+    """Those that some walk for this law takes."""
+    wishes = Wishes(
+        rounding=wants_rounding(polytope, options.rounding) or bool(law.density),
+        clip=options.clip,
+        any_shape=any(k.takes(FITTED, options.is_by_hand) for k in law.walks(options.method)),
+        density=law.density,
+        has_more=bool(law.functions),
+        for_volume=for_volume,
+    )
+    body = prepared(polytope, wishes, options.device)
+    dense = wishes._replace(any_shape=False, for_volume=False)
+    return Forms(body, lambda: prepared(Body(body), dense, options.device))
+
+
+def rehearsal(call: str) -> str:
+    """Code that makes this call on a tiny `cube`, and so compiles its kernels."""
+    return f"import mhar_dist as md; cube = md.prepare(md.cube(3)); md.{call}, device='cpu')"

@@ -1,0 +1,102 @@
+"""Carry a job through the engine: the steps that new and resumed runs share."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from ..engine.cluster import Cluster
+from ..engine.coordinator import Coordinator
+from ..planning.cuts import LEG_SECONDS
+from ..store.files import Files
+from ..store.layout import Layout
+from ..store.run_store import RunStore
+from ..text.progress import logger
+from ..text.wording import duration, resume_command
+from .job import WalkingJob
+from .place import Place, new_store
+
+_LONG_HOURS = 1.0
+
+
+class Design(NamedTuple):
+    """All that a new store is made of. `files` are written beside its arrays."""
+
+    job: WalkingJob
+    layout: Layout
+    attributes: Mapping[str, Any]
+    files: Sequence[tuple[str, bytes]] = ()
+
+
+@contextmanager
+def new_run(
+    cluster: Cluster,
+    place: Place,
+    design: Design,
+    deadline: float,
+) -> Iterator[tuple[RunStore, Coordinator]]:
+    job, body = design.job, design.job.body
+    described = {
+        "dim": body.dim,
+        "shaping": body.findings.shaping,
+        "about": body.about(),
+        "notes": body.findings.notes,
+        "seed": job.plan.seed,
+        "plan": asdict(job.plan),
+        **design.attributes,
+    }
+    with (
+        new_store(place, design.layout, described, job.entries(), body.polytope) as store,
+        coordinate(cluster, job, store, deadline) as coordinator,
+    ):
+        if design.files:
+            store.lease.write(design.files)
+        yield store, coordinator
+
+
+@contextmanager
+def coordinate(
+    cluster: Cluster, job: WalkingJob, store: RunStore, deadline: float
+) -> Iterator[Coordinator]:
+    _warn_if_long(cluster, job, store)
+    coordinator = Coordinator(cluster, job, store)
+    try:
+        with orderly_termination(store.files), coordinator.broadcast(deadline):
+            yield coordinator
+    except (KeyboardInterrupt, SystemExit):
+        if not store.files.is_memory:
+            where = f" --scheduler {cluster.address}" if cluster.address else ""
+            logger.warning(f"Interrupted. To go on: {resume_command(store.files.location)}{where}")
+        raise
+
+
+@contextmanager
+def orderly_termination(files: Files) -> Iterator[None]:
+    """SIGTERM is how a queue or a spot machine gives notice. A program's own handler stays."""
+    ours = threading.current_thread() is threading.main_thread() and not files.is_memory
+    if ours := ours and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _warn_if_long(cluster: Cluster, job: WalkingJob, store: RunStore) -> None:
+    """Before the first step, from the counted work."""
+    plan, draws = job.plan, store.attributes.get("goal", {}).get("draws", 0)
+    steps = plan.steps(draws) - (plan.steps(store.draws) if store.draws else 0)
+    rounds = plan.blocks / min(plan.blocks, max(1, cluster.slots()))
+    hours = rounds * steps / plan.leg_steps * LEG_SECONDS / 3600
+    if hours > _LONG_HOURS:
+        hint = " method='auto' needs far fewer steps." * job.walk.is_slow
+        logger.warning(
+            f"This run will take roughly {duration(hours)} here: {plan.thin:,} steps for each "
+            f"draw, after {plan.warmup:,} of warm-up.{hint}"
+        )

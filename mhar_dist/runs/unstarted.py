@@ -1,0 +1,67 @@
+"""A run that `max_time` stopped before its plan was made.
+
+A plan is never chosen by the clock, so such a run has none. Its store keeps the request, and a
+resume starts from that.
+"""
+
+import time
+from collections.abc import Mapping
+from dataclasses import asdict, fields, replace
+from typing import Any
+
+from ..geometry.prepared.start import read_start
+from ..planning.options import WalkOptions
+from ..polytope import Polytope
+from ..steps.plan import Plan
+from ..store.inputs import polytope_entries, section
+from ..store.layout import SAMPLES, Layout
+from ..store.run_store import RunStore
+from ..targets.law import Law
+from ..text.progress import logger
+from ..walks.settings import built, settings_of
+from .place import Place, new_store
+from .preparing import wants_rounding
+from .request import Request, Resources
+from .resuming import Functions
+
+
+def unstarted_store(request: Request, array: str, attributes: Mapping[str, Any]) -> RunStore:
+    """With one chain and no draws of `array`."""
+    options, polytope = request.options, request.constraints
+    if options.rounding is None:
+        options = replace(options, rounding=wants_rounding(request.polytope, None))
+    if options.start is not None:
+        options = replace(options, start=read_start(options.start, polytope.names, options.chains))
+    plan = Plan(options.method, options.device, options.seed, 1, 1, 1, 0, 1, 1)
+    chunks = (1, 1, len(polytope.names)) if array == SAMPLES else (1, 1)
+    entries = polytope_entries(polytope) | {f"request.{k}": v for k, v in options.as_dict().items()}
+    if request.law.density:
+        entries |= settings_of(request.law.density, "density")
+    described = {
+        "dim": None,
+        "shaping": None,
+        "seed": plan.seed,
+        "plan": asdict(plan),
+        "unstarted": max(0.1, round(time.monotonic() - request.began, 1)),
+        "target": request.law.flags | {"inside": request.inside is not None},
+        **attributes,
+    }
+    layout = Layout(1, {array: chunks}, 0)
+    with new_store(request.place, layout, described, entries, polytope) as store:
+        return store
+
+
+def request_in(saved: RunStore, functions: Functions, resources: Resources) -> Request:
+    entries, attributes = saved.read_inputs(), saved.attributes
+    names = {field.name for field in fields(WalkOptions)}
+    options = WalkOptions(**{k: v for k, v in section(entries, "request").items() if k in names})
+    density = built("density", entries, "density") if "density.slope" in entries else None
+    law = Law(attributes["target"], density, functions.log_densities)
+    # Planning cannot be taken up where it stopped, so equal slices would never get through it.
+    if time.monotonic() + (least := 2 * attributes["unstarted"]) > resources.deadline:
+        logger.warning(
+            f"Preparing took longer than max_time before, so now it gets {least:.0f} seconds."
+        )
+    polytope = Polytope(**section(entries, "polytope"))._frozen()
+    place = Place(saved.files, attributes["run_id"])
+    return Request(polytope, law, functions.inside, options, place, resources, least)

@@ -1,0 +1,65 @@
+"""Fit a chosen walk to the cluster and to the goal."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..diagnostics.estimators import MANY_CHAINS
+from ..engine.cluster import Cluster
+from ..planning.choosing import Chosen
+from ..planning.cuts import Blocking, fit_to_cluster, make_plan, sample_layout
+from ..planning.options import WalkOptions
+from ..planning.slowest import direction_to_judge
+from ..runs.request import Request
+from ..runs.running import Design
+from ..store.tallies import KNOTS, encode_entries
+from .goal import Goal
+from .job import SamplingJob
+from .knots import choose_knots
+from .rejection import RejectionJob
+from .settings import asked_of
+from .share import Share
+
+
+def described(request: Request, goal: Goal) -> dict[str, Any]:
+    """The attributes that a store of samples has, whether or not its run has begun."""
+    return {
+        "kind": "sample",
+        "target": request.law.flags | {"inside": request.inside is not None},
+        "goal": asdict(goal),
+        "asked": asked_of(request.options),
+    }
+
+
+def design_run(
+    request: Request, goal: Goal, chosen: Chosen, share: Share | None, cluster: Cluster
+) -> Design:
+    """With a `share`, draws that `inside` refuses are dropped."""
+    options, rate = request.options, math.exp(share.log_share) if share else 1.0
+    blocking, (body, tuning, start, typical) = _blocked(chosen, options, goal, cluster)
+    plan = make_plan(body, tuning, cluster.device, blocking, options.seed, hit_rate=rate)
+    if typical and plan.superchain > 1:  # nested R-hat needs one start for each superchain
+        start = start[np.arange(-(-plan.chains // plan.superchain)) % len(start)]
+    goal, walk = goal.first(plan, lengthen=options.chains is None), tuning.walk
+    piloted = tuning.head_start is not None
+    slowest = direction_to_judge(walk, body, plan, goal.draws, piloted, tuning.slowest)
+    knots = None if share or goal.ess else choose_knots(body, tuning, start, plan, goal.draws)
+    job = SamplingJob(plan, body, walk, start, knots=knots, slowest=slowest)
+    if share and request.inside:
+        job = RejectionJob(plan, body, walk, start, request.inside, slowest=slowest)
+    layout = sample_layout(body, plan, walk.has_radial_check and not share, slowest is not None)
+    files = () if knots is None else ((KNOTS, encode_entries({"knots": knots})),)
+    attributes = described(request, goal) | {"doubts": tuning.doubts._asdict()}
+    return Design(job, layout, attributes, files)
+
+
+def _blocked(
+    chosen: Chosen, options: WalkOptions, goal: Goal, cluster: Cluster
+) -> tuple[Blocking, Chosen]:
+    ahead = chosen.with_head_start(options)
+    useful = goal.size / max(1, ahead.tuning.warmup / ahead.tuning.thin)
+    region, walk, asked = chosen.body.region, chosen.tuning.walk, (options.chains, options.block)
+    blocking = fit_to_cluster(cluster.gpus, cluster.slots(), region, walk, *asked, useful)
+    return blocking, ahead if blocking.chains >= MANY_CHAINS else chosen

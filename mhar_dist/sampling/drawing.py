@@ -1,0 +1,93 @@
+"""A sampling run from end to end: prepare, plan, run and judge."""
+
+from __future__ import annotations
+
+from ..errors import InputError
+from ..planning.choosing import choose_walk
+from ..planning.cuts import sampling_work
+from ..runs.preparing import forms_of, rehearsal
+from ..runs.request import OutOfTime, Request, Resources
+from ..runs.resuming import Functions, is_finished, job_parts, reopened, resumed
+from ..runs.running import new_run
+from ..runs.unstarted import request_in, unstarted_store
+from ..runtime.compiling import compiling_ahead
+from ..steps.plan import Plan
+from ..store.chunks import DamageError
+from ..store.layout import SAMPLES
+from ..store.run_store import RunStore
+from ..store.tallies import read_knots
+from ..targets.inside import Inside, accepted
+from ..walks import roles
+from .design import described, design_run
+from .goal import Goal, extend, pursue
+from .job import SamplingJob
+from .rejection import RejectionJob
+from .run import Run
+from .share import meet_inside
+
+
+def start_sampling(request: Request, goal: Goal) -> Run:
+    law, options, resources = request.law, request.options, request.resources
+    with request.under_way() as stack:
+        try:
+            with request.planning():
+                with compiling_ahead(lambda: _rehearsal(request), stack):
+                    forms = forms_of(request.polytope, law, options)
+                chosen = choose_walk(forms, law, options)
+            work = sampling_work(chosen.body, chosen.tuning, goal.size)
+            cluster = stack.enter_context(resources.cluster(options.device, work))
+            request, chosen, share = meet_inside(cluster, chosen, request)
+        except OutOfTime:
+            return Run(unstarted_store(request, SAMPLES, described(request, goal)))
+        design = design_run(request, goal, chosen, share, cluster)
+        with new_run(cluster, request.place, design, resources.deadline) as (store, coordinator):
+            return pursue(store, coordinator, resources.deadline)
+
+
+def continue_sampling(
+    saved: RunStore, goal: Goal | None, functions: Functions, resources: Resources
+) -> Run:
+    """Toward its own goal, or a new one."""
+    if saved.attributes.get("unstarted"):
+        return start_sampling(request_in(saved, functions, resources), goal or Goal.of(saved))
+    with reopened(saved) as store:
+        job = checked_job(store, functions)  # before the goal changes, since it may refuse
+        if goal:
+            extend(store, goal.first(Plan(**store.attributes["plan"])))
+        if is_finished(store):
+            return Run(store)
+        with resumed(store, job or _stored_job(store, functions), resources) as coordinator:
+            return pursue(store, coordinator, resources.deadline)
+
+
+def checked_job(store: RunStore, functions: Functions) -> SamplingJob | None:
+    """Refuses a function that is not the run's own. None if no job is needed to tell."""
+    if functions.inside:
+        _require_same_set(store, functions.inside)
+    return _stored_job(store, functions) if functions.as_walked(store).log_densities else None
+
+
+def _stored_job(store: RunStore, functions: Functions) -> SamplingJob:
+    entries, functions = store.read_inputs(), functions.as_walked(store)
+    parts, slowest = job_parts(store, entries, functions), entries.get("slowest")
+    if functions.inside:
+        return RejectionJob(*parts, functions.inside, slowest=slowest)
+    return SamplingJob(*parts, knots=read_knots(store.files), slowest=slowest)
+
+
+def _require_same_set(store: RunStore, inside: Inside) -> None:
+    """All that can be checked: the function accepts the latest draws."""
+    chains, draws, n = store.shape(SAMPLES)
+    try:
+        latest = store.read(SAMPLES, range(min(chains, 64)), range(draws)[-64:], range(n))
+    except DamageError:  # which this resume may be about to mend
+        return
+    if draws and not accepted(inside, latest.reshape(-1, n)).all():
+        raise InputError("inside= rejects draws of this run, so it is not the run's own function")
+
+
+def _rehearsal(request: Request) -> str:
+    method = request.options.method
+    if method == "auto":
+        method = roles.likeliest(request.constraints, request.law.density is None).name
+    return rehearsal(f"sample(cube, 64, {method!r}")

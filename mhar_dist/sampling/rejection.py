@@ -1,0 +1,97 @@
+"""Accept and reject within the polytope, by the user's own test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backends.keeper import Kept
+from ..engine.job import Piece, Shelf
+from ..errors import InputError
+from ..steps.leg import Leg
+from ..steps.streams import stream_key
+from ..store.layout import Checkpoint
+from ..targets.inside import Inside, accepted
+from .job import SamplingJob
+
+HITS = "sample_stats/hits"
+_LEAST_DISCARDED = 2
+_MOST_MISSES = 10**6  # a run starts only if at least 30 in a million are hits
+_CANDIDATE_NUMBERS = 2**19
+
+
+@dataclass(eq=False)
+class CountingJob(SamplingJob):
+    """Keeps only whether each draw is inside."""
+
+    inside: Inside
+
+    def _arrays(self, kept: Kept) -> dict[str, np.ndarray]:
+        return {HITS: self._test(kept.points).astype(np.float64)}
+
+    def _test(self, x: np.ndarray) -> np.ndarray:
+        return accepted(self.inside, x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
+
+
+@dataclass(eq=False)
+class RejectionJob(CountingJob):
+    """Keeps the draws that are inside. A walk's visits to a set have the walk's law on that set.
+
+    Walks need different numbers of steps for a chunk, so each goes on from its own last hit.
+    """
+
+    def share_done(self, step: int, done: int, draws: int) -> float:
+        return min(1.0, done / draws)
+
+    def advance(
+        self,
+        block: int,
+        start: Checkpoint | None,
+        draws: int,
+        go_on: Callable[[], bool],
+        shelf: Shelf,
+    ) -> Iterator[Piece]:
+        if (latest := start) is None:
+            yield Piece(0, {}, latest := self.first_state(block))
+        if latest.step < self.plan.warmup:
+            yield from super().advance(block, latest, 0, go_on, shelf)
+            return
+        while latest.draws < draws:
+            count = min(self.plan.chunk_draws, draws - latest.draws)
+            x, ended = self._fill(block, latest, count)
+            yield Piece(
+                latest.draws, self._beside(x), ended if count == self.plan.chunk_draws else None
+            )
+            latest = ended
+            if not go_on():
+                return
+
+    def _fill(self, block: int, start: Checkpoint, count: int) -> tuple[np.ndarray, Checkpoint]:
+        plan, kernel, n = self.plan, self.kernel(), len(self.body.polytope.names)
+        walks, last, step = plan.walks(block), start.state.copy(), start.step
+        # A walk's first hits favour the places where walks enter the set, until it has settled.
+        settling = -(-min(plan.settling, plan.warmup) // plan.thin)
+        discarded = 0 if start.draws else max(_LEAST_DISCARDED, settling)
+        state, kept = kernel.place(last), np.empty((len(walks), count, n))
+        found = np.full(len(walks), -discarded)
+        batch = max(
+            1, min(plan.leg_steps // (8 * plan.thin), _CANDIDATE_NUMBERS // (8 * plan.block * n))
+        )
+        last_hit = step
+        while found.min() < count:
+            leg = Leg(stream_key(plan.seed), walks, step, batch, plan.thin)
+            path, step = kernel.advance(state, leg), leg.end
+            states, x = path(), self.keeper().keep(path)().points
+            hits = self._test(x)
+            slots = found[:, None] + hits.cumsum(axis=1) - 1
+            walk, draw = np.nonzero(hits & (slots >= 0) & (slots < count))
+            kept[walk, slots[walk, draw]] = x[walk, draw]
+            final = hits & (slots == count - 1)
+            last[final.any(axis=1)] = states[final]
+            last_hit = step if hits[found < count].any() else last_hit
+            found += hits.sum(axis=1)
+            if step - last_hit > _MOST_MISSES * plan.thin:
+                raise InputError(f"inside(points) accepted none of {_MOST_MISSES:,} draws in a row")
+        return kept, Checkpoint(step, start.draws + count, last)

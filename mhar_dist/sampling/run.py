@@ -1,0 +1,271 @@
+"""The result of sampling."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..diagnostics.estimators import least_judged_draws
+from ..diagnostics.radial import radial_p_value
+from ..diagnostics.summary import COLUMNS, Summary, mixing_of
+from ..diagnostics.tally import Spacing
+from ..diagnostics.verdict import GOOD_R_HAT, Mixing, Verdict, judge, short_warmup
+from ..results.result import Result
+from ..runtime.memory import require_memory
+from ..store.layout import RADIAL, SAMPLES, SLOWEST
+from ..store.run_store import RunStore
+from ..text.wording import counted
+from ..walks import WALKS
+from .judging import Spread, mixing_in, summary_of, tallied_mixing
+from .settings import settings_in
+
+if TYPE_CHECKING:
+    import dask.array
+    import pandas
+    import xarray
+
+_SLOWEST_NAME = "the slowest sum of the variables"
+_SLAB_BYTES, _MOST_SLAB_BYTES = 2**25, 2**28
+_JUDGED_RADIALS = 2**18
+# The slowest direction counts where its ESS is below this share of any variable's. Nearer to that,
+# the difference is chance.
+_CLEARLY_SLOWER = 0.7
+
+
+class Run(Result):
+    """Draws from a polytope, read from their store as they are asked for.
+
+    Attributes
+    ----------
+    method, seed, chains, block, thin, warmup, device : the settings, as given or as chosen
+    dim : the dimension of the polytope; None if `max_time` ended the run before its plan was made
+    draws : the draws in each chain
+    n_samples : the rows of `to_numpy`; the chains may hold a few more, to be equally long
+    store : the path or URL, or None for a run in memory
+    """
+
+    def __init__(self, store: RunStore) -> None:
+        super().__init__(store)
+        plan = self._plan
+        self.method, self.chains, self.block = plan.method, plan.chains, plan.block
+        self.thin, self.warmup, self.draws = plan.thin, plan.warmup, store.draws
+        held = self.chains * self.draws
+        self.n_samples: int = min(held, self._goal.get("n_samples") or held)
+        self._variables = store.shape(SAMPLES)[2]
+        self._spacing = Spacing(self.chains, self.draws, self._variables)
+        self._summaries: dict[int, Summary] = {}  # by stride
+        self._spread: Spread | None = None
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Those of the variables."""
+        return self._store.read_names()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Keywords that repeat this run's walk: ``md.sample(P, n, **run.settings)``.
+
+        They hold the seed too. A `target`, `inside` or `start` must be given again.
+        """
+        return settings_in(self._store.attributes)
+
+    @property
+    def samples(self) -> dask.array.Array:
+        """A lazy (chain, draw, variable) array in the user's own variables."""
+        from .lazy import as_dask
+
+        return as_dask(self._store)
+
+    def to_numpy(self) -> np.ndarray:
+        """(n_samples, n): the first draw of every chain, then the second, and so on."""
+        shape = (self.n_samples, self._variables)
+        require_memory(
+            8 * shape[0] * shape[1], "The whole run", "Read parts of run.samples instead."
+        )
+        out, filled = np.empty(shape), 0
+        for rows in self._slabs():
+            out[filled : filled + len(rows)] = rows
+            filled += len(rows)
+        return out
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """`to_numpy` with a named column for each variable, as cobrapy's ``sample`` gives."""
+        import pandas
+
+        return pandas.DataFrame(self.to_numpy(), columns=self.names, copy=False)
+
+    def to_xarray(self) -> xarray.Dataset:
+        """A lazy dataset whose variable ``x`` is `samples`, with names, as in the store."""
+        from .lazy import as_xarray
+
+        return as_xarray(self._store, self.names)
+
+    def to_arviz(self) -> xarray.Dataset:
+        """`to_xarray` with the last dimension called ``name``: ArviZ 1 reserves ``variable``."""
+        return self.to_xarray().rename(variable="name")
+
+    def summary(self) -> pandas.DataFrame:
+        """Each variable's mean, standard deviation, quantiles, Monte Carlo error, ESS and R-hat."""
+        import pandas
+
+        return pandas.DataFrame(
+            self._table, pandas.Index(self.names, name="variable"), COLUMNS, copy=True
+        )
+
+    @property
+    def min_ess(self) -> float:
+        """The least bulk ESS among the variables that vary, or of a clearly slower sum of them."""
+        return self._extremes[0] if self.dim != 0 else float(self.n_samples)
+
+    @property
+    def max_rhat(self) -> float:
+        """The largest R-hat among the same; NaN if the chains are too short."""
+        return self._extremes[1] if self.dim != 0 else 1.0
+
+    @cached_property
+    def _extremes(self) -> tuple[float, float]:
+        return self._with_slowest(mixing_in(self._summary(1)), 1).extremes()
+
+    def _with_slowest(self, mixing: Mixing, stride: int) -> Mixing:
+        if not self.draws or SLOWEST not in self._store.layout.chunks:
+            return mixing
+        sums = self._store.read(SLOWEST, range(self.chains), range(0, self.draws, stride))
+        ess, r_hat = mixing_of(sums)
+        return mixing.beside(ess, r_hat) if ess < _CLEARLY_SLOWER * mixing.extremes()[0] else mixing
+
+    @property
+    def _problems(self) -> list[str]:
+        return self._verdict.problems
+
+    def _judge(self, spread: Spread) -> None:
+        """Reach the verdict now, while there are workers to help."""
+        self._spread = spread
+        try:
+            _ = self._verdict
+        finally:
+            self._spread = None
+
+    def _summary(self, stride: int) -> Summary:
+        if stride not in self._summaries:
+            self._summaries[stride] = summary_of(self._store, stride, self._spread)
+        return self._summaries[stride]
+
+    @property
+    def _table(self) -> np.ndarray:
+        return self._summary(1).table
+
+    @property
+    def _stride(self) -> int:
+        return 1 if self._goal.get("ess") else self._spacing.stride
+
+    @cached_property
+    def _tallied(self) -> Mixing | None:
+        """A run for `ess` is held to the very figures that `summary` gives."""
+        if self._goal.get("ess"):
+            return None
+        return tallied_mixing(self._store, self._spacing, self._spread)
+
+    def _radial(self) -> np.ndarray | None:
+        """(chain, draw) values that are uniform on [0, 1] if the draws follow their law."""
+        if not self.dim or not self.draws or RADIAL not in self._store.layout.chunks:
+            return None
+        stride = -(-self.chains * self.draws // _JUDGED_RADIALS)
+        return self._store.read(RADIAL, range(self.chains), range(0, self.draws, stride))
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        if not self.draws:
+            return Verdict(np.nan, np.nan, np.nan, np.nan, ["no draws are finished yet"])
+        radial, judged = self._radial(), -(-self.draws // self._stride)
+        radial_p = np.nan if radial is None else radial_p_value(radial)
+        mixing = self._tallied or mixing_in(self._summary(self._stride))
+        mixing, names = self._with_slowest(mixing, self._stride), [*self.names, _SLOWEST_NAME]
+        verdict = judge(mixing, self.chains, judged, self.dim, radial_p, names)
+        verdict.problems[:0] = self._doubts.problems(self.chains, judged, verdict.min_ess)
+        given = -(-self.n_samples // self.chains)  # later draws cannot vouch for these
+        verdict.problems.extend(short_warmup(self._plan, given, verdict.min_ess))
+        target = self._goal.get("ess")
+        if target and not (self.min_ess >= target and self.max_rhat < GOOD_R_HAT):
+            verdict.problems.append(
+                f"it has ESS {self.min_ess:,.0f} and R-hat {self.max_rhat:.3f}, short of "
+                f"ESS {target:,.0f} with R-hat below {GOOD_R_HAT}"
+            )
+        return verdict
+
+    def _slabs(self) -> Iterator[np.ndarray]:
+        """The rows of `to_numpy`, a bounded number at a time."""
+        row, whole = 8 * self._variables, self._plan.chunk_draws
+        # Whole chunks where memory allows, so that none is read twice; else part of one draw.
+        length = max(_SLAB_BYTES // (row * self.chains * whole), 1) * whole
+        length = max(1, min(length, _MOST_SLAB_BYTES // (row * self.chains)))
+        width, left = max(self.block, _MOST_SLAB_BYTES // (row * length)), self.n_samples
+        for start in range(0, -(-self.n_samples // self.chains), length):
+            for first in range(0, self.chains, width):
+                chains = range(self.chains)[first : first + width]
+                draws = range(self.draws)[start : start + length]
+                slab = self._store.read(SAMPLES, chains, draws, range(self._variables))
+                rows = slab.swapaxes(0, 1).reshape(-1, self._variables)[:left]
+                left -= len(rows)
+                yield rows
+
+    def _warning(self) -> str:
+        parts = []
+        if self.partial:
+            where = f"; resume {self.store} to go on" if self.store else ""
+            parts.append(f"max_time ended the run at {self.n_samples:,} samples{where}.")
+        if not self.converged:
+            parts.append(f"The run has not converged: {self._diagnosis}. {self._advice()}")
+        return " ".join(parts)
+
+    def _advice(self) -> str:
+        """For a run that has not converged."""
+        if self.partial:
+            return "Give it more time."
+        if self._doubts.modes:
+            return (
+                "Sample each mode within bounds that hold it, and weigh them by md.volume. For a "
+                "funnel, choose variables whose widths do not depend on one another."
+            )
+        if self.draws < least_judged_draws(self.chains):
+            return "Ask for more samples, or for fewer chains."
+        changes = [
+            f"raise thin (now {self.thin:,}) and warmup (now {self.warmup:,}), or leave them to "
+            "the pilot"
+        ]
+        if self.method in WALKS and WALKS[self.method].is_slow:
+            changes.append("use method='auto'")
+        if self._store.attributes.get("target", {}).get("log_density"):
+            changes.append("give a start in the mode that you want, if the target has several")
+        if self._store.attributes["shaping"] == "none":
+            changes.append("turn rounding on")
+        changes.append("or ask for ess= (--ess) in place of a number of samples")
+        return f"To mend it, {'; '.join(changes)}."
+
+    def _progress(self) -> str:
+        if self._goal["ess"]:
+            return f"{counted(self.n_samples, 'sample')} on the way to ESS {self._goal['ess']:,.0f}"
+        return f"{self.n_samples:,} of {counted(self._goal['n_samples'], 'sample')}"
+
+    def _mixing(self) -> str:
+        verdict, held = self._verdict, self.chains * self.draws
+        hedge = "at least " if self._stride > 1 else "about " * bool(self._tallied)
+        ess = f"least ESS {hedge}{verdict.min_ess:,.0f}"
+        ess += f" (of {held:,} draws in all chains)" * (verdict.min_ess > self.n_samples < held)
+        if np.isnan(verdict.max_r_hat):
+            return f"{ess}, too few draws for R-hat"
+        by_chance = GOOD_R_HAT < verdict.max_r_hat <= verdict.r_hat_limit
+        allowance = f" (chance allows {verdict.r_hat_limit:.2f} in chains this short)" * by_chance
+        return f"{ess}, largest R-hat {verdict.max_r_hat:.3f}{allowance}"
+
+    def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
+        extent = self._extent()
+        size = f"{self.n_samples:,}, each of {counted(self._variables, 'variable')}; {extent}"
+        found = {"samples": size} | self._target()
+        settings = {} if np.isnan(self._verdict.min_ess) else {"mixing": self._mixing()}
+        return found, settings | {
+            "walk": f"{self.method} on {self.device}, thin {self.thin:,}, warmup {self.warmup:,}",
+            "chains": f"{self.chains:,} in blocks of {self.block:,}, seed {self.seed}",
+        }

@@ -1,0 +1,1 @@
+"""Many polytopes sampled in one job. Begin at `scanning.py`."""

@@ -1,0 +1,280 @@
+"""The task that takes one member of a scan from its polytope to its record, on a worker."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..body import Body
+from ..devices.discovery import Gpu, use_device
+from ..engine.broadcast import Assignment, working_on
+from ..engine.thread_cluster import OwnThread
+from ..errors import (
+    DiskFullError,
+    InputError,
+    InUseError,
+    OtherJobError,
+    PolytopeError,
+    StoreError,
+    UnreachableError,
+)
+from ..geometry.prepared.start import read_start
+from ..planning.options import WalkOptions
+from ..polytope import Polytope
+from ..runs.place import Place
+from ..runs.preparing import constraints_of
+from ..runs.request import Request, Resources, with_law
+from ..runs.resuming import Functions
+from ..runtime.pulse import listening, pulse
+from ..runtime.threads import single_threaded_blas
+from ..sampling.drawing import checked_job, continue_sampling, start_sampling
+from ..sampling.goal import Goal
+from ..sampling.run import Run
+from ..store.files import Files, MemoryFiles
+from ..store.inputs import polytope_entries
+from ..store.lease import Lease
+from ..store.run_store import RunStore, holds_run
+from ..store.scan_store import (
+    CONVERGED,
+    FAILED,
+    NOT_BEGUN,
+    PARTIAL,
+    UNCONVERGED,
+    Record,
+    member_files,
+    record_writes,
+)
+from ..targets.inside import Inside
+from ..text.notes import unattended
+from ..walks.settings import settings_of
+from .scan import ERRORS, table_of
+
+# With these, no other member would fare better.
+_FATAL = (DiskFullError, UnreachableError, OtherJobError)
+_HANDOVER_SECONDS = 60.0  # for a killed job's task to notice, and let go of its member
+_making = threading.Lock()  # users' functions often change one shared model, and change it back
+
+
+@dataclass(frozen=True, eq=False)
+class Terms(Assignment):
+    """What all members share. `target_on` gives a member's target."""
+
+    options: WalkOptions
+    goal: Goal
+    target_on: Callable[[Polytope], Any]
+    inside: Inside | None
+    keeps_draws: bool
+
+
+class Order(NamedTuple):
+    """`given` is a Polytope, a Body or a function that makes one. `record` is an earlier call's."""
+
+    token: str
+    name: str
+    given: Any
+    record: Record | None
+
+
+class Delivery(NamedTuple):
+    """What the worker could not store itself comes along: `writes`, and the run's own `files`."""
+
+    record: Record
+    writes: list[tuple[str, bytes]]
+    files: MemoryFiles | None = None
+
+
+class _Withdrawn(Exception):
+    pass
+
+
+def member_seed(seed: int, name: str) -> int:
+    """Small enough for any JSON reader to keep exactly."""
+    digest = hashlib.sha256(f"{seed} {name}".encode(errors="surrogatepass")).digest()
+    return int.from_bytes(digest[:8]) >> 11
+
+
+def failure(error: Exception) -> Record:
+    status = next((status for status, kind in ERRORS.items() if isinstance(error, kind)), FAILED)
+    kind = "" if isinstance(error, PolytopeError) else f"{type(error).__name__}: "
+    return Record(status, f"{kind}{error}")
+
+
+def _require_same(name: str, stored: str | None, wanted: str | None) -> None:
+    if stored != wanted:
+        raise OtherJobError(
+            f"The store already holds draws for {name!r}, of another polytope, target or start. "
+            "They were left as they are. Choose another store, or another name for this member."
+        )
+
+
+def saved_run(files: Files, member: dict[str, str]) -> RunStore | None:
+    if not holds_run(files):
+        return None
+    stored = (saved := RunStore(files)).attributes.get("member", {}).get("fingerprint")
+    _require_same(member["name"], stored, member["fingerprint"])
+    return saved
+
+
+def require_same_functions(name: str, files: Files, functions: Functions) -> None:
+    """No digest holds a function, so it is tried on the member's own points."""
+    if any(functions) and holds_run(files):
+        try:
+            checked_job(RunStore(files), functions)
+        except InputError as error:
+            raise OtherJobError(
+                f"The draws for {name!r} were made with another function: by an earlier call, or "
+                f"by a process that imported its module anew. Choose another store. ({error})"
+            ) from None
+
+
+def made(given: Any) -> Any:
+    """What a member's function makes, or the member itself."""
+    if not callable(given) or isinstance(given, Polytope | Body):
+        return given
+    with _making, single_threaded_blas():
+        return given()
+
+
+def run_member(order: Order, gpu: Gpu | None) -> Delivery | PolytopeError:
+    """An error that ends the whole job travels as a value, or every worker would log it."""
+    try:
+        # On one thread, so that the bits do not depend on the worker's cores.
+        with working_on(order.token) as terms, single_threaded_blas(), unattended() as notes:
+            return _deliver(order, terms, gpu, notes)
+    except _FATAL as error:
+        return error
+    except KeyError as error:
+        if error.args != (order.token,):
+            raise
+        return Delivery(order.record or NOT_BEGUN, [])
+
+
+def _deliver(order: Order, terms: Terms, gpu: Gpu | None, notes: list[str]) -> Delivery:
+    lease, earlier, goal = _reachable(terms), order.record, terms.goal.asked
+    files = member_files(lease.files, order.name) if lease else MemoryFiles()
+    fingerprint = table = None
+    try:
+        request = _request(order, terms, files)
+        fingerprint = (request.place.member or {})["fingerprint"]
+        if earlier and earlier.has_run:
+            _require_same(order.name, earlier.fingerprint, fingerprint)
+            require_same_functions(
+                order.name, files, Functions(request.law.functions, terms.inside)
+            )
+        if (
+            earlier
+            and earlier.is_final
+            and (earlier.fingerprint, earlier.goal) == (fingerprint, goal)
+        ):
+            return Delivery(earlier, [])
+        if (run := _run(request, terms, gpu)) is None:
+            return Delivery(earlier or NOT_BEGUN, [])
+        record, table = _record_of(run), table_of(run) if run.draws else None
+    except _FATAL:
+        raise
+    except Exception as error:
+        record = failure(error)
+    record = replace(record, fingerprint=fingerprint, goal=goal, notes=notes)
+    hides_a_run = earlier and earlier.has_run and not record.has_run
+    writes = [] if hides_a_run else record_writes(order.name, record, table)
+    if lease:
+        lease.write(writes)
+        return Delivery(record, [])
+    assert isinstance(files, MemoryFiles)
+    return Delivery(record, writes, files if terms.keeps_draws and record.has_run else None)
+
+
+def _reachable(terms: Terms) -> Lease | None:
+    try:
+        return terms.lease() if terms.files else None
+    except UnreachableError:
+        raise
+    except StoreError:
+        return None
+
+
+def _request(order: Order, terms: Terms, files: Files) -> Request:
+    polytope = constraints_of(given := made(order.given))
+    given, law = with_law(given, terms.target_on(polytope))
+    options = replace(terms.options, seed=member_seed(terms.options.seed, order.name))
+    request = Request(given, law, terms.inside, options, Place(files), Resources())
+    entries = polytope_entries(request.constraints) | {"flags": sorted(law.flags.items())}
+    if law.density:
+        entries |= settings_of(law.density, "density")
+    if options.start is not None:
+        entries["start"] = read_start(options.start, polytope.names, options.chains)
+    member = {"name": order.name, "fingerprint": _fingerprint(entries)}
+    return replace(request, place=Place(files, member=member))
+
+
+def _fingerprint(entries: dict[str, Any]) -> str:
+    """Of the numbers, whatever form their matrices have."""
+    digest = hashlib.sha256()
+    for name, value in sorted(entries.items()):
+        parts = [value]
+        if sparse.issparse(value) or (np.ndim(value) == 2 and isinstance(value, np.ndarray)):
+            matrix = sparse.csr_array(value, copy=True)
+            matrix.sum_duplicates()
+            matrix.eliminate_zeros()
+            parts = [matrix.indptr, matrix.indices, matrix.data]
+        for part in parts:
+            data = (
+                (part + 0.0).astype("<f8").tobytes()
+                if isinstance(part, np.ndarray)
+                else ascii(part).encode()
+            )
+            digest.update(f"{name} {len(data)} ".encode() + data)
+    return digest.hexdigest()
+
+
+def _run(request: Request, terms: Terms, gpu: Gpu | None) -> Run | None:
+    """As far as it has come when the job is withdrawn; None if it has no plan by then."""
+    if gpu:
+        use_device(gpu.number)
+    files, end = request.place.files, time.monotonic() + _HANDOVER_SECONDS
+    with suppress(_Withdrawn), _until_withdrawn(terms), closing(OwnThread(gpu)) as cluster:
+        while True:
+            pulse()
+            try:
+                return _begin_or_continue(
+                    replace(request, resources=Resources(cluster)), terms.goal
+                )
+            except InUseError:
+                if time.monotonic() > end:
+                    raise
+                time.sleep(0.2)
+    saved = saved_run(files, request.place.member or {})
+    return Run(saved) if saved else None
+
+
+def _begin_or_continue(request: Request, goal: Goal) -> Run:
+    if (saved := saved_run(request.place.files, request.place.member or {})) is None:
+        return start_sampling(request, goal)
+    functions = Functions(request.law.functions, request.inside)
+    return continue_sampling(saved, goal, functions, request.resources)
+
+
+@contextmanager
+def _until_withdrawn(terms: Terms) -> Iterator[None]:
+    def check() -> None:
+        if not terms.is_wanted:
+            raise _Withdrawn
+
+    with listening(check):
+        yield
+
+
+def _record_of(run: Run) -> Record:
+    status = PARTIAL if run.partial else CONVERGED if run.converged else UNCONVERGED
+    message = run._progress() if run.partial else run._diagnosis
+    ess = run.min_ess if run.draws else math.nan
+    return Record(status, message, dim=run.dim, min_ess=None if math.isnan(ess) else ess)

@@ -1,0 +1,159 @@
+"""The report of a scan: which variables moved most against the baseline, and in which members."""
+
+import math
+from collections.abc import Iterator, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from ..results import plots
+from ..results.page import image
+from ..sampling.judging import draws_in
+from ..sampling.run import Run
+from ..store.scan_store import CONVERGED, EMPTY, UNBOUNDED
+from ..text.presentation import facts_table
+from ..text.wording import counted, listing, shortened
+from .comparison import NOISE, Comparison
+from .scan import Scan
+
+_COLUMNS, _ROWS, _PLOTTED, _PLOTTED_DRAWS, _NAME_LETTERS = 32, 100, 12, 4000, 28
+_FULL_COLOUR = 30.0  # the effect size at which the scale ends
+
+
+def compare_members(scan: Scan, baseline: str | None, first: Sequence[str]) -> Iterator[str]:
+    yield from _opening(scan)
+    if (found := Comparison.of(scan, baseline)) and found.members:
+        variables = found.most_moved(list(dict.fromkeys(first)), _COLUMNS)
+        yield f"<h2>What moved most against {_member(scan, found.baseline)}</h2>"
+        yield "<p>An effect size is the change in a variable's mean over its pooled standard "
+        yield f"deviation. It counts as a move if it exceeds {NOISE:g} Monte Carlo errors.</p>"
+        is_apart = np.isnan(found.sizes).all(axis=1)
+        if apart := [str(found.members[i]) for i in np.flatnonzero(is_apart)]:
+            yield '<p class="verdict"><b>Not compared, as they share no variable\'s name with the '
+            yield f"baseline:</b> {escape(listing(apart))}</p>"
+        if found.moves[:, variables].any():
+            yield from _heat_map(scan, found, variables)
+            yield from _largest(scan, found, variables)
+        elif not is_apart.all():
+            yield "<p><b>No shared variable moved beyond its Monte Carlo error.</b></p>"
+        yield from _marginals(scan, found, variables[: max(_PLOTTED, len(first))])
+    else:
+        yield "<p>A comparison needs two members with draws.</p>"
+    yield from _members(scan)
+
+
+def _opening(scan: Scan) -> Iterator[str]:
+    if scan.partial:
+        yield f'<p class="verdict partial"><b>Unfinished:</b> {escape(scan._unfinished())}</p>'
+    doubted = sum(r.status not in (CONVERGED, EMPTY, UNBOUNDED) for r in scan._records.values())
+    if doubted:
+        yield f'<p class="verdict"><b>{counted(doubted, "member")} without a converged run.</b> '
+        yield "Those that have draws are marked with *, and their errors cannot be trusted.</p>"
+    else:
+        yield '<p class="verdict good"><b>Every member that has points has converged.</b></p>'
+    yield facts_table({name: text for name, text in scan._facts().items() if name != "PARTIAL"})
+
+
+def _name(name: Any) -> str:
+    return f'<span title="{escape(str(name))}">{escape(shortened(str(name), _NAME_LETTERS))}</span>'
+
+
+def _member(scan: Scan, member: Any) -> str:
+    return _name(member) + "*" * (scan._records[member].status != CONVERGED)
+
+
+def _effect(size: float, error: float) -> str:
+    if not math.isfinite(size):
+        return "not in this member" if math.isnan(size) else "fixed at another value"
+    digits = int(np.clip(1 - math.floor(math.log10(error)), 0, 6)) if error > 0 else 2
+    return f"{size:+.{digits}f} \u00b1 {error:.{digits}f}"
+
+
+def _cell(size: float, error: float, is_real: bool, about: str) -> str:
+    title = f'title="{escape(about)}: {_effect(size, error)}"'
+    if not is_real:
+        return f'<td {title} style="background:#f3f4f6">' + "\u00d7" * math.isnan(size)
+    depth = min(1.0, math.log1p(abs(size)) / math.log1p(_FULL_COLOUR))
+    colour = f"{plots.RED if size > 0 else plots.BLUE}{round(30 + 225 * depth):02x}"
+    text = f"{size:.{int(abs(size) < 9.95)}f}" if abs(size) < 999.5 else "+-"[int(size < 0)] * 2
+    return (
+        f'<td {title} style="background:{colour};color:{"#fff" if depth > 0.6 else "#000"}">{text}'
+    )
+
+
+def _heat_map(scan: Scan, found: Comparison, variables: list[int]) -> Iterator[str]:
+    members = found.movers(variables, _ROWS)
+    yield f"<p>{len(variables)} of {len(found.variables):,} variables, without those that only "
+    yield f"repeat another, in {len(members)} of {len(found.members):,} members. Red rose, blue "
+    yield "fell, grey is within noise, and \u00d7 is absent. Point at a cell for its error.</p>"
+    yield '<div class="wide"><table class="heat"><thead><tr><td>'
+    yield "".join(f"<th>{_name(found.variables[j])}" for j in variables) + "</thead>"
+    for i in members:
+        member = found.members[i]
+        cells = (
+            _cell(
+                found.sizes[i, j],
+                found.errors[i, j],
+                found.is_real[i, j],
+                f"{found.variables[j]} in {member}",
+            )
+            for j in variables
+        )
+        yield f"<tr><th>{_member(scan, member)}{''.join(cells)}</tr>"
+    yield "</table></div>"
+
+
+def _moments(scan: Scan, member: Any, variable: str) -> str:
+    names, rows = scan._table(member) or ([], np.empty(0))
+    mean, sd = rows[names.index(variable), :2]
+    return f"{mean:.4g}<td>{sd:.3g}"
+
+
+def _largest(scan: Scan, found: Comparison, variables: list[int]) -> Iterator[str]:
+    yield '<h2>Each variable\'s largest move</h2><div class="wide"><table><tr><th>variable'
+    yield "<th>member<th>effect size<th>mean<th>sd<th>the baseline's mean<th>sd"
+    for j in variables:
+        for i in found.movers([j], 1):
+            name, member = found.variables[j], found.members[i]
+            yield f"<tr><th>{_name(name)}<td>{_member(scan, member)}"
+            yield f"<td>{_effect(found.sizes[i, j], found.errors[i, j])}"
+            yield "".join(f"<td>{_moments(scan, m, name)}" for m in (member, found.baseline))
+    yield "</table></div>"
+
+
+def _values(scan: Scan, member: Any, variable: str) -> np.ndarray:
+    run = scan[member]
+    assert isinstance(run, Run)
+    j, stride = run.names.index(variable), -(-run.chains * run.draws // _PLOTTED_DRAWS)
+    return draws_in(run._store).every(stride).whole(range(j, j + 1)).ravel()
+
+
+def _marginals(scan: Scan, found: Comparison, variables: list[int]) -> Iterator[str]:
+    if not variables:
+        return
+    yield "<h2>Marginals</h2><p>The baseline, and the members that moved each variable most. Every "
+    yield 'curve is scaled to one height; a pin is a fixed value.</p><div class="grid">'
+    for j in variables:
+        movers = found.movers([j], len(plots.OVERLAID) - 1)
+        name, members = found.variables[j], [found.baseline, *(found.members[i] for i in movers)]
+        legend = (
+            f'<span style="color:{colour}">\u25a0 {_member(scan, member)}</span>'
+            for member, colour in zip(members, plots.OVERLAID, strict=False)
+        )
+        picture = plots.overlaid([_values(scan, member, name) for member in members])
+        caption = " &ensp;".join([f"<b>{_name(name)}</b>", *legend])
+        yield f"<figure><figcaption>{caption}</figcaption>"
+        yield image(picture, f"Histograms of {name}") + "</figure>"
+    yield "</div>"
+
+
+def _members(scan: Scan) -> Iterator[str]:
+    yield '<h2>Members</h2><div class="wide"><table><tr><th>member<th>status<th>dimension'
+    yield "<th>least ESS<th>"
+    for member, record in scan._records.items():
+        figures = ("" if x is None else f"{x:,.0f}" for x in (record.dim, record.min_ess))
+        remarks = escape(" ".join([record.message, *record.notes]))
+        yield f"<tr><th>{_name(member)}<td>{record.status}<td>{'<td>'.join(figures)}"
+        yield f'<td class="text">{remarks}</tr>'
+    yield "</table></div>"

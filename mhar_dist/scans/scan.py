@@ -1,0 +1,125 @@
+"""The result of sampling many polytopes."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..diagnostics.summary import COLUMNS
+from ..errors import EmptyPolytopeError, InputError, PolytopeError, RunError, UnboundedPolytopeError
+from ..sampling.run import Run
+from ..store.run_store import RunStore
+from ..store.scan_store import CONVERGED, EMPTY, REFUSED, UNBOUNDED, Record, ScanStore
+from ..text.presentation import Presented
+from ..text.wording import counted, listing, resume_command
+from .effects import shapes
+
+if TYPE_CHECKING:
+    import pandas
+
+ERRORS = {EMPTY: EmptyPolytopeError, UNBOUNDED: UnboundedPolytopeError, REFUSED: InputError}
+
+
+def table_of(run: Run) -> dict[str, Any]:
+    """What a scan keeps of a run: its summary, and then the two columns of `shapes`."""
+    table = run._table
+    moments = shapes(run._slabs(), table[:, COLUMNS.index("mean")], table[:, COLUMNS.index("sd")])
+    return {"variables": run.names, "rows": np.column_stack([table, *moments])}
+
+
+class Scan(Presented, Mapping):
+    """For each name, in the order given, its `Run` or the `PolytopeError` that took its place.
+
+    Attributes
+    ----------
+    seed : the job's, as given or as drawn. A member's own seed is made of it and the name.
+    store : the path or URL, or None for a job in memory
+    """
+
+    def __init__(self, store: ScanStore, records: dict[Any, Record]) -> None:
+        self._store, self._records = store, records
+        self._opened: dict[Any, Run | PolytopeError] = {}
+        self.seed: int = store.attributes["settings"]["seed"]
+        self.store = None if store.files.is_memory else store.files.location
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._records)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._records
+
+    def __getitem__(self, name: Hashable) -> Run | PolytopeError:
+        if name not in self._opened:
+            if (record := self._records[name]).has_run:
+                self._opened[name] = Run(RunStore(self._store.member(str(name))))
+            else:
+                self._opened[name] = ERRORS.get(record.status, RunError)(record.message)
+        return self._opened[name]
+
+    @property
+    def partial(self) -> bool:
+        """Whether some member is unfinished, or failed for a reason that may pass."""
+        return not all(record.is_final for record in self._records.values())
+
+    def summary(self) -> pandas.DataFrame:
+        """`Run.summary` for every member, beside its status and dimension.
+
+        A member without draws has one row, with no variable.
+        """
+        import pandas
+
+        frames = [pandas.DataFrame(columns) for columns in self._columns()]
+        return pandas.concat(frames, ignore_index=True).astype({"dim": "Int64"})
+
+    def _location(self, name: Any) -> str | None:
+        is_stored = self.store and self._records[name].has_run
+        return self._store.member(str(name)).location if is_stored else None
+
+    def _table(self, name: Any) -> tuple[list[str], np.ndarray] | None:
+        if not self._records[name].has_run:
+            return None
+        if found := self._store.table(str(name)):
+            return found
+        run = self[name]
+        assert isinstance(run, Run)
+        return (run.names, table_of(run)["rows"]) if run.draws else None
+
+    def _columns(self) -> Iterator[dict[str, Any]]:
+        """Those of the summary, a member at a time."""
+        for name, record in self._records.items():
+            variables, rows = self._table(name) or ([""], np.full((1, len(COLUMNS)), np.nan))
+            count, dim = len(variables), np.nan if record.dim is None else record.dim
+            yield {
+                "member": [str(name)] * count,
+                "variable": variables,
+                **dict(zip(COLUMNS, rows.T, strict=False)),
+                "status": [record.status] * count,
+                "dim": np.full(count, dim, float),
+                "message": [record.message] * count,
+            }
+
+    def _unfinished(self) -> str:
+        left = sum(not record.is_final for record in self._records.values())
+        again = "call md.sample_many again with this store"
+        if self.store and self._store.attributes["commands"]:
+            again = resume_command(self.store)
+        return f"{counted(left, 'member')} left" + f"; to go on: {again}" * bool(self.store)
+
+    def _facts(self) -> dict[str, str]:
+        counts = Counter(record.status for record in self._records.values())
+        facts = {"members": f"{len(self):,}: " + ", ".join(f"{n:,} {s}" for s, n in counts.items())}
+        for status in sorted(counts.keys() - {CONVERGED}):
+            facts[status] = listing(
+                [str(n) for n, r in self._records.items() if r.status == status]
+            )
+        return facts | {
+            **({"PARTIAL": self._unfinished()} if self.partial else {}),
+            "seed": str(self.seed),
+            "store": self.store or "none: no draws are saved without store= (-o)",
+        }

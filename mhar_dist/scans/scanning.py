@@ -1,0 +1,313 @@
+"""Carry a scan through the engine: deal its members out, and record what comes back."""
+
+from __future__ import annotations
+
+import json
+import os
+import secrets
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, closing, contextmanager
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ..devices.discovery import read_device
+from ..engine.broadcast import broadcast
+from ..engine.cluster import Cluster, Killed
+from ..engine.dealing import Dealer
+from ..engine.opening import check_cluster, count_cores
+from ..engine.process_cluster import ProcessCluster
+from ..errors import ConvergenceWarning, InputError, OtherJobError, PolytopeError, RunError
+from ..planning.options import WalkOptions
+from ..polytope import Polytope
+from ..runs.place import require_folder_name
+from ..runs.request import Resources
+from ..runs.resuming import Functions
+from ..runs.running import orderly_termination
+from ..runtime.memory import require_memory
+from ..runtime.version import __version__
+from ..sampling.goal import Goal
+from ..store.files import Files, MemoryFiles
+from ..store.lease import Lease, lease
+from ..store.locations import files_at
+from ..store.metadata import METADATA
+from ..store.patience import patience_until
+from ..store.run_store import RunStore, require_free
+from ..store.scan_store import (
+    FAILED,
+    NOT_BEGUN,
+    PARTIAL,
+    REFUSED,
+    SCAN,
+    SCAN_VERSION,
+    UNCONVERGED,
+    WAITING,
+    Record,
+    ScanStore,
+    falls_short,
+    record_writes,
+)
+from ..text.notes import note
+from ..text.progress import bar, logger
+from ..text.wording import counted, listing
+from .member import (
+    Delivery,
+    Order,
+    Terms,
+    failure,
+    made,
+    require_same_functions,
+    run_member,
+    saved_run,
+)
+from .scan import Scan
+
+_MOST_NOTES = 5
+
+
+class ScanRequest(NamedTuple):
+    """`command` holds the shell's options, by which it can go on."""
+
+    options: WalkOptions
+    goal: Goal
+    any_seed: bool  # none was given, so a stored one stands
+    target_on: Callable[[Polytope], Any]
+    functions: Functions = Functions()
+    command: dict[str, Any] | None = None
+
+
+def run_scan(
+    members: Mapping[Any, Any],
+    request: ScanRequest,
+    location: str | os.PathLike | None,
+    resources: Resources,
+) -> Scan:
+    keys, device = _keys_by_name(members), read_device(request.options.device)
+    request = request._replace(
+        options=replace(request.options, device=device.replace("auto", "cpu"))
+    )
+    check_cluster(resources.client, resources.workers, device)
+    files = MemoryFiles() if location is None else files_at(location)
+    require_folder_name(files)
+    with patience_until(resources.deadline):
+        _described(files, request, list(keys))  # nothing is written to what is another's
+        with lease(files) as held, orderly_termination(files):
+            store = ScanStore(files, _described(files, request, list(keys)))
+            with (
+                _open(resources, request.options.device, len(keys)) as cluster,
+                _noted(store, held),
+            ):
+                scanning = _Scanning(store, held, request, is_local=resources.client is None)
+                records = scanning.run(cluster, members, keys, resources.deadline)
+    scan = Scan(store, {key: records.get(name, NOT_BEGUN) for name, key in keys.items()})
+    _warn(scan)
+    return scan
+
+
+def _keys_by_name(members: Any) -> dict[str, Any]:
+    if not isinstance(members, Mapping):
+        raise InputError(
+            "Give the polytopes as a mapping from names, such as {'wild type': P, 'PGI': Q}, not "
+            f"as {type(members).__name__}"
+        )
+    if not (keys := list(members)):
+        raise InputError("The mapping holds no polytope")
+    for name, count in Counter(map(str, keys)).items():
+        if count > 1:
+            raise InputError(f"{count} members have the name {name!r} when it is written as text")
+    return {str(key): key for key in keys}
+
+
+def _described(files: Files, request: ScanRequest, names: list[str]) -> dict[str, Any]:
+    """The store's attributes from now on. A later call may add members, or ask for more draws."""
+    wanted = request.options.as_dict() | {"goal": request.goal.asked, "start": None}
+    log_densities, inside = request.functions
+    wanted |= {"inside": inside is not None, "log_density": bool(log_densities)}
+    if request.command:  # its target, under which `mhar-dist resume` samples every member
+        wanted |= {name: request.command[name] for name in ("tilt", "measurements")}
+    if (earlier := ScanStore.at(files)) is None:
+        require_free(files)
+        new = {"scan_version": SCAN_VERSION, "created_by": f"mhar-dist {__version__}"}
+        new |= {"run_id": secrets.token_hex(8), "settings": wanted, "members": names}
+        return new | {"commands": _commands([], request)}
+    stored = earlier.attributes["settings"]
+    wanted |= {"seed": stored["seed"]} if request.any_seed else {}
+    for name, value in wanted.items():
+        if name != "goal" and _meaning(name, value) != _meaning(name, stored.get(name, value)):
+            raise OtherJobError(
+                f"{files.location} already holds a job with {name}={stored[name]!r}, not "
+                f"{value!r}, and was left as it is. Choose another name, or give the same options."
+            )
+    before, now = stored["goal"], request.goal.asked
+    if falls_short(now, before):
+        asked = next(f"{name}={value:g}" for name, value in before.items() if value)
+        raise OtherJobError(
+            f"{files.location} already holds a job with {asked}, which can only be raised. It was "
+            "left as it is."
+        )
+    members = list(dict.fromkeys([*earlier.attributes["members"], *names]))
+    commands = _commands(earlier.attributes["commands"], request)
+    return earlier.attributes | {"settings": wanted, "members": members, "commands": commands}
+
+
+def _commands(earlier: list[dict[str, Any]], request: ScanRequest) -> list[dict[str, Any]]:
+    """The latest first. None once Python has had a part, whose members no command can make."""
+    if request.command is None:
+        return []
+    latest = json.loads(json.dumps(request.command))
+    return [latest, *(command for command in earlier if command != latest)]
+
+
+@contextmanager
+def _noted(store: ScanStore, held: Lease) -> Iterator[None]:
+    """Only a member's turn shows that the job is another's. The store then gets its own back."""
+    earlier = store.files.read(SCAN)
+    held.write([(SCAN, json.dumps(store.attributes, indent=1).encode())])
+    try:
+        yield
+    except OtherJobError:
+        held.write([(SCAN, earlier)] if earlier else [])
+        raise
+
+
+def _meaning(name: str, value: Any) -> Any:
+    return True if name == "rounding" and value is None else value
+
+
+def _open(resources: Resources, device: str, members: int) -> AbstractContextManager[Cluster]:
+    """Preparation is mostly Python, so threads would only take turns."""
+    if resources.client is None and device != "cuda":
+        count = min(resources.workers or count_cores(), members)
+        return closing(ProcessCluster(count, run_member.__module__))
+    return resources.cluster(device)
+
+
+class _Scanning:
+    def __init__(self, store: ScanStore, held: Lease, request: ScanRequest, is_local: bool) -> None:
+        self._store, self._lease, self._request = store, held, request
+        # Who gives no client expects functions to see this process as it is. A helper would not.
+        self._calls_here = is_local and request.command is None
+        self._records: dict[str, Record] = {}
+        self._held_bytes, self._has_gathered = 0, False
+
+    def run(
+        self, cluster: Cluster, members: Mapping[Any, Any], keys: dict[str, Any], deadline: float
+    ) -> dict[str, Record]:
+        store, request = self._store, self._request
+        files = None if store.files.is_memory else store.files
+        options = replace(request.options, seed=store.attributes["settings"]["seed"])
+        keeps_draws = bool(files) or request.command is None
+        terms = Terms(
+            self._lease.token,
+            files,
+            options,
+            request.goal,
+            request.target_on,
+            request.functions.inside,
+            keeps_draws,
+        )
+        # Named for the job, so that a second call stops what a killed one left running.
+        name = f"mhar-dist-{store.attributes['run_id']}"
+        try:
+            with broadcast(cluster, terms, name, deadline) as withdraw, bar("Members") as progress:
+                dealer, total = Dealer(cluster, run_member, deadline, withdraw), len(keys)
+                with closing(dealer.deal(self._orders(members, keys), total)) as dealt:
+                    for order, result in dealt:
+                        self._receive(order, result)
+                        done = len(self._records)
+                        progress(done / total, f"Members: {done:,} of {total:,}")
+        except (KeyboardInterrupt, SystemExit):
+            if files:
+                left = Scan(store, dict.fromkeys(keys, NOT_BEGUN) | self._records)
+                logger.warning(f"Interrupted with {left._unfinished()}")
+            raise
+        for unseen in keys.keys() - self._records.keys():
+            self._records[unseen] = store.record(unseen) or NOT_BEGUN
+        return self._records
+
+    def _orders(self, members: Mapping[Any, Any], keys: dict[str, Any]) -> Iterator[Order]:
+        for name, key in keys.items():
+            order = Order(self._lease.token, name, None, self._store.record(name))
+            try:
+                given = made(members[key]) if self._calls_here else members[key]
+            except Exception as error:
+                self._receive_failure(order, error)
+                continue
+            # A lazy mapping may hand out one polytope again and again, with other bounds.
+            yield order._replace(given=deepcopy(given) if isinstance(given, Polytope) else given)
+
+    def _receive_failure(self, order: Order, error: Exception) -> None:
+        record = failure(error)
+        hides_a_run = order.record and order.record.has_run
+        self._receive(
+            order, Delivery(record, [] if hides_a_run else record_writes(order.name, record, None))
+        )
+
+    def _receive(self, order: Order, result: Delivery | Exception) -> None:
+        if isinstance(result, PolytopeError):
+            raise result
+        if isinstance(result, Killed):
+            result = RunError("Its workers kept dying; were they out of memory?")
+        if isinstance(result, Exception):
+            self._receive_failure(order, result)
+            return
+        if result.files:
+            self._adopt(order.name, result.files)
+        if result.writes:
+            self._lease.write(result.writes)
+        if self._calls_here and result.record.has_run:
+            files, request = self._store.member(order.name), self._request
+            require_same_functions(order.name, files, request.functions)
+        self._records[order.name] = result.record
+
+    def _adopt(self, name: str, sent: MemoryFiles) -> None:
+        # The root comes last: a store that has one is whole.
+        contents = [
+            (key, sent.read(key) or b"") for key in sorted(sent.some_keys(), key=METADATA.__eq__)
+        ]
+        if self._store.files.is_memory:
+            self._held_bytes += sum(len(data) for _, data in contents)
+            require_memory(2 * self._held_bytes, "Keeping the members' runs", "Give a store.")
+            self._store.in_memory[name] = sent
+            return
+        if not self._has_gathered:
+            self._has_gathered = True
+            logger.warning(
+                f"A worker cannot reach {self._store.files.location}, so its members go through "
+                "this process. A shared file system or a bucket is faster."
+            )
+        with lease(files := self._store.member(name)) as held:
+            new = RunStore(sent)
+            saved = saved_run(files, new.attributes["member"])
+            if saved is None or saved.draws <= new.draws:
+                held.write(contents)
+
+
+def _warn(scan: Scan) -> None:
+    """Once for the job. A member that is empty or unbounded is a result, and no cause."""
+    noted: dict[str, list[str]] = {}
+    for name, record in scan._records.items():
+        for message in record.notes:
+            noted.setdefault(message, []).append(str(name))
+    for message, names in list(noted.items())[:_MOST_NOTES]:
+        note(f"For {listing(names)}: {message}", stacklevel=4)
+    if len(noted) > _MOST_NOTES:
+        note(f"{len(noted) - _MOST_NOTES:,} further notes are in the job's report", stacklevel=4)
+
+    def having(*statuses: str) -> dict[str, Record]:
+        return {str(name): r for name, r in scan._records.items() if r.status in statuses}
+
+    def first_of(records: dict[str, Record]) -> str:
+        name = next(iter(records))
+        return f"{listing(list(records))}. For {name}: {records[name].message}"
+
+    if refused := having(REFUSED, FAILED):
+        logger.warning(f"{counted(len(refused), 'member')} gave an error: {first_of(refused)}")
+    if having(PARTIAL, WAITING):
+        message = f"max_time ended the job with {scan._unfinished()}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+    if unmixed := having(UNCONVERGED):
+        message = f"{counted(len(unmixed), 'member')} did not converge: {first_of(unmixed)}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)

@@ -1,0 +1,127 @@
+"""Choose between a volume's two estimators, and fit the chosen one to the cluster."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..engine.cluster import Cluster
+from ..geometry.prepared.body import PreparedBody
+from ..geometry.prepared.forms import Forms
+from ..linear.programs import too_ill_conditioned
+from ..planning.cuts import Blocking, fit_to_cluster, make_plan, spare_slots
+from ..planning.pilot import Tuning
+from ..runs.job import WalkingJob
+from ..store.layout import LOG_WEIGHTS, READINGS, Layout
+from ..text.progress import stages
+from .evidence import combine
+from .expectation import Expectation, Quadrature
+from .goal import rough_walks
+from .job import LadderJob, PassJob
+from .rungs import choose_rungs, gpu_work, rough_log_volume
+from .schedule import choose_schedule, typical_pass_work
+from .survey import Survey, survey
+
+_CHUNK_DRAWS = {LOG_WEIGHTS: 256, READINGS: 64}
+# Passes have no bias at all. So they serve wherever they are quick, in nominal nanoseconds, or
+# cost no more than this many times a ladder.
+_QUICK_WORK, _DEARER = 1e9, 4.0
+_LEAST_LADDER_DIMENSIONS = 50
+_TYPICAL_VARIANCE = 0.3
+# Where flights can be had, the most that an independent energy may cost, in their draws.
+_MOST_DRAW_WORK = 0.5
+
+
+class ByPasses:
+    def __init__(
+        self,
+        body: PreparedBody,
+        tuning: Tuning | None,
+        error: float,
+        seed: int,
+        tell: Callable[[str], None],
+    ) -> None:
+        self._body, self._seed = body, seed
+        self._walk, variance, log_volumes = choose_schedule(body, tuning, seed, tell)
+        self._walks = rough_walks(error, variance)
+        self.work = self._walks * self._walk.steps * self._walk.work(body.region)
+        # A short pilot's weights are uneven, so their mean may be too low by variance / 2.
+        rough = combine(log_volumes + body.frame.log_jacobian)
+        rough = rough._replace(stderr=rough.stderr + rough.variance / 2)
+        tries = self._walk.tries if tuning else None
+        self._expected = Expectation(variance=variance, pilot=rough, tries=tries)
+
+    def on(self, cluster: Cluster) -> tuple[WalkingJob, Layout, Expectation]:
+        body, walk, slots = self._body, self._walk, cluster.slots()
+        if not cluster.gpus:
+            slots = max(slots, spare_slots(self.work, self._walks / walk.cpu_block))
+        blocking = fit_to_cluster(cluster.gpus, slots, body.region, walk, None, None, self._walks)
+        passes = Tuning(walk, thin=walk.steps, warmup=0)
+        most = _CHUNK_DRAWS[LOG_WEIGHTS]
+        plan = make_plan(body, passes, cluster.device, blocking, self._seed, most)
+        job = PassJob(plan, body, walk, np.zeros((1, walk.state_size(body.region))))
+        return job, _layout(job, LOG_WEIGHTS), self._expected
+
+
+class ByLadder:
+    def __init__(self, body: PreparedBody, found: Survey, error: float, seed: int) -> None:
+        self._body, self._survey, self._error, self._seed = body, found, error, seed
+        self.work = gpu_work(found, body.region, error)
+
+    def on(self, cluster: Cluster) -> tuple[WalkingJob, Layout, Expectation]:
+        body, found, jacobian = self._body, self._survey, self._body.frame.log_jacobian
+        most = None
+        if gpus := cluster.gpus:
+            most = fit_to_cluster(gpus, 1, body.region, found.walk, None, None, np.inf).block
+        ladder, weights, variance, _ = choose_rungs(found, body.region, self._error, most)
+        blocking = Blocking(
+            ladder.walks * len(ladder.looks), ladder.walks if gpus else ladder.cpu_block
+        )
+        tuning = Tuning(ladder, ladder.thin, ladder.warmup)
+        plan = make_plan(body, tuning, cluster.device, blocking, self._seed, _CHUNK_DRAWS[READINGS])
+        job = LadderJob(replace(plan, superchain=1), body, ladder, found.readings[0].ends)
+        value, error = rough_log_volume(found)
+        top = found.log_mass + jacobian, int(ladder.looks[-1])
+        expected = Expectation(
+            variance=variance,
+            pilot=(value + jacobian, error),
+            ladder=Quadrature(found.walk.name, ladder.precisions.tolist(), weights.tolist(), *top),
+            draw_work=ladder.walks * int(ladder.looks.sum()) * ladder.work(body.region),
+        )
+        return job, _layout(job, READINGS), expected
+
+
+def _layout(job: WalkingJob, array: str) -> Layout:
+    return Layout(
+        job.plan.chains, {array: (job.plan.block, job.plan.chunk_draws)}, job.start.shape[1]
+    )
+
+
+def choose_estimator(
+    forms: Forms, tuning: Tuning | None, error: float, seed: int
+) -> ByPasses | ByLadder:
+    """`tuning` is that of a target's walk."""
+    if not math.isfinite(forms.preferred.frame.log_jacobian):
+        raise too_ill_conditioned("measure this body in its own units")
+    with stages("Tuning") as tell:
+        found = _estimator_on(forms.preferred, tuning, error, seed, tell)
+    return found or choose_estimator(replace(forms, preferred=forms.rounded()), None, error, seed)
+
+
+def _estimator_on(
+    body: PreparedBody, tuning: Tuning | None, error: float, seed: int, tell: Callable[[str], None]
+) -> ByPasses | ByLadder | None:
+    """None if a fitted body had better be rounded."""
+    if tuning or (body.dim < _LEAST_LADDER_DIMENSIONS and not body.is_fitted):
+        return ByPasses(body, tuning, error, seed, tell)
+    passes = rough_walks(error, _TYPICAL_VARIANCE) * typical_pass_work(body)
+    if passes > _QUICK_WORK:
+        found, dense_work = survey(body, error, seed, tell), body.findings.dense_work
+        if dense_work and found.draw_work(body) > _MOST_DRAW_WORK * dense_work:
+            return None
+        if _DEARER * choose_rungs(found, body.region, error).work < passes:
+            return ByLadder(body, found, error, seed)
+    return ByPasses(body, None, error, seed, tell)

@@ -1,0 +1,99 @@
+"""The result of estimating a volume."""
+
+from __future__ import annotations
+
+import math
+
+from scipy.special import stdtrit
+
+from ..errors import InputError
+from ..results.result import Result
+from ..store.run_store import RunStore
+from ..targets.law import titles
+from .evidence import Figure, evidence_in
+from .expectation import Expectation
+
+
+def scientific(log_value: float) -> str:
+    """A mantissa and an exponent, for numbers that no float can hold."""
+    if not math.isfinite(log_value):
+        return str(math.exp(log_value))
+    exponent = math.floor(log_value / math.log(10))
+    mantissa, carry = f"{math.exp(log_value - exponent * math.log(10)):.3e}".split("e")
+    return f"{mantissa}e{exponent + int(carry):+d}"
+
+
+class Volume(Result):
+    """A volume in the user's own units, Euclidean within the affine hull; or a target's integral.
+
+    Attributes
+    ----------
+    log_volume : its natural logarithm
+    stderr : the standard error of that, which is about the volume's relative error
+    dim : the dimension that it is measured in
+    walks : the independent walks behind it
+    seed, device, store : as for a `Run`
+    """
+
+    def __init__(self, store: RunStore) -> None:
+        super().__init__(store)
+        self._expected, self._evidence = Expectation.of(store), evidence_in(store)
+        self.walks: int = self._evidence.walks
+        self._figure = self._figure_after(self._evidence.done)
+        self.log_volume, self.stderr = self._with_share(self._figure)
+
+    @property
+    def _problems(self) -> list[str]:
+        problems, error, evidence = self._doubts.problems(), self._goal["error"], self._evidence
+        if self._expected.pilot is None:
+            return ["time ran out before the pilot had a figure"]
+        if not evidence.done:
+            problems.append(
+                f"no {evidence.unit} has finished, so this is only the pilot's rough figure"
+            )
+        elif evidence.doubt:
+            problems.append(evidence.doubt)
+        if self.stderr > error or evidence.done < evidence.goal:
+            problems.append(
+                f"it ended early, at an error of {self.stderr:.2g} with {error:g} asked for"
+            )
+        return problems
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """A confidence interval for `log_volume`."""
+        if not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, not {level!r}")
+        return self._interval_of(self._figure, level)
+
+    def _figure_after(self, done: int) -> Figure:
+        rough = self._expected.pilot or (math.nan, math.inf)
+        return self._evidence.after(done) if done else Figure(*rough[:2])
+
+    def _interval_of(self, figure: Figure, level: float) -> tuple[float, float]:
+        value, error = self._with_share(figure)
+        reach = float(stdtrit(figure.freedom, (1 + level) / 2)) * error
+        return value - reach, value + reach
+
+    def _with_share(self, figure: Figure) -> tuple[float, float]:
+        """The share that `inside` accepts was counted on streams of its own."""
+        log_share, error = self._expected.share
+        return figure.value + log_share, math.hypot(figure.stderr, error)
+
+    def _warning(self) -> str:
+        more = f" Resume {self.store} to go on." if self.partial and self.store else ""
+        return "" if self.converged else f"The volume has not converged: {self._diagnosis}.{more}"
+
+    def _progress(self) -> str:
+        return f"{self._evidence.done:,} of {self._evidence.goal:,} {self._evidence.unit}s"
+
+    def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
+        low, high = map(scientific, self.interval())
+        extent = f" in {self._extent()}" if self.dim else f": {self._extent()}"
+        part = ", of the part where inside= is true" * any(self._expected.share)
+        is_integral = bool(titles(self._store.attributes.get("target", {}) | {"confined": False}))
+        found = self._target() | {
+            "integral" if is_integral else "volume": f"{scientific(self.log_volume)}{extent}{part}",
+            "95%": f"{low} to {high}",
+            "log": f"{self.log_volume:.4f} +- {self.stderr:.4f} (natural log, one standard error)",
+        }
+        return found, self._evidence.facts(self.device) | {"seed": str(self.seed)}

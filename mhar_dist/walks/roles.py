@@ -1,0 +1,42 @@
+"""The walks that other packages need for a purpose, so that they name none."""
+
+from collections.abc import Sequence
+
+from scipy.sparse import csr_array
+
+from ..geometry.prepared.body import PreparedBody
+from ..linear.matrices import is_dense
+from ..polytope import Polytope
+from . import WALKS
+from .annealing import Annealing
+from .billiard import Billiard
+from .coordinate import Coordinate
+from .mhar import Mhar
+from .walk import Walk
+
+# Those that have a kernel of their own in every back end.
+COMPILED: tuple[type[Walk], ...] = (*WALKS.values(), Annealing)
+# An independent draw takes between these many flights of this length.
+_FLIGHTS, _TYPICAL_FLIGHT = (2, 6), 2.25
+
+
+def published() -> Walk:
+    """That of the paper. It needs no tuning, so it also serves a body that is a single point."""
+    return Mhar()
+
+
+def likeliest(polytope: Polytope, is_uniform: bool) -> type[Walk]:
+    """A guess before preparation, by which to compile ahead."""
+    rows = polytope.A_ub
+    return Coordinate if is_uniform and not (rows.size and is_dense(csr_array(rows))) else Billiard
+
+
+def proposer(kinds: Sequence[type[Walk]], body: PreparedBody) -> type[Walk]:
+    """The one that makes the proposals of Metropolis steps."""
+    return next((kind for kind in kinds if kind.takes(body.findings.shaping)), kinds[0])
+
+
+def round_draw_work(body: PreparedBody) -> tuple[float, float]:
+    """The least and the most that an independent draw from a rounded body is likely to take."""
+    flight = Billiard.on(body, _TYPICAL_FLIGHT).work(body.region)
+    return _FLIGHTS[0] * flight, _FLIGHTS[1] * flight
