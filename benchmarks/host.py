@@ -50,31 +50,31 @@ class Tape:
         def kernel(*arguments):
             real = None if self.playing else build(*arguments)
 
-            def advance(state, leg):
+            def advance(state, batch):
                 self.began = self.began or time.perf_counter()
-                key = leg.walks[0], len(leg.walks), leg.step
-                return self.through(key, lambda: real.advance(state, leg)())
+                key = batch.walks[0], len(batch.walks), batch.step
+                return self.through(key, lambda: real.advance(state, batch)())
 
             return SimpleNamespace(place=real.place if real else len, advance=advance)
 
         return kernel
 
-    def keeper(self, keeping):
-        real = cpu.keeper(keeping)
+    def recorder(self, recording):
+        real = cpu.recorder(recording)
 
-        def keep(path, sums, halves):
+        def record(path, sums, halves):
             if sums:
                 sums.key = "sums", path.key
-            return self.through(("kept", path.key), real.keep(path, sums, halves))
+            return self.through(("kept", path.key), real.record(path, sums, halves))
 
         def read(sums):
             return self.through(sums.key, lambda: real.read(sums))()
 
-        return SimpleNamespace(new_sums=real.new_sums, keep=keep, read=read)
+        return SimpleNamespace(new_sums=real.new_sums, record=record, read=read)
 
 
 def host_seconds(name: str, samples: int) -> tuple[float, int, bool]:
-    """From the first leg to the verdict; and the chains, and whether they converged."""
+    """From the first batch to the verdict; and the chains, and whether they converged."""
     body, tape = md.prepare(model(name)), Tape()
     with ExitStack() as stack:
         stack.enter_context(mock.patch.object(Cluster, "gpus", [A100]))

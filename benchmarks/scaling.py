@@ -22,13 +22,13 @@ from mhar_dist.planning.pilot import Pilot, Tuning
 from mhar_dist.walks import Walk
 
 # For each chunk. Checking and writing one takes some 5 ms, which real workers spend on their own
-# hosts; here 256 of them share one GIL, so shorter legs would measure that and not the scheduler.
-LEG_SECONDS = 8.0
+# hosts; here 256 of them share one GIL, so shorter batches would measure that, not the scheduler.
+BATCH_SECONDS = 8.0
 
 
 @dataclass(frozen=True)
 class Waiting(Walk):
-    """Both a walk and its kernel. Like a GPU, it queues a leg and lets the host go on."""
+    """Both a walk and its kernel. Like a GPU, it queues a batch and lets the host go on."""
 
     name = "mhar"
 
@@ -41,12 +41,12 @@ class Waiting(Walk):
     def place(self, points):
         return SimpleNamespace(points=points, busy_until=0.0)
 
-    def advance(self, state, leg):
-        done = state.busy_until = max(state.busy_until, time.monotonic()) + LEG_SECONDS
+    def advance(self, state, batch):
+        done = state.busy_until = max(state.busy_until, time.monotonic()) + BATCH_SECONDS
 
         def collect():
             time.sleep(max(0.0, done - time.monotonic()))
-            return np.repeat(state.points[:, None], leg.draws, axis=1)
+            return np.repeat(state.points[:, None], batch.draws, axis=1)
 
         return collect
 
@@ -80,7 +80,7 @@ def efficiency(workers: int, seconds: float) -> tuple[float, float]:
         mock.patch.object(Pilot, "choose", lambda *_: Tuning(Waiting(), 1, 0)),
         mock.patch.object(md.Run, "_warn_unless_converged"),  # a waiting walk never mixes
     ):
-        samples, before = 8 * workers * round(seconds / LEG_SECONDS), time.process_time()
+        samples, before = 8 * workers * round(seconds / BATCH_SECONDS), time.process_time()
         taken, _ = timed(
             md.sample, md.cube(100), samples, client=client, store=folder, device="cpu"
         )

@@ -66,7 +66,7 @@ def cluster() -> None:
 
 
 def simulate(typical: float, members: int = 2000, workers: int = 256) -> None:
-    """The real scheduler, dealing and records, with members that only wait."""
+    """The real scheduler, dispatching and records, with members that only wait."""
     seconds = np.random.default_rng(0).uniform(0.8 * typical, 1.2 * typical, members)
 
     def wait(request, *_):

@@ -5,17 +5,17 @@ from mhar_dist.sampling.job import SamplingJob
 
 def spoil(monkeypatch, change):
     """`change(states, walks)` works in place."""
-    harvester = SamplingJob._harvester
+    collector = SamplingJob._collector
 
     def spoilt(job, *arguments):
-        def harvest(leg, path):
-            change(states := path(), leg.walks)
-            return usual(leg, lambda: states)
+        def output(batch, path):
+            change(states := path(), batch.walks)
+            return usual(batch, lambda: states)
 
-        usual = harvester(job, *arguments)
-        return harvest
+        usual = collector(job, *arguments)
+        return output
 
-    monkeypatch.setattr(SamplingJob, "_harvester", spoilt)
+    monkeypatch.setattr(SamplingJob, "_collector", spoilt)
 
 
 def stick(states, walks):

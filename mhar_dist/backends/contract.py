@@ -3,14 +3,14 @@
 1. A back end builds a `Kernel` for a region. That is where matrices are packed or copied to a
    device; a worker does it once, and its threads may share the result.
 2. `place` takes positions, (walks, size) float64, and returns a state that only the kernel reads.
-3. `advance` moves that state in place through one `Leg`. It may return before the work is done:
+3. `advance` moves that state in place through one `Batch`. It may return before the work is done:
    calling its result waits, and gives the kept positions as (walks, draws, size) float64. The
-   caller may start one more leg before it collects this one.
-4. A leg depends on nothing but the positions at its start and the fields of `Leg`. Whatever else
-   a kernel carries is rebuilt from the positions when a leg begins, so that the last draw of a
-   leg is a complete checkpoint.
+   caller may start one more batch before it collects this one.
+4. A batch depends only on the positions at its start and the fields of `Batch`. Whatever else
+   a kernel carries is rebuilt from the positions when a batch begins, so that the last draw of a
+   batch is a complete checkpoint.
 5. Random numbers are those of `mhar_dist.steps.streams`.
-6. Its `Keeper` turns positions into draws, and takes the paths of any back end.
+6. Its `Recorder` turns positions into draws, and takes the paths of any back end.
 """
 
 from collections.abc import Callable
@@ -22,8 +22,8 @@ from scipy import sparse
 
 from ..geometry.prepared.region import Region
 from ..linear.panels import Panels
-from ..steps.leg import Leg
-from .keeper import Keeper, Keeping
+from ..steps.batch import Batch
+from .recorder import Recorder, Recording
 
 # Steps between rebuilds of the carried row values. Each step adds one rounding error to them.
 REFRESH_STEPS = 256
@@ -65,7 +65,7 @@ class Table:
 
 
 class Schedule(NamedTuple):
-    """A pass of annealing. Its steps are numbered from 0, and a leg of it has one draw.
+    """A pass of annealing. Its steps are numbered from 0, and a batch of it has one draw.
 
     Each of the first `tries` steps scales a direction to ``precisions[0]``; if that is inside, the
     walk moves there and counts a hit. Stage s then adds ``|y|^2 / 2`` times the drop from
@@ -111,7 +111,7 @@ class Ellipsoids:
     weights, powers : for each wall
     gaussians : (2, variables), each one's precision and pull
     origin : z at the region's origin, which is not zero where y counts from a pole
-    well : each variable's share of a leg's precision
+    reference : each variable's share of a batch's precision
     assembly : takes the variables' variances to the entries of `panels`
     """
 
@@ -129,16 +129,16 @@ class Ellipsoids:
     powers: np.ndarray
     gaussians: np.ndarray
     origin: np.ndarray
-    well: np.ndarray
+    reference: np.ndarray
 
-    def tempered(self, leg: Leg) -> "Pulls":
-        own, powers = leg.precision * self.well, leg.heat * self.powers
-        precision, pull = leg.heat * self.gaussians + [own, own * self.origin]
-        return Pulls(self.weights, powers, precision, pull, self.spread * leg.stride)
+    def tempered(self, batch: Batch) -> "Pulls":
+        own, powers = batch.precision * self.reference, batch.heat * self.powers
+        precision, pull = batch.heat * self.gaussians + [own, own * self.origin]
+        return Pulls(self.weights, powers, precision, pull, self.spread * batch.stride)
 
 
 class Pulls(NamedTuple):
-    """What of `Ellipsoids` depends on the leg."""
+    """What of `Ellipsoids` depends on the batch."""
 
     weights: np.ndarray
     powers: np.ndarray
@@ -156,7 +156,7 @@ ENVELOPE = 3.06
 class Kernel(Protocol):
     def place(self, points: np.ndarray) -> Any: ...
 
-    def advance(self, state: Any, leg: Leg) -> Callable[[], np.ndarray]: ...
+    def advance(self, state: Any, batch: Batch) -> Callable[[], np.ndarray]: ...
 
 
 class Backend(Protocol):
@@ -165,7 +165,7 @@ class Backend(Protocol):
     def coordinate_kernel(self, region: Region, moves: sparse.csr_array) -> Kernel:
         """Step s follows row ``s mod len(moves)``: a change of y, then of ``matrix @ y``.
 
-        With a leg's precision it is a slice step: the chord is cut to where ``precision |y|^2``
+        With a batch's precision it is a slice step: the chord is cut to where ``precision |y|^2``
         rises by less than ``-2 log u``, for u from the third of the step's words.
         """
 
@@ -178,7 +178,7 @@ class Backend(Protocol):
 
     def annealing_kernel(self, region: Region, table: Table, schedule: Schedule) -> Kernel: ...
 
-    def keeper(self, keeping: Keeping) -> Keeper: ...
+    def recorder(self, recording: Recording) -> Recorder: ...
 
     def current_device(self) -> int:
         """Which of its kind this thread works on. What is built for one serves no other."""

@@ -10,7 +10,7 @@ import click
 
 from ..errors import PolytopeError
 from ..runtime.garbage import seldom_collected
-from ..runtime.pulse import listening
+from ..runtime.stopping import listening
 from ..runtime.version import __version__
 from .doctor import doctor
 from .export import export

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..backends import cpu, cuda
 from ..backends.contract import Backend
-from ..backends.keeper import Keeping
+from ..backends.recorder import Recording
 from ..errors import DeviceError
 from ..geometry.prepared.body import Findings, PreparedBody
 from ..geometry.prepared.feasibility import Feasibility
@@ -22,7 +22,7 @@ from ..geometry.prepared.region import Region
 from ..linear.matrices import Matrix
 from ..linear.projection import build_projector
 from ..polytope import Polytope
-from ..steps.leg import Leg
+from ..steps.batch import Batch
 from ..walks import Walk, roles
 from ..walks.walk import sample_density
 
@@ -43,13 +43,13 @@ def checks_for(walk: Walk, region: Region) -> list[Check]:
     """Those of the kernels that this run will use."""
     like = walk.compiled
     large = [n for n in _LARGE if 4 * len(region.lower) > n]
-    keeping = _keeper_checks() if walk.makes_draws else []
-    return [*_walk_checks(type(like), large, like), *keeping]
+    recording = _recorder_checks() if walk.makes_draws else []
+    return [*_walk_checks(type(like), large, like), *recording]
 
 
 def all_checks() -> list[Check]:
     kinds = roles.COMPILED
-    return [*(check for kind in kinds for check in _walk_checks(kind, _LARGE)), *_keeper_checks()]
+    return [*(check for kind in kinds for check in _walk_checks(kind, _LARGE)), *_recorder_checks()]
 
 
 def require_sound_gpu(checks: Sequence[Check]) -> None:
@@ -71,10 +71,10 @@ def check_gpu(checks: Sequence[Check]) -> str | None:
     return None
 
 
-def path_of(region: Region, walk: Walk, leg: Leg, backend: Backend) -> np.ndarray:
+def path_of(region: Region, walk: Walk, batch: Batch, backend: Backend) -> np.ndarray:
     kernel = walk.kernel(backend, region)
-    start = np.zeros((len(leg.walks), walk.state_size(region))) - walk.offset
-    return kernel.advance(kernel.place(start), leg)()
+    start = np.zeros((len(batch.walks), walk.state_size(region))) - walk.offset
+    return kernel.advance(kernel.place(start), batch)()
 
 
 def _walk_checks(
@@ -83,26 +83,29 @@ def _walk_checks(
     for name, body in [*_small_bodies(), *(("large", _chain(n, 0)) for n in large)]:
         for probe in kind.probes(body, large=name == "large"):
             walk, thin, step, draws, tolerance, precision = like.matched(probe) if like else probe
-            leg = Leg((1, 2), np.arange(_WALKS), step, draws, thin, precision=precision)
-            run = partial(path_of, body.region, walk, leg)
+            batch = Batch((1, 2), np.arange(_WALKS), step, draws, thin, precision=precision)
+            run = partial(path_of, body.region, walk, batch)
             yield Check(f"{walk.name} kernel on a {name} body", run, run(cpu), tolerance)
 
 
-def _keeper_checks() -> Iterator[Check]:
+def _recorder_checks() -> Iterator[Check]:
     for name, body in _small_bodies():
         run = partial(_kept, body)
-        yield Check(f"keeper on a {name} body", run, run(cpu), _SUMS_TOLERANCE)
+        yield Check(f"recorder on a {name} body", run, run(cpu), _SUMS_TOLERANCE)
 
 
 def _kept(body: PreparedBody, backend: Backend) -> np.ndarray:
     region, frame = body.region, body.frame
     points = region.projector(np.cos(np.arange(6 * region.size) ** 2).reshape(-1, 6)).T
     points *= 0.99 / region.gauge(points)[:, None]
-    check, knots = Feasibility(body.polytope, frame.origin), np.sort(frame.to_user(points), axis=0)
-    keeper = backend.keeper(Keeping(region, frame, check, sample_density(region), True))
-    sums = keeper.new_sums(2, knots[::2])
-    kept = keeper.keep(lambda: points.reshape(2, 3, -1), sums, np.array([0, -1, 1]))()
-    return np.concatenate([part.ravel() for part in (*kept, keeper.read(sums))])
+    check, quantiles = (
+        Feasibility(body.polytope, frame.origin),
+        np.sort(frame.to_user(points), axis=0),
+    )
+    recorder = backend.recorder(Recording(region, frame, check, sample_density(region), True))
+    sums = recorder.new_sums(2, quantiles[::2])
+    kept = recorder.record(lambda: points.reshape(2, 3, -1), sums, np.array([0, -1, 1]))()
+    return np.concatenate([part.ravel() for part in (*kept, recorder.read(sums))])
 
 
 def _small_bodies() -> list[tuple[str, PreparedBody]]:

@@ -9,7 +9,7 @@ from ..backends import load_backend
 from ..backends.contract import Kernel
 from ..geometry.prepared.region import Region
 from ..runtime.memory import machine_memory
-from ..steps.leg import Leg
+from ..steps.batch import Batch
 from ..walks import Walk
 from .discovery import describe_gpu, local_gpus
 from .self_check import checks_for, require_sound_gpu
@@ -24,7 +24,7 @@ def steps_per_second(kernel: Kernel, size: int, block: int, seconds: float) -> f
 
     def timed() -> float:
         began = time.perf_counter()
-        kernel.advance(state, Leg((0, 0), np.arange(block), 0, 1, steps))()
+        kernel.advance(state, Batch((0, 0), np.arange(block), 0, 1, steps))()
         return time.perf_counter() - began
 
     timed()  # compiles

@@ -1,6 +1,6 @@
 """ESS and R-hat of a large run, from sums that each block makes of its own draws.
 
-Ranks need all draws at once. In their place a value is scored by where it falls among knots: some
+Ranks need all draws at once. In their place a value is scored by where it falls among some
 quantiles of its variable, fixed before the run. Where those prove not to fit the run, the sums
 say so, and the draws themselves are judged.
 """
@@ -18,8 +18,8 @@ from .estimators import is_nested, is_split, superchain_size
 from .stuck import GAUGED_DRAWS, STILL
 from .verdict import Mixing
 
-_KNOT_SCORES = np.linspace(-3, 3, 11)
-_SD = 1 / (_KNOT_SCORES[1] - _KNOT_SCORES[0])  # of scores, if the knots fit
+_QUANTILE_SCORES = np.linspace(-3, 3, 11)
+_SD = 1 / (_QUANTILE_SCORES[1] - _QUANTILE_SCORES[0])  # of scores, if the quantiles fit
 _MOST_SHIFT, _LEAST_SPREAD = 0.75, 0.5  # in those units
 _CONSTANT = 1e-4  # a variance of scores; they are summed in float32
 # Every run is judged, so a very long one is judged on evenly spaced draws.
@@ -29,9 +29,9 @@ _LEAST_CHAINS, _MOST_RANKED_SAMPLES = 32, 4096
 _CHANCE = 0.01
 
 
-def knots_of(points: np.ndarray) -> np.ndarray:
-    """(knots, n), from (count, n) points that are typical of the run."""
-    return np.quantile(points, ndtr(_KNOT_SCORES), axis=0)
+def quantiles_of(points: np.ndarray) -> np.ndarray:
+    """(quantiles, n), from (count, n) points that are typical of the run."""
+    return np.quantile(points, ndtr(_QUANTILE_SCORES), axis=0)
 
 
 @dataclass(frozen=True)
@@ -90,12 +90,12 @@ class Tally(NamedTuple):
 class Tallying:
     """What the host adds to a back end's sums, while it sees a block's chunks in their order."""
 
-    def __init__(self, spacing: Spacing, walks: np.ndarray, knots: np.ndarray) -> None:
+    def __init__(self, spacing: Spacing, walks: np.ndarray, quantiles: np.ndarray) -> None:
         self._spacing, self._walks = spacing, walks
-        widths = knots[-1] - knots[0]
+        widths = quantiles[-1] - quantiles[0]
         self._widest, self._still = (
             int(widths.argmax()),
-            STILL * widths.max() / np.ptp(_KNOT_SCORES),
+            STILL * widths.max() / np.ptp(_QUANTILE_SCORES),
         )
         self._gauged: list[np.ndarray] = []
         self._every = spacing.stride * -(-spacing.judged // GAUGED_DRAWS)
@@ -122,8 +122,8 @@ class Tallying:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def merge(tallies: Iterable[Tally], spacing: Spacing, knots: np.ndarray) -> Mixing | None:
-    """None if the knots do not fit the run. R-hat is that of `estimators.py`."""
+def merge(tallies: Iterable[Tally], spacing: Spacing, quantiles: np.ndarray) -> Mixing | None:
+    """None if the quantiles do not fit the run. R-hat is that of `estimators.py`."""
     chains, nested = spacing.chains, is_nested(spacing.chains, spacing.judged)
     size, length = superchain_size(chains) if nested else chains, spacing.judged // spacing.halves
     means = np.zeros((-(-chains // size), 2, 2, spacing.variables))
@@ -136,7 +136,7 @@ def merge(tallies: Iterable[Tally], spacing: Spacing, knots: np.ndarray) -> Mixi
     count = chains * spacing.halves
     (mean, mean_square), total = means.sum(axis=0).swapaxes(0, 1) / count, count * length
     square, between = products[0] / total, (mean_square - mean**2) * count / (count - 1)
-    variance, moving = square - mean[0] ** 2, knots[-1] > knots[0]
+    variance, moving = square - mean[0] ** 2, quantiles[-1] > quantiles[0]
     fits = (np.abs(mean[0]) < _MOST_SHIFT * _SD) & (variance > (_LEAST_SPREAD * _SD) ** 2)
     if not np.where(moving, fits, variance < _CONSTANT).all():
         return None

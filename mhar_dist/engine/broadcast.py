@@ -14,7 +14,7 @@ from ..store.files import Files
 from ..store.layout import Layout
 from ..store.lease import Lease
 from .cluster import Cluster
-from .job import Job, Shelf
+from .job import Job, WorkerCache
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Assignment:
 class RunAssignment(Assignment):
     job: Job
     layout: Layout
-    shelf: Shelf = field(default_factory=dict)
+    cache: WorkerCache = field(default_factory=dict)
 
 
 # This process's state, by token.

@@ -22,7 +22,7 @@ class Killed(Exception):
 
 
 class Cluster(ABC):
-    # Each worker's GPU or why it has none, once it has been seated. Empty for a run on CPUs.
+    # Each worker's GPU or why it has none, once it has been bound. Empty for a run on CPUs.
     devices: dict[str, Gpu | str]
     shares_memory = False  # its workers are threads of this process
     address: str | None = None  # of a scheduler that outlives the run
@@ -76,7 +76,7 @@ class Cluster(ABC):
         return []
 
     def admit(self, address: str, deadline: float) -> None:  # noqa: B027
-        """Seat a worker that has joined a run on GPUs, if it still lives."""
+        """Bind a GPU to a worker that has joined a run on GPUs, if it still lives."""
 
 
 def count_slots(device: str, threads: list[int]) -> int:

@@ -14,7 +14,7 @@ from typing import Any
 
 from ..devices.discovery import Gpu
 from ..errors import PolytopeError, RunError, UnreachableError
-from ..runtime.pulse import pulse
+from ..runtime.stopping import check_stop
 from ..runtime.threads import in_threads
 from ..store.patience import impatient
 from ..store.run_store import RunStore
@@ -35,7 +35,7 @@ _SEGMENT_SECONDS = (1.0, 30.0)
 _SHARED_CLUSTER_SECONDS = 7.0
 # After a deadline, for tasks to begin; and after a signal, for them to end.
 _GRACE_SECONDS, _FAREWELL_SECONDS = 2.0, 4.0
-_SEATING_SECONDS = 30.0  # likewise, for a new worker to open its GPU
+_BINDING_SECONDS = 30.0  # likewise, for a new worker to open its GPU
 _ATTEMPTS = 3
 # Segments in a row that met an outage which this process did not.
 _OUTAGES, _READERS = 5, 8
@@ -135,7 +135,7 @@ class Coordinator:
         self._publish(draws)
 
     def _wind_down(self) -> None:
-        """Segments stop after their present leg, with a checkpoint."""
+        """Segments stop after their present batch, with a checkpoint."""
         self._withdraw()
         end = time.monotonic() + _FAREWELL_SECONDS * bool(self._slots)
         while self._in_flight and time.monotonic() < end and not self._store.files.is_memory:
@@ -167,7 +167,7 @@ class Coordinator:
         if self._threads and not self._slots:
             raise RunError(f"No worker can do the work: {self._unfit[next(iter(self._threads))]}")
         self._tell_if_idle()
-        pulse()
+        check_stop()
         self._publish(draws)
         shares = [self._job.share_done(step, done, draws) for done, step in self._reached]
         progress(sum(shares) / len(shares))
@@ -202,11 +202,13 @@ class Coordinator:
             and seconds_left > 0
             and self._slots == sum(self._threads[a] for a in self._fit)
         )
-        seats = {a: gpu.number for a, gpu in self._cluster.devices.items() if isinstance(gpu, Gpu)}
+        bindings = {
+            a: gpu.number for a, gpu in self._cluster.devices.items() if isinstance(gpu, Gpu)
+        }
         for block, where in self._placed(waiting, None if queues else max(0, slots - len(busy))):
             saved = self._store.files.read(layout.checkpoint_key(block)) if self._gather else None
             segment = Segment(
-                self._token, block, draws, seconds, self._gather, saved, seats or None
+                self._token, block, draws, seconds, self._gather, saved, bindings or None
             )
             task = self._cluster.submit(run_segment, segment, where)
             self._in_flight[task] = block
@@ -261,8 +263,8 @@ class Coordinator:
                 raise RunError("Workers keep dying before any task ends; are they out of memory?")
         elif outcome.unfit:
             self._leave_out(outcome.worker, outcome.unfit)
-        elif outcome.unseated:
-            self._cluster.admit(outcome.worker, self._deadline + _SEATING_SECONDS)
+        elif outcome.unbound:
+            self._cluster.admit(outcome.worker, self._deadline + _BINDING_SECONDS)
             if isinstance(reason := self._cluster.devices.get(outcome.worker), str):
                 self._leave_out(outcome.worker, reason)
         elif outcome.unreachable or (outcome.outage and self._outages >= _OUTAGES):

@@ -14,8 +14,8 @@ from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 from ..devices.discovery import Gpu, visible_gpus
 from ..errors import InputError, RunError
 from .asking import answer, ask_workers, needs_same_release
+from .binding import bind_workers
 from .cluster import Cluster, Killed, Lost, Task
-from .seating import seat_workers
 
 _LEAST_SECONDS = 60.0  # for a broadcast, or short slices of a large job would never get past it
 
@@ -81,13 +81,13 @@ class DaskCluster(Cluster):
         return [task for task in tasks if task.key not in assigned and not task.done()]
 
     def admit(self, address: str, deadline: float) -> None:
-        """Seat a worker that has joined a run on GPUs, if it still lives."""
+        """Bind a GPU to a worker that has joined a run on GPUs, if it still lives."""
         present = self.threads()
         if address in present and address not in self.devices:
-            seated = (gpu for a, gpu in self.devices.items() if a in present)
-            taken = {gpu.identity for gpu in seated if isinstance(gpu, Gpu)}
+            bound = (gpu for a, gpu in self.devices.items() if a in present)
+            taken = {gpu.identity for gpu in bound if isinstance(gpu, Gpu)}
             seen = ask_workers(self.client, [address], visible_gpus, deadline)
-            self.devices.update(seat_workers(self.client, seen, taken, deadline))
+            self.devices.update(bind_workers(self.client, seen, taken, deadline))
 
     @contextmanager
     def holding(

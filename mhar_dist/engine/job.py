@@ -12,7 +12,7 @@ from ..store.layout import Checkpoint
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """The result of one leg.
+    """The result of one batch.
 
     Attributes
     ----------
@@ -28,7 +28,7 @@ class Piece:
 
 
 # Where a job leaves what a block's next segment can use, should that come to the same process.
-Shelf = dict[Any, Any]
+WorkerCache = dict[Any, Any]
 
 
 class Job(Protocol):
@@ -43,9 +43,9 @@ class Job(Protocol):
         start: Checkpoint | None,
         draws: int,
         go_on: Callable[[], bool],
-        shelf: Shelf,
+        cache: WorkerCache,
     ) -> Iterator[Piece]:
-        """Take a block toward `draws` draws: one leg, then more for as long as `go_on()`."""
+        """Take a block toward `draws` draws: one batch, then more for as long as `go_on()`."""
 
     def share_done(self, step: int, done: int, draws: int) -> float:
         """How much of a block's way to `draws` lies behind a checkpoint at `step` and `done`."""

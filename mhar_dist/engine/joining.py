@@ -17,10 +17,10 @@ from ..errors import RunError
 from ..runtime.shared import shared
 from ..text.progress import logger
 from .asking import ask_workers
+from .binding import bind_workers
 from .cluster import NO_WORKERS
 from .dask_cluster import DaskCluster
 from .gpu_processes import start_gpu_processes
-from .seating import seat_workers
 
 
 @contextmanager
@@ -59,7 +59,7 @@ def _worker_devices(
     has_gpus = any(isinstance(gpus, list) for gpus in seen.values())
     if device == "auto" and has_gpus and is_too_small(work, sum(threads.values())):
         return {}
-    devices = seat_workers(client, seen, (), deadline or math.inf)
+    devices = bind_workers(client, seen, (), deadline or math.inf)
     if names := Counter(gpu.name for gpu in devices.values() if isinstance(gpu, Gpu)):
         logger.warning("Running on " + ", ".join(f"{n} x {name}" for name, n in names.items()))
         return devices

@@ -28,7 +28,7 @@ from .job import Piece
 # A segment that sends its chunks through the coordinator ends once it holds this much: some
 # eight chunks.
 _GATHERED_BYTES = {"cpu": 2**25, "cuda": 2**29}
-# A leg as large as a GPU's is written by several threads, since each mostly waits for the store.
+# A batch as large as a GPU's is written by several threads, since each mostly waits for the store.
 _WRITER_BYTES, _MOST_WRITERS = 2**23, 4
 
 
@@ -38,7 +38,7 @@ class Segment:
 
     Where it ends depends on the clock; what it writes does not. If `gather` is set the
     checkpoint comes along and the chunks go back, and the worker leaves the store alone.
-    On GPUs, `seats` has each worker's device number.
+    On GPUs, `bindings` has each worker's device number.
     """
 
     token: str
@@ -47,7 +47,7 @@ class Segment:
     seconds: float
     gather: bool
     checkpoint: bytes | None
-    seats: dict[str, int] | None = None
+    bindings: dict[str, int] | None = None
 
 
 @dataclass
@@ -63,7 +63,7 @@ class Outcome:
     failure: str | None = None
     killed: bool = False
     unfit: str | None = None  # why the worker will not work
-    unseated: bool = False
+    unbound: bool = False
 
 
 def run_segment(segment: Segment, address: str) -> Outcome:
@@ -78,11 +78,11 @@ def read_store(token: str, work: Callable[[RunStore, Any], Any], item: Any, _: s
 
 
 def _attempt(segment: Segment, address: str) -> Outcome:
-    if segment.seats is not None and address not in segment.seats:
-        return Outcome(unseated=True)
+    if segment.bindings is not None and address not in segment.bindings:
+        return Outcome(unbound=True)
     try:
-        if segment.seats:
-            use_device(segment.seats[address])
+        if segment.bindings:
+            use_device(segment.bindings[address])
         with working_on(segment.token) as assignment, single_threaded_blas(), impatient():
             return _advance(segment, assignment)
     except DeviceError as error:
@@ -137,7 +137,7 @@ def _advance(segment: Segment, assignment: RunAssignment) -> Outcome:
         list(in_threads(partial(save, draws=count), shares, writers))
 
     outcome.draws = start.draws if start else 0
-    for piece in assignment.job.advance(block, start, segment.draws, go_on, assignment.shelf):
+    for piece in assignment.job.advance(block, start, segment.draws, go_on, assignment.cache):
         if piece.arrays:
             count = next(iter(piece.arrays.values())).shape[1]
             save_draws(piece, count)

@@ -11,7 +11,7 @@ from ..body import Body
 from ..devices.discovery import local_gpus
 from ..errors import InputError
 from ..geometry.forms.chebyshev import inscribed_ball
-from ..geometry.prepare import Wishes
+from ..geometry.prepare import PrepareOptions
 from ..geometry.prepared.body import PreparedBody
 from ..linear.elimination import eliminate
 from ..linear.projection import orthonormal
@@ -53,8 +53,8 @@ def prepared_as(
 ) -> PreparedBody:
     """For the commands that look inside a body."""
     constraints, clip = constraints_of(polytope), options.positive(clip, "clip")
-    wishes = Wishes(wants_rounding(polytope, rounding), clip, any_shape)
-    return prepared(polytope if isinstance(polytope, Body) else constraints, wishes, device)
+    wanted = PrepareOptions(wants_rounding(polytope, rounding), clip, any_shape)
+    return prepared(polytope if isinstance(polytope, Body) else constraints, wanted, device)
 
 
 def chebyshev_center(polytope: Polytope | Body) -> tuple[np.ndarray, float]:

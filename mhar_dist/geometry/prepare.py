@@ -50,7 +50,7 @@ class _Try(NamedTuple):
     may_be_a_face: bool  # what is left of it in some directions may be only rounding error
 
 
-class Wishes(NamedTuple):
+class PrepareOptions(NamedTuple):
     rounding: bool = True
     clip: float | None = None  # the box for variables that could grow without limit
     any_shape: bool = False  # a large sparse body may stay as it is, for the Dikin walk
@@ -59,16 +59,20 @@ class Wishes(NamedTuple):
     for_volume: bool = False  # only the energy need mix, so the Dikin walk wins sooner
 
 
-def prepare_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]) -> PreparedBody:
+def prepare_body(
+    polytope: Polytope, wanted: PrepareOptions, tell: Callable[[str], None]
+) -> PreparedBody:
     """`tell` hears of each stage."""
     tell("scaling")
     polytope, notes = without_decisive_residue(polytope)
-    body = _best_body(polytope, wishes, tell)
+    body = _best_body(polytope, wanted, tell)
     body.findings.notes.extend(notes)
     return body
 
 
-def _best_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]) -> PreparedBody:
+def _best_body(
+    polytope: Polytope, wanted: PrepareOptions, tell: Callable[[str], None]
+) -> PreparedBody:
     """The set is taken exactly as given, unless its rows are ill-conditioned, or that ends in a
     doubt or a refusal. Then it gets a turn in other units, and one with a solver's tolerance.
     """
@@ -76,13 +80,13 @@ def _best_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]) 
         system = None
         with suppress(PolytopeError):  # a solver's tolerance may yet forgive it
             system = build_system(polytope)
-        if system and (body := _in_row_values(system, wishes, tell)):
+        if system and (body := _in_row_values(system, wanted, tell)):
             return body
-        tries, refusals = _try_units(polytope, True, wishes, tell, system)
+        tries, refusals = _try_units(polytope, True, wanted, tell, system)
         # Where sizes truly change by a factor at each link of a chain, the entries alone are right.
         is_open = tries or isinstance(refusals[-1], PrecisionError)
         if is_open and all(t.is_doubtful for t in tries) and has_drifted(polytope):
-            more, refused = _try_units(polytope, False, wishes, tell)
+            more, refused = _try_units(polytope, False, wanted, tell)
             tries, refusals = tries + more, refused + refusals
         best = min(tries, key=lambda t: (-t.body.dim, t.is_doubtful), default=None)
         if best.may_be_a_face if best else isinstance(refusals[-1], _FORGIVABLE):
@@ -91,17 +95,17 @@ def _best_body(polytope: Polytope, wishes: Wishes, tell: Callable[[str], None]) 
                 with suppress(*_FORGIVABLE):
                     found = None if coarse and best else nearest_face(polytope, coarse, not best)
                     if found and (best is None or _differs(found, polytope, best.body)):
-                        best = _prepare(found, wishes, tell)
+                        best = _prepare(found, wanted, tell)
     if best is None:
         raise refusals[-1]
     return best.body
 
 
 def _in_row_values(
-    given: System, wishes: Wishes, tell: Callable[[str], None]
+    given: System, wanted: PrepareOptions, tell: Callable[[str], None]
 ) -> PreparedBody | None:
     """By way of `restated`. None unless that gives a body that is plainly solid and bounded."""
-    if wishes.density or not can_hold_densely(given):
+    if wanted.density or not can_hold_densely(given):
         return None
     with suppress(PolytopeError):
         if (found := restated(given)) is None:
@@ -116,7 +120,7 @@ def _in_row_values(
         _require_float_range(given.polytope, frame)
         _require_sound_draws(given.polytope, region, frame)
         before, blurred = _user_axis_ratio(frame, ratio), _blurred(given, frame)
-        if not wishes.rounding:
+        if not wanted.rounding:
             region, frame = unrounded_form(given, region, frame)
             shaping, ratio = "none", before
         hidden = _hidden_equalities(given, np.zeros_like(given.sides))
@@ -135,7 +139,7 @@ def _blurred(system: System, frame: Frame) -> list[str]:
 def _try_units(
     polytope: Polytope,
     anchored: bool,
-    wishes: Wishes,
+    wanted: PrepareOptions,
     tell: Callable[[str], None],
     first: System | None = None,
 ) -> tuple[list[_Try], list[PolytopeError]]:
@@ -145,7 +149,7 @@ def _try_units(
         try:
             system = None if without_residue else first
             face = Face.whole(system or build_system(polytope, without_residue, anchored))
-            tries.append(_prepare(face, wishes, tell))
+            tries.append(_prepare(face, wanted, tell))
             in_doubt = tries[-1].is_doubtful
         except PolytopeError as error:
             refusals.append(error)
@@ -162,15 +166,15 @@ def _differs(face: Face, polytope: Polytope, body: PreparedBody) -> bool:
     )
 
 
-def _prepare(face: Face, wishes: Wishes, tell: Callable[[str], None]) -> _Try:
-    given, (rounding, clip, any_shape, density, _, for_volume) = face.system, wishes
+def _prepare(face: Face, wanted: PrepareOptions, tell: Callable[[str], None]) -> _Try:
+    given, (rounding, clip, any_shape, density, _, for_volume) = face.system, wanted
     hull, clipped = _centred_hull(given, density, tell), ""
     if hull is None:
         tell("looking for a feasible point")
         point = feasible_point(given, np.zeros(given.size))  # noise is least near the origin
         tell("checking that the set is bounded")
         if density and clip is None:
-            density = _confining(density, given, point, wishes.has_more)
+            density = _confining(density, given, point, wanted.has_more)
         else:
             given, clipped = bounded_system(given, clip)
         if clipped:

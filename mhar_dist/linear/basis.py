@@ -7,7 +7,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching, structural_rank
 from scipy.sparse.linalg import splu
 
-from ..runtime.pulse import pulse
+from ..runtime.stopping import check_stop
 from .elimination import eliminate
 from .matrices import EPSILON, compact, rescale, row_norms
 
@@ -52,7 +52,7 @@ def inverted(square: sparse.csr_array) -> Inverse:
     factors, swaps, failed = linalg.lapack.dgetrf(square[rows][:, columns].toarray(order="F"))
     if failed:
         raise linalg.LinAlgError("the rows are dependent")
-    pulse()
+    check_stop()
     sides = np.asfortranarray(rows[:, None] == np.arange(len(rows)), np.float64)
     solved = linalg.lapack.dgetrs(factors, swaps, sides, overwrite_b=1)[0]
     inverse, entries = solved[np.argsort(columns)], square.tocoo()
@@ -94,5 +94,5 @@ def _swapped(tableau: np.ndarray, basis: np.ndarray, others: np.ndarray) -> np.n
         row[j], column[i] = pivot - 1, pivot + 1
         tableau = linalg.blas.dger(-1 / pivot, column, row, a=tableau, overwrite_a=1)
         basis[j], others[i] = others[i], basis[j]
-        pulse()
+        check_stop()
     return basis

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..runtime.compiled import kernel
-from ..runtime.pulse import pulse
+from ..runtime.stopping import check_stop
 from .matrices import Compressed, compressed
 from .pattern import Pattern, factor_work, find_pattern
 
@@ -47,7 +47,7 @@ class NormalEquations:
             _factor(
                 self._rows, self._columns, diagonal, self.pattern, self._across, values, work, span
             )
-            pulse()
+            check_stop()
         return Factor(self, diagonal, values)
 
 
@@ -93,7 +93,7 @@ class Factor:
         work, forms = np.zeros((2, equations.E.shape[0])), np.zeros(len(self.diagonal))
         for span in reversed(equations.spans):
             _invert(equations.pattern, self.values, inverse, work, span)
-            pulse()
+            check_stop()
         _quadratic_forms(
             equations._rows, equations._columns, equations.pattern, inverse, work[0], forms
         )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from ..runtime.pulse import pulse
+from ..runtime.stopping import check_stop
 
 _GRAM_PANEL, PANEL = 2048, 1024
 
@@ -22,7 +22,7 @@ class Algebra:
         for start in range(0, len(rows), _GRAM_PANEL):  # one huge product has crashed OpenBLAS
             panel = rows[start : start + _GRAM_PANEL] * scale[start : start + _GRAM_PANEL, None]
             gram = blas.dsyrk(1.0, panel.T, beta=1.0, c=gram, overwrite_c=1)
-            pulse()
+            check_stop()
         factor, failed = lapack.dpotrf(gram, overwrite_a=1, clean=1)
         return None if failed else factor
 
@@ -40,7 +40,7 @@ class Algebra:
         for start in range(0, len(out), PANEL):
             panel = rows[start : start + PANEL]
             out[start : start + PANEL] = (panel.toarray() if is_filled(panel) else panel) @ dense
-            pulse()
+            check_stop()
         return out
 
     def log_determinant(self, square: np.ndarray) -> float:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..runtime.compiled import inline, kernel, routine
 from ..runtime.memory import require_memory
-from ..runtime.pulse import pulse
+from ..runtime.stopping import check_stop
 from .matrices import CANCELLED
 
 # Each entry carries a simulated relative error, in last digits: every operation adds a random one.
@@ -127,7 +127,7 @@ def _reduced(given: _Rows, order: np.ndarray, n: int) -> _Rows:
             values, errors, columns = (np.pad(array, (0, room)) for array in out[:3])
             out = _Rows(values, errors, columns, *out[3:])
         done = _reduce(given, order, done, out, work)
-        pulse()
+        check_stop()
     values, errors, columns = (array[: out.starts[-1]] for array in out[:3])
     return _Rows(values, errors, columns, *out[3:])
 

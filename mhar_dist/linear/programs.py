@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import PrecisionError
-from ..runtime.pulse import pulse
+from ..runtime.stopping import check_stop
 
 _Status = highspy.HighsModelStatus
 _OPTIONS: dict[str, Any] = {
@@ -60,7 +60,7 @@ def _load(
 
 
 def _run_watched(highs: highspy.Highs) -> None:
-    """In a thread, so that Ctrl-C and the pulse reach this one. HiGHS would swallow them."""
+    """In a thread, so that Ctrl-C and `check_stop` reach this one. HiGHS would swallow them."""
     stop = threading.Event()
     for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
         event.subscribe(lambda call: call.interrupt(stop.is_set()))
@@ -69,7 +69,7 @@ def _run_watched(highs: highspy.Highs) -> None:
     solver.start()
     try:
         while solver.is_alive():
-            pulse()
+            check_stop()
             solver.join(0.2)
     finally:
         stop.set()

@@ -1,1 +1,1 @@
-"""Body to Plan: seeded pilots, and the cuts into blocks, legs and chunks."""
+"""Body to Plan: seeded pilots, and the cuts into blocks, batches and chunks."""

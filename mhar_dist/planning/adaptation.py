@@ -1,7 +1,7 @@
-"""Round a body for a target that holds the user's functions, by a seeded crowd of walks.
+"""Round a body for a target that holds the user's functions, by a seeded ensemble of walks.
 
-Each round moves the crowd, then takes its mean and spread for the new origin and axes. It all ends
-before the run begins, so the run's own steps never change.
+Each round moves the ensemble, then takes its mean and spread for the new origin and axes. It all
+ends before the run begins, so the run's own steps never change.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from ..geometry.forms.reframing import aligned, mapped, rescaled
 from ..geometry.hull.growth import direction_in_words, not_integrable
 from ..geometry.prepared.body import PreparedBody
 from ..linear.matrices import row_norms
-from ..steps.leg import Leg
+from ..steps.batch import Batch
 from ..steps.streams import ADAPTATION, stream_key
 from ..targets.law import Law
 from ..targets.score import UserScore
@@ -29,16 +29,16 @@ from .guide import doubt_gradient, fitted_guide
 from .pilot import Pilot
 
 # Widths alone take fewer walks than a covariance.
-_CROWD, _SMALL_CROWD = (64, 256), 32
+_ENSEMBLE, _SMALL_ENSEMBLE = (64, 256), 32
 _SEARCHES, _SCATTERING, _WITNESSES = 32, 12, 8
-_ROUNDS, _LOOKS, _MOST_WORK = 60, 8, 6e10
+_ROUNDS, _DRAWS, _MOST_WORK = 60, 8, 6e10
 _ACCEPTED, _LEAST_STRIDE = 0.3, 1e-13
 _STEADY = 1.35  # a round that changes no width by more than this has learnt nothing
 # Growth of a width that shows a density without a finite integral: at once, or if it never ends.
 _ENDLESS, _RESTLESS = 1e12, 1e6
 
 
-class Crowd:
+class Ensemble:
     """After `adapt`: the `body`, its `walk`, and `states` that are near draws of the target.
 
     `scattered` then holds states from all over the body, which have not moved towards the target.
@@ -62,9 +62,9 @@ class Crowd:
         calm, spent = 0, 0.0
         for done in range(_ROUNDS):
             self._tell(f"adapting to the function, round {done + 1}")
-            before, looks = self._step, self._wander(2**calm)
+            before, draws = self._step, self._wander(2**calm)
             spent += (self._step - before) * len(self.states) * self.walk.work(self.body.region)
-            calm = calm + 1 if self._follow(looks) < _STEADY else 0
+            calm = calm + 1 if self._follow(draws) < _STEADY else 0
             self._require_end(_ENDLESS if calm or done < _ROUNDS - 1 else _RESTLESS)
             if calm == 2 or (spent > _MOST_WORK and done > 1):
                 break
@@ -94,8 +94,8 @@ class Crowd:
                 density.about(origin[0], axes),
                 guide.about(origin[0], self._turn @ axes),
             )
-        scout = Pilot(self.body, density, origin - density.offset, self._seed, self._tell)
-        inner = self._kind.candidates(scout, asked=True)[-1]
+        pilot = Pilot(self.body, density, origin - density.offset, self._seed, self._tell)
+        inner = self._kind.candidates(pilot, asked=True)[-1]
         narrowed = self._widths() < self._first_widths / 3
         inner = inner.tethered(narrowed @ abs(self.body.frame.transform) > 0)
         self._score = UserScore.on(self._law.functions, self.body, inner.offset)
@@ -103,7 +103,9 @@ class Crowd:
 
     @property
     def _count(self) -> int:
-        return _SMALL_CROWD if self.body.is_fitted else int(np.clip(4 * self.body.dim, *_CROWD))
+        return (
+            _SMALL_ENSEMBLE if self.body.is_fitted else int(np.clip(4 * self.body.dim, *_ENSEMBLE))
+        )
 
     def _scatter(self) -> np.ndarray:
         """States from all over the body, where the function is finite. There may be none."""
@@ -115,8 +117,8 @@ class Crowd:
             points *= (0.99 * reach / np.maximum(region.gauge(points), 1.0))[:, None]
             states = points - self.walk.offset
             if search % 2 == 0:  # by the law without the function
-                leg = Leg(self._key, np.arange(count), self._step, 1, _SCATTERING)
-                states, self._step = kernel.advance(kernel.place(states), leg)()[:, 0], leg.end
+                batch = Batch(self._key, np.arange(count), self._step, 1, _SCATTERING)
+                states, self._step = kernel.advance(kernel.place(states), batch)()[:, 0], batch.end
             if (alive := np.isfinite(self._score(states))).any():
                 break
         return states[alive]
@@ -136,15 +138,15 @@ class Crowd:
         self.states = states[np.arange(self._count) % len(states)]
 
     def _wander(self, length: int) -> np.ndarray:
-        """Tune the stride, and give (walk, look, size) points of the region."""
+        """Tune the stride, and give (walk, draw, size) points of the region."""
         region, walks = self.body.region, np.arange(len(self.states))
         kernel, before = self.walk.kernel(cpu, region), self.walk.log_at(self.states)
         state = kernel.place(self.states)
 
         def cycle() -> tuple[np.ndarray, float]:
-            leg = Leg(self._key, walks, self._step, len(STRIDES), 1, stride=self._stride)
-            path = np.hstack([self.states[:, None], kernel.advance(state, leg)()])
-            self.states, self._step = path[:, -1], leg.end
+            batch = Batch(self._key, walks, self._step, len(STRIDES), 1, stride=self._stride)
+            path = np.hstack([self.states[:, None], kernel.advance(state, batch)()])
+            self.states, self._step = path[:, -1], batch.end
             moved = (np.abs(np.diff(path, axis=1)).max(axis=2) > 1e-3 * self._stride**2).mean()
             factor = 0.1 if moved < 0.02 else math.exp(3 * (moved - _ACCEPTED))
             self._stride = float(np.clip(self._stride * factor, _LEAST_STRIDE, 4.0))
@@ -154,14 +156,14 @@ class Crowd:
         for _ in range(30):
             if cycle()[1] < 0.3:
                 break
-        steps = length * np.clip(4 / self._stride**2, 2 * _LOOKS, 32 + 6 * region.dim)
-        each, looks = math.ceil(steps / _LOOKS), []
-        for done in range(0, each * _LOOKS, len(STRIDES)):
-            looks.append(cycle()[0][:, (-done - 1) % each :: each])
-        return np.hstack(looks)[self._without_stragglers(before)] + self.walk.offset
+        steps = length * np.clip(4 / self._stride**2, 2 * _DRAWS, 32 + 6 * region.dim)
+        each, draws = math.ceil(steps / _DRAWS), []
+        for done in range(0, each * _DRAWS, len(STRIDES)):
+            draws.append(cycle()[0][:, (-done - 1) % each :: each])
+        return np.hstack(draws)[self._without_stragglers(before)] + self.walk.offset
 
     def _without_stragglers(self, before: np.ndarray) -> np.ndarray:
-        """Those far below the crowd and still climbing would never catch up at its short stride.
+        """Those far below the ensemble and still climbing would never catch up at its short stride.
 
         They become copies of others. One that has come to rest may be in a mode, and stays.
         """
@@ -173,11 +175,11 @@ class Crowd:
         self.states = self.states[sources]
         return sources
 
-    def _follow(self, looks: np.ndarray) -> float:
-        """Move the coordinates to the crowd. Gives the largest factor by which they changed."""
-        region, (count, _, size) = self.body.region, looks.shape
-        mean = (centred := _tamed(looks)).mean(axis=(0, 1))
-        centred, last = centred - mean, looks[:, -1] - mean
+    def _follow(self, draws: np.ndarray) -> float:
+        """Move the coordinates to the ensemble. Gives the largest factor by which they changed."""
+        region, (count, _, size) = self.body.region, draws.shape
+        mean = (centred := _tamed(draws)).mean(axis=(0, 1))
+        centred, last = centred - mean, draws[:, -1] - mean
         if self.body.is_fitted:
             widths = region.values(centred.reshape(-1, size)).std(axis=0).clip(min=1e-6)
             # Widths differ by chance, the more so among many.
@@ -192,8 +194,8 @@ class Crowd:
             self.body, widths = mapped(self.body, mean, axes), linalg.svdvals(axes)
             self.states = linalg.solve(axes, last.T).T
             self.scattered = linalg.solve(axes, (self.scattered - mean).T).T
-            looks = linalg.solve(axes, (looks - mean).swapaxes(0, 1).reshape(-1, size).T).T
-        self._realign(looks)
+            draws = linalg.solve(axes, (draws - mean).swapaxes(0, 1).reshape(-1, size).T).T
+        self._realign(draws)
         self._stride = min(1.0, self._stride / widths.min())
         drift = max(0.0, (mean**2).mean() - 3 / count)
         return float(max(widths.max(), 1 / widths.min(), 1 + math.sqrt(drift)))
@@ -207,13 +209,13 @@ class Crowd:
             raise not_integrable(direction_in_words(ray, self.body.polytope.names, least=1e-3))
 
 
-def _tamed(looks: np.ndarray) -> np.ndarray:
+def _tamed(draws: np.ndarray) -> np.ndarray:
     """With the far points of a long tail drawn in, or the last of them would set the scale."""
-    flat = looks.reshape(-1, looks.shape[2])
+    flat = draws.reshape(-1, draws.shape[2])
     middle = flat[np.linalg.norm(flat - np.median(flat, axis=0), axis=1).argmin()]
-    radii = np.linalg.norm(looks - middle, axis=2, keepdims=True)
+    radii = np.linalg.norm(draws - middle, axis=2, keepdims=True)
     most = 3 * np.quantile(radii, 0.8) + 1e-300
-    return middle + (looks - middle) * (most / np.maximum(radii, most))
+    return middle + (draws - middle) * (most / np.maximum(radii, most))
 
 
 def _axes(centred: np.ndarray) -> np.ndarray:

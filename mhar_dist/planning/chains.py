@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..backends.contract import Kernel
-from ..runtime.pulse import pulse
-from ..steps.leg import Leg
+from ..runtime.stopping import check_stop
+from ..steps.batch import Batch
 
-_LEG_WORK = 1e9  # nominal nanoseconds
+_BATCH_WORK = 1e9  # nominal nanoseconds
 
 
 class PilotChains:
-    """They go in legs that are short enough to stop between. `work` is that of one walk's step."""
+    """Their batches are short enough to stop between. `work` is that of one walk's step."""
 
     def __init__(
         self,
@@ -23,15 +23,17 @@ class PilotChains:
     ) -> None:
         self._kernel, self._key, self._state, self.step = kernel, key, kernel.place(starts), step
         self._streams = np.arange(len(starts)) if streams is None else streams
-        self._leg_steps = max(1, int(_LEG_WORK / (len(starts) * work)))
+        self._batch_steps = max(1, int(_BATCH_WORK / (len(starts) * work)))
 
-    def draws_in_leg(self, thin: int) -> int:
-        return max(1, self._leg_steps // thin)
+    def draws_in_batch(self, thin: int) -> int:
+        return max(1, self._batch_steps // thin)
 
     def advance(self, draws: int, thin: int) -> np.ndarray:
-        """As (chain, draw, state). There may be up to `draws_in_leg` draws."""
-        for done in range(0, thin, self._leg_steps):
-            leg = Leg(self._key, self._streams, self.step, draws, min(self._leg_steps, thin - done))
-            path, self.step = self._kernel.advance(self._state, leg)(), leg.end
-            pulse()
+        """As (chain, draw, state). There may be up to `draws_in_batch` draws."""
+        for done in range(0, thin, self._batch_steps):
+            batch = Batch(
+                self._key, self._streams, self.step, draws, min(self._batch_steps, thin - done)
+            )
+            path, self.step = self._kernel.advance(self._state, batch)(), batch.end
+            check_stop()
         return path

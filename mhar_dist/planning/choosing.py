@@ -19,7 +19,7 @@ from ..targets.law import Law
 from ..text.notes import note
 from ..text.progress import stages
 from ..walks import Walk, roles
-from .adaptation import Crowd
+from .adaptation import Ensemble
 from .modes import separate_modes
 from .options import SPARSE, WalkOptions
 from .pilot import Pilot, Tuning
@@ -123,15 +123,15 @@ class _Choice:
 
     def for_functions(self, body: PreparedBody, all_modes: bool) -> Chosen:
         options, seed, first = self.options, self.options.seed, self._start_in(body)
-        crowd = Crowd(body, self.law, roles.proposer(self._kinds, body), seed, self.tell)
-        walk = crowd.adapt(None if options.start is None else first, all_modes)
-        # The crowd has done the warm-up from one start, unless the user has set their own.
+        ensemble = Ensemble(body, self.law, roles.proposer(self._kinds, body), seed, self.tell)
+        walk = ensemble.adapt(None if options.start is None else first, all_modes)
+        # The ensemble has done the warm-up from one start, unless the user has set their own.
         typical = options.start is None or (len(first) == 1 and options.warmup is None)
-        body = crowd.body
-        start = crowd.states if typical else self._start_in(body) - walk.offset
+        body = ensemble.body
+        start = ensemble.states if typical else self._start_in(body) - walk.offset
         pilot = Pilot(body, walk.inner.density, start, seed, self.tell, typical)
         tuning = pilot.tune(walk).by_hand(options.thin, options.warmup)
         self.tell("looking for other modes")
-        modes = separate_modes(walk, body, crowd.states, crowd.scattered, tuning.thin, seed)
+        modes = separate_modes(walk, body, ensemble.states, ensemble.scattered, tuning.thin, seed)
         doubts = tuning.doubts._replace(modes=modes)
         return Chosen(body, tuning._replace(doubts=doubts), start, typical)

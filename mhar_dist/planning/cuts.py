@@ -1,4 +1,4 @@
-"""Cut a run into blocks, legs and chunks, by counting its work."""
+"""Cut a run into blocks, batches and chunks, by counting its work."""
 
 import math
 from dataclasses import dataclass
@@ -25,9 +25,9 @@ _LEAST_CHAINS = _DEFAULT_BLOCKS * _CPU_BLOCK
 BLOCK_WORK = 2e10
 _LEAST_TURNS, _MOST_SPARE_BLOCKS = 2, 1024
 _LONG = 20  # times as many steps for draws as for warm-up
-LEG_SECONDS = 0.5  # of a nominal core
-_LEG_WORK = LEG_SECONDS * 1e9
-_GPU_CORES = 64  # a GPU counts as this many nominal cores; it only sets the length of a leg
+BATCH_SECONDS = 0.5  # of a nominal core
+_BATCH_WORK = BATCH_SECONDS * 1e9
+_GPU_CORES = 64  # a GPU counts as this many nominal cores; it only sets the length of a batch
 _CHUNK_BYTES = 2**22
 # Chunks split along variables into parts of about this size, so one variable reads quickly.
 _VARIABLE_CHUNK_BYTES = 2**19
@@ -114,13 +114,13 @@ def make_plan(
         "Choose a smaller block.",
     )
     at_once = min(_GPU_CORES, padded) if device == "cuda" else 1
-    leg_steps = max(1, int(_LEG_WORK * at_once / (walk.work(region) * padded)))
+    batch_steps = max(1, int(_BATCH_WORK * at_once / (walk.work(region) * padded)))
     chunk_bytes = sizing.CHUNK_BYTES if device == "cuda" else _CHUNK_BYTES
-    fitting = int(hit_rate * leg_steps // thin), chunk_bytes // (8 * block * width)
+    fitting = int(hit_rate * batch_steps // thin), chunk_bytes // (8 * block * width)
     chunk_draws = max(1, min(*fitting, most_chunk_draws))
     # Without rounding the walks are the published ones: independent from their first step.
     shared = 1 if body.is_unrounded else superchain_size(blocking.chains)
-    steps = (thin, tuning.warmup, chunk_draws, leg_steps)
+    steps = (thin, tuning.warmup, chunk_draws, batch_steps)
     return Plan(walk.name, device, seed, blocking.chains, block, *steps, shared, tuning.settling)
 
 

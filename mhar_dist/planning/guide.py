@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region
-from ..runtime.pulse import pulse
+from ..runtime.stopping import check_stop
 from ..targets.score import UserScore
 from ..text.notes import note
 from ..walks.metropolis import Metropolis
@@ -70,7 +70,7 @@ def _differences(
     score: Callable[[np.ndarray], np.ndarray], region: Region, point: np.ndarray
 ) -> np.ndarray:
     """Central ones, that keep within the walls."""
-    pulse()
+    check_stop()
     values = region.values(point[None])[0]
     room = np.minimum(values - region.lower, region.upper - values).min(initial=np.inf)
     steps = (step := min(_STEP, room / 2)) * np.eye(region.size)

@@ -8,7 +8,7 @@ from ..backends import cpu
 from ..backends.contract import Kernel
 from ..geometry.prepared.body import PreparedBody
 from ..linear.matrices import Matrix, row_norms
-from ..steps.leg import Leg
+from ..steps.batch import Batch
 from ..walks.walk import Walk, product_work
 from .chains import PilotChains
 
@@ -16,7 +16,7 @@ CHAINS, BURNT = 16, 8
 NUMBER_WORK = 20.0  # nominal nanoseconds to keep one number of a draw
 _WATCHED, _LEAST_FITTED, _SLUGGISH = (128, 16384), 384, 32
 _DRAW_NUMBERS = 2**22
-# States kept for the knots of a tally: as many as fit, or none if those are too few.
+# States kept for the quantiles of a tally: as many as fit, or none if those are too few.
 _LANDMARKS, _LANDMARK_NUMBERS = (128, 256), 2**23
 
 
@@ -40,10 +40,10 @@ class Trial:
             firsts = np.unique(frame.transform[order].indices, return_index=True)[1]
             order, count = order[np.sort(firsts)], max(count, _LEAST_FITTED)
         if count < len(order) and region.boxed:  # rounding mixes the variables, slow ones too
-            leg = Leg(
+            batch = Batch(
                 self._key, CHAINS + np.arange(len(self.points)), 0, 1, walk.least_thin(region)
             )
-            moves = self.kernel.advance(self.kernel.place(self.points), leg)()[:, 0] - self.points
+            moves = self.kernel.advance(self.kernel.place(self.points), batch)()[:, 0] - self.points
             rows = frame.transform[order]
             shares = np.abs(rows @ moves.T).mean(axis=1) / row_norms(rows)
             slowest = np.argsort(shares, kind="stable")[:_SLUGGISH]
@@ -68,7 +68,7 @@ class Trial:
         marked = np.linspace(1, draws, min(draws, fitting // chains)).round()  # draws left
         landmarks = []
         piece = max(1, _DRAW_NUMBERS // (chains * max(region.size, len(region.lower))))
-        piece = min(piece, walks.draws_in_leg(thin))
+        piece = min(piece, walks.draws_in_batch(thin))
         for left in range(draws + BURNT, 0, -piece):
             path, self.step = walks.advance(count := min(piece, left), thin), walks.step
             flat, self.points = path.reshape(-1, region.size), path[:, -1]

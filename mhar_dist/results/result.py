@@ -14,7 +14,7 @@ from ..text.wording import resume_command
 class Result(Presented):
     def __init__(self, store: RunStore) -> None:
         self._store, self._goal = store, store.attributes["goal"]
-        self._plan = Plan(**store.attributes["plan"])
+        self._plan = Plan.from_stored(store.attributes["plan"])
         self._doubts = Doubts(**store.attributes.get("doubts", {}))
         self.dim: int = store.attributes["dim"]
         self.seed, self.device = self._plan.seed, self._plan.device

@@ -1,4 +1,4 @@
-"""What every job does: take a block through the legs of its plan."""
+"""What every job does: take a block through the batches of its plan."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ import numpy as np
 from ..backends import load_backend
 from ..backends.contract import Backend, Kernel
 from ..devices.self_check import Check, checks_for, require_sound_gpu
-from ..engine.job import Piece, Shelf
+from ..engine.job import Piece, WorkerCache
 from ..geometry.prepared.body import PreparedBody
-from ..steps.leg import Leg
+from ..steps.batch import Batch
 from ..steps.plan import Plan
 from ..store.inputs import body_entries
 from ..store.layout import Checkpoint
@@ -28,23 +28,23 @@ _VECTORS = 64  # over a walk's rows and variables: a generous count of what it h
 Path = Callable[[], np.ndarray]
 
 
-class Harvest(NamedTuple):
-    """What comes of a leg: as in `Piece`, and the states at its end."""
+class Output(NamedTuple):
+    """What comes of a batch: as in `Piece`, and the states at its end."""
 
     arrays: dict[str, np.ndarray]
     last: np.ndarray
     tally: dict[str, Any] | None = None
 
 
-# Sets about a leg's draws; calling its result waits for them.
-Harvester = Callable[[Leg, Path], Callable[[], Harvest]]
+# Sets about a batch's draws; calling its result waits for them.
+Collector = Callable[[Batch, Path], Callable[[], Output]]
 
 
 @dataclass(eq=False)
 class WalkingJob:
     """`start` holds a state for all chains, for each superchain, or for each chain.
 
-    A subclass supplies `_harvester`.
+    A subclass supplies `_collector`.
     """
 
     plan: Plan
@@ -91,53 +91,53 @@ class WalkingJob:
         start: Checkpoint | None,
         draws: int,
         go_on: Callable[[], bool],
-        shelf: Shelf,
+        cache: WorkerCache,
     ) -> Iterator[Piece]:
         if start is None:  # so that a block whose only chunk is short has a checkpoint too
             yield Piece(0, {}, start := self.first_state(block))
         place = load_backend(self.plan.device).current_device(), block
-        aim, course, running = shelf.pop(place, (None, None, None))
+        aim, course, running = cache.pop(place, (None, None, None))
         if aim != (start.step, draws):
-            self._make_room(shelf)
+            self._make_room(cache)
             course, running = self._course(block, start, draws), None
         running = running or next(course, None)
         while running:
-            (leg, collect), more = running, go_on()
-            # One leg ahead, so that a device steps on while its last draws are saved, and while
+            (batch, collect), more = running, go_on()
+            # One batch ahead, so that a device steps on while its last draws are saved, and while
             # the block's next segment is on its way.
             running = next(course, None) if more or self.plan.device == "cuda" else None
-            yield self._piece(leg, collect())
-            if not more and leg.end < self.plan.steps(draws):
-                shelf[place] = (leg.end, draws), course, running
+            yield self._piece(batch, collect())
+            if not more and batch.end < self.plan.steps(draws):
+                cache[place] = (batch.end, draws), course, running
                 return
 
-    def _make_room(self, shelf: Shelf) -> None:
+    def _make_room(self, cache: WorkerCache) -> None:
         width = self.body.region.size + len(self.body.region.lower) + len(self.body.frame.origin)
         wanted = self.plan.block * (8 * _VECTORS * width + 4 * self.walk.scratch_bytes())
-        for place in list(shelf):
+        for place in list(cache):
             if load_backend(self.plan.device).spare_bytes() > wanted:
                 return
-            shelf.pop(place, None)
+            cache.pop(place, None)
 
     def _course(
         self, block: int, start: Checkpoint, draws: int
-    ) -> Iterator[tuple[Leg, Callable[[], Harvest]]]:
-        """Launches a leg whenever it is asked for one. The walks stay in place meanwhile."""
-        kernel, harvest = self.kernel(), self._harvester(block, start, draws)
+    ) -> Iterator[tuple[Batch, Callable[[], Output]]]:
+        """Launches a batch whenever it is asked for one. The walks stay in place meanwhile."""
+        kernel, output = self.kernel(), self._collector(block, start, draws)
         state = kernel.place(start.state)
-        for leg in self.plan.legs(block, start.step, draws):
-            path = kernel.advance(state, leg)
-            yield leg, harvest(leg, path) if self.plan.is_kept(leg) else partial(_ends, path)
+        for batch in self.plan.batches(block, start.step, draws):
+            path = kernel.advance(state, batch)
+            yield batch, output(batch, path) if self.plan.is_kept(batch) else partial(_ends, path)
 
-    def _piece(self, leg: Leg, harvest: Harvest) -> Piece:
+    def _piece(self, batch: Batch, output: Output) -> Piece:
         plan = self.plan
-        checkpoint = Checkpoint(leg.end, plan.draws_by(leg.end), harvest.last)
-        resumable = checkpoint if plan.can_resume_after(leg) else None
-        return Piece(plan.draws_by(leg.step), harvest.arrays, resumable, harvest.tally)
+        checkpoint = Checkpoint(batch.end, plan.draws_by(batch.end), output.last)
+        resumable = checkpoint if plan.can_resume_after(batch) else None
+        return Piece(plan.draws_by(batch.step), output.arrays, resumable, output.tally)
 
-    def _harvester(self, block: int, start: Checkpoint, draws: int) -> Harvester:
+    def _collector(self, block: int, start: Checkpoint, draws: int) -> Collector:
         raise NotImplementedError
 
 
-def _ends(path: Path) -> Harvest:
-    return Harvest({}, path()[:, -1].copy())
+def _ends(path: Path) -> Output:
+    return Output({}, path()[:, -1].copy())

@@ -6,7 +6,7 @@ from os import PathLike
 from ..body import Body
 from ..devices.rounding import rounding_on
 from ..errors import InputError
-from ..geometry.prepare import Wishes, prepare_body
+from ..geometry.prepare import PrepareOptions, prepare_body
 from ..geometry.prepared.body import FITTED, PreparedBody
 from ..geometry.prepared.forms import Forms
 from ..planning.options import WalkOptions
@@ -38,17 +38,19 @@ def wants_rounding(polytope: Polytope | Body, rounding: bool | str | None) -> bo
     return bool(rounding)
 
 
-def prepared(polytope: Polytope | Body, wishes: Wishes, device: str = "cpu") -> PreparedBody:
+def prepared(
+    polytope: Polytope | Body, wanted: PrepareOptions, device: str = "cpu"
+) -> PreparedBody:
     """A Polytope must come from `constraints_of`. For a target, a Body is always rounded anew."""
     if isinstance(polytope, Body):
         given = polytope._prepared
-        is_shaped = wishes.rounding != given.is_unrounded and not wishes.density
-        if is_shaped and (wishes.any_shape or not given.is_fitted):
+        is_shaped = wanted.rounding != given.is_unrounded and not wanted.density
+        if is_shaped and (wanted.any_shape or not given.is_fitted):
             return given
-        body = prepared(given.polytope, wishes._replace(clip=None), device)
+        body = prepared(given.polytope, wanted._replace(clip=None), device)
         return replace(body, findings=replace(body.findings, clipped=given.findings.clipped))
     with rounding_on(device), stages("Preparing") as tell:
-        body = prepare_body(polytope, wishes, tell)
+        body = prepare_body(polytope, wanted, tell)
     if body.findings.clipped and not is_unattended():
         logger.info(f"Clipped {body.findings.clipped}")
     for message in body.findings.notes:
@@ -60,7 +62,7 @@ def forms_of(
     polytope: Polytope | Body, law: Law, options: WalkOptions, for_volume: bool = False
 ) -> Forms:
     """Those that some walk for this law takes."""
-    wishes = Wishes(
+    wanted = PrepareOptions(
         rounding=wants_rounding(polytope, options.rounding) or bool(law.density),
         clip=options.clip,
         any_shape=any(k.takes(FITTED, options.is_by_hand) for k in law.walks(options.method)),
@@ -68,8 +70,8 @@ def forms_of(
         has_more=bool(law.functions),
         for_volume=for_volume,
     )
-    body = prepared(polytope, wishes, options.device)
-    dense = wishes._replace(any_shape=False, for_volume=False)
+    body = prepared(polytope, wanted, options.device)
+    dense = wanted._replace(any_shape=False, for_volume=False)
     return Forms(body, lambda: prepared(Body(body), dense, options.device))
 
 

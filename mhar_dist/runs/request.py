@@ -17,7 +17,7 @@ from ..engine.cluster import Cluster
 from ..engine.opening import Workers, check_cluster, open_cluster
 from ..planning.options import WalkOptions
 from ..polytope import Polytope
-from ..runtime.pulse import listening
+from ..runtime.stopping import listening
 from ..store.patience import patience_until
 from ..targets.inside import Inside, read_inside
 from ..targets.law import Law
@@ -93,7 +93,7 @@ class Request:
 
     @contextmanager
     def planning(self) -> Iterator[None]:
-        """Raises OutOfTime at the first pulse that is too late.
+        """Raises OutOfTime at the first `check_stop` that is too late.
 
         Compiling is left out of the count: it happens once, and a run that it ended could never
         start.

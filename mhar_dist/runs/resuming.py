@@ -60,7 +60,7 @@ def job_parts(
     store: RunStore, entries: dict[str, Any], functions: Functions, kinds: Sequence[type[Walk]] = ()
 ) -> tuple[Plan, PreparedBody, Any, np.ndarray]:
     """Those of a `WalkingJob`, whose walk may be of these `kinds` too. Refuses another function."""
-    plan, body = Plan(**store.attributes["plan"]), body_from(entries)
+    plan, body = Plan.from_stored(store.attributes["plan"]), body_from(entries)
     score_from = partial(UserScore.on, functions.log_densities, body)
     return plan, body, built(plan.method, entries, "walk", score_from, kinds), entries["start"]
 

@@ -7,12 +7,11 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from ..engine.cluster import Cluster
 from ..engine.coordinator import Coordinator
-from ..planning.cuts import LEG_SECONDS
+from ..planning.cuts import BATCH_SECONDS
 from ..store.files import Files
 from ..store.layout import Layout
 from ..store.run_store import RunStore
@@ -47,7 +46,7 @@ def new_run(
         "about": body.about(),
         "notes": body.findings.notes,
         "seed": job.plan.seed,
-        "plan": asdict(job.plan),
+        "plan": job.plan.stored(),
         **design.attributes,
     }
     with (
@@ -93,7 +92,7 @@ def _warn_if_long(cluster: Cluster, job: WalkingJob, store: RunStore) -> None:
     plan, draws = job.plan, store.attributes.get("goal", {}).get("draws", 0)
     steps = plan.steps(draws) - (plan.steps(store.draws) if store.draws else 0)
     rounds = plan.blocks / min(plan.blocks, max(1, cluster.slots()))
-    hours = rounds * steps / plan.leg_steps * LEG_SECONDS / 3600
+    hours = rounds * steps / plan.batch_steps * BATCH_SECONDS / 3600
     if hours > _LONG_HOURS:
         hint = " method='auto' needs far fewer steps." * job.walk.is_slow
         logger.warning(

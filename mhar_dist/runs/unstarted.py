@@ -6,7 +6,7 @@ resume starts from that.
 
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
 from ..geometry.prepared.start import read_start
@@ -41,7 +41,7 @@ def unstarted_store(request: Request, array: str, attributes: Mapping[str, Any])
         "dim": None,
         "shaping": None,
         "seed": plan.seed,
-        "plan": asdict(plan),
+        "plan": plan.stored(),
         "unstarted": max(0.1, round(time.monotonic() - request.began, 1)),
         "target": request.law.flags | {"inside": request.inside is not None},
         **attributes,

@@ -14,10 +14,10 @@ from ..planning.options import WalkOptions
 from ..planning.slowest import direction_to_judge
 from ..runs.request import Request
 from ..runs.running import Design
-from ..store.tallies import KNOTS, encode_entries
+from ..store.tallies import QUANTILES, encode_entries
 from .goal import Goal
 from .job import SamplingJob
-from .knots import choose_knots
+from .quantiles import choose_quantiles
 from .rejection import RejectionJob
 from .settings import asked_of
 from .share import Share
@@ -45,12 +45,14 @@ def design_run(
     goal, walk = goal.first(plan, lengthen=options.chains is None), tuning.walk
     piloted = tuning.head_start is not None
     slowest = direction_to_judge(walk, body, plan, goal.draws, piloted, tuning.slowest)
-    knots = None if share or goal.ess else choose_knots(body, tuning, start, plan, goal.draws)
-    job = SamplingJob(plan, body, walk, start, knots=knots, slowest=slowest)
+    quantiles = (
+        None if share or goal.ess else choose_quantiles(body, tuning, start, plan, goal.draws)
+    )
+    job = SamplingJob(plan, body, walk, start, quantiles=quantiles, slowest=slowest)
     if share and request.inside:
         job = RejectionJob(plan, body, walk, start, request.inside, slowest=slowest)
     layout = sample_layout(body, plan, walk.has_radial_check and not share, slowest is not None)
-    files = () if knots is None else ((KNOTS, encode_entries({"knots": knots})),)
+    files = () if quantiles is None else ((QUANTILES, encode_entries({"knots": quantiles})),)
     attributes = described(request, goal) | {"doubts": tuning.doubts._asdict()}
     return Design(job, layout, attributes, files)
 

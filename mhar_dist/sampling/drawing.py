@@ -15,7 +15,7 @@ from ..steps.plan import Plan
 from ..store.chunks import DamageError
 from ..store.layout import SAMPLES
 from ..store.run_store import RunStore
-from ..store.tallies import read_knots
+from ..store.tallies import read_quantiles
 from ..targets.inside import Inside, accepted
 from ..walks import roles
 from .design import described, design_run
@@ -53,7 +53,7 @@ def continue_sampling(
     with reopened(saved) as store:
         job = checked_job(store, functions)  # before the goal changes, since it may refuse
         if goal:
-            extend(store, goal.first(Plan(**store.attributes["plan"])))
+            extend(store, goal.first(Plan.from_stored(store.attributes["plan"])))
         if is_finished(store):
             return Run(store)
         with resumed(store, job or _stored_job(store, functions), resources) as coordinator:
@@ -72,7 +72,7 @@ def _stored_job(store: RunStore, functions: Functions) -> SamplingJob:
     parts, slowest = job_parts(store, entries, functions), entries.get("slowest")
     if functions.inside:
         return RejectionJob(*parts, functions.inside, slowest=slowest)
-    return SamplingJob(*parts, knots=read_knots(store.files), slowest=slowest)
+    return SamplingJob(*parts, quantiles=read_quantiles(store.files), slowest=slowest)
 
 
 def _require_same_set(store: RunStore, inside: Inside) -> None:

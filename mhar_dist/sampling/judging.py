@@ -16,7 +16,7 @@ from ..runtime.threads import in_threads
 from ..steps.plan import Plan
 from ..store.layout import SAMPLES
 from ..store.run_store import RunStore
-from ..store.tallies import read_entries, read_knots, tally_key
+from ..store.tallies import read_entries, read_quantiles, tally_key
 from ..text.progress import bar
 
 # Gives ``function(store, item)`` for each item, in their order, wherever it has them worked out.
@@ -40,9 +40,9 @@ def mixing_in(summary: Summary) -> Mixing:
 
 def tallied_mixing(store: RunStore, spacing: Spacing, spread: Spread | None) -> Mixing | None:
     """A block has no tally if it changed workers, or if the run stopped early or was extended."""
-    if not spacing.is_tallied or (knots := read_knots(store.files)) is None:
+    if not spacing.is_tallied or (quantiles := read_quantiles(store.files)) is None:
         return None
-    plan = Plan(**store.attributes["plan"])
+    plan = Plan.from_stored(store.attributes["plan"])
 
     def tallies() -> Iterator[Tally]:
         lacking = []
@@ -52,9 +52,9 @@ def tallied_mixing(store: RunStore, spacing: Spacing, spread: Spread | None) -> 
                 yield Tally(**saved)
             else:
                 lacking.append(plan.walks(block))
-        yield from _each(store, partial(_tally, spacing, knots), lacking, spread)
+        yield from _each(store, partial(_tally, spacing, quantiles), lacking, spread)
 
-    return merge(tallies(), spacing, knots)
+    return merge(tallies(), spacing, quantiles)
 
 
 def _each(store: RunStore, work: Callable, items: Sequence, spread: Spread | None) -> Iterator:
@@ -71,8 +71,8 @@ def _summarise(draws: int, stride: int, store: RunStore, variables: range) -> Su
     return summarise_part(draws_in(store).every(stride), variables)
 
 
-def _tally(spacing: Spacing, knots: np.ndarray, store: RunStore, walks: np.ndarray) -> Tally:
-    sums, tallying = Sums(len(walks), knots), Tallying(spacing, walks, knots)
+def _tally(spacing: Spacing, quantiles: np.ndarray, store: RunStore, walks: np.ndarray) -> Tally:
+    sums, tallying = Sums(len(walks), quantiles), Tallying(spacing, walks, quantiles)
     chains, depth = range(walks[0], walks[-1] + 1), store.layout.chunk_draws
     for first in range(0, spacing.draws, depth):
         if draws := range(spacing.draws)[first : first + depth][-first % spacing.stride :]:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backends.keeper import Kept
-from ..engine.job import Piece, Shelf
+from ..backends.recorder import Recorded
+from ..engine.job import Piece, WorkerCache
 from ..errors import InputError
-from ..steps.leg import Leg
+from ..steps.batch import Batch
 from ..steps.streams import stream_key
 from ..store.layout import Checkpoint
 from ..targets.inside import Inside, accepted
@@ -28,7 +28,7 @@ class CountingJob(SamplingJob):
 
     inside: Inside
 
-    def _arrays(self, kept: Kept) -> dict[str, np.ndarray]:
+    def _arrays(self, kept: Recorded) -> dict[str, np.ndarray]:
         return {HITS: self._test(kept.points).astype(np.float64)}
 
     def _test(self, x: np.ndarray) -> np.ndarray:
@@ -51,12 +51,12 @@ class RejectionJob(CountingJob):
         start: Checkpoint | None,
         draws: int,
         go_on: Callable[[], bool],
-        shelf: Shelf,
+        cache: WorkerCache,
     ) -> Iterator[Piece]:
         if (latest := start) is None:
             yield Piece(0, {}, latest := self.first_state(block))
         if latest.step < self.plan.warmup:
-            yield from super().advance(block, latest, 0, go_on, shelf)
+            yield from super().advance(block, latest, 0, go_on, cache)
             return
         while latest.draws < draws:
             count = min(self.plan.chunk_draws, draws - latest.draws)
@@ -76,14 +76,14 @@ class RejectionJob(CountingJob):
         discarded = 0 if start.draws else max(_LEAST_DISCARDED, settling)
         state, kept = kernel.place(last), np.empty((len(walks), count, n))
         found = np.full(len(walks), -discarded)
-        batch = max(
-            1, min(plan.leg_steps // (8 * plan.thin), _CANDIDATE_NUMBERS // (8 * plan.block * n))
+        at_once = max(
+            1, min(plan.batch_steps // (8 * plan.thin), _CANDIDATE_NUMBERS // (8 * plan.block * n))
         )
         last_hit = step
         while found.min() < count:
-            leg = Leg(stream_key(plan.seed), walks, step, batch, plan.thin)
-            path, step = kernel.advance(state, leg), leg.end
-            states, x = path(), self.keeper().keep(path)().points
+            batch = Batch(stream_key(plan.seed), walks, step, at_once, plan.thin)
+            path, step = kernel.advance(state, batch), batch.end
+            states, x = path(), self.recorder().record(path)().points
             hits = self._test(x)
             slots = found[:, None] + hits.cumsum(axis=1) - 1
             walk, draw = np.nonzero(hits & (slots >= 0) & (slots < count))

@@ -34,7 +34,7 @@ from ..runs.place import Place
 from ..runs.preparing import constraints_of
 from ..runs.request import Request, Resources, with_law
 from ..runs.resuming import Functions
-from ..runtime.pulse import listening, pulse
+from ..runtime.stopping import check_stop, listening
 from ..runtime.threads import single_threaded_blas
 from ..sampling.drawing import checked_job, continue_sampling, start_sampling
 from ..sampling.goal import Goal
@@ -65,7 +65,7 @@ _making = threading.Lock()  # users' functions often change one shared model, an
 
 
 @dataclass(frozen=True, eq=False)
-class Terms(Assignment):
+class ScanJob(Assignment):
     """What all members share. `target_on` gives a member's target."""
 
     options: WalkOptions
@@ -75,7 +75,7 @@ class Terms(Assignment):
     keeps_draws: bool
 
 
-class Order(NamedTuple):
+class MemberTask(NamedTuple):
     """`given` is a Polytope, a Body or a function that makes one. `record` is an earlier call's."""
 
     token: str
@@ -84,7 +84,7 @@ class Order(NamedTuple):
     record: Record | None
 
 
-class Delivery(NamedTuple):
+class MemberResult(NamedTuple):
     """What the worker could not store itself comes along: `writes`, and the run's own `files`."""
 
     record: Record
@@ -144,40 +144,38 @@ def made(given: Any) -> Any:
         return given()
 
 
-def run_member(order: Order, gpu: Gpu | None) -> Delivery | PolytopeError:
+def run_member(task: MemberTask, gpu: Gpu | None) -> MemberResult | PolytopeError:
     """An error that ends the whole job travels as a value, or every worker would log it."""
     try:
         # On one thread, so that the bits do not depend on the worker's cores.
-        with working_on(order.token) as terms, single_threaded_blas(), unattended() as notes:
-            return _deliver(order, terms, gpu, notes)
+        with working_on(task.token) as job, single_threaded_blas(), unattended() as notes:
+            return _deliver(task, job, gpu, notes)
     except _FATAL as error:
         return error
     except KeyError as error:
-        if error.args != (order.token,):
+        if error.args != (task.token,):
             raise
-        return Delivery(order.record or NOT_BEGUN, [])
+        return MemberResult(task.record or NOT_BEGUN, [])
 
 
-def _deliver(order: Order, terms: Terms, gpu: Gpu | None, notes: list[str]) -> Delivery:
-    lease, earlier, goal = _reachable(terms), order.record, terms.goal.asked
-    files = member_files(lease.files, order.name) if lease else MemoryFiles()
+def _deliver(task: MemberTask, job: ScanJob, gpu: Gpu | None, notes: list[str]) -> MemberResult:
+    lease, earlier, goal = _reachable(job), task.record, job.goal.asked
+    files = member_files(lease.files, task.name) if lease else MemoryFiles()
     fingerprint = table = None
     try:
-        request = _request(order, terms, files)
+        request = _request(task, job, files)
         fingerprint = (request.place.member or {})["fingerprint"]
         if earlier and earlier.has_run:
-            _require_same(order.name, earlier.fingerprint, fingerprint)
-            require_same_functions(
-                order.name, files, Functions(request.law.functions, terms.inside)
-            )
+            _require_same(task.name, earlier.fingerprint, fingerprint)
+            require_same_functions(task.name, files, Functions(request.law.functions, job.inside))
         if (
             earlier
             and earlier.is_final
             and (earlier.fingerprint, earlier.goal) == (fingerprint, goal)
         ):
-            return Delivery(earlier, [])
-        if (run := _run(request, terms, gpu)) is None:
-            return Delivery(earlier or NOT_BEGUN, [])
+            return MemberResult(earlier, [])
+        if (run := _run(request, job, gpu)) is None:
+            return MemberResult(earlier or NOT_BEGUN, [])
         record, table = _record_of(run), table_of(run) if run.draws else None
     except _FATAL:
         raise
@@ -185,34 +183,34 @@ def _deliver(order: Order, terms: Terms, gpu: Gpu | None, notes: list[str]) -> D
         record = failure(error)
     record = replace(record, fingerprint=fingerprint, goal=goal, notes=notes)
     hides_a_run = earlier and earlier.has_run and not record.has_run
-    writes = [] if hides_a_run else record_writes(order.name, record, table)
+    writes = [] if hides_a_run else record_writes(task.name, record, table)
     if lease:
         lease.write(writes)
-        return Delivery(record, [])
+        return MemberResult(record, [])
     assert isinstance(files, MemoryFiles)
-    return Delivery(record, writes, files if terms.keeps_draws and record.has_run else None)
+    return MemberResult(record, writes, files if job.keeps_draws and record.has_run else None)
 
 
-def _reachable(terms: Terms) -> Lease | None:
+def _reachable(job: ScanJob) -> Lease | None:
     try:
-        return terms.lease() if terms.files else None
+        return job.lease() if job.files else None
     except UnreachableError:
         raise
     except StoreError:
         return None
 
 
-def _request(order: Order, terms: Terms, files: Files) -> Request:
-    polytope = constraints_of(given := made(order.given))
-    given, law = with_law(given, terms.target_on(polytope))
-    options = replace(terms.options, seed=member_seed(terms.options.seed, order.name))
-    request = Request(given, law, terms.inside, options, Place(files), Resources())
+def _request(task: MemberTask, job: ScanJob, files: Files) -> Request:
+    polytope = constraints_of(given := made(task.given))
+    given, law = with_law(given, job.target_on(polytope))
+    options = replace(job.options, seed=member_seed(job.options.seed, task.name))
+    request = Request(given, law, job.inside, options, Place(files), Resources())
     entries = polytope_entries(request.constraints) | {"flags": sorted(law.flags.items())}
     if law.density:
         entries |= settings_of(law.density, "density")
     if options.start is not None:
         entries["start"] = read_start(options.start, polytope.names, options.chains)
-    member = {"name": order.name, "fingerprint": _fingerprint(entries)}
+    member = {"name": task.name, "fingerprint": _fingerprint(entries)}
     return replace(request, place=Place(files, member=member))
 
 
@@ -236,18 +234,16 @@ def _fingerprint(entries: dict[str, Any]) -> str:
     return digest.hexdigest()
 
 
-def _run(request: Request, terms: Terms, gpu: Gpu | None) -> Run | None:
+def _run(request: Request, job: ScanJob, gpu: Gpu | None) -> Run | None:
     """As far as it has come when the job is withdrawn; None if it has no plan by then."""
     if gpu:
         use_device(gpu.number)
     files, end = request.place.files, time.monotonic() + _HANDOVER_SECONDS
-    with suppress(_Withdrawn), _until_withdrawn(terms), closing(OwnThread(gpu)) as cluster:
+    with suppress(_Withdrawn), _until_withdrawn(job), closing(OwnThread(gpu)) as cluster:
         while True:
-            pulse()
+            check_stop()
             try:
-                return _begin_or_continue(
-                    replace(request, resources=Resources(cluster)), terms.goal
-                )
+                return _begin_or_continue(replace(request, resources=Resources(cluster)), job.goal)
             except InUseError:
                 if time.monotonic() > end:
                     raise
@@ -264,9 +260,9 @@ def _begin_or_continue(request: Request, goal: Goal) -> Run:
 
 
 @contextmanager
-def _until_withdrawn(terms: Terms) -> Iterator[None]:
+def _until_withdrawn(job: ScanJob) -> Iterator[None]:
     def check() -> None:
-        if not terms.is_wanted:
+        if not job.is_wanted:
             raise _Withdrawn
 
     with listening(check):

@@ -1,4 +1,4 @@
-"""Carry a scan through the engine: deal its members out, and record what comes back."""
+"""Carry a scan through the engine: dispatch its members out, and record what comes back."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from ..devices.discovery import read_device
 from ..engine.broadcast import broadcast
 from ..engine.cluster import Cluster, Killed
-from ..engine.dealing import Dealer
+from ..engine.dispatching import Dispatcher
 from ..engine.opening import check_cluster, count_cores
 from ..engine.process_cluster import ProcessCluster
 from ..errors import ConvergenceWarning, InputError, OtherJobError, PolytopeError, RunError
@@ -53,9 +53,9 @@ from ..text.notes import note
 from ..text.progress import bar, logger
 from ..text.wording import counted, listing
 from .member import (
-    Delivery,
-    Order,
-    Terms,
+    MemberResult,
+    MemberTask,
+    ScanJob,
     failure,
     made,
     require_same_functions,
@@ -199,7 +199,7 @@ class _Scanning:
         files = None if store.files.is_memory else store.files
         options = replace(request.options, seed=store.attributes["settings"]["seed"])
         keeps_draws = bool(files) or request.command is None
-        terms = Terms(
+        job = ScanJob(
             self._lease.token,
             files,
             options,
@@ -211,11 +211,11 @@ class _Scanning:
         # Named for the job, so that a second call stops what a killed one left running.
         name = f"mhar-dist-{store.attributes['run_id']}"
         try:
-            with broadcast(cluster, terms, name, deadline) as withdraw, bar("Members") as progress:
-                dealer, total = Dealer(cluster, run_member, deadline, withdraw), len(keys)
-                with closing(dealer.deal(self._orders(members, keys), total)) as dealt:
-                    for order, result in dealt:
-                        self._receive(order, result)
+            with broadcast(cluster, job, name, deadline) as withdraw, bar("Members") as progress:
+                dispatcher, total = Dispatcher(cluster, run_member, deadline, withdraw), len(keys)
+                with closing(dispatcher.dispatch(self._tasks(members, keys), total)) as dispatched:
+                    for task, result in dispatched:
+                        self._receive(task, result)
                         done = len(self._records)
                         progress(done / total, f"Members: {done:,} of {total:,}")
         except (KeyboardInterrupt, SystemExit):
@@ -227,40 +227,41 @@ class _Scanning:
             self._records[unseen] = store.record(unseen) or NOT_BEGUN
         return self._records
 
-    def _orders(self, members: Mapping[Any, Any], keys: dict[str, Any]) -> Iterator[Order]:
+    def _tasks(self, members: Mapping[Any, Any], keys: dict[str, Any]) -> Iterator[MemberTask]:
         for name, key in keys.items():
-            order = Order(self._lease.token, name, None, self._store.record(name))
+            task = MemberTask(self._lease.token, name, None, self._store.record(name))
             try:
                 given = made(members[key]) if self._calls_here else members[key]
             except Exception as error:
-                self._receive_failure(order, error)
+                self._receive_failure(task, error)
                 continue
             # A lazy mapping may hand out one polytope again and again, with other bounds.
-            yield order._replace(given=deepcopy(given) if isinstance(given, Polytope) else given)
+            yield task._replace(given=deepcopy(given) if isinstance(given, Polytope) else given)
 
-    def _receive_failure(self, order: Order, error: Exception) -> None:
+    def _receive_failure(self, task: MemberTask, error: Exception) -> None:
         record = failure(error)
-        hides_a_run = order.record and order.record.has_run
+        hides_a_run = task.record and task.record.has_run
         self._receive(
-            order, Delivery(record, [] if hides_a_run else record_writes(order.name, record, None))
+            task,
+            MemberResult(record, [] if hides_a_run else record_writes(task.name, record, None)),
         )
 
-    def _receive(self, order: Order, result: Delivery | Exception) -> None:
+    def _receive(self, task: MemberTask, result: MemberResult | Exception) -> None:
         if isinstance(result, PolytopeError):
             raise result
         if isinstance(result, Killed):
             result = RunError("Its workers kept dying; were they out of memory?")
         if isinstance(result, Exception):
-            self._receive_failure(order, result)
+            self._receive_failure(task, result)
             return
         if result.files:
-            self._adopt(order.name, result.files)
+            self._adopt(task.name, result.files)
         if result.writes:
             self._lease.write(result.writes)
         if self._calls_here and result.record.has_run:
-            files, request = self._store.member(order.name), self._request
-            require_same_functions(order.name, files, request.functions)
-        self._records[order.name] = result.record
+            files, request = self._store.member(task.name), self._request
+            require_same_functions(task.name, files, request.functions)
+        self._records[task.name] = result.record
 
     def _adopt(self, name: str, sent: MemoryFiles) -> None:
         # The root comes last: a store that has one is whole.

@@ -1,1 +1,1 @@
-"""What decides a draw: the random streams, and the plan that cuts steps into legs."""
+"""What decides a draw: the random streams, and the plan that cuts steps into batches."""

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
-from .leg import Leg
+from .batch import Batch
 from .streams import stream_key
+
+_BATCH_STEPS = "leg_steps"  # its key in a store
 
 
 @dataclass(frozen=True)
 class Plan:
-    """How `chains` walks are cut into blocks, and their steps into legs and chunks.
+    """How `chains` walks are cut into blocks, and their steps into batches and chunks.
 
     The cuts do not depend on how long the run is, so an extended run equals a longer one.
 
     Attributes
     ----------
-    chunk_draws : draws of each walk in one stored chunk; a chunk is one leg, or one draw
-    leg_steps : the most steps in a leg, which bounds the work between two checkpoints
+    chunk_draws : draws of each walk in one stored chunk; a chunk is one batch, or one draw
+    batch_steps : the most steps in a batch, which bounds the work between two checkpoints
     superchain : this many neighbouring walks share a stream for the first half of warm-up,
         which gives them the common start that nested R-hat needs
     settling : about how many steps a walk needs to forget where it was; 0 if not known
@@ -34,9 +37,16 @@ class Plan:
     thin: int
     warmup: int
     chunk_draws: int
-    leg_steps: int
+    batch_steps: int
     superchain: int = 1
     settling: int = 0
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> Plan:
+        return cls(**{"batch_steps" if k == _BATCH_STEPS else k: v for k, v in stored.items()})
+
+    def stored(self) -> dict[str, Any]:
+        return {_BATCH_STEPS if k == "batch_steps" else k: v for k, v in asdict(self).items()}
 
     @property
     def blocks(self) -> int:
@@ -55,8 +65,8 @@ class Plan:
         """Whether their shared steps are enough of the run to show in nested R-hat."""
         return self.superchain > 1 and 4 * self.warmup >= self.steps(draws)
 
-    def legs(self, block: int, step: int, draws: int) -> Iterator[Leg]:
-        """A block's legs, from a step at which one ended until it has `draws` draws."""
+    def batches(self, block: int, step: int, draws: int) -> Iterator[Batch]:
+        """A block's batches, from a step at which one ended until it has `draws` draws."""
         key, walks = stream_key(self.seed), self.walks(block)
         fork = self.warmup // 2 if self.superchain > 1 else 0
         while step < self.steps(draws):
@@ -66,16 +76,16 @@ class Plan:
             else:
                 stop = self.warmup if step < self.warmup else self.steps(done + 1)
             if step >= self.warmup and self.chunk_draws > 1:
-                leg = Leg(key, streams, step, min(self.chunk_draws, draws - done), self.thin)
+                batch = Batch(key, streams, step, min(self.chunk_draws, draws - done), self.thin)
             else:
-                leg = Leg(key, streams, step, 1, min(self.leg_steps, stop - step))
-            yield leg
-            step = leg.end
+                batch = Batch(key, streams, step, 1, min(self.batch_steps, stop - step))
+            yield batch
+            step = batch.end
 
-    def is_kept(self, leg: Leg) -> bool:
-        """Whether a leg ends on draws, rather than in warm-up or between two."""
-        return self.draws_by(leg.end) > self.draws_by(leg.step)
+    def is_kept(self, batch: Batch) -> bool:
+        """Whether a batch ends on draws, rather than in warm-up or between two."""
+        return self.draws_by(batch.end) > self.draws_by(batch.step)
 
-    def can_resume_after(self, leg: Leg) -> bool:
+    def can_resume_after(self, batch: Batch) -> bool:
         """A chunk that the end of the run cut short is made again, whole, by a longer run."""
-        return not self.is_kept(leg) or leg.draws == self.chunk_draws
+        return not self.is_kept(batch) or batch.draws == self.chunk_draws

@@ -11,7 +11,7 @@ from .files import Files
 from .layout import CHECKPOINTS
 
 # Inside an array's folder, where Zarr ignores other files.
-KNOTS = f"{CHECKPOINTS}/tally/knots"
+QUANTILES = f"{CHECKPOINTS}/tally/knots"
 
 
 def tally_key(block: int) -> str:
@@ -30,5 +30,5 @@ def read_entries(files: Files, key: str) -> dict[str, Any] | None:
         return None
 
 
-def read_knots(files: Files) -> np.ndarray | None:
-    return (read_entries(files, KNOTS) or {}).get("knots")
+def read_quantiles(files: Files) -> np.ndarray | None:
+    return (read_entries(files, QUANTILES) or {}).get("knots")

@@ -23,7 +23,7 @@ from rich.progress import (
 from rich.text import Text
 
 from ..runtime.compiling import is_compiling
-from ..runtime.pulse import pulse
+from ..runtime.stopping import check_stop
 from .notes import is_unattended
 from .wording import duration
 
@@ -60,7 +60,7 @@ def stages(title: str) -> Iterator[Callable[[str], None]]:
 
         def tell(stage: str) -> None:
             progress.update(task, description=f"{title}: {stage}")
-            pulse()
+            check_stop()
 
         yield tell
 

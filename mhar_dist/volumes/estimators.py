@@ -78,18 +78,18 @@ class ByLadder:
             most = fit_to_cluster(gpus, 1, body.region, found.walk, None, None, np.inf).block
         ladder, weights, variance, _ = choose_rungs(found, body.region, self._error, most)
         blocking = Blocking(
-            ladder.walks * len(ladder.looks), ladder.walks if gpus else ladder.cpu_block
+            ladder.walks * len(ladder.sweeps), ladder.walks if gpus else ladder.cpu_block
         )
         tuning = Tuning(ladder, ladder.thin, ladder.warmup)
         plan = make_plan(body, tuning, cluster.device, blocking, self._seed, _CHUNK_DRAWS[READINGS])
         job = LadderJob(replace(plan, superchain=1), body, ladder, found.readings[0].ends)
         value, error = rough_log_volume(found)
-        top = found.log_mass + jacobian, int(ladder.looks[-1])
+        top = found.log_mass + jacobian, int(ladder.sweeps[-1])
         expected = Expectation(
             variance=variance,
             pilot=(value + jacobian, error),
             ladder=Quadrature(found.walk.name, ladder.precisions.tolist(), weights.tolist(), *top),
-            draw_work=ladder.walks * int(ladder.looks.sum()) * ladder.work(body.region),
+            draw_work=ladder.walks * int(ladder.sweeps.sum()) * ladder.work(body.region),
         )
         return job, _layout(job, READINGS), expected
 

@@ -114,7 +114,7 @@ def rough_integral(means: np.ndarray, weights: np.ndarray) -> tuple[float, float
 
 
 def integrate(readings: np.ndarray, weights: np.ndarray, log_mass: float, tries: int) -> Integral:
-    """`log_mass` is the well's at the top rung, without walls; `tries` are in each share."""
+    """`log_mass` is the top rung's Gaussian's, without walls; `tries` are in each share."""
     draws, shares, choices = readings.shape[2], readings[-1], []
     for left_out in _LEFT_OUT:
         energies = readings[:-1, :, int(left_out * draws) :]

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..backends.contract import Kernel
-from ..runs.job import Harvest, Harvester, WalkingJob
+from ..runs.job import Collector, Output, WalkingJob
 from ..runs.resuming import Functions, job_parts
-from ..steps.leg import Leg
+from ..steps.batch import Batch
 from ..store.layout import LOG_WEIGHTS, READINGS, Checkpoint
 from ..store.run_store import RunStore
 from ..walks.annealing import Pass
@@ -26,14 +26,12 @@ class PassJob(WalkingJob):
     def kernel(self) -> Kernel:
         return _Passes(super().kernel(), self.walk.steps, self.plan.chains)
 
-    def _harvester(self, block: int, start: Checkpoint, draws: int) -> Harvester:
-        return lambda leg, path: lambda: self._harvest(path())
+    def _collector(self, block: int, start: Checkpoint, draws: int) -> Collector:
+        return lambda batch, path: lambda: self._output(path())
 
-    def _harvest(self, states: np.ndarray) -> Harvest:
+    def _output(self, states: np.ndarray) -> Output:
         in_region = self.walk.log_volumes(states, self.body.dim)
-        return Harvest(
-            {LOG_WEIGHTS: in_region + self.body.frame.log_jacobian}, states[:, -1].copy()
-        )
+        return Output({LOG_WEIGHTS: in_region + self.body.frame.log_jacobian}, states[:, -1].copy())
 
 
 @dataclass(eq=False)
@@ -42,13 +40,13 @@ class LadderJob(WalkingJob):
 
     walk: Ladder
 
-    def _harvester(self, block: int, start: Checkpoint, draws: int) -> Harvester:
-        looks = self.walk.looks[block * self.plan.block // self.walk.walks]
+    def _collector(self, block: int, start: Checkpoint, draws: int) -> Collector:
+        sweeps = self.walk.sweeps[block * self.plan.block // self.walk.walks]
 
-        def collect(states: np.ndarray) -> Harvest:
-            return Harvest({READINGS: states[:, :, -1] / looks}, states[:, -1].copy())
+        def collect(states: np.ndarray) -> Output:
+            return Output({READINGS: states[:, :, -1] / sweeps}, states[:, -1].copy())
 
-        return lambda leg, path: lambda: collect(path())
+        return lambda batch, path: lambda: collect(path())
 
 
 class _Passes:
@@ -64,11 +62,11 @@ class _Passes:
     def place(self, points: np.ndarray) -> Any:
         return self._kernel.place(points)
 
-    def advance(self, state: Any, leg: Leg) -> Callable[[], np.ndarray]:
+    def advance(self, state: Any, batch: Batch) -> Callable[[], np.ndarray]:
         pending = []
-        for start in range(leg.step, leg.end, leg.thin):
+        for start in range(batch.step, batch.end, batch.thin):
             done, step = divmod(start, self._steps)
-            part = Leg(leg.key, leg.walks + done * self._chains, step, 1, leg.thin)
+            part = Batch(batch.key, batch.walks + done * self._chains, step, 1, batch.thin)
             pending.append(self._kernel.advance(state, part))
         return lambda: np.concatenate([collect() for collect in pending], axis=1)
 

@@ -1,4 +1,4 @@
-"""From a survey to a ladder: its rungs, their walks, and each one's share of the looks."""
+"""From a survey to a ladder: its rungs, their walks, and each one's share of the sweeps."""
 
 import math
 from typing import NamedTuple
@@ -8,13 +8,13 @@ import numpy as np
 from ..geometry.prepared.region import Region
 from ..planning.cuts import BLOCK_WORK
 from .integration import place_rungs, rough_integral
-from .ladder import Ladder, look_work
+from .ladder import Ladder, sweep_work
 from .survey import INSIDE_SHARE, Survey
 
 LEAST_DRAWS = 16
 _MOST_DRAWS = 64  # at the error that was planned for
 _RUNGS, _WALKS = (8, 32), 8
-# Rungs and walks beyond the least are added while warm-up stays below this share of the looks.
+# Rungs and walks beyond the least are added while warm-up stays below this share of the sweeps.
 _WARMUP_SHARE = {"cpu": 0.05, "cuda": 0.25}
 _MOST_CPU_WALKS = 256
 # A GPU takes one rung at a time, and the host works out the energies.
@@ -36,7 +36,7 @@ def rough_log_volume(survey: Survey) -> tuple[float, float]:
 
 
 def _noises(survey: Survey, count: int) -> np.ndarray:
-    """What one look at each rung, and then one try, would leave in the estimate."""
+    """What one sweep at each rung, and then one try, would leave in the estimate."""
     knee, top = survey.knee, survey.top
     known, (precisions, weights) = (
         place_rungs(n, knee, top) for n in (len(survey.readings), count)
@@ -58,7 +58,7 @@ def choose_rungs(
 ) -> Rungs:
     """For the CPU, or for GPUs that hold this many walks."""
     device = "cuda" if gpu_walks else "cpu"
-    warmup, each = survey.warmup, look_work(survey.walk, region)
+    warmup, each = survey.warmup, sweep_work(survey.walk, region)
     total = (_noises(survey, _RUNGS[1]).sum() / error) ** 2
     spare = _WARMUP_SHARE[device] * total / (_WALKS * warmup)  # rungs of the least walks
     count = max(_least_rungs(survey, error), min(_RUNGS[1], int(spare / 2)))
@@ -71,15 +71,15 @@ def choose_rungs(
     # The shortest run spans some correlation times, and has some dozens of hits.
     time = np.mean([reading.correlation_time for reading in survey.readings])
     least = np.r_[np.full(count, math.ceil(2 * time / LEAST_DRAWS)), 2]
-    looks = np.maximum(np.round(wanted / draws), least).astype(int)
+    sweeps = np.maximum(np.round(wanted / draws), least).astype(int)
     precisions, weights = place_rungs(count, survey.knee, survey.top)
-    ladder = Ladder(survey.walk, precisions, survey.knee, walks, survey.ramp, warmup, looks)
-    work = walks * (count * warmup + draws * looks.sum()) * each
-    return Rungs(ladder, weights, float((noises**2 / looks).sum() / walks), float(work))
+    ladder = Ladder(survey.walk, precisions, survey.knee, walks, survey.ramp, warmup, sweeps)
+    work = walks * (count * warmup + draws * sweeps.sum()) * each
+    return Rungs(ladder, weights, float((noises**2 / sweeps).sum() / walks), float(work))
 
 
 def gpu_work(survey: Survey, region: Region, error: float) -> float:
     """The work that a GPU could take over: none where it would mostly wait."""
     rungs = choose_rungs(survey, region, error, _GPU_WALKS)
-    is_heavy = look_work(survey.walk, region) > _GPU_GAIN * 2 * region.size
+    is_heavy = sweep_work(survey.walk, region) > _GPU_GAIN * 2 * region.size
     return rungs.work if is_heavy and rungs.ladder.walks >= _GPU_WALKS else 0.0

@@ -13,29 +13,29 @@ from ..geometry.prepared.body import PreparedBody
 from ..planning.chains import PilotChains
 from ..planning.pilot import Pilot
 from ..runtime.threads import single_threaded_blas
-from ..steps.leg import Leg
+from ..steps.batch import Batch
 from ..steps.streams import PILOT, stream_key
 from ..walks import WALKS, Walk
 from .integration import place_rungs
-from .ladder import Ladder, LadderKernel, Sounding, look_steps, look_work
+from .ladder import EnergyReader, Ladder, LadderKernel, sweep_steps, sweep_work
 
-INSIDE_SHARE = 0.25  # of the well's mass at the top rung
+INSIDE_SHARE = 0.25  # of the reference Gaussian's mass at the top rung
 _KINDS = tuple(WALKS.values())
 _WALKS, _RUNGS, _TRIES = 8, 7, 16
-# A trial lasts until its second half has this many correlation times, within these many looks.
-_TIMES, _LOOKS = 6, (32, 4096)
-# To compare walks by: a run's independent energies times error^2 / dim, its walks, their looks.
+# A trial lasts until its second half has this many correlation times, within these many sweeps.
+_TIMES, _SWEEPS = 6, (32, 4096)
+# To compare walks by: a run's independent energies times error^2 / dim, its walks, their sweeps.
 _TYPICAL_LENGTH, _TYPICAL_WALKS, _LEAST_SETTLING = 3, 100, 10
 _TRIAL_DRAWS = 600  # a rival whose trial would outlast the best run so far is dropped
-_SHARE = 0.02  # of the run's looks, if that is more, up to:
-_AMPLE_LOOKS = 512
-# Of the log precision in a look. A walk that lags behind finds all its steps refused.
+_SHARE = 0.02  # of the run's sweeps, if that is more, up to:
+_AMPLE_SWEEPS = 512
+# Of the log precision in a sweep. A walk that lags behind finds all its steps refused.
 _RISE = 0.12
 _KNEE = 0.5  # times the precision that would halve the mean energy, were its slope kept
 
 
 class Reading(NamedTuple):
-    """Of one rung. Times count looks."""
+    """Of one rung. Times count sweeps."""
 
     means: np.ndarray  # each walk's energy
     variance: float
@@ -50,29 +50,31 @@ class Survey(NamedTuple):
     top: float
     ramp: int
     warmup: int
-    log_mass: float  # of the well at `top`, without walls
+    log_mass: float  # of the reference Gaussian at `top`, without walls
     readings: list[Reading]  # at `place_rungs`
 
     def draw_work(self, body: PreparedBody) -> float:
         """For one independent energy."""
         times = [reading.correlation_time for reading in self.readings]
-        return look_work(self.walk, body.region) * float(np.mean(times))
+        return sweep_work(self.walk, body.region) * float(np.mean(times))
 
 
 def survey(body: PreparedBody, error: float, seed: int, tell: Callable[[str], None]) -> Survey:
     with single_threaded_blas():
         surveyor, energies = _Surveyor(body, seed, tell), _TYPICAL_LENGTH * body.dim / error**2
-        walk, sounding, flat = surveyor.cheapest(energies)
-        top, knee = surveyor.top(sounding), _KNEE * flat.means.mean() / flat.variance
+        walk, energy_reader, flat = surveyor.cheapest(energies)
+        top, knee = surveyor.top(energy_reader), _KNEE * flat.means.mean() / flat.variance
         ample = _SHARE * energies * flat.correlation_time / (_WALKS * _RUNGS)
-        looks = int(np.clip(ample, _LOOKS[0], _AMPLE_LOOKS))
+        sweeps = int(np.clip(ample, _SWEEPS[0], _AMPLE_SWEEPS))
         ramp = max(flat.settling // 2, math.ceil(math.log1p(top / knee) / _RISE))
         readings = [
-            surveyor.read(sounding, _rung(walk, precision, knee, ramp), flat.ends, looks)
+            surveyor.read(energy_reader, _rung(walk, precision, knee, ramp), flat.ends, sweeps)
             for precision in place_rungs(_RUNGS, knee, top)[0]
         ]
     warmup = ramp + max(reading.settling for reading in (flat, *readings))
-    return Survey(walk, float(knee), top, ramp, warmup, sounding.well.log_mass(top), readings)
+    return Survey(
+        walk, float(knee), top, ramp, warmup, energy_reader.reference.log_mass(top), readings
+    )
 
 
 def _rung(walk: Walk, precision: float, knee: float, ramp: int) -> Ladder:
@@ -83,57 +85,59 @@ class _Surveyor:
     def __init__(self, body: PreparedBody, seed: int, tell: Callable[[str], None]) -> None:
         self._body, self._seed, self._tell, self._round = body, seed, tell, 0
 
-    def cheapest(self, energies: float) -> tuple[Walk, Sounding, Reading]:
+    def cheapest(self, energies: float) -> tuple[Walk, EnergyReader, Reading]:
         """By the work to settle and to give this many independent energies, under the uniform law.
 
         The energy hides a slow direction among its many terms, though each is worth about 1 in the
         log-volume. So it is the slowest variable that sets how long a walk takes to settle.
         """
         body, region, found, least = self._body, self._body.region, [], math.inf
-        scout = Pilot(body, None, np.zeros((1, region.size)), self._seed, self._tell)
+        pilot = Pilot(body, None, np.zeros((1, region.size)), self._seed, self._tell)
         kinds = [kind for kind in _KINDS if kind.takes(body.findings.shaping, by_hand=True)]
         for kind in sorted(kinds, key=lambda kind: kind.rank(region)):
-            scout.least_work = least / (energies + _TYPICAL_WALKS * _LEAST_SETTLING)  # for a look
-            for offer in kind.candidates(scout, asked=len(kinds) == 1)[-1:]:
-                if look_work(offer, region) >= scout.least_work:
+            pilot.least_work = least / (energies + _TYPICAL_WALKS * _LEAST_SETTLING)  # for a sweep
+            for offer in kind.candidates(pilot, asked=len(kinds) == 1)[-1:]:
+                if sweep_work(offer, region) >= pilot.least_work:
                     continue
-                tuning = scout.tune(offer, most := least / _TRIAL_DRAWS)
+                tuning = pilot.tune(offer, most := least / _TRIAL_DRAWS)
                 if tuning.thin * offer.work(region) >= most:
                     continue
                 walk, starts = offer.for_ladder(), np.zeros((_WALKS, region.size + 1))
                 if tuning.head_start:
                     starts[:, :-1] = tuning.head_start.states[:_WALKS]
-                sounding = Sounding(walk, cpu, region)
-                flat = self.read(sounding, _rung(walk, 0.0, 1.0, 1), starts, _LOOKS[0])
-                settling = max(flat.settling, -(-tuning.settling // look_steps(walk, region)))
-                looks = energies * flat.correlation_time + 1.5 * _TYPICAL_WALKS * settling
-                if (work := looks * look_work(walk, region)) < least and flat.variance > 0:
-                    least, found = work, [(walk, sounding, flat._replace(settling=settling))]
+                energy_reader = EnergyReader(walk, cpu, region)
+                flat = self.read(energy_reader, _rung(walk, 0.0, 1.0, 1), starts, _SWEEPS[0])
+                settling = max(flat.settling, -(-tuning.settling // sweep_steps(walk, region)))
+                sweeps = energies * flat.correlation_time + 1.5 * _TYPICAL_WALKS * settling
+                if (work := sweeps * sweep_work(walk, region)) < least and flat.variance > 0:
+                    least, found = work, [(walk, energy_reader, flat._replace(settling=settling))]
         if not found:
             raise InputError("No walk moves in this body, so its volume cannot be estimated")
         return found[0]
 
-    def top(self, sounding: Sounding) -> float:
+    def top(self, energy_reader: EnergyReader) -> float:
         self._tell("choosing the top rung")
-        tries = Leg(self._new_key(), np.arange(_WALKS), 0, _TRIES, 1)
-        return float(np.quantile(sounding.entry_precisions(tries), INSIDE_SHARE))
+        tries = Batch(self._new_key(), np.arange(_WALKS), 0, _TRIES, 1)
+        return float(np.quantile(energy_reader.entry_precisions(tries), INSIDE_SHARE))
 
-    def read(self, sounding: Sounding, ladder: Ladder, starts: np.ndarray, looks: int) -> Reading:
-        kernel, work = LadderKernel(ladder, sounding), ladder.work(self._body.region)
+    def read(
+        self, energy_reader: EnergyReader, ladder: Ladder, starts: np.ndarray, sweeps: int
+    ) -> Reading:
+        kernel, work = LadderKernel(ladder, energy_reader), ladder.work(self._body.region)
         chains, parts = PilotChains(kernel, work, self._new_key(), starts), []
         chains.advance(1, ladder.warmup)
         while True:
             self._tell(
-                f"{ladder.inner.name} walk, {looks:,} looks at precision {ladder.precisions[0]:.2g}"
+                f"{ladder.inner.name} walk, {sweeps:,} sweeps, precision {ladder.precisions[0]:.2g}"
             )
-            while left := ladder.warmup + looks - chains.step:
-                path = chains.advance(min(chains.draws_in_leg(1), left), 1)
+            while left := ladder.warmup + sweeps - chains.step:
+                path = chains.advance(min(chains.draws_in_batch(1), left), 1)
                 parts.append(path[:, :, -1].copy())
             reading = _reading(np.hstack(parts), path[:, -1].copy())
-            enough = looks >= 2 * _TIMES * reading.correlation_time
-            if enough or looks >= _LOOKS[1]:
+            enough = sweeps >= 2 * _TIMES * reading.correlation_time
+            if enough or sweeps >= _SWEEPS[1]:
                 return reading
-            looks *= 2
+            sweeps *= 2
 
     def _new_key(self) -> tuple[int, int]:
         self._round += 1

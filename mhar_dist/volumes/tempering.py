@@ -15,7 +15,7 @@ import numpy as np
 from ..backends.contract import TALLIES, Backend, Kernel
 from ..backends.cpu import randoms
 from ..geometry.prepared.region import Region
-from ..steps.leg import Leg
+from ..steps.batch import Batch
 from ..walks.annealing import Pass
 from ..walks.metropolis import Wrapper
 from ..walks.walk import direction_work
@@ -61,32 +61,32 @@ class _TemperingKernel:
     def place(self, points: np.ndarray) -> np.ndarray:
         return points.copy()
 
-    def advance(self, state: np.ndarray, leg: Leg) -> Callable[[], np.ndarray]:
+    def advance(self, state: np.ndarray, batch: Batch) -> Callable[[], np.ndarray]:
         walk, points = self._walk, state[:, :-TALLIES]
-        if leg.step == 0:
+        if batch.step == 0:
             points[:], state[:, -TALLIES:] = -walk.offset, 0.0
-        batch, stop = max(1, _TRIED_NUMBERS // points.size), min(leg.end, walk.tries)
-        for step in range(leg.step, stop, batch):
-            self._try(state, Leg(leg.key, leg.walks, step, min(batch, stop - step), 1))
+        at_once, stop = max(1, _TRIED_NUMBERS // points.size), min(batch.end, walk.tries)
+        for step in range(batch.step, stop, at_once):
+            self._try(state, Batch(batch.key, batch.walks, step, min(at_once, stop - step), 1))
 
         moving = self._inner.place(points)
-        for stage in range(max(leg.step - walk.tries, 0), leg.end - walk.tries):
+        for stage in range(max(batch.step - walk.tries, 0), batch.end - walk.tries):
             before, after = walk.precisions[stage : stage + 2]
             state[:, -1] += (before - after) * walk.energies(points)
             tempering = 1 - after / walk.precisions[0], after, (1 + after) ** -0.5
-            steps = Leg(
-                leg.key, leg.walks, walk.tries + stage * walk.thin, 1, walk.thin, *tempering
+            steps = Batch(
+                batch.key, batch.walks, walk.tries + stage * walk.thin, 1, walk.thin, *tempering
             )
             points[:] = self._inner.advance(moving, steps)()[:, 0]
         ends = state[:, None].copy()
         return lambda: ends
 
-    def _try(self, state: np.ndarray, leg: Leg) -> None:
+    def _try(self, state: np.ndarray, batch: Batch) -> None:
         walk, region = self._walk, self._region
-        normals = randoms.normals(leg, region.size).reshape(-1, region.size)
+        normals = randoms.normals(batch, region.size).reshape(-1, region.size)
         points = region.projector(normals.T).T / np.sqrt(walk.precisions[0])
-        hits = walk.hits(region, points).reshape(len(state), leg.draws)
-        last = np.arange(1, len(state) + 1) * leg.draws - 1 - hits[:, ::-1].argmax(axis=1)
+        hits = walk.hits(region, points).reshape(len(state), batch.draws)
+        last = np.arange(1, len(state) + 1) * batch.draws - 1 - hits[:, ::-1].argmax(axis=1)
         found = hits.any(axis=1)
         state[found, :-TALLIES] = points[last[found]] - walk.offset
         state[:, -2] += hits.sum(axis=1)

@@ -23,8 +23,8 @@ from .walk import (
     DOUBLE_TOLERANCE,
     SMOOTH,
     UNIFORM,
+    PilotView,
     Probe,
-    Scout,
     Walk,
     direction_work,
     product_work,
@@ -80,12 +80,12 @@ class Billiard(Walk):
         return cls(time, walls, single, bool(fits), float(rate), 0.0, np.zeros(region.size))
 
     @classmethod
-    def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
-        body, spread = scout.body, 1.0
+    def candidates(cls, pilot: PilotView, asked: bool) -> list[Walk]:
+        body, spread = pilot.body, 1.0
         if body.is_unrounded:  # the user's units: find the scale first
-            spread = scout.spread_by(Coordinate.on(body.region))
-        walk = cls.on(body, spread).serving(scout.density)
-        times = _FLIGHT_TIMES if scout.is_cheap(walk) else (_ONE_FLIGHT_TIME,)
+            spread = pilot.spread_by(Coordinate.on(body.region))
+        walk = cls.on(body, spread).serving(pilot.density)
+        times = _FLIGHT_TIMES if pilot.is_cheap(walk) else (_ONE_FLIGHT_TIME,)
         walks = [replace(walk, time=time * spread) for time in times]
         return [w._playable(body.dim) if asked else w for w in walks]
 

@@ -21,7 +21,7 @@ from ..linear.projection import orthonormal
 from ..runtime.memory import require_memory
 from .circuits import find_circuits
 from .pathways import find_pathways
-from .walk import Probe, Scout, Walk
+from .walk import PilotView, Probe, Walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,9 @@ class Coordinate(Walk):
         return 0 if region.boxed else 3
 
     @classmethod
-    def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
-        region = scout.body.region
-        if scout.body.is_fitted:
+    def candidates(cls, pilot: PilotView, asked: bool) -> list[Walk]:
+        region = pilot.body.region
+        if pilot.body.is_fitted:
             if (pathways := find_pathways(region)) is not None:
                 return [cls(pathways)]
             if not asked:

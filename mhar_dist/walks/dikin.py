@@ -29,8 +29,8 @@ from ..linear.panels import find_panels
 from ..linear.pattern import factor_work
 from ..linear.weighted import TooMuchFill, WeightedEqualities
 from ..runtime.memory import machine_memory
-from .walk import POWERS, SMOOTH, UNIFORM, Probe, Scout, Walk, sample_density
-from .wells import ShapedWell, Well
+from .references import Reference, ShapedReference
+from .walk import POWERS, SMOOTH, UNIFORM, PilotView, Probe, Walk, sample_density
 
 # A variable without a wall gets one this many standard deviations off. The law is log-concave, so
 # its mass beyond is below exp(1 - _REACH).
@@ -60,7 +60,7 @@ class Dikin(Walk):
 
     `walls` are the (4, variables) limits that shape a step, infinite where there is none: lower,
     upper, the zero of a power, and a tether. All other limits are only checked. With
-    `shaped_well` a leg's precision acts in the shape that these walls give a step at the origin.
+    `shaped_reference` a batch's precision acts in the shape of a step at the origin.
     """
 
     name: ClassVar[str] = "dikin"
@@ -75,7 +75,7 @@ class Dikin(Walk):
     solve_work: float
     entries: int  # of the factor
     density: Density | None = None
-    shaped_well: bool = False
+    shaped_reference: bool = False
 
     @classmethod
     def on(cls, body: PreparedBody, density: Density | None = None) -> Dikin:
@@ -130,17 +130,17 @@ class Dikin(Walk):
         return 1
 
     @classmethod
-    def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
+    def candidates(cls, pilot: PilotView, asked: bool) -> list[Walk]:
         """The fewest walls with which steps still succeed."""
-        region = scout.body.region
+        region = pilot.body.region
         least_work = cls.least_draw_work(region)
         if not (
-            asked or (region.boxed and region.size > _LEAST_SIZE and least_work < scout.least_work)
+            asked or (region.boxed and region.size > _LEAST_SIZE and least_work < pilot.least_work)
         ):
             return []
         try:
-            for walk in cls._thinned(scout.body, scout.density, [*_KEPT, np.inf]):
-                if scout.idle_share(walk) < _MOST_IDLE_STEPS:
+            for walk in cls._thinned(pilot.body, pilot.density, [*_KEPT, np.inf]):
+                if pilot.idle_share(walk) < _MOST_IDLE_STEPS:
                     break
         except TooMuchFill:
             if asked:
@@ -164,13 +164,13 @@ class Dikin(Walk):
         return replace(self, walls=walls)
 
     def for_ladder(self) -> Dikin:
-        return replace(self, shaped_well=True)
+        return replace(self, shaped_reference=True)
 
-    def well(self, region: Region) -> Well:
-        return ShapedWell(region, self.lift, self.E, self._well_weights(region))
+    def reference(self, region: Region) -> Reference:
+        return ShapedReference(region, self.lift, self.E, self._reference_weights(region))
 
-    def _well_weights(self, region: Region) -> np.ndarray:
-        if self.shaped_well:
+    def _reference_weights(self, region: Region) -> np.ndarray:
+        if self.shaped_reference:
             return (self.walls**-2.0).sum(axis=0)
         return 1.0 * (np.arange(self.lift.shape[0]) < region.size)
 
@@ -223,7 +223,7 @@ class Dikin(Walk):
             powers[chosen[1]] * (side == 2),
             gaussians[:, places],
             -shift[places],
-            self._well_weights(region)[places],
+            self._reference_weights(region)[places],
         )
         return backend.dikin_kernel(region, ellipsoids)
 

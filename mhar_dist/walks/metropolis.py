@@ -17,7 +17,7 @@ from ..backends.cpu import randoms
 from ..errors import InputError
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region
-from ..steps.leg import Leg
+from ..steps.batch import Batch
 from .walk import Walk
 
 Score = Callable[[np.ndarray], np.ndarray]  # states to the logarithm of that factor
@@ -100,18 +100,20 @@ class _MetropolisKernel:
     def place(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return points.copy(), self._walk.excess(points)
 
-    def advance(self, state: tuple[np.ndarray, np.ndarray], leg: Leg) -> Callable[[], np.ndarray]:
+    def advance(
+        self, state: tuple[np.ndarray, np.ndarray], batch: Batch
+    ) -> Callable[[], np.ndarray]:
         (points, scores), inner = state, self._inner
-        chances = np.log(randoms.uniforms(replace(leg, draws=leg.draws * leg.thin, thin=1)))
-        kept = np.empty((len(points), leg.draws, points.shape[1]))
-        for taken, step in enumerate(range(leg.step, leg.end)):
-            stride = min(1.0, leg.stride * self._walk.stride * STRIDES[step % len(STRIDES)])
-            one = Leg(leg.key, leg.walks, step, 1, 1, leg.heat, leg.precision, stride)
+        chances = np.log(randoms.uniforms(replace(batch, draws=batch.draws * batch.thin, thin=1)))
+        kept = np.empty((len(points), batch.draws, points.shape[1]))
+        for taken, step in enumerate(range(batch.step, batch.end)):
+            stride = min(1.0, batch.stride * self._walk.stride * STRIDES[step % len(STRIDES)])
+            one = Batch(batch.key, batch.walks, step, 1, 1, batch.heat, batch.precision, stride)
             proposals = inner.advance(inner.place(points), one)()[:, 0]
             offered = self._walk.excess(proposals)
             with np.errstate(invalid="ignore"):  # outside the support on both sides
-                accepted = chances[:, taken] < leg.heat * (offered - scores)
+                accepted = chances[:, taken] < batch.heat * (offered - scores)
             points[accepted], scores[accepted] = proposals[accepted], offered[accepted]
-            if (taken + 1) % leg.thin == 0:
-                kept[:, taken // leg.thin] = points
+            if (taken + 1) % batch.thin == 0:
+                kept[:, taken // batch.thin] = points
         return lambda: kept

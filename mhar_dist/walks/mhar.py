@@ -11,7 +11,7 @@ from typing import ClassVar
 from ..backends.contract import Backend, Kernel
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region
-from .walk import Probe, Scout, Walk, direction_work
+from .walk import PilotView, Probe, Walk, direction_work
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Mhar(Walk):
     is_slow: ClassVar[bool] = True
 
     @classmethod
-    def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
+    def candidates(cls, pilot: PilotView, asked: bool) -> list[Walk]:
         """It is never the cheapest, so it runs only when asked for."""
         return [cls()] if asked else []
 

@@ -13,7 +13,7 @@ from ..geometry.prepared.region import Region
 from ..linear.elimination import Elimination, eliminate
 from ..linear.lifting import lifted
 from ..linear.matrices import CANCELLED, clean_product, rescale, row_norms
-from ..runtime.pulse import pulse
+from ..runtime.stopping import check_stop
 
 # A wall's precision falls about as this power of its distance, down to the second.
 _FALL, _LEAST_PRECISION = 5.0, 1e-6
@@ -82,7 +82,7 @@ def _shortcuts(basis: sparse.csr_array, stiffness: np.ndarray) -> sparse.csr_arr
                 times *= 1 - 0.95 * np.minimum((covariances[k] / covariances[k, variable]) ** 2, 1)
             times[variable] = 0.0
         found.append(cuts[np.repeat(np.arange(len(batch)), repeats)])
-        pulse()
+        check_stop()
     return sparse.vstack(found, format="csr")
 
 

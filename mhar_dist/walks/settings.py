@@ -10,12 +10,16 @@ from .metropolis import Metropolis, Score
 from .roles import COMPILED
 from .walk import Walk
 
+# Fields whose key in a store is not their name.
+_KEYS = {"sweeps": "looks", "shaped_reference": "shaped_well"}
+_FIELDS = {key: field for field, key in _KEYS.items()}
+
 
 def settings_of(part: Any, prefix: str) -> dict[str, Any]:
     """A field that is itself a walk or a density holds its kind, and its own fields follow."""
     settings: dict[str, Any] = {}
     for field in part.__dataclass_fields__.keys() & vars(part).keys():
-        name, value = f"{prefix}.{field}", getattr(part, field)
+        name, value = f"{prefix}.{_KEYS.get(field, field)}", getattr(part, field)
         if isinstance(value, Walk | Density):
             settings |= {name: getattr(value, "name", "density")} | settings_of(value, name)
         elif not callable(value):
@@ -38,7 +42,7 @@ def built(
     for name, value in entries.items():
         above, _, field = name.rpartition(".")
         if above == prefix:
-            fields[field] = (
+            fields[_FIELDS.get(field, field)] = (
                 built(value, entries, name, score_from, kinds) if isinstance(value, str) else value
             )
     if kind == Metropolis.name and score_from:

@@ -16,14 +16,14 @@ from ..geometry.prepared.rays import radial_shares
 from ..geometry.prepared.region import Region
 from ..linear.matrices import Matrix
 from ..steps.streams import MAX_STEPS
-from .wells import Well
+from .references import Reference
 
 DOUBLE_TOLERANCE = 1e-7
 # Kinds of law. Gaussians, tilts and users' functions are smooth.
 UNIFORM, SMOOTH, POWERS = "uniform", "smooth", "powers"
 
 
-class Scout(Protocol):
+class PilotView(Protocol):
     """What the pilot tells a walk that is making up its candidates."""
 
     body: PreparedBody
@@ -48,7 +48,7 @@ class Probe(NamedTuple):
     step: int = 2**33  # beyond what 32 bits hold
     draws: int = 2
     tolerance: float = DOUBLE_TOLERANCE
-    precision: float = 0.0  # of the leg
+    precision: float = 0.0  # of the batch
 
 
 class Walk:
@@ -102,7 +102,7 @@ class Walk:
         return 2
 
     @classmethod
-    def candidates(cls, scout: Scout, asked: bool) -> list[Walk]:
+    def candidates(cls, pilot: PilotView, asked: bool) -> list[Walk]:
         """Settings worth a trial. If `asked` for by name, it gives one at least or says why not."""
         raise NotImplementedError
 
@@ -154,11 +154,11 @@ class Walk:
         """With the settings in which its energy is read."""
         return self
 
-    def well(self, region: Region) -> Well:
-        return Well(region)
+    def reference(self, region: Region) -> Reference:
+        return Reference(region)
 
     def stride_at(self, precision: float) -> float:
-        """How much shorter its steps should be in that well."""
+        """How much shorter its steps should be under that reference Gaussian."""
         return 1.0
 
     def elongation(self, body: PreparedBody) -> float:

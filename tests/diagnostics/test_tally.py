@@ -8,7 +8,7 @@ import pytest
 import mhar_dist as md
 from mhar_dist.backends.cpu.sums import Sums
 from mhar_dist.diagnostics.summary import Draws, summarise_part
-from mhar_dist.diagnostics.tally import Spacing, Tallying, knots_of, merge
+from mhar_dist.diagnostics.tally import Spacing, Tallying, merge, quantiles_of
 from mhar_dist.diagnostics.verdict import judge
 from mhar_dist.sampling import judging
 from mhar_dist.store.local import LocalFiles
@@ -19,17 +19,17 @@ SHAPES = [(32, 128), (33, 129), (300, 101), (4096, 1), (1000, 6)]
 MARGINALS = {"normal": lambda z: z, "skewed": np.exp, "pole": lambda z: np.exp(30 * z)}
 
 
-def tallied(x, knots, block=100, depth=7):
+def tallied(x, quantiles, block=100, depth=7):
     spacing, tallies = Spacing(*x.shape), []
     for first in range(0, len(x), block):
         walks = np.arange(len(x))[first : first + block]
-        sums, tallying = Sums(len(walks), knots), Tallying(spacing, walks, knots)
+        sums, tallying = Sums(len(walks), quantiles), Tallying(spacing, walks, quantiles)
         for draw in range(0, x.shape[1], depth):
             chunk = np.ascontiguousarray(x[walks, draw : draw + depth])
             sums.add(chunk, spacing.half_of(range(draw, draw + chunk.shape[1])))
             tallying.see(draw, chunk)
         tallies.append(tallying.finish(sums.values))
-    return merge(tallies, spacing, knots)
+    return merge(tallies, spacing, quantiles)
 
 
 def ranked(x):
@@ -37,8 +37,8 @@ def ranked(x):
     return judging.mixing_in(summarise_part(draws, range(x.shape[2])))
 
 
-def normal_knots(n, marginal=MARGINALS["normal"]):
-    return knots_of(marginal(np.random.default_rng(1).standard_normal((256, n))))
+def normal_quantiles(n, marginal=MARGINALS["normal"]):
+    return quantiles_of(marginal(np.random.default_rng(1).standard_normal((256, n))))
 
 
 @pytest.mark.parametrize("marginal", MARGINALS)
@@ -48,8 +48,8 @@ def test_tallies_see_what_ranks_see(chains, draws, marginal):
     z = correlated(chains, draws, rho) * np.sqrt(1 - rho**2)
     z[: chains // 8, :, 2] += 1.0
     z[: chains // 8, :, 3] *= 0.1  # seen only by the folded R-hat
-    x, knots = MARGINALS[marginal](z), normal_knots(4, MARGINALS[marginal])
-    ours, theirs = tallied(x, knots), ranked(x)
+    x, quantiles = MARGINALS[marginal](z), normal_quantiles(4, MARGINALS[marginal])
+    ours, theirs = tallied(x, quantiles), ranked(x)
     problems = [
         [
             bool(judge(m._replace(r_hat=m.r_hat[[j]]), chains, draws, 0, 1, "abcd").problems)
@@ -71,15 +71,15 @@ def test_tallies_see_what_ranks_see(chains, draws, marginal):
 
 
 def test_the_cuts_into_blocks_and_chunks_do_not_matter():
-    x, knots = correlated(300, 9, [0.3, 0.5]), normal_knots(2)
-    for one, other in zip(tallied(x, knots), tallied(x, knots, 7, 2), strict=True):
+    x, quantiles = correlated(300, 9, [0.3, 0.5]), normal_quantiles(2)
+    for one, other in zip(tallied(x, quantiles), tallied(x, quantiles, 7, 2), strict=True):
         np.testing.assert_allclose(one, other)
 
 
 @pytest.mark.parametrize("change", [lambda z: z + 1.5, lambda z: z / 4, lambda z: 0 * z])
-def test_knots_that_do_not_fit_are_not_believed(change):
+def test_quantiles_that_do_not_fit_are_not_believed(change):
     x = correlated(64, 20, [0.0])
-    assert tallied(x, normal_knots(1)) and tallied(change(x), normal_knots(1)) is None
+    assert tallied(x, normal_quantiles(1)) and tallied(change(x), normal_quantiles(1)) is None
     assert tallied(x, np.zeros((11, 1))) is None
     assert not tallied(0 * x, np.zeros((11, 1))).moving.any()
 

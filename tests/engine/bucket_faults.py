@@ -48,7 +48,7 @@ def stage():
     """Gives `disturbed(job, seed)`: the draws, and the faults that struck before the run's end."""
     with ExitStack() as stack:
         for module, name, value in (
-            (cuts, "_LEG_WORK", 4e7),
+            (cuts, "_BATCH_WORK", 4e7),
             (coordinator, "_SEGMENT_SECONDS", (0.03, 0.03)),
             (coordinator, "_TICK_SECONDS", 0.2),
             (lease, "_RENEW_SECONDS", 0.3),

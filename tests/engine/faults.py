@@ -12,12 +12,12 @@ import numpy as np
 import mhar_dist as md
 from tests.clusters import free_port, running, wait_until
 
-# Short legs and segments put many checkpoints, and so many chances to go wrong, in a short run.
+# Short batches and segments put many checkpoints, and so many chances to go wrong, in a short run.
 COORDINATOR = """
 from mhar_dist.planning import cuts
 from mhar_dist.cli import main
 from mhar_dist.engine import coordinator
-cuts._LEG_WORK = 1e7
+cuts._BATCH_WORK = 1e7
 coordinator._SEGMENT_SECONDS, coordinator._TICK_SECONDS = (0.03, 0.03), 0.05
 main()
 """

@@ -29,8 +29,8 @@ def site():
 
 @pytest.fixture
 def expected(monkeypatch):
-    """With legs of 200 steps, so five draws to a chunk, and one leg to a segment."""
-    monkeypatch.setattr(cuts, "_LEG_WORK", 200 * 8 * 30)
+    """With batches of 200 steps, so five draws to a chunk, and one batch to a segment."""
+    monkeypatch.setattr(cuts, "_BATCH_WORK", 200 * 8 * 30)
     monkeypatch.setattr(coordinator, "_SEGMENT_SECONDS", (0.0, 0.0))
     return md.sample(BODY, 600, **SETTINGS).to_numpy()
 

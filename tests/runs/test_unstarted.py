@@ -10,7 +10,7 @@ from scipy import sparse
 import mhar_dist as md
 from mhar_dist.geometry.hull import steps
 from mhar_dist.linear.programs import minimise
-from mhar_dist.runtime.pulse import listening
+from mhar_dist.runtime.stopping import listening
 from mhar_dist.store.local import LocalFiles
 
 PLAN = md.Polytope([[2, 1]], [10], lb=0, names=["steel", "wood"])

@@ -164,7 +164,7 @@ def test_the_memory_limit_of_a_job_is_found(line, file, tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
 @pytest.mark.parametrize("kind", ["volume", "sample", "inside"])
 def test_a_repair_in_slices_ends_whole(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr(cuts, "_LEG_WORK", 1e5)
+    monkeypatch.setattr(cuts, "_BATCH_WORK", 1e5)
     options = {"inside": lambda x: x[:, 0] < 0.9} if kind == "inside" else {}
     if kind == "volume":
         md.volume(md.simplex(6), seed=0, store=tmp_path)

@@ -8,7 +8,7 @@ from scipy import special
 
 import mhar_dist as md
 from mhar_dist.backends import cpu
-from mhar_dist.steps.leg import Leg
+from mhar_dist.steps.batch import Batch
 from mhar_dist.walks.dikin import Dikin
 from tests import reference
 from tests.bodies import body_of
@@ -65,7 +65,7 @@ def test_steps_with_powers_and_gaussians_follow_their_description(form):
     walk = list(Dikin.probes(body, large=False))[-1].walk
     shape = walk.kernel(SimpleNamespace(dikin_kernel=lambda _, e: e), body.region)
     kernel, start = walk.kernel(cpu, body.region), np.zeros((5, body.region.size)) - walk.offset
-    ends = kernel.advance(kernel.place(start), Leg(key, walks, 9, 1, 1))()[:, 0]
+    ends = kernel.advance(kernel.place(start), Batch(key, walks, 9, 1, 1))()[:, 0]
     assert shape.powers.min() < 0 < shape.powers.max() and np.abs(ends - start).max() > 0.05
     for number, end in zip(walks, ends, strict=True):
         z = reference.dikin_step(shape, shape.lift @ start[0], key, number, 9)

@@ -14,7 +14,7 @@ from mhar_dist.text import progress
 from mhar_dist.volumes import estimators, goal, survey
 from mhar_dist.walks.billiard import Billiard
 from mhar_dist.walks.dikin import Dikin
-from mhar_dist.walks.wells import Well
+from mhar_dist.walks.references import Reference
 from tests import large_bodies
 from tests.volumes.test_volume import is_calibrated, log_simplex, score
 
@@ -72,18 +72,18 @@ def test_the_error_bar_is_calibrated_and_a_wrong_energy_is_caught(monkeypatch):
         return [score(md.volume(body, 0.5, seed=seed), truth) for seed in range(count)]
 
     assert is_calibrated(scores(30))
-    right = Well.energies
-    monkeypatch.setattr(Well, "energies", lambda *arguments: 1.005 * right(*arguments))
+    right = Reference.energies
+    monkeypatch.setattr(Reference, "energies", lambda *arguments: 1.005 * right(*arguments))
     assert not is_calibrated(scores(12))
 
 
 def test_work_shrinks_with_the_square_of_the_error():
-    def looks(error):
+    def sweeps(error):
         v = md.volume(md.cube(4000), error, seed=0)
         assert v.converged and abs(score(v, 4000 * math.log(2))) < 4
         return v.walks * v._plan.steps(v._goal["draws"])
 
-    assert 5 < looks(0.25) / looks(1) < 32
+    assert 5 < sweeps(0.25) / sweeps(1) < 32
 
 
 def test_a_schedule_that_is_too_short_is_lengthened_or_flagged(monkeypatch):
@@ -113,10 +113,10 @@ def test_too_few_rungs_are_flagged(monkeypatch):
 
 
 def test_the_answer_depends_on_the_seed_alone(tcp_client, tmp_path, monkeypatch, command):
-    monkeypatch.setattr(cuts, "_LEG_WORK", 2e4)  # so that checkpoints fall inside draws
+    monkeypatch.setattr(cuts, "_BATCH_WORK", 2e4)  # so that checkpoints fall inside draws
     polytope, truth = known("chain", 100)
     expected = md.volume(polytope, 0.2, seed=5, workers=1)
-    assert expected._plan.leg_steps < expected._plan.thin
+    assert expected._plan.batch_steps < expected._plan.thin
     assert md.volume(polytope, 0.2, seed=5, client=tcp_client).log_volume == expected.log_volume
     with pytest.warns(md.ConvergenceWarning, match="pilot's rough figure"):
         rough = md.volume(polytope, 0.2, seed=5, store=tmp_path, max_time=1e-3)

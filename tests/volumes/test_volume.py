@@ -77,7 +77,7 @@ def test_the_error_bar_is_calibrated_and_a_biased_weight_is_caught(monkeypatch):
 
 
 def test_the_answer_depends_on_the_seed_alone(tcp_client, tmp_path, monkeypatch, command):
-    monkeypatch.setattr(cuts, "_LEG_WORK", 1e5)  # so that checkpoints fall inside passes
+    monkeypatch.setattr(cuts, "_BATCH_WORK", 1e5)  # so that checkpoints fall inside passes
     body = md.prepare(md.birkhoff(4))
     expected = md.volume(body, 0.04, seed=5, workers=1)
     rough = md.volume(body, 0.1, seed=5, store=tmp_path, workers=7)

@@ -11,7 +11,7 @@ import mhar_dist as md
 from mhar_dist.backends import cpu
 from mhar_dist.geometry.forms import choice
 from mhar_dist.planning import choosing
-from mhar_dist.steps.leg import Leg
+from mhar_dist.steps.batch import Batch
 from mhar_dist.walks.dikin import Dikin
 from tests import large_bodies, reference
 from tests.bodies import FORMS, body_of
@@ -39,7 +39,9 @@ def test_steps_follow_their_description(form):
     body, walks = body_of(form), np.arange(11) + 40
     shape, kernel = ellipsoids(body), Dikin.on(body).kernel(cpu, body.region)
     start = np.zeros((len(walks), 1, body.region.size))
-    path = np.hstack([start, kernel.advance(kernel.place(start[:, 0]), Leg(KEY, walks, 9, 3, 1))()])
+    path = np.hstack(
+        [start, kernel.advance(kernel.place(start[:, 0]), Batch(KEY, walks, 9, 3, 1))()]
+    )
     for walk, points in zip(walks, path, strict=True):
         for taken in range(3):
             z = reference.dikin_step(shape, shape.lift @ points[taken], KEY, walk, 9 + taken)

@@ -5,8 +5,8 @@ from .annealing import AnnealingKernel as annealing_kernel
 from .billiard import BilliardKernel as billiard_kernel
 from .coordinate import CoordinateKernel as coordinate_kernel
 from .dikin import DikinKernel as dikin_kernel
-from .keeper import CpuKeeper as keeper
 from .mhar import MharKernel as mhar_kernel
+from .recorder import CpuRecorder as recorder
 
 __all__ = [
     "annealing_kernel",
@@ -14,8 +14,8 @@ __all__ = [
     "coordinate_kernel",
     "current_device",
     "dikin_kernel",
-    "keeper",
     "mhar_kernel",
+    "recorder",
     "spare_bytes",
 ]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...geometry.prepared.region import Region
 from ...runtime.compiled import kernel, routine
-from ...steps.leg import Leg
+from ...steps.batch import Batch
 from ..contract import TALLIES, Schedule, Table
 from .flights import fly, launch, take_if_inside
 from .simd import LANES, Pointer, address, fma, load, select, splat, store
@@ -67,8 +67,8 @@ class AnnealingKernel(TiledKernel):
         gap = np.zeros((len(points), self._height - points.shape[1]))
         return super().place(np.hstack([points[:, :-TALLIES], gap, points[:, -TALLIES:]]))
 
-    def advance(self, state: np.ndarray, leg: Leg) -> Callable[[], np.ndarray]:
-        positions = super().advance(state, leg)()
+    def advance(self, state: np.ndarray, batch: Batch) -> Callable[[], np.ndarray]:
+        positions = super().advance(state, batch)()
         tallies = state[:, -TALLIES:].transpose(0, 2, 1).reshape(-1, 1, TALLIES)[: len(positions)]
         out = np.concatenate([positions, tallies], axis=2)
         return lambda: out

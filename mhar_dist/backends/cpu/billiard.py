@@ -44,10 +44,10 @@ class BilliardKernel(TiledKernel):
         self._walls = pack_walls(region, self._rows, table)
         self._precision, self._time = float(precision), float(time)
         self._threads = threading.local()
-        self.hits = np.zeros(len(table.walls), np.int64)  # over all legs so far, for the pilot
+        self.hits = np.zeros(len(table.walls), np.int64)  # over all batches so far, for the pilot
 
     def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:
-        # Kept, since a leg of a wrapped walk is one short step.
+        # Recorded, since a batch of a wrapped walk is one short step.
         scratches = vars(self._threads)
         if (tiles := str(len(state))) not in scratches:
             scratches[tiles] = new_scratch(self._walls, self._scratch(state), work)

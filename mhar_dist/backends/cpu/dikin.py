@@ -8,14 +8,14 @@ import numpy as np
 from ...geometry.prepared.region import Region
 from ...linear.panels import WIDEST_PANEL, Panels
 from ...runtime.compiled import inline, kernel, routine
-from ...steps.leg import Leg
+from ...steps.batch import Batch
 from ..contract import LEAST_OFFSET, MOST_ENERGY_ERROR, Ellipsoids, Pulls
 from .offsets import draw_offsets, turn_offsets
 from .panels import factorise, solve
 from .philox import Key, uniform
 from .products import Packed, multiply, pack
 from .simd import LANES, Lanes, Pointer, address, fma, load, minimum, select, splat, store
-from .tiles import Steps, aligned_zeros, as_tiles, keep, leg_steps
+from .tiles import Steps, aligned_zeros, as_tiles, batch_steps, keep
 
 
 class Tables(NamedTuple):
@@ -165,7 +165,7 @@ def _wander(
 
 
 class DikinKernel:
-    """A state is its tiles of y, and scratch that would be too large to make anew for each leg."""
+    """A state is its tiles of y, and scratch that is too large to make anew for each batch."""
 
     def __init__(self, region: Region, ellipsoids: Ellipsoids) -> None:
         self._shape = e = ellipsoids
@@ -178,7 +178,7 @@ class DikinKernel:
         tiles = [aligned_zeros(height, LANES) for height in heights]
         return as_tiles(points, points.shape[1]), Scratch._make([*tiles, np.zeros(count, np.int64)])
 
-    def advance(self, state: tuple[np.ndarray, Scratch], leg: Leg) -> Callable[[], np.ndarray]:
-        steps = leg_steps(leg, len(self._tables.places))
-        _wander(self._tables, self._shape.tempered(leg), state[0], steps, state[1])
+    def advance(self, state: tuple[np.ndarray, Scratch], batch: Batch) -> Callable[[], np.ndarray]:
+        steps = batch_steps(batch, len(self._tables.places))
+        _wander(self._tables, self._shape.tempered(batch), state[0], steps, state[1])
         return lambda: steps.out

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...runtime.compiled import kernel
-from ...steps.leg import Leg
+from ...steps.batch import Batch
 from ...steps.streams import ACCEPTANCE, DIRECTION
 from .philox import fill_normals, to_uniform, words
 from .simd import LANES, address, load, store
-from .tiles import Steps, aligned_zeros, keep, leg_steps
+from .tiles import Steps, aligned_zeros, batch_steps, keep
 
 
 @kernel
@@ -24,13 +24,13 @@ def _fill(steps: Steps, tile: np.ndarray, normal: bool) -> None:
             keep(steps.out, draw, rows, index)
 
 
-def normals(leg: Leg, size: int) -> np.ndarray:
-    """(walks, draws, size), for a leg that keeps every step."""
-    _fill(steps := leg_steps(leg, size), aligned_zeros(size + 3, LANES), True)
+def normals(batch: Batch, size: int) -> np.ndarray:
+    """(walks, draws, size), for a batch that keeps every step."""
+    _fill(steps := batch_steps(batch, size), aligned_zeros(size + 3, LANES), True)
     return steps.out
 
 
-def uniforms(leg: Leg) -> np.ndarray:
+def uniforms(batch: Batch) -> np.ndarray:
     """(walks, draws), likewise."""
-    _fill(steps := leg_steps(leg, 1), aligned_zeros(1, LANES), False)
+    _fill(steps := batch_steps(batch, 1), aligned_zeros(1, LANES), False)
     return steps.out[:, :, 0]

@@ -11,7 +11,7 @@ from scipy import sparse
 from ...geometry.prepared.feasibility import TOLERANCE
 from ...linear.matrices import Matrix
 from ...runtime.compiled import kernel
-from ..keeper import Keeping
+from ..recorder import Recording
 from .products import Packed, multiply, pack
 from .simd import LANES, address, every, lane, load, maximum, splat, store
 from .tiles import aligned_zeros
@@ -79,8 +79,8 @@ def _is_light(matrix: Matrix) -> bool:
 
 
 class Screen:
-    def __init__(self, keeping: Keeping) -> None:
-        region, frame, check = keeping.region, keeping.frame, keeping.feasibility
+    def __init__(self, recording: Recording) -> None:
+        region, frame, check = recording.region, recording.frame, recording.feasibility
         transform, constraints, matrix = (
             pack(sparse.csr_array(m)) for m in (frame.transform, check.rows, region.matrix)
         )
@@ -91,9 +91,9 @@ class Screen:
         self._tables = _Tables(transform, variables, constraints, *sides, matrix, paces)
 
     @staticmethod
-    def serves(keeping: Keeping) -> bool:
-        matrices = keeping.feasibility.rows, keeping.region.matrix
-        return sparse.issparse(keeping.frame.transform) and all(map(_is_light, matrices))
+    def serves(recording: Recording) -> bool:
+        matrices = recording.feasibility.rows, recording.region.matrix
+        return sparse.issparse(recording.frame.transform) and all(map(_is_light, matrices))
 
     def new_work(self) -> np.ndarray:
         return aligned_zeros(len(self._tables.paces) + len(self._tables.variables), LANES)

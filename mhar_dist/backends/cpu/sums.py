@@ -1,9 +1,9 @@
-"""Running sums of each chain's scores. `backends/keeper.py` defines both."""
+"""Running sums of each chain's scores. `backends/recorder.py` defines both."""
 
 import numpy as np
 
 from ...runtime.compiled import kernel
-from ..keeper import SUMS, ramps
+from ..recorder import SUMS, ramps
 
 _WIDTH = 256  # variables at a time, so that their ramps stay in the nearest cache
 
@@ -40,9 +40,9 @@ def _add(
 
 
 class Sums:
-    def __init__(self, walks: int, knots: np.ndarray) -> None:
-        self.values = np.zeros((SUMS, walks, knots.shape[1]), np.float32)
-        self._ramps = ramps(knots)
+    def __init__(self, walks: int, quantiles: np.ndarray) -> None:
+        self.values = np.zeros((SUMS, walks, quantiles.shape[1]), np.float32)
+        self._ramps = ramps(quantiles)
 
     def add(self, x: np.ndarray, halves: np.ndarray) -> None:
         _add(x, halves.astype(np.int32), self._ramps, self.values, np.empty(_WIDTH))

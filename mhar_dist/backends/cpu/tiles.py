@@ -11,7 +11,7 @@ import numpy as np
 
 from ...geometry.prepared.region import Region
 from ...runtime.compiled import routine
-from ...steps.leg import Leg
+from ...steps.batch import Batch
 from .philox import round_keys
 from .products import PANEL, Packed, Projection, multiply, pack, pack_projector, project
 from .simd import LANES, Pointer, address
@@ -35,7 +35,7 @@ class Rows(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """A `Leg` as compiled code takes it, with the array that receives its draws."""
+    """A `Batch` as compiled code takes it, with the array that receives its draws."""
 
     key: np.ndarray
     walks: np.ndarray
@@ -64,12 +64,12 @@ def as_tiles(points: np.ndarray, height: int) -> np.ndarray:
     return state
 
 
-def leg_steps(leg: Leg, size: int) -> Steps:
-    walks = np.zeros(-(-len(leg.walks) // LANES) * LANES, np.uint64)
-    walks[: len(leg.walks)] = leg.walks
-    out = np.empty((len(leg.walks), leg.draws, size))
-    tempering = float(leg.heat), float(leg.precision), float(leg.stride)
-    return Steps(round_keys(leg.key), walks, leg.step, leg.thin, out, *tempering)
+def batch_steps(batch: Batch, size: int) -> Steps:
+    walks = np.zeros(-(-len(batch.walks) // LANES) * LANES, np.uint64)
+    walks[: len(batch.walks)] = batch.walks
+    out = np.empty((len(batch.walks), batch.draws, size))
+    tempering = float(batch.heat), float(batch.precision), float(batch.stride)
+    return Steps(round_keys(batch.key), walks, batch.step, batch.thin, out, *tempering)
 
 
 @routine
@@ -110,8 +110,8 @@ class TiledKernel:
     def place(self, points: np.ndarray) -> np.ndarray:
         return as_tiles(points, self._height)
 
-    def advance(self, state: np.ndarray, leg: Leg) -> Callable[[], np.ndarray]:
-        steps = leg_steps(leg, self._rows.size)
+    def advance(self, state: np.ndarray, batch: Batch) -> Callable[[], np.ndarray]:
+        steps = batch_steps(batch, self._rows.size)
         self._run(state, steps, aligned_zeros(self._rows.projection.equalities.rows, LANES))
         return lambda: steps.out
 

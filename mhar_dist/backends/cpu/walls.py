@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...geometry.prepared.region import Region
-from ...runtime.pulse import pulse
+from ...runtime.stopping import check_stop
 from ..contract import Table
 from .products import Packed, pack
 from .simd import LANES
@@ -74,7 +74,7 @@ def _fill_gram(region: Region, walls: np.ndarray, gram: np.ndarray) -> None:
         panel = rows[start : start + _PANEL].T
         normals = region.projector(panel.toarray() if sparse.issparse(panel) else panel.copy())
         gram[start : start + _PANEL] = (rows @ normals).T
-        pulse()
+        check_stop()
 
 
 def new_scratch(walls: Walls, tiles: np.ndarray, work: np.ndarray) -> Scratch:

@@ -5,8 +5,8 @@ from .billiard import BilliardKernel as billiard_kernel
 from .coordinate import CoordinateKernel as coordinate_kernel
 from .device import current_device, spare_bytes
 from .dikin import DikinKernel as dikin_kernel
-from .keeper import CudaKeeper as keeper
 from .mhar import MharKernel as mhar_kernel
+from .recorder import CudaRecorder as recorder
 
 __all__ = [
     "annealing_kernel",
@@ -14,7 +14,7 @@ __all__ = [
     "coordinate_kernel",
     "current_device",
     "dikin_kernel",
-    "keeper",
     "mhar_kernel",
+    "recorder",
     "spare_bytes",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...linear.dense import PANEL, Algebra
-from ...runtime.pulse import pulse
+from ...runtime.stopping import check_stop
 from .program import import_cupy
 
 
@@ -34,7 +34,7 @@ class CudaAlgebra(Algebra):
         for start in range(0, len(out), PANEL):
             panel = self._cupy.asarray(rows[start : start + PANEL].toarray())
             out[start : start + PANEL] = self._cupy.asnumpy(self._times(panel, held))
-            pulse()
+            check_stop()
         return out
 
     def log_determinant(self, square: np.ndarray) -> float:

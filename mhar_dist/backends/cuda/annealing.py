@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.prepared.region import Region
-from ...steps.leg import Leg
+from ...steps.batch import Batch
 from ..contract import TALLIES, Schedule, Table
 from .billiard import FlightKernel
 from .device_kernel import State
@@ -21,8 +21,8 @@ class AnnealingKernel(FlightKernel):
         super()._allocate(state, extras)
         state.tallies = self._upload(extras)
 
-    def _run(self, state: State, leg: Leg) -> Any:
-        self._fly(state, leg, (*self._schedule, state.tallies), straight_to_accept=self._tries)
+    def _run(self, state: State, batch: Batch) -> Any:
+        self._fly(state, batch, (*self._schedule, state.tallies), straight_to_accept=self._tries)
         kept = self._cupy.empty((state.walks, 1, self._size + TALLIES))
         self._cupy.copyto(kept[:, 0, : self._size], state.points)
         self._cupy.copyto(kept[:, 0, self._size :], state.tallies)

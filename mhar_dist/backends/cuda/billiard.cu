@@ -55,7 +55,7 @@ __device__ inline void fly(const Region& region, const Walls<real>& walls, Spars
 
 // `heads` and `tails` hold velocity, impulse, proposal and any force, each as (walk, entry).
 #define FLIGHT_PARAMETERS(real)                                                                       \
-    REGION_PARAMETERS, LEG_PARAMETERS, int phases, int wall_count, int cap, int stored_gram,          \
+    REGION_PARAMETERS, BATCH_PARAMETERS, int phases, int wall_count, int cap, int stored_gram,          \
         const int *places, const real *limits, const real *gram, const real *mirrors,                 \
         const double *mean, const double *mean_values, int pushed, const double *forces,              \
         SPARSE_PARAMETERS(at), double *points,                                                        \

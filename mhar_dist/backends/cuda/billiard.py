@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.prepared.region import Region
-from ...steps.leg import Leg
+from ...steps.batch import Batch
 from ..contract import Table
 from . import sizing
 from .device import device_errors
@@ -64,27 +64,27 @@ class FlightKernel(DeviceKernel):
         length = (2 + self._pushed) * self._count
         state.workspace = self._workspace(self._kernel, state.walks, length, self._real)
 
-    def _fly(self, state: State, leg: Leg, own: tuple, straight_to_accept: int = 0) -> None:
-        """Queue a leg. Steps numbered below `straight_to_accept` skip the flight itself."""
+    def _fly(self, state: State, batch: Batch, own: tuple, straight_to_accept: int = 0) -> None:
+        """Queue a batch. Steps numbered below `straight_to_accept` skip the flight itself."""
         scratch, use_shared, shared_bytes = state.workspace
         arrays = (state.points, state.products, state.heads, state.tails, state.ends, state.work)
         heads, tails = state.heads, state.tails
 
         def run(phases: int, first: int, count: int) -> None:
-            steps = (*self._steps(state, leg, first, count), np.int32(phases))
+            steps = (*self._steps(state, batch, first, count), np.int32(phases))
             arguments = (*self._region, *steps, *self._walls, *arrays, scratch, use_shared, *own)
             self._kernel((state.walks,), (self._team,), arguments, shared_mem=shared_bytes)
 
         self._refresh(state)
         if not self._dense:
-            run(WHOLE, 0, leg.draws * leg.thin)
+            run(WHOLE, 0, batch.draws * batch.thin)
             return
-        for taken in range(leg.draws * leg.thin):
+        for taken in range(batch.draws * batch.thin):
             run(LAUNCH, taken, 1)
             self._multiply(heads[_VELOCITY], tails[_VELOCITY])
             if self._pushed:
                 self._multiply(heads[_FORCE], tails[_FORCE])
-            if leg.step + taken >= straight_to_accept:
+            if batch.step + taken >= straight_to_accept:
                 run(BOUNCE, taken, 1)
                 self._multiply(tails[_IMPULSE], heads[_PROPOSAL], transposed=True)
                 run(PROPOSE, taken, 1)
@@ -97,8 +97,12 @@ class BilliardKernel(FlightKernel):
         super().__init__(region, table, "play")
         self._precision, self._time = precision, time
 
-    def _run(self, state: State, leg: Leg) -> Any:
-        kept = self._cupy.empty((state.walks, leg.draws, self._size))
-        flight = self._precision * leg.heat + leg.precision, self._time * leg.stride, leg.heat
-        self._fly(state, leg, (*map(np.float64, flight), kept))
+    def _run(self, state: State, batch: Batch) -> Any:
+        kept = self._cupy.empty((state.walks, batch.draws, self._size))
+        flight = (
+            self._precision * batch.heat + batch.precision,
+            self._time * batch.stride,
+            batch.heat,
+        )
+        self._fly(state, batch, (*map(np.float64, flight), kept))
         return kept

@@ -1,7 +1,7 @@
 // The coordinate walk, one thread for each walk. All walks follow the same move at once, so with
 // `state` as (row, walk) and `kept` as (draw, coordinate, walk) a warp reads one unbroken stretch.
 
-extern "C" __global__ void scan(LEG_PARAMETERS, int walk_count, int size, const double* lower,
+extern "C" __global__ void scan(BATCH_PARAMETERS, int walk_count, int size, const double* lower,
                                 const double* upper, int move_count, SPARSE_PARAMETERS(moves),
                                 double variance, double* state, double* kept) {
     const i64 walk = (i64)blockIdx.x * blockDim.x + threadIdx.x, stride = walk_count;

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...geometry.prepared.region import Region
-from ...steps.leg import Leg
+from ...steps.batch import Batch
 from ..contract import REFRESH_SWEEPS
 from .device_kernel import DeviceKernel, State, stretches
 from .program import load_function
@@ -23,15 +23,18 @@ class CoordinateKernel(DeviceKernel):
     def _allocate(self, state: State, extras: np.ndarray) -> None:
         state.columns = self._cupy.empty((self._size + self._rows, state.walks))
 
-    def _run(self, state: State, leg: Leg) -> Any:
+    def _run(self, state: State, batch: Batch) -> Any:
         cupy, size = self._cupy, self._size
-        kept, grid = cupy.empty((leg.draws, size, state.walks)), (-(-state.walks // _THREADS),)
-        variance = np.float64(1 / leg.precision if leg.precision else 0.0)
-        for first, count in stretches(0, leg.draws * leg.thin, REFRESH_SWEEPS * self._sweep):
+        kept, grid = cupy.empty((batch.draws, size, state.walks)), (-(-state.walks // _THREADS),)
+        variance = np.float64(1 / batch.precision if batch.precision else 0.0)
+        for first, count in stretches(0, batch.draws * batch.thin, REFRESH_SWEEPS * self._sweep):
             self._refresh(state)
             cupy.copyto(state.columns[:size], state.points.T)
             cupy.copyto(state.columns[size:], state.products.T)
-            steps, shape = self._steps(state, leg, first, count), map(np.int32, (state.walks, size))
+            steps, shape = (
+                self._steps(state, batch, first, count),
+                map(np.int32, (state.walks, size)),
+            )
             moves = *self._moves, variance
             self._scan(grid, (_THREADS,), (*steps, *shape, *moves, state.columns, kept))
             cupy.copyto(state.points, state.columns[:size].T)

@@ -90,7 +90,7 @@ def _settle(copied: Any, *ends: Any) -> None:
 
 
 class DevicePath:
-    """A leg's positions. They cross the bus only if someone calls for them."""
+    """A batch's positions. They cross the bus only if someone calls for them."""
 
     def __init__(self, array: Any, made: Any, streams: Streams) -> None:
         self.array, self.made, self._streams = array, made, streams

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ...geometry.prepared.region import Region
-from ...steps.leg import Leg
+from ...steps.batch import Batch
 from . import sizing
 from .device import DevicePath, Streams, current_device, device_errors
 from .program import load_function
@@ -74,10 +74,10 @@ class DeviceKernel(Streams):
         return state
 
     @device_errors()
-    def advance(self, state: State, leg: Leg) -> DevicePath:
+    def advance(self, state: State, batch: Batch) -> DevicePath:
         with self._stream:
-            state.streams = self._upload(leg.walks, np.uint32)
-            kept = self._run(state, leg)
+            state.streams = self._upload(batch.walks, np.uint32)
+            kept = self._run(state, batch)
         return DevicePath(kept, self._stream.record(), self)
 
     def _refresh(self, state: State) -> None:
@@ -92,17 +92,17 @@ class DeviceKernel(Streams):
         matrix: Any = self._matrix
         self._cupy.matmul(vectors, matrix if transposed else matrix.T, out=out)
 
-    def _steps(self, state: State, leg: Leg, first: int, count: int) -> tuple:
-        """LEG_PARAMETERS"""
-        numbers = (leg.step, first, count, leg.thin, leg.draws)
-        return (*map(np.uint32, leg.key), state.streams, *map(np.int64, numbers))
+    def _steps(self, state: State, batch: Batch, first: int, count: int) -> tuple:
+        """BATCH_PARAMETERS"""
+        numbers = (batch.step, first, count, batch.thin, batch.draws)
+        return (*map(np.uint32, batch.key), state.streams, *map(np.int64, numbers))
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
         """`extras` are the columns of a placed state that follow its position."""
         raise NotImplementedError
 
-    def _run(self, state: State, leg: Leg) -> Any:
-        """Queue a leg, and give the device array that will hold its draws."""
+    def _run(self, state: State, batch: Batch) -> Any:
+        """Queue a batch, and give the device array that will hold its draws."""
         raise NotImplementedError
 
 

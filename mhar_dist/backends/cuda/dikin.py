@@ -8,7 +8,7 @@ from scipy import sparse
 from ...geometry.prepared.region import Region
 from ...linear.cholesky import LOST_PIVOT
 from ...linear.panels import WIDEST_PANEL
-from ...steps.leg import Leg
+from ...steps.batch import Batch
 from ..contract import ENVELOPE, LEAST_OFFSET, MOST_ENERGY_ERROR, Ellipsoids
 from .device_kernel import DeviceKernel, State
 from .program import load_function
@@ -59,18 +59,18 @@ class DikinKernel(DeviceKernel):
         state.places = self._cupy.zeros((count, state.walks), np.int32)
         self._cupy.copyto(state.y, state.points.T)
 
-    def _run(self, state: State, leg: Leg) -> Any:
-        kept = self._cupy.empty((leg.draws, self._size, state.walks))
+    def _run(self, state: State, batch: Batch) -> Any:
+        kept = self._cupy.empty((batch.draws, self._size, state.walks))
         if getattr(state, "tempering", None) != (
-            tempering := (leg.heat, leg.precision, leg.stride)
+            tempering := (batch.heat, batch.precision, batch.stride)
         ):
-            pulls = self._shape.tempered(leg)
+            pulls = self._shape.tempered(batch)
             state.tempering, state.spread = tempering, np.float64(pulls.spread)
             state.pulls = tuple(map(self._upload, pulls[:-1]))
         self._product(state, self._lift, state.y, state.z)
-        for draw in range(leg.draws):
-            for step in range(leg.step + draw * leg.thin, leg.step + (draw + 1) * leg.thin):
-                self._step(state, (*map(np.uint32, leg.key), state.streams, np.int64(step)))
+        for draw in range(batch.draws):
+            for step in range(batch.step + draw * batch.thin, batch.step + (draw + 1) * batch.thin):
+                self._step(state, (*map(np.uint32, batch.key), state.streams, np.int64(step)))
             self._product(state, self._back, state.z, state.y)
             self._cupy.copyto(kept[draw], state.y)
         return self._cupy.ascontiguousarray(kept.transpose(2, 0, 1))

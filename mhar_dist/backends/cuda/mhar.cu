@@ -2,14 +2,14 @@
 
 // Directions do not depend on positions, so those of several steps go to cuBLAS at once.
 // Block (step, walk) fills one row of `out`.
-extern "C" __global__ void directions(REGION_PARAMETERS, LEG_PARAMETERS, double* out, double* work) {
+extern "C" __global__ void directions(REGION_PARAMETERS, BATCH_PARAMETERS, double* out, double* work) {
     const i64 row = blockIdx.x, walks_in_block = gridDim.x / count;
     const Stream stream = {key_low, key_high, walks[row % walks_in_block]};
     draw_direction(REGION, stream, start + first + row / walks_in_block, out + row * size, work + row * rank);
 }
 
 // `count` steps. If `dense`, their directions and products are given; otherwise they are made here.
-extern "C" __global__ void hit_and_run(REGION_PARAMETERS, LEG_PARAMETERS, int dense, int refresh_steps,
+extern "C" __global__ void hit_and_run(REGION_PARAMETERS, BATCH_PARAMETERS, int dense, int refresh_steps,
                                        const double* given, const double* given_products, double* points,
                                        double* products, double* scratch, int use_shared, double* kept) {
     const Region region = REGION;

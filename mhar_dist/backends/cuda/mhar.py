@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.prepared.region import Region
-from ...steps.leg import Leg
+from ...steps.batch import Batch
 from ..contract import REFRESH_STEPS
 from . import sizing
 from .device_kernel import DeviceKernel, State, stretches
@@ -20,24 +20,27 @@ class MharKernel(DeviceKernel):
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
         length = self._size + self._rows + self._rank
-        state.batch = int(
+        state.at_once = int(
             np.clip(sizing.BATCH_BYTES // (8 * state.walks * max(1, length)), 1, REFRESH_STEPS)
         )
-        given = state.batch * state.walks if self._dense else 0
+        given = state.at_once * state.walks if self._dense else 0
         state.given = [self._cupy.empty((given, n)) for n in (self._size, self._rows, self._rank)]
         state.workspace = self._workspace(
             self._hit_and_run, state.walks, 2 * length - self._rank, np.float64
         )
 
-    def _run(self, state: State, leg: Leg) -> Any:
-        kept, total = self._cupy.empty((state.walks, leg.draws, self._size)), leg.draws * leg.thin
+    def _run(self, state: State, batch: Batch) -> Any:
+        kept, total = (
+            self._cupy.empty((state.walks, batch.draws, self._size)),
+            batch.draws * batch.thin,
+        )
         if not self._dense:
-            self._move(state, self._steps(state, leg, 0, total), kept)
+            self._move(state, self._steps(state, batch, 0, total), kept)
             return kept
         for start, length in stretches(0, total, REFRESH_STEPS):
             self._refresh(state)
-            for first, count in stretches(start, start + length, state.batch):
-                steps, used = self._steps(state, leg, first, count), count * state.walks
+            for first, count in stretches(start, start + length, state.at_once):
+                steps, used = self._steps(state, batch, first, count), count * state.walks
                 directions, products, work = (array[:used] for array in state.given)
                 self._directions((used,), (self._team,), (*self._region, *steps, directions, work))
                 self._multiply(directions, products)

@@ -20,7 +20,7 @@ SOURCES = (
     "annealing.cu",
     "panels.cuh",
     "dikin.cu",
-    "keeper.cu",
+    "recorder.cu",
 )
 OPTIONS = ("--std=c++17",)
 _PRELUDE = """#ifndef DYNAMIC_SHARED

@@ -24,8 +24,8 @@ struct Region {
 #define REGION \
     Region { size, rows, rank, lower, upper, SPARSE(a), SPARSE(e), SPARSE(et), SPARSE(l), SPARSE(lt) }
 
-// A launch takes steps `first` to `first + count` of a leg that began at step `start`.
-#define LEG_PARAMETERS \
+// A launch takes steps `first` to `first + count` of a batch that began at step `start`.
+#define BATCH_PARAMETERS \
     u32 key_low, u32 key_high, const u32 *walks, i64 start, i64 first, i64 count, i64 thin, i64 draws
 
 __device__ inline double row_times(Sparse matrix, int row, const double* vector) {

@@ -9,7 +9,7 @@ _MOST_THREADS = 256
 _ENTRIES_PER_THREAD = 4
 _RESIDENT_THREADS = 1024  # on one multiprocessor, at the registers that these kernels use
 STATIC_SHARED_BYTES = 1024  # for the kernels' own arrays; a walk's vectors may have all the rest
-# For the directions of several steps, and for each of the legs whose draws are on their way out.
+# For the directions of several steps, and for each of the batches whose draws are on their way out.
 BATCH_BYTES = 2**28
 CHUNK_BYTES = 2**26
 _USABLE_SHARE = 0.8

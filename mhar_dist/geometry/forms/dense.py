@@ -17,7 +17,7 @@ from ...linear.matrices import (
 from ...linear.programs import too_ill_conditioned
 from ...linear.projection import Projector
 from ...runtime.memory import require_memory
-from ...runtime.pulse import pulse
+from ...runtime.stopping import check_stop
 from ..hull.interior import Hull
 from ..hull.scaling import power_of_two
 from ..hull.system import System
@@ -133,7 +133,7 @@ def _log_jacobian(system: System, transform: np.ndarray) -> float:
     solved = compact(hull.basis[hull.solved])
     gram = solved @ solved.T if solved.shape[0] < solved.shape[1] else solved.T @ solved
     tilt = np.log(linalg.cholesky(gram + np.eye(gram.shape[0])).diagonal()).sum()
-    pulse()
+    check_stop()
     widths = row_norms(transform[hull.free])
     shape = algebra().log_determinant(transform[hull.free] / widths[:, None])
     return float(tilt + shape + np.log(widths).sum())

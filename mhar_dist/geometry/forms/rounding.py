@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 
 from ...linear.dense import algebra
 from ...linear.programs import too_ill_conditioned
-from ...runtime.pulse import pulse
+from ...runtime.stopping import check_stop
 from . import propagation
 from .propagation import Sites, propagate
 
@@ -36,7 +36,7 @@ class Ellipsoid:
         factor = triangular_factor(self.rows, np.sqrt(weights))
         for name in ("rows", "axes"):
             setattr(self, name, algebra().divided(getattr(self, name), factor))
-            pulse()
+            check_stop()
 
     def move(self, y: np.ndarray) -> None:
         self.centre = self.centre + self.axes @ y

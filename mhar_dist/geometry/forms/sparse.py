@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ...linear.matrices import compact, rescale, row_maxima, row_norms
 from ...linear.projection import Projector, build_projector
-from ...runtime.pulse import pulse
+from ...runtime.stopping import check_stop
 from ..hull.system import System
 from ..prepared.frame import Frame
 from ..prepared.region import Region
@@ -103,7 +103,7 @@ def axis_ratio(region: Region) -> float:
         image = (general * (region.matrix @ vector)) @ region.matrix
         image += box * vector if region.boxed else 0.0
         diagonal.append(vector @ image)
-        pulse()
+        check_stop()
         image = region.projector(image - diagonal[-1] * vector - coupling * previous)
         coupling = float(np.linalg.norm(image))
         if coupling < 1e-6 * max(diagonal):

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ...linear.matrices import NOISE
-from ...runtime.pulse import pulse
+from ...runtime.stopping import check_stop
 
 _MOST_SWEEPS, _MOST_ENTRIES = 40, 3e6
 _WORTHWHILE = 1e-9  # a bound that gains less of itself is left as it is
@@ -90,7 +90,7 @@ def find_crossing(
         if len(bounds.history) == before:
             break
         walls.reverse()
-        pulse()
+        check_stop()
     return None
 
 

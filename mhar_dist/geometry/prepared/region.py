@@ -10,7 +10,7 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from ...linear.matrices import Matrix, matrix_bytes, row_norms
 from ...linear.projection import Projector
-from ...runtime.pulse import pulse
+from ...runtime.stopping import check_stop
 
 _PANEL_ENTRIES = 2**23
 
@@ -77,5 +77,5 @@ def hull_norms(region: Region) -> np.ndarray:
         for start in range(0, len(squares), width):
             across = spsolve_triangular(L, (E @ rows[start : start + width].T).toarray())
             squares[start : start + width] -= (across**2).sum(axis=0)
-            pulse()
+            check_stop()
     return np.sqrt(np.maximum(squares, 0.0))

@@ -3,7 +3,7 @@ import pytest
 
 import mhar_dist as md
 from mhar_dist.backends import cpu
-from mhar_dist.steps.leg import Leg
+from mhar_dist.steps.batch import Batch
 from mhar_dist.steps.streams import stream_key
 from tests import reference
 from tests.backends.cpu.probes import kernel_normals
@@ -27,7 +27,7 @@ def assert_steps_match(A, b, P, path, key, walks, first_step):
 def test_the_kernel_takes_the_steps_of_the_paper(form, block):
     region, walks = region_of(form), np.arange(block) + 100
     kernel, start = cpu.mhar_kernel(region), np.zeros((block, 1, region.size))
-    draws = kernel.advance(kernel.place(start[:, 0]), Leg((3, 4), walks, 17, 300, 1))()
+    draws = kernel.advance(kernel.place(start[:, 0]), Batch((3, 4), walks, 17, 300, 1))()
     assert_steps_match(*reference.one_sided(region), np.hstack([start, draws]), (3, 4), walks, 17)
 
 
@@ -47,6 +47,6 @@ def test_without_rounding_sample_is_the_paper_in_the_users_variables(chains):
 def test_thinning_keeps_every_nth_position():
     region = region_of("dense")
     kernel, start = cpu.mhar_kernel(region), np.zeros((3, region.size))
-    every = kernel.advance(kernel.place(start), Leg((1, 1), np.arange(3), 0, 600, 1))()
-    thinned = kernel.advance(kernel.place(start), Leg((1, 1), np.arange(3), 0, 100, 6))()
+    every = kernel.advance(kernel.place(start), Batch((1, 1), np.arange(3), 0, 600, 1))()
+    thinned = kernel.advance(kernel.place(start), Batch((1, 1), np.arange(3), 0, 100, 6))()
     assert np.array_equal(thinned, every[:, 5::6])

@@ -9,14 +9,14 @@ from scipy import sparse
 import mhar_dist as md
 from mhar_dist.backends import cpu
 from mhar_dist.backends.cpu.screening import Screen
-from mhar_dist.backends.keeper import Keeping
+from mhar_dist.backends.recorder import Recording
 from mhar_dist.geometry.prepared.feasibility import Feasibility
 from tests.bodies import chain
 
 
-def keeping_of(body, polytope=None):
+def recording_of(body, polytope=None):
     check = Feasibility(polytope or body.polytope, body.frame.origin)
-    return Keeping(body.region, body.frame, check, None, True)
+    return Recording(body.region, body.frame, check, None, True)
 
 
 def inner_points(region, count, seed=0):
@@ -33,9 +33,9 @@ def bodies(ecoli):
 @given(st.integers(0, 3), st.integers(1, 30), st.integers(0, 99))
 def test_points_and_gauges_are_those_of_the_frame_and_the_region(bodies, which, count, seed):
     body = bodies[which]
-    keeping = keeping_of(body)
-    assert Screen.serves(keeping)
-    screen, points = Screen(keeping), inner_points(body.region, count, seed)
+    recording = recording_of(body)
+    assert Screen.serves(recording)
+    screen, points = Screen(recording), inner_points(body.region, count, seed)
     x, gauges = np.empty((count, len(body.frame.origin))), np.empty(count)
     assert screen.passes(points, x, gauges, screen.new_work())
     assert np.array_equal(x, body.frame.to_user(points))
@@ -56,7 +56,7 @@ def test_one_bad_point_among_good_ones_is_refused(bodies, place, fault):
         polytope = polytope._copy(A_ub=sparse.eye_array(9, format="csr")[[rise]], b_ub=[middle])
     else:
         points[place, 0] += {"above": 1e-6, "below": -1e-6, "nan": np.nan}[fault]
-    keep = cpu.keeper(keeping_of(body, polytope)).keep
-    assert keep(lambda: np.delete(points, place, axis=0)[None])().points.shape == (1, 10, 9)
+    record = cpu.recorder(recording_of(body, polytope)).record
+    assert record(lambda: np.delete(points, place, axis=0)[None])().points.shape == (1, 10, 9)
     with pytest.raises(md.RunError, match="broke"):
-        keep(lambda: points[None])()
+        record(lambda: points[None])()

@@ -7,7 +7,7 @@ from scipy import sparse
 import mhar_dist as md
 from mhar_dist.backends import cpu
 from mhar_dist.backends.cpu.products import PANEL, pack
-from mhar_dist.steps.leg import Leg
+from mhar_dist.steps.batch import Batch
 from mhar_dist.walks.billiard import Billiard
 from mhar_dist.walks.circuits import find_circuits
 from mhar_dist.walks.coordinate import Coordinate
@@ -21,7 +21,7 @@ KEY, WALKS, FIRST = (5, 6), np.arange(11) + 40, 9
 def path_of(kernel, region, steps, **tempering):
     start = np.zeros((len(WALKS), 1, region.size))
     draws = kernel.advance(
-        kernel.place(start[:, 0]), Leg(KEY, WALKS, FIRST, steps, 1, **tempering)
+        kernel.place(start[:, 0]), Batch(KEY, WALKS, FIRST, steps, 1, **tempering)
     )()
     return np.hstack([start, draws])
 

@@ -17,7 +17,7 @@ from mhar_dist.devices import self_check
 from mhar_dist.devices.discovery import Gpu, count_gpus
 from mhar_dist.diagnostics import tally
 from mhar_dist.engine import coordinator
-from mhar_dist.engine.seating import share_out
+from mhar_dist.engine.binding import share_out
 from mhar_dist.planning.cuts import fit_to_cluster
 from mhar_dist.runs import job
 from mhar_dist.sampling import drawing, judging
@@ -115,7 +115,7 @@ def test_a_worker_whose_kernels_differ_refuses_to_work(cupy, monkeypatch, comman
             ["doctor", "--store", tmp_path],
         ):
             status, _, err = command(*arguments, *flags)
-            assert status == 2 and "self-check: its keeper on a dense body is off" in err
+            assert status == 2 and "self-check: its recorder on a dense body is off" in err
     assert not (tmp_path / "run/posterior/x/c").exists()
 
 
@@ -198,29 +198,29 @@ def test_workers_that_all_see_the_same_gpus_share_them_out(cupy, monkeypatch, ca
     np.testing.assert_allclose(run.to_numpy(), expected, atol=1e-9)
 
 
-def test_seats_follow_dask_cuda_and_spare_those_that_are_taken():
+def test_bindings_follow_dask_cuda_and_spare_those_that_are_taken():
     seen = {"a": ["x", "y", "z"], "b": ["x", "y", "z"], "c": ["y", "z", "x"], "d": "no driver"}
     assert share_out(seen, ()) == {"a": 0, "b": 2, "c": 0, "d": "no driver"}
     assert share_out({"late": ["x", "y"]}, {"x"}) == {"late": 1}
 
 
-def test_a_worker_that_joins_late_is_seated(cupy, monkeypatch):
+def test_a_worker_that_joins_late_is_bound(cupy, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0,1")
     monkeypatch.setattr(job, "checks_for", lambda *arguments: [])
-    pursue, seats = drawing.pursue, []
+    pursue, bindings = drawing.pursue, []
 
     def replaced(store, coordinator, deadline):
         for count in (0, 1):
             cluster.scale(count)
             wait_until(lambda count=count: len(coordinator._cluster.threads()) == count)
         run = pursue(store, coordinator, deadline)
-        seats.extend(gpu.number for gpu in coordinator._cluster.devices.values())
+        bindings.extend(gpu.number for gpu in coordinator._cluster.devices.values())
         return run
 
     monkeypatch.setattr(drawing, "pursue", replaced)
     with process_cluster(1, processes=False, protocol="tcp") as cluster:
         assert not md.sample(md.cube(3), 12, client=cluster.scheduler_address, **ON_GPU).partial
-    assert seats == [0, 0]
+    assert bindings == [0, 0]
 
 
 def test_auto_leaves_a_small_job_on_the_cpu_and_says_so(cupy, caplog, monkeypatch):
@@ -236,7 +236,7 @@ def test_auto_leaves_a_small_job_on_the_cpu_and_says_so(cupy, caplog, monkeypatc
 @pytest.mark.parametrize("stored", [False, True])
 def test_walks_and_sums_stay_on_the_device_between_tasks(cupy, monkeypatch, tmp_path, stored):
     monkeypatch.setattr(job, "checks_for", lambda *arguments: [])
-    monkeypatch.setattr(coordinator, "_SEGMENT_SECONDS", (0, 0))  # one leg each
+    monkeypatch.setattr(coordinator, "_SEGMENT_SECONDS", (0, 0))  # one batch each
     monkeypatch.setattr(sizing, "CHUNK_BYTES", 8 * 32 * 2 * 3)
     monkeypatch.setattr(tally.Spacing, "is_tallied", True)
     for reader in ("_tally", "_summarise"):

@@ -11,7 +11,7 @@ import mhar_dist as md
 from mhar_dist.backends import cpu, cuda
 from mhar_dist.backends.cuda import mhar, program, sizing
 from mhar_dist.devices.self_check import all_checks, check_gpu, checks_for, path_of
-from mhar_dist.steps.leg import Leg
+from mhar_dist.steps.batch import Batch
 from mhar_dist.volumes.ladder import Ladder
 from mhar_dist.walks.annealing import Annealing
 from mhar_dist.walks.billiard import Billiard
@@ -23,12 +23,12 @@ from tests.bodies import FORMS, body_of, region_of
 pytestmark = pytest.mark.usefixtures("cupy")
 
 
-def disagreement(region, walk, leg):
-    return np.abs(path_of(region, walk, leg, cpu) - path_of(region, walk, leg, cuda)).max()
+def disagreement(region, walk, batch):
+    return np.abs(path_of(region, walk, batch, cpu) - path_of(region, walk, batch, cuda)).max()
 
 
-def leg(walks, draws, thin):
-    return Leg((7, 2**32 - 1), np.arange(walks) + 2**31, 2**35 + 3, draws, thin)
+def batch(walks, draws, thin):
+    return Batch((7, 2**32 - 1), np.arange(walks) + 2**31, 2**35 + 3, draws, thin)
 
 
 @pytest.fixture(params=["shared", "global"])
@@ -43,19 +43,19 @@ def memory(request, monkeypatch, cupy):
 def test_mhar(form, memory, monkeypatch):
     monkeypatch.setattr(mhar, "REFRESH_STEPS", 7)
     monkeypatch.setattr(sizing, "BATCH_BYTES", 5000)
-    assert disagreement(region_of(form), Mhar(), leg(3, 4, 5)) < 1e-9
+    assert disagreement(region_of(form), Mhar(), batch(3, 4, 5)) < 1e-9
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_coordinate(form):
     region = region_of(form)
-    assert disagreement(region, Coordinate.on(region), leg(67, 3, 7)) < 1e-9
-    assert disagreement(region, Coordinate.on(region), replace(leg(5, 3, 7), precision=2)) < 1e-9
+    assert disagreement(region, Coordinate.on(region), batch(67, 3, 7)) < 1e-9
+    assert disagreement(region, Coordinate.on(region), replace(batch(5, 3, 7), precision=2)) < 1e-9
 
 
 @pytest.mark.parametrize("form", [form for form in FORMS if form != "large dense"])
 def test_dikin(form):
-    assert disagreement(region_of(form), Dikin.on(body_of(form)), leg(3, 2, 1)) < 1e-7
+    assert disagreement(region_of(form), Dikin.on(body_of(form)), batch(3, 2, 1)) < 1e-7
 
 
 @pytest.mark.parametrize("kind", [Coordinate, Dikin])
@@ -63,7 +63,7 @@ def test_a_ladder(kind):
     body = body_of("everything")
     inner = kind.on(body if kind is Dikin else body.region).for_ladder()
     ladder = Ladder(inner, np.array([4.0]), 0.5, 4, 1, 0, np.array([2, 2]))
-    assert disagreement(body.region, ladder, Leg((7, 8), np.arange(4), 0, 1, 2)) < 1e-6
+    assert disagreement(body.region, ladder, Batch((7, 8), np.arange(4), 0, 1, 2)) < 1e-6
 
 
 @pytest.mark.parametrize("kind", [Billiard, Dikin])
@@ -71,12 +71,12 @@ def test_a_ladder(kind):
 def test_tempered_targets(form, kind, memory):
     walk = list(kind.probes(body_of(form), large=False))[-1].walk
     walk = replace(walk, single=False) if kind is Billiard else walk
-    tempered = replace(leg(3, 2, 1), heat=0.6, precision=0.7, stride=0.8)
+    tempered = replace(batch(3, 2, 1), heat=0.6, precision=0.7, stride=0.8)
     assert walk.density and disagreement(region_of(form), walk, tempered) < 1e-7
 
 
-def test_a_long_coordinate_leg_is_refreshed_between_launches(cupy):
-    assert disagreement(region_of("box"), Coordinate.on(region_of("box")), leg(3, 9, 111)) < 1e-9
+def test_a_long_coordinate_batch_is_refreshed_between_launches(cupy):
+    assert disagreement(region_of("box"), Coordinate.on(region_of("box")), batch(3, 9, 111)) < 1e-9
     assert cupy.events.count(("launch", "scan")) == 3
 
 
@@ -93,13 +93,13 @@ def test_billiard(form, changes, memory):
     region, walk = region_of(form), replace(Billiard.on(body_of(form), 0.8), **changes)
     if walk.precision:  # with the mean outside
         walk = replace(walk, mean=region.projector(3 * np.cos(np.arange(region.size))))
-    assert disagreement(region, walk, leg(3, 2, 1 if walk.single else 2)) < (
+    assert disagreement(region, walk, batch(3, 2, 1 if walk.single else 2)) < (
         1e-3 if walk.single else 1e-8
     )
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_annealing_across_legs(form, memory):
+def test_annealing_across_batches(form, memory):
     region, flights = region_of(form), replace(Billiard.on(body_of(form), 1.0), single=False)
     walk = Annealing.along(flights, 5, np.array([12.0, 5, 1, 0]), np.full(3, 0.4))
     ends = []
@@ -108,7 +108,7 @@ def test_annealing_across_legs(form, memory):
         state[:, :-2] = 0
         for step, count in ((0, 3), (3, 4), (7, 1)):
             state = kernel.advance(
-                kernel.place(state), Leg((1, 2), np.arange(3), step, 1, count)
+                kernel.place(state), Batch((1, 2), np.arange(3), step, 1, count)
             )()[:, 0]
         ends.append(state)
     assert ends[0][:, -2].any() and (ends[0][:, -1] > 0).all()
@@ -120,14 +120,14 @@ def test_both_back_ends_give_up_the_same_flights():
     table, paths = replace(walk.table(region), cap=3), []
     for backend in (cpu, cuda):
         kernel = backend.billiard_kernel(region, table, 1.5, 0.0)
-        paths.append(kernel.advance(kernel.place(np.zeros((9, region.size))), leg(9, 5, 1))())
+        paths.append(kernel.advance(kernel.place(np.zeros((9, region.size))), batch(9, 5, 1))())
     assert 0 < (paths[0][:, 1:] == paths[0][:, :-1]).all(axis=2).mean() < 1
     np.testing.assert_allclose(*paths, atol=1e-9)
 
 
 @pytest.mark.parametrize("form", ["simplex", "dense"])
 @pytest.mark.parametrize("name", ["mhar", "coordinate", "billiard"])
-def test_legs_overlap_and_positions_cross_the_bus_only_if_asked_for(cupy, name, form):
+def test_batches_overlap_and_positions_cross_the_bus_only_if_asked_for(cupy, name, form):
     region = region_of(form)
     walks = {
         "mhar": Mhar(),
@@ -137,10 +137,10 @@ def test_legs_overlap_and_positions_cross_the_bus_only_if_asked_for(cupy, name, 
     kernel = walks[name].kernel(cuda, region)
     state = kernel.place(np.zeros((2, region.size)))
     cupy.events.clear()
-    first, second = kernel.advance(state, leg(2, 2, 5)), kernel.advance(state, leg(2, 2, 5))
+    first, second = kernel.advance(state, batch(2, 2, 5)), kernel.advance(state, batch(2, 2, 5))
     traffic = [event for event in cupy.events if event[0] not in ("launch", "matmul")]
     assert traffic == [("upload", 2 * 4)] * 2
-    if form == "simplex":  # no product, so a leg is one launch, after a refresh at most
+    if form == "simplex":  # no product, so a batch is one launch, after a refresh at most
         assert len(cupy.events) - len(traffic) <= 2 * 2
     assert np.isfinite(first()).all() and not np.array_equal(first(), second())
 
@@ -157,14 +157,14 @@ def test_more_equalities_than_a_team_has_threads(walk, monkeypatch):
     body = md.prepare(md.Polytope(A_eq=E, b_eq=np.zeros(75), lb=-1, ub=1), rounding=False)._prepared
     walk = Billiard.on(body, 0.02) if walk == "billiard" else walk
     assert body.region.projector.cholesky[64:, :32].nnz
-    assert disagreement(body.region, walk, leg(2, 1, 2)) < 1e-9
+    assert disagreement(body.region, walk, batch(2, 1, 2)) < 1e-9
 
 
 def test_a_walk_gets_all_the_shared_memory_that_there_is(cupy):
     def uses_shared(n):
         region = md.prepare(md.cube(n))._prepared.region
         kernel = Mhar().kernel(cuda, region)
-        assert disagreement(region, Mhar(), leg(1, 1, 1)) < 1e-9
+        assert disagreement(region, Mhar(), batch(1, 1, 1)) < 1e-9
         return bool(kernel.place(np.zeros((1, n))).workspace[1])
 
     assert uses_shared(4032) and not uses_shared(4033)  # 16 bytes each, in 63 KiB
@@ -174,7 +174,7 @@ def test_a_walk_gets_all_the_shared_memory_that_there_is(cupy):
 def test_the_gram_matrix_is_built_on_the_device_in_panels(cupy, form, monkeypatch):
     monkeypatch.setattr(sizing, "BATCH_BYTES", 8000)
     region, walk = region_of(form), replace(Billiard.on(body_of(form), 0.8), single=False)
-    assert disagreement(region, walk, leg(2, 1, 2)) < 1e-8
+    assert disagreement(region, walk, batch(2, 1, 2)) < 1e-8
     assert cupy.events.count(("launch", "fill_gram_double")) > 1
     assert ("upload", 8 * len(walk.walls) ** 2) not in cupy.events
 
@@ -186,7 +186,7 @@ def test_the_gram_matrix_is_built_on_the_device_in_panels(cupy, form, monkeypatc
         (
             "value * reaches[i], value",
             "value * reaches[i], -value",
-            "keeper on a dense body is off",
+            "recorder on a dense body is off",
         ),
         (
             "__syncthreads();  // all parts are in",
@@ -198,7 +198,7 @@ def test_the_gram_matrix_is_built_on_the_device_in_panels(cupy, form, monkeypatc
     ids=["flipped sign", "wrong gauge", "dropped barrier", "write past the end"],
 )
 def test_a_broken_kernel_fails_the_self_check(monkeypatch, right, wrong, symptom):
-    needed = ("philox", "team", "region", "mhar", "keeper")  # since each build takes its time
+    needed = ("philox", "team", "region", "mhar", "recorder")  # since each build takes its time
     needed += ("bounces", "billiard") * ("billiard" in symptom)
     monkeypatch.setattr(program, "SOURCES", [n for n in program.SOURCES if n.startswith(needed)])
     source = program.source()

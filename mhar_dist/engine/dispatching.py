@@ -1,4 +1,4 @@
-"""Deal out independent tasks a few at a time, so that only those are in memory."""
+"""Dispatch out independent tasks a few at a time, so that only those are in memory."""
 
 import queue
 import time
@@ -12,24 +12,24 @@ from ..errors import RunError
 from ..text.progress import logger
 from .cluster import NO_WORKERS, Cluster, Killed, Lost, Task
 
-_TICK_SECONDS, _FETCH_SECONDS, _SEATING_SECONDS = 1.0, 600.0, 30.0
+_TICK_SECONDS, _FETCH_SECONDS, _BINDING_SECONDS = 1.0, 600.0, 30.0
 _FAREWELL_SECONDS = 15.0  # for running tasks to stop, once the time is over
 _IDLE_NOTICE_SECONDS = 60.0
 _DEATHS = 2
 _GROWING_SECONDS = 60.0  # after a worker has joined, for which a cluster is taken to adapt
 
 
-class _Unseated(NamedTuple):
+class _Unbound(NamedTuple):
     address: str
 
 
-def _attempt(work: Callable, seats: dict[str, Gpu | str], item: Any, address: str) -> Any:
-    if seats and not isinstance(seats.get(address), Gpu):
-        return _Unseated(address)
-    return work(item, seats.get(address))
+def _attempt(work: Callable, bindings: dict[str, Gpu | str], item: Any, address: str) -> Any:
+    if bindings and not isinstance(bindings.get(address), Gpu):
+        return _Unbound(address)
+    return work(item, bindings.get(address))
 
 
-class Dealer:
+class Dispatcher:
     """Gives ``(item, work(item, gpu))`` as tasks end, with an exception for a task that failed.
 
     At the monotonic `deadline` it calls `withdraw`. What had not begun by then gives nothing.
@@ -46,7 +46,7 @@ class Dealer:
         self._threads: dict[str, int] = {}
         self._slots, self._next_notice, self._growing_until = 0, 0.0, 0.0
 
-    def deal(self, items: Iterable[Any], count: int) -> Generator[tuple[Any, Any], None, None]:
+    def dispatch(self, items: Iterable[Any], count: int) -> Generator[tuple[Any, Any], None, None]:
         waiting, next_tick, is_late = iter(items), 0.0, False
         try:
             while time.monotonic() < self._deadline + _FAREWELL_SECONDS:
@@ -91,10 +91,10 @@ class Dealer:
         return [self._in_flight.pop(task) for task in tasks]
 
     def _submit(self, item: Any) -> None:
-        seats = self._cluster.devices
-        fit = [a for a in self._threads if not isinstance(seats.get(a), str)]
+        bindings = self._cluster.devices
+        fit = [a for a in self._threads if not isinstance(bindings.get(a), str)]
         prefer = fit if len(fit) < len(self._threads) else []
-        task = self._cluster.submit(partial(_attempt, self._work, dict(seats)), item, prefer)
+        task = self._cluster.submit(partial(_attempt, self._work, dict(bindings)), item, prefer)
         self._in_flight[task] = item
         task.add_done_callback(self._finished.put)
 
@@ -111,9 +111,9 @@ class Dealer:
         except Exception as error:
             result = error
         self._deaths[id(item)] += isinstance(result, Killed)
-        if isinstance(result, _Unseated):
-            self._cluster.admit(result.address, time.monotonic() + _SEATING_SECONDS)
-        if isinstance(result, Lost | _Unseated | Killed) and self._deaths[id(item)] < _DEATHS:
+        if isinstance(result, _Unbound):
+            self._cluster.admit(result.address, time.monotonic() + _BINDING_SECONDS)
+        if isinstance(result, Lost | _Unbound | Killed) and self._deaths[id(item)] < _DEATHS:
             self._submit(item)
         else:
             del self._deaths[id(item)]

@@ -8,26 +8,26 @@ import pytest
 import mhar_dist as md
 from mhar_dist.backends import cpu, cuda
 from mhar_dist.backends.cuda import sizing
-from mhar_dist.backends.keeper import Keeping
-from mhar_dist.diagnostics.tally import knots_of
+from mhar_dist.backends.recorder import Recording
+from mhar_dist.diagnostics.tally import quantiles_of
 from mhar_dist.geometry.prepared.feasibility import Feasibility
-from mhar_dist.steps.leg import Leg
+from mhar_dist.steps.batch import Batch
 from mhar_dist.walks.mhar import Mhar
 from mhar_dist.walks.walk import sample_density
 from tests.bodies import FORMS, body_of
 
 pytestmark = pytest.mark.usefixtures("cupy")
-LEG = Leg((3, 4), np.arange(3), 0, 4, 3)
+BATCH = Batch((3, 4), np.arange(3), 0, 4, 3)
 
 
-def keeping_of(body, density=None):
+def recording_of(body, density=None):
     check = Feasibility(body.polytope, body.frame.origin)
-    return Keeping(body.region, body.frame, check, density, True)
+    return Recording(body.region, body.frame, check, density, True)
 
 
 def path_on(backend, region):
     kernel = Mhar().kernel(backend, region)
-    return kernel.advance(kernel.place(np.zeros((3, region.size))), LEG)
+    return kernel.advance(kernel.place(np.zeros((3, region.size))), BATCH)
 
 
 @pytest.mark.parametrize("tilted", [False, True])
@@ -35,14 +35,14 @@ def path_on(backend, region):
 def test_both_back_ends_keep_the_same(form, tilted, monkeypatch):
     monkeypatch.setattr(sizing, "BATCH_BYTES", 4000)
     body, results = body_of(form), []
-    keeping = keeping_of(body, sample_density(body.region) if tilted else None)
-    knots = knots_of(cpu.keeper(keeping).keep(path_on(cpu, body.region))().points[0])
+    recording = recording_of(body, sample_density(body.region) if tilted else None)
+    quantiles = quantiles_of(cpu.recorder(recording).record(path_on(cpu, body.region))().points[0])
     for backend in (cpu, cuda):
-        keeper, path = backend.keeper(keeping), path_on(backend, body.region)
-        sums = keeper.new_sums(3, knots)
-        first = keeper.keep(path, sums, np.array([0, -1, 0, 1]))
-        second = keeper.keep(path, sums, np.array([1, 1, -1, -1]))
-        results.append([*first(), *second(), keeper.read(sums)])
+        recorder, path = backend.recorder(recording), path_on(backend, body.region)
+        sums = recorder.new_sums(3, quantiles)
+        first = recorder.record(path, sums, np.array([0, -1, 0, 1]))
+        second = recorder.record(path, sums, np.array([1, 1, -1, -1]))
+        results.append([*first(), *second(), recorder.read(sums)])
     for ours, theirs in zip(*results, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-3 if ours.dtype == np.float32 else 1e-9)
     assert np.ptp(results[1][-1], axis=(1, 2)).all()
@@ -50,10 +50,10 @@ def test_both_back_ends_keep_the_same(form, tilted, monkeypatch):
 
 def test_sound_points_cost_the_host_no_arithmetic(cupy, monkeypatch):
     body = body_of("everything")
-    keeper, path = cuda.keeper(keeping_of(body)), path_on(cuda, body.region)
+    recorder, path = cuda.recorder(recording_of(body)), path_on(cuda, body.region)
     monkeypatch.setattr(Feasibility, "enforce", None)
     cupy.events.clear()
-    collect = keeper.keep(path)
+    collect = recorder.record(path)
     assert ("synchronize", None) not in cupy.events
     sizes = [size for kind, size in cupy.events if kind == "download"]
     assert sizes == [collect().points.nbytes, 4 * 12, 24 * 12, 8 * 3 * body.region.size]
@@ -74,15 +74,15 @@ def test_a_broken_constraint_is_mended_or_refused_as_on_the_cpu(point, outcome):
     polytope = md.Polytope([[1, 1, 0]], [1.5], [[0, 1, -1]], [0], lb=-1, ub=1)
     body = body_of("box")
     frame = replace(body.frame, origin=np.zeros(3), transform=np.eye(3, body.region.size))
-    keeping = Keeping(body.region, frame, Feasibility(polytope, frame.origin), None, False)
+    recording = Recording(body.region, frame, Feasibility(polytope, frame.origin), None, False)
     states = np.zeros((2, 2, body.region.size))
     states[0, 0, :3], states[1, 1, :3] = [0, 0.5, 0.5], point
     for backend in (cpu, cuda):
-        keep = backend.keeper(keeping).keep(states.copy)
+        record = backend.recorder(recording).record(states.copy)
         if isinstance(outcome, str):
             with pytest.raises(md.RunError, match=outcome):
-                keep()
+                record()
         elif outcome:
-            assert keep().points[1, 1].tolist() == outcome
+            assert record().points[1, 1].tolist() == outcome
         else:
-            assert keeping.feasibility.first_broken(keep().points[1, 1]) is None
+            assert recording.feasibility.first_broken(record().points[1, 1]) is None

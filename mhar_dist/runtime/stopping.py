@@ -7,7 +7,7 @@ from contextvars import ContextVar
 _listeners: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("listeners", default=())
 
 
-def pulse() -> None:
+def check_stop() -> None:
     """To be called every second or so. Whatever a listener raises ends the work."""
     for listener in _listeners.get():
         listener()

@@ -55,7 +55,7 @@ extern "C" __global__ void measure_rays(int size, int rows, int factors, const d
     rays[3 * point + 2] = b;
 }
 
-// One thread for each walk and variable. backends/keeper.py defines the sums and the ramps.
+// One thread for each walk and variable. backends/recorder.py defines the sums and the ramps.
 extern "C" __global__ void add_scores(i64 walks, int draws, int n, int gaps, const int* halves, const double* ramps,
                                       const double* points, float* sums) {
     const i64 place = (i64)blockIdx.x * blockDim.x + threadIdx.x, stride = walks * n, j = place % n;

@@ -6,7 +6,7 @@ import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
-class Leg:
+class Batch:
     """``draws * thin`` steps from step number `step`, keeping every thin-th position.
 
     Walks that serve targets can be tempered: their law is then the target to the power `heat`,

@@ -1,9 +1,9 @@
-"""The knots by which a large run's draws are scored while they are made."""
+"""The quantiles by which a large run's draws are scored while they are made."""
 
 import numpy as np
 
 from ..diagnostics.estimators import MANY_CHAINS
-from ..diagnostics.tally import Spacing, knots_of
+from ..diagnostics.tally import Spacing, quantiles_of
 from ..geometry.prepared.body import PreparedBody
 from ..planning.pilot import Tuning
 from ..planning.trial import BURNT, CHAINS, Trial
@@ -14,7 +14,7 @@ from ..steps.streams import PILOT, stream_key
 _DRAWS, _WORK = 16, 3e8  # of a trial, where the user's settings left no pilot to do
 
 
-def choose_knots(
+def choose_quantiles(
     body: PreparedBody, tuning: Tuning, start: np.ndarray, plan: Plan, draws: int
 ) -> np.ndarray | None:
     """Many chains get them for any length, since they are dear to rank once they are extended."""
@@ -31,4 +31,4 @@ def choose_knots(
             states = trial.landmarks
         if states is None:
             return None
-        return knots_of(body.frame.counted_from(walk.offset).to_user(states))
+        return quantiles_of(body.frame.counted_from(walk.offset).to_user(states))

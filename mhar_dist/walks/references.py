@@ -1,4 +1,4 @@
-"""The Gaussian about the origin into which a leg's precision draws a walk."""
+"""The Gaussian about the origin into which a batch's precision draws a walk."""
 
 import math
 
@@ -10,7 +10,7 @@ from ..linear.programs import too_ill_conditioned
 from ..linear.weighted import WeightedEqualities
 
 
-class Well:
+class Reference:
     """``exp(-precision * energy)`` on the region's hull. Here the energy is ``|y|^2 / 2``."""
 
     def __init__(self, region: Region) -> None:
@@ -28,7 +28,7 @@ class Well:
         return self._region.dim / 2 * math.log(2 * math.pi / precision)
 
 
-class ShapedWell(Well):
+class ShapedReference(Reference):
     """The energy is half the weighted sum of squares of ``z = lift @ y``, where ``E @ z = 0``.
 
     E must be `lifted`'s, or differ from it only by adding rows to one another.

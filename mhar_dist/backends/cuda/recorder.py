@@ -1,4 +1,4 @@
-"""Launches of keeper.cu. The host sees a point again only if the device doubts it."""
+"""Launches of recorder.cu. The host sees a point again only if the device doubts it."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,7 +10,7 @@ from ...geometry.prepared.density import Density
 from ...geometry.prepared.feasibility import TOLERANCE
 from ...geometry.prepared.rays import shares_on_rays
 from ...linear.matrices import Matrix, compact
-from ..keeper import SUMS, Keeping, Kept, ramps
+from ..recorder import SUMS, Recorded, Recording, ramps
 from . import sizing
 from .device import DevicePath, Streams, device_errors
 from .device_kernel import stretches
@@ -20,17 +20,17 @@ _THREADS = 128
 _COMPANY = 256  # points that the host checks with a doubted one, to know each variable's size
 
 
-class CudaKeeper(Streams):
+class CudaRecorder(Streams):
     @device_errors()
-    def __init__(self, keeping: Keeping) -> None:
+    def __init__(self, recording: Recording) -> None:
         super().__init__()
-        self._keeping, region, check = keeping, keeping.region, keeping.feasibility
-        law = (keeping.radial and keeping.density) or Density.flat(region.size)
-        self._n, self._team = len(keeping.frame.origin), sizing.team_size(region)
-        self._to_user, self._to_sides = map(self._map, (keeping.frame.transform, check.rows))
-        self._to_walls = self._map(region.matrix[: None if keeping.radial else 0])
+        self._recording, region, check = recording, recording.region, recording.feasibility
+        law = (recording.radial and recording.density) or Density.flat(region.size)
+        self._n, self._team = len(recording.frame.origin), sizing.team_size(region)
+        self._to_user, self._to_sides = map(self._map, (recording.frame.transform, check.rows))
+        self._to_walls = self._map(region.matrix[: None if recording.radial else 0])
         self._to_factors = self._map(compact(law.rows))
-        bounds = keeping.frame.origin, check.polytope.lb, check.polytope.ub
+        bounds = recording.frame.origin, check.polytope.lb, check.polytope.ub
         self._bounds = np.int32(self._n), np.float64(TOLERANCE), *map(self._upload, bounds)
         shape = map(np.int32, (self._n, len(check.sides), check.inequalities))
         rows = *self._upload_sparse(check.rows), self._upload(check.sides)
@@ -60,18 +60,20 @@ class CudaKeeper(Streams):
         return times
 
     @device_errors()
-    def new_sums(self, walks: int, knots: np.ndarray) -> tuple[Any, Any]:
+    def new_sums(self, walks: int, quantiles: np.ndarray) -> tuple[Any, Any]:
         with self._stream:
-            return self._upload(ramps(knots)), self._cupy.zeros((SUMS, walks, self._n), np.float32)
+            return self._upload(ramps(quantiles)), self._cupy.zeros(
+                (SUMS, walks, self._n), np.float32
+            )
 
     @device_errors()
     def read(self, sums: tuple[Any, Any]) -> np.ndarray:
         return self._download(sums[1], self._stream.record())()
 
     @device_errors()
-    def keep(
+    def record(
         self, path: Callable[[], np.ndarray], sums: Any = None, halves: np.ndarray | None = None
-    ) -> Callable[[], Kept]:
+    ) -> Callable[[], Recorded]:
         cupy = self._cupy
         if isinstance(path, DevicePath):
             self._stream.wait_event(path.made)
@@ -97,19 +99,19 @@ class CudaKeeper(Streams):
         teams = (points.shape[0],), (self._team,)
         self._to_user(points, x)
         load_function("bound_points")(*teams, (*self._bounds, x, doubts))
-        if len(self._keeping.feasibility.sides):
+        if len(self._recording.feasibility.sides):
             load_function("check_points")(*teams, (*self._checks, x, self._to_sides(x), doubts))
-        if self._keeping.radial:
+        if self._recording.radial:
             products = self._to_walls(points), self._to_factors(points)
             load_function("measure_rays")(*teams, (*self._rays, points, *products, rays))
 
-    def _collect(self, states: Any, copies: list[Callable[[], np.ndarray]]) -> Kept:
+    def _collect(self, states: Any, copies: list[Callable[[], np.ndarray]]) -> Recorded:
         """`states` belong to the walk's stream, and are held until this one has read them."""
-        (x, doubts, rays, last), k = (collect() for collect in copies), self._keeping
+        (x, doubts, rays, last), k = (collect() for collect in copies), self._recording
         for first in np.unique(np.flatnonzero(doubts) // _COMPANY) * _COMPANY:
             k.feasibility.enforce(x[first : first + _COMPANY])
         gauge, a, b = rays.T
         along_rays = (a, b) if k.density else None
         radial = shares_on_rays(k.region.dim, gauge, along_rays) if k.radial else gauge
         shape = states.shape[:2]
-        return Kept(x.reshape(*shape, self._n), radial.reshape(shape), last.copy())
+        return Recorded(x.reshape(*shape, self._n), radial.reshape(shape), last.copy())

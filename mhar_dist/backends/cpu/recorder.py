@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.prepared.rays import shares_on_rays
-from ..keeper import Keeping, Kept
+from ..recorder import Recorded, Recording
 from .screening import Screen
 from .sums import Sums
 
@@ -16,24 +16,24 @@ _BATCH = 2**15
 _LEAST_BATCH = 256  # BLAS packs a dense map anew for each batch
 
 
-class CpuKeeper:
-    def __init__(self, keeping: Keeping) -> None:
-        self._keeping = keeping
-        self._screen = Screen(keeping) if Screen.serves(keeping) else None
+class CpuRecorder:
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        self._screen = Screen(recording) if Screen.serves(recording) else None
 
-    def new_sums(self, walks: int, knots: np.ndarray) -> Sums:
-        return Sums(walks, knots)
+    def new_sums(self, walks: int, quantiles: np.ndarray) -> Sums:
+        return Sums(walks, quantiles)
 
     def read(self, sums: Sums) -> np.ndarray:
         return sums.values
 
-    def keep(
+    def record(
         self, path: Callable[[], np.ndarray], sums: Any = None, halves: np.ndarray | None = None
-    ) -> Callable[[], Kept]:
-        return partial(self._keep, path, sums, halves)
+    ) -> Callable[[], Recorded]:
+        return partial(self._record, path, sums, halves)
 
-    def _keep(self, path: Callable[[], np.ndarray], sums: Any, halves: Any) -> Kept:
-        k, screen, states = self._keeping, self._screen, path()
+    def _record(self, path: Callable[[], np.ndarray], sums: Any, halves: Any) -> Recorded:
+        k, screen, states = self._recording, self._screen, path()
         (walks, draws, size), n = states.shape, len(k.frame.origin)
         points = states.reshape(walks * draws, size)
         x, radial = np.empty((len(points), n)), np.zeros(len(points))
@@ -49,7 +49,9 @@ class CpuKeeper:
             if k.radial:
                 along_rays = k.density.along_rays(points[batch]) if k.density else None
                 radial[batch] = shares_on_rays(k.region.dim, gauges[batch], along_rays)
-        kept = Kept(x.reshape(walks, draws, n), radial.reshape(walks, draws), states[:, -1].copy())
+        kept = Recorded(
+            x.reshape(walks, draws, n), radial.reshape(walks, draws), states[:, -1].copy()
+        )
         if sums is not None:
             sums.add(kept.points, halves)
         return kept

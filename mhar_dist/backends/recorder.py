@@ -1,4 +1,4 @@
-"""What a back end does with a leg's positions, where they are: map, check and sum them up."""
+"""What a back end does with a batch's positions, where they are: map, check and sum them up."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ SUMS = 7
 
 
 @dataclass(frozen=True, eq=False)
-class Keeping:
+class Recording:
     """`frame` counts from the walk's offset. Without `radial`, the shares are left at zero."""
 
     region: Region
@@ -27,31 +27,31 @@ class Keeping:
     radial: bool
 
 
-class Kept(NamedTuple):
+class Recorded(NamedTuple):
     points: np.ndarray  # (walks, draws, n), within the user's constraints
     radial: np.ndarray  # (walks, draws)
-    last: np.ndarray  # (walks, size), the positions at the leg's end
+    last: np.ndarray  # (walks, size), the positions at the batch's end
 
 
-def ramps(knots: np.ndarray) -> np.ndarray:
-    """(2, gaps, n): where each gap between a variable's ascending knots begins, and 1 / width.
+def ramps(quantiles: np.ndarray) -> np.ndarray:
+    """(2, gaps, n): where each gap between a variable's ascending quantiles begins, and 1 / width.
 
     A value's score is the number of gaps below it, counting parts, less half of all gaps.
     """
-    return np.stack([knots[:-1], 1 / np.maximum(np.diff(knots, axis=0), 1e-300)])
+    return np.stack([quantiles[:-1], 1 / np.maximum(np.diff(quantiles, axis=0), 1e-300)])
 
 
-class Keeper(Protocol):
-    def new_sums(self, walks: int, knots: np.ndarray) -> Any:
-        """Zeros, which only this keeper reads."""
+class Recorder(Protocol):
+    def new_sums(self, walks: int, quantiles: np.ndarray) -> Any:
+        """Zeros, which only this recorder reads."""
 
-    def keep(
+    def record(
         self, path: Callable[[], np.ndarray], sums: Any = None, halves: np.ndarray | None = None
-    ) -> Callable[[], Kept]:
+    ) -> Callable[[], Recorded]:
         """`path` is what a kernel's `advance` gave. Results must be called for in their order.
 
         `halves` says for each draw which half of `sums` it is added to; -1 leaves it out.
         """
 
     def read(self, sums: Any) -> np.ndarray:
-        """(SUMS, walks, n) float32, once all legs are collected."""
+        """(SUMS, walks, n) float32, once all batches are collected."""
