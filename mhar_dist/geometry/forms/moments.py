@@ -14,9 +14,8 @@ from ...linear.lifting import lifted
 from ...linear.programs import too_ill_conditioned
 from ...linear.weighted import WeightedEqualities
 from ..hull.system import OUTWARD
-from . import propagation
 from .factors import Factors
-from .propagation import Sites, propagate
+from .propagation import DAMPING, LEAST_PRECISION, REACH, Gaussian, Sites, settle
 from .reduction import Reduced
 from .span import Span, SpanFactor
 
@@ -66,7 +65,10 @@ def fit_moments(
     padded[:, :count] = factors or 0.0
     with np.errstate(all="ignore"):  # what is not finite fails the checks
         centre, factor, sites, fixed = _centre(solver, limits, Factors(*padded), tell)
-        shift, sd, factor = _propagate(solver, factor, sites, fixed, limits - centre, tell)
+        fit = _Factorised(solver, factor, fixed, limits - centre)
+        if not settle(fit, sites, tell) or fit.is_held:
+            raise too_ill_conditioned("round the body")
+        shift, sd, factor = fit.origin, fit.sd, fit.factor
         normals = np.random.default_rng(0).standard_normal(solver.size)
         stray = factor.hold(np.sqrt(factor.diagonal) * normals)
     return Moments(*(v[:count] for v in (centre + shift, sd, 1 / factor.diagonal, stray)))
@@ -120,48 +122,54 @@ def _safe_length(shares: np.ndarray) -> float:
     return 0.9 / max(0.9, -shares.min())
 
 
-def _propagate(
-    solver: WeightedEqualities | Span,
-    factor: Factor | SpanFactor,
-    sites: Sites,
-    fixed: Sites,
-    limits: np.ndarray,
-    tell: Callable[[str], None],
-) -> tuple[np.ndarray, np.ndarray, Factor | SpanFactor]:
-    origin, mean = np.zeros((2, limits.shape[1]))
-    # Many walls that each ask for little can together move a Gaussian far, and then too far.
-    watched, damping, stride = bool(fixed.precision.any()), propagation.DAMPING, 0 * mean
-    moved = np.inf if watched else 0.0
-    unlimited, is_held = np.isinf(limits).all(axis=0), False
-    for step in range(propagation.STEPS):
-        tell(f"rounding, step {step + 1}")
-        freedoms, measured = factor.freedoms(), factor
-        sd = np.sqrt(factor.diagonal * freedoms.clip(1e-10, 1))
+class _Factorised(Gaussian):
+    """It begins with the `factor` at the centre. The target's own sites are `fixed`."""
+
+    def __init__(
+        self,
+        solver: WeightedEqualities | Span,
+        factor: Factor | SpanFactor,
+        fixed: Sites,
+        limits: np.ndarray,
+    ) -> None:
+        self._solver, self.factor, self._fixed, self._limits = solver, factor, fixed, limits
+        self.origin, self.sd, self._mean, self._stride = np.zeros((4, limits.shape[1]))
+        self._unlimited, self.is_held = np.isinf(limits).all(axis=0), False
+        # Many walls that each ask for little can together move a Gaussian far, and then too far.
+        self._is_watched = bool(fixed.precision.any())
+        self._moved = np.inf if self._is_watched else 0.0
+
+    def refit(self, sites: Sites) -> tuple[Sites, np.ndarray, np.ndarray, np.ndarray]:
+        if self.sd.any():
+            sites = self._follow(sites)
+        variances, freedoms = self.factor.diagonal, self.factor.freedoms()
+        self.sd = np.sqrt(variances * freedoms.clip(1e-10, 1))
         # Holds that each do little can together cut a long body short, which no row would show.
-        leverages = (sites.precision * factor.diagonal * freedoms)[unlimited]
-        is_held = leverages[leverages > 2 * propagation.LEAST_PRECISION].sum() > _FELT
-        sites, change = propagate(sites, mean, sd, limits - origin, damping)
-        if is_held:
-            sites = sites.power(np.where(unlimited, _RELEASE, 1.0))
-        elif (
-            not change.max() >= propagation.SETTLED
-            and not moved > damping * _STILL * len(sd) ** 0.25
-        ):
-            break
-        factor = solver.factor(1 / (whole := sites.times(fixed)).precision)
-        before, mean = mean, factor.hold(factor.diagonal * whole.pull)
-        if watched:
-            last, stride = stride, (mean - before) / np.sqrt(factor.diagonal)
-            moved = float(np.linalg.norm(stride))
-            damping = (
-                damping / 2
-                if last @ stride < -(last @ last) / 2
-                else min(1.2 * damping, propagation.DAMPING)
-            )
-        # The origin follows the Gaussian's mean as far as it can while staying well inside.
-        shift = mean * (0.7 / max(0.7, (mean / (limits - origin)).max()))
-        origin, mean = origin + shift, mean - shift
-        sites, fixed = sites.about(shift), fixed.about(shift)
-    if is_held or not np.isfinite(change).all():
-        raise too_ill_conditioned("round the body")
-    return origin, sd, measured
+        leverages = (sites.precision * variances * freedoms)[self._unlimited]
+        self.is_held = bool(leverages[leverages > 2 * LEAST_PRECISION].sum() > _FELT)
+        return sites, self._mean, self.sd, self._limits - self.origin
+
+    def review(self, sites: Sites, is_settled: bool) -> tuple[Sites, bool]:
+        if self.is_held:
+            return sites.power(np.where(self._unlimited, _RELEASE, 1.0)), False
+        is_moving = self._moved > self.damping * _STILL * len(self.sd) ** 0.25
+        return sites, is_settled and not is_moving
+
+    def end_unsettled(self, sites: Sites) -> None:
+        """The origin takes their mean. The factor stays the one that `sd` was measured by."""
+        measured = self.factor
+        self._follow(sites)
+        self.factor = measured
+
+    def _follow(self, sites: Sites) -> Sites:
+        self.factor = self._solver.factor(1 / (whole := sites.times(self._fixed)).precision)
+        mean = self.factor.hold(self.factor.diagonal * whole.pull)
+        if self._is_watched:
+            last, self._stride = self._stride, (mean - self._mean) / np.sqrt(self.factor.diagonal)
+            self._moved = float(np.linalg.norm(self._stride))
+            turns_back = last @ self._stride < -(last @ last) / 2
+            self.damping = self.damping / 2 if turns_back else min(1.2 * self.damping, DAMPING)
+        shift = mean * (REACH / max(REACH, (mean / (self._limits - self.origin)).max()))
+        self.origin, self._mean = self.origin + shift, mean - shift
+        self._fixed = self._fixed.about(shift)
+        return sites.about(shift)

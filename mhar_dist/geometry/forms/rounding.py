@@ -13,8 +13,7 @@ from scipy import linalg, sparse
 from ...linear.dense import algebra
 from ...linear.programs import too_ill_conditioned
 from ...runtime.stopping import check_stop
-from . import propagation
-from .propagation import Sites, propagate
+from .propagation import REACH, Gaussian, Sites, settle
 
 _NEWTON_STEPS = 200
 _CENTRED = 0.5  # Newton decrement
@@ -23,7 +22,7 @@ _LEAST_PIVOT, _MOST_LOSS = 1e-5, 1e13
 
 
 @dataclass
-class Ellipsoid:
+class Ellipsoid(Gaussian):
     """``z = centre + axes @ y``; in terms of y the constraints are ``limits`` on ``rows @ y``."""
 
     centre: np.ndarray
@@ -41,6 +40,14 @@ class Ellipsoid:
     def move(self, y: np.ndarray) -> None:
         self.centre = self.centre + self.axes @ y
         self.limits = self.limits - self.rows @ y
+
+    def refit(self, sites: Sites) -> tuple[Sites, np.ndarray, np.ndarray, np.ndarray]:
+        self.whiten(sites.precision)
+        target = sites.pull @ self.rows
+        share = min(1.0, REACH * self.reach(target))
+        self.move(share * target)
+        shift, sd = self.rows @ target, np.sqrt(np.einsum("ij,ij->i", self.rows, self.rows))
+        return sites.about(share * shift), (1 - share) * shift, sd, self.limits
 
     def reach(self, y: np.ndarray) -> float:
         """The multiple of y that meets the boundary."""
@@ -90,7 +97,7 @@ def fit_ellipsoid(
     start = inside * (1 + _barrier_minimum((limits - pace).ravel(), np.tile(pace, 2)))
     ellipsoid = Ellipsoid(start, np.eye(len(start)), rows.toarray(order="C"), limits - rows @ start)
     _centre(ellipsoid, tell)
-    _propagate(ellipsoid, Sites.of_barrier(ellipsoid.limits), tell)
+    settle(ellipsoid, Sites.of_barrier(ellipsoid.limits), tell)
     return ellipsoid
 
 
@@ -118,19 +125,3 @@ def _centre(ellipsoid: Ellipsoid, tell: Callable[[str], None]) -> None:
         # Stopping short of the walls keeps the next steps long.
         ellipsoid.move(direction * min(length, 0.8 * ellipsoid.reach(direction)))
     raise too_ill_conditioned("find the centre of the body")
-
-
-def _propagate(ellipsoid: Ellipsoid, sites: Sites, tell: Callable[[str], None]) -> None:
-    for step in range(propagation.STEPS):
-        tell(f"rounding, step {step + 1}")
-        ellipsoid.whiten(sites.precision)
-        # The origin follows the Gaussian's mean as far as it can while staying well inside.
-        target = sites.pull @ ellipsoid.rows
-        share = min(1.0, 0.7 * ellipsoid.reach(target))
-        ellipsoid.move(share * target)
-        shift = ellipsoid.rows @ target
-        sd = np.sqrt(np.einsum("ij,ij->i", ellipsoid.rows, ellipsoid.rows))
-        moments = (1 - share) * shift, sd, ellipsoid.limits
-        sites, change = propagate(sites.about(share * shift), *moments, propagation.DAMPING)
-        if change.max() < propagation.SETTLED:
-            return
