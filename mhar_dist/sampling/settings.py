@@ -24,4 +24,7 @@ def settings_in(attributes: Mapping[str, Any]) -> dict[str, Any]:
     if attributes["dim"] and plan["method"] in WALKS:
         settings["method"] = plan["method"]
     settings["rounding"] = SPARSE if shaping == FITTED else shaping != "none"
-    return settings | {name: plan[name] for name in _PLANNED}
+    chosen, goal = {name: plan[name] for name in _PLANNED}, attributes["goal"]
+    if goal["n_samples"] and goal["n_samples"] <= plan["chains"] * (goal["draws"] - 1):
+        del chosen["chains"]  # only default chains are lengthened until they can be judged
+    return settings | chosen

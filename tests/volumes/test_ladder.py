@@ -34,7 +34,7 @@ def known(name, size):
 
 
 def walk_of(volume):
-    return volume._evidence.ladder["walk"]
+    return volume._evidence.ladder.walk
 
 
 def sheared_cube(n):
