@@ -70,9 +70,9 @@ def _covering(name: str, polytope: md.Polytope, truth: float, error: float, seed
     body = md.prepare(polytope)
     volumes = [md.volume(body, error, seed=seed, workers=1) for seed in range(seeds)]
     covered = np.mean([v.interval()[0] <= truth <= v.interval()[1] for v in volumes])
-    errors, ladder = [v.log_volume - truth for v in volumes], volumes[0]._known.get("ladder")
+    errors, ladder = [v.log_volume - truth for v in volumes], volumes[0]._expected.ladder
     what = (
-        f"{name} at {error:g}, by {ladder['walk'] + ' rungs' if ladder else 'passes'}, "
+        f"{name} at {error:g}, by {ladder.walk + ' rungs' if ladder else 'passes'}, "
         f"{sum(v.converged for v in volumes)} of {seeds} converged, "
         f"mean error {np.mean(errors):+.4f} +- {np.std(errors) / math.sqrt(seeds):.4f}"
     )
