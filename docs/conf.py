@@ -20,11 +20,9 @@ myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 default_role = "py:obj"
 autodoc_typehints = "none"  # they name private types
 napoleon_google_docstring = napoleon_use_param = False
-napoleon_custom_sections = [("Attributes", "params_style")]  # an entry may have several names
+napoleon_custom_sections = [("Attributes", "params_style")]  # listed as parameters are
 
 _RETURNED_ONLY = (md.Body, md.Run, md.Scan, md.Volume)
-# "name : meaning" with its wrapped lines. A first line that is short, or "optional", is a type.
-_SHORT_ENTRY = re.compile(r"(?m)^(\w[\w, ]*) : (?!.*optional$|.{,50}\n +\S)(.+(?:\n +\S.*)*)")
 
 
 def _contents(index: str) -> str:
@@ -74,14 +72,6 @@ def _extend_page(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] = source[0].rstrip().rpartition("\n\n")[0] + "\n\n" + references[name]()
 
 
-def _expand_entries(
-    app: Sphinx, what: str, name: str, value: object, options: object, lines: list[str]
-) -> None:
-    """Napoleon would take the meaning in "name : meaning" for a type, and prose for an entry."""
-    text = _SHORT_ENTRY.sub(lambda m: f"{m[1]}\n    {' '.join(m[2].split())}", "\n".join(lines))
-    lines[:] = re.sub(r"(?m)^( +\S.*\n\n)(?=\S)", r"\1\n", text).split("\n")
-
-
 def _escape_stars(app: Sphinx, context: object, lines: list[str]) -> None:
     """A command's help is plain text, where a star is the shell's."""
     lines[:] = [line.replace("*", r"\*") for line in lines]
@@ -89,5 +79,4 @@ def _escape_stars(app: Sphinx, context: object, lines: list[str]) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _extend_page)
-    app.connect("autodoc-process-docstring", _expand_entries, priority=400)  # before Napoleon
     app.connect("sphinx-click-process-description", _escape_stars)

@@ -9,18 +9,21 @@ from .text.presentation import Presented
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Body(Presented):
-    """A polytope made ready by `prepare`, which `sample` and `volume` take in its place."""
+    """A prepared polytope, as `prepare` returns it.
+
+    Pass it to `sample` or `volume` in place of the polytope, so that they need not prepare it anew.
+    """
 
     _prepared: PreparedBody
 
     @property
     def polytope(self) -> Polytope:
-        """A read-only copy of the constraints that it stands for."""
+        """A read-only `Polytope` with the constraints that were prepared."""
         return self._prepared.polytope
 
     @property
     def dim(self) -> int:
-        """The dimension of its affine hull."""
+        """The dimension: the number of independent directions in which a point can move."""
         return self._prepared.dim
 
     def _facts(self) -> dict[str, str]:

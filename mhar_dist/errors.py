@@ -2,7 +2,7 @@
 
 
 class PolytopeError(ValueError):
-    """The base of every refusal. The command prints it and exits with status 2."""
+    """The base class of mhar-dist's errors. The command prints one and exits with status 2."""
 
 
 class InputError(PolytopeError):
@@ -18,11 +18,17 @@ class EmptyPolytopeError(PolytopeError):
 
 
 class UnboundedPolytopeError(PolytopeError):
-    """The set reaches to infinity, so it has no uniform law and no volume."""
+    """The set reaches to infinity, so it has no uniform distribution and no volume.
+
+    The message names the variables that can grow. Give them bounds, or pass ``clip=``.
+    """
 
 
 class StoreError(PolytopeError):
-    """A store is taken, missing, damaged, full or of a newer format."""
+    """The folder or URL of a saved run cannot be used.
+
+    It may exist already, or be in use, missing, unreachable, damaged, full or of a newer format.
+    """
 
 
 class DiskFullError(StoreError):
@@ -46,11 +52,11 @@ class DeviceError(RunError):
 
 
 class PolytopeWarning(UserWarning):
-    """Something about the input had to be assumed; the message says what."""
+    """Something about the input was assumed, or a saved run is unfinished, as the message says."""
 
 
 class ConvergenceWarning(UserWarning):
-    """A run has not mixed, or an estimate has not reached its target."""
+    """Samples or a volume failed a convergence check, or a time limit cut the job short."""
 
 
 class UnreachableError(StoreError):

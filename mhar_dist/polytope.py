@@ -27,22 +27,35 @@ ARGUMENTS = ("A_ub", "b_ub", "A_eq", "b_eq", "lb", "ub", "names")
 
 
 class Polytope(Presented):
-    """The set ``A_ub @ x <= b_ub``, ``A_eq @ x == b_eq``, ``lb <= x <= ub``.
+    """The points x with ``A_ub @ x <= b_ub``, ``A_eq @ x == b_eq`` and ``lb <= x <= ub``.
+
+    Leave out what you do not have. **Variables may be negative unless you bound them.**
+
+    The arguments are copied, and become attributes of the same names in full shape. Matrices are
+    float64 NumPy or CSR arrays, with no rows where none were given. You may edit the attributes;
+    what was prepared or sampled before does not change.
 
     Parameters
     ----------
-    A_ub, b_ub, A_eq, b_eq : lists, NumPy arrays, pandas objects or scipy.sparse, optional
-        Sparse matrices stay sparse. The columns of a DataFrame name the variables.
-    lb, ub : scalar or vector, optional
-        None or infinity means no bound. Variables are free unless bounded.
+    A_ub, A_eq : array_like, DataFrame or sparse matrix, optional
+        The coefficients of the inequalities and of the equalities, with a row for each constraint
+        and a column for each variable. Sparse matrices stay sparse.
+    b_ub, b_eq : array_like, optional
+        The right-hand sides, one for each row.
+    lb, ub : float or array_like, optional
+        The lower and upper bounds, one for all variables or one for each. None or infinity means
+        no bound.
     names : sequence of str, optional
-        One distinct name for each variable; ``x0``, ``x1``, ... by default.
-    objective : vector, optional
-        Weights to maximise. Only `near_optimum` uses them.
+        A distinct name for each variable. By default they are the columns of a DataFrame, or else
+        ``x0``, ``x1`` and so on.
+    objective : array_like, optional
+        A weight for each variable, whose weighted sum `near_optimum` maximises. Sampling does not
+        use it.
 
-    The arguments are copied, and come back as attributes of the same names in full shape:
-    matrices are float64 NumPy or CSR arrays, with no rows where none were given. You may
-    edit them; what was prepared or sampled before does not change.
+    Raises
+    ------
+    InputError
+        If the shapes disagree, or a value cannot be used.
     """
 
     _source = ""  # the name of its file, model or shape
@@ -86,24 +99,60 @@ class Polytope(Presented):
 
     @classmethod
     def from_cobra(cls, model: Any) -> Polytope:
-        """The fluxes of a cobrapy model, under its mass balances and all its other constraints.
+        """Make the polytope of a cobrapy model's feasible fluxes.
 
-        Solver variables that belong to no reaction become further variables, after the fluxes.
+        Parameters
+        ----------
+        model : cobra.Model
+            The model, whose mass balances, bounds and further constraints are all kept.
+
+        Returns
+        -------
+        Polytope
+            It has a variable for each reaction, then any solver variables that belong to none.
         """
         return from_ranges(*cobra_ranges(model))._named(str(model.id or ""))
 
     @classmethod
     def from_vertices(cls, points: Any) -> Polytope:
-        """The convex hull of points, one in each row. A DataFrame's columns name the variables.
+        """Make the convex hull of some points.
 
-        The points may repeat, lie inside the hull, or span fewer dimensions than they have.
+        Parameters
+        ----------
+        points : array_like or DataFrame
+            A point in each row. They may repeat, lie inside the hull, or span fewer dimensions
+            than they have coordinates. A DataFrame's columns name the variables.
+
+        Returns
+        -------
+        Polytope
+            The hull, written as constraints.
+
+        Raises
+        ------
+        InputError
+            If the hull has too many facets to compute.
         """
         return Polytope(**hull_arguments(points), names=labels_of(points, "columns"))
 
     def with_bounds(self, bounds: Mapping[str, tuple[float | None, float | None]]) -> Polytope:
-        """A copy with other bounds on the named variables, as in ``{"PGI": (0, 0)}``.
+        """Make a copy in which some variables have other bounds.
 
-        They replace the old bounds. None keeps a side as it is, and infinity removes it.
+        Parameters
+        ----------
+        bounds : mapping of str to (lower, upper)
+            The bounds that replace the old ones, as in ``{"PGI": (0, 0)}``. None keeps a side as
+            it is, and infinity removes it.
+
+        Returns
+        -------
+        Polytope
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or a lower bound is above the upper.
         """
         copy, notes = self._copy(), []
         rows = sparse.csr_array(copy.A_ub)
@@ -120,9 +169,27 @@ class Polytope(Presented):
         return copy._noted(f"with {listing(notes)}") if notes else copy
 
     def near_optimum(self, fraction: float) -> Polytope:
-        """The part where ``objective @ x >= best - (1 - fraction) * abs(best)``, as a copy.
+        """Make a copy that holds only the points where `objective` is near its maximum.
 
-        At 1 that is the optimal face. `best` is the maximum under the bounds as they are now.
+        Parameters
+        ----------
+        fraction : float
+            The share of the maximum to reach, from 0 to 1. At 1 only optimal points are left.
+
+        Returns
+        -------
+        Polytope
+            The part where ``objective @ x >= best - (1 - fraction) * abs(best)``. Here ``best`` is
+            the maximum under the constraints as they are now.
+
+        Raises
+        ------
+        InputError
+            If the polytope has no objective.
+        EmptyPolytopeError
+            If no point meets all the constraints.
+        UnboundedPolytopeError
+            If the objective has no maximum.
         """
         fraction, p = share(fraction, "The fraction of the optimum"), self._copy()
         if p.objective is None or not p.objective.any():

@@ -12,19 +12,53 @@ from .runtime.memory import require_memory
 
 
 def cube(n: int) -> Polytope:
-    """The cube ``[-1, 1]^n``."""
+    """Make the cube in which every variable lies between -1 and 1.
+
+    Parameters
+    ----------
+    n : int
+        The number of variables.
+
+    Returns
+    -------
+    Polytope
+        A set of dimension n and volume ``2**n``.
+    """
     _check_size("cube", n)
     return Polytope(lb=np.full(n, -1.0), ub=1.0)._named(f"cube:{n}")
 
 
 def simplex(n: int) -> Polytope:
-    """The simplex ``sum(x) == 1``, ``x >= 0`` in n variables; its dimension is n - 1."""
+    """Make the simplex of non-negative variables that sum to 1.
+
+    Parameters
+    ----------
+    n : int
+        The number of variables.
+
+    Returns
+    -------
+    Polytope
+        A set of dimension n - 1.
+    """
     _check_size("simplex", n)
     return Polytope(A_eq=np.ones((1, n)), b_eq=[1.0], lb=0.0)._named(f"simplex:{n}")
 
 
 def birkhoff(k: int) -> Polytope:
-    """The doubly stochastic k by k matrices, row after row in k * k variables."""
+    """Make the Birkhoff polytope: non-negative tables whose rows and columns each sum to 1.
+
+    Parameters
+    ----------
+    k : int
+        The number of rows, and of columns.
+
+    Returns
+    -------
+    Polytope
+        A set of dimension ``(k - 1)**2``. Its variables are the table's entries, row after row,
+        named ``x0_0``, ``x0_1`` and so on.
+    """
     _check_size("birkhoff", k, power=2)
     ones, identity = np.ones((1, k)), sparse.eye_array(k)
     sums = sparse.vstack([sparse.kron(identity, ones, "csr"), sparse.kron(ones, identity, "csr")])

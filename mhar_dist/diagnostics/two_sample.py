@@ -9,10 +9,20 @@ from ..errors import InputError
 
 
 def friedman_rafsky(a: Any, b: Any) -> float:
-    """The z-value of the minimum-spanning-tree test that two samples share one law.
+    """Test whether two sets of points come from one distribution (Friedman and Rafsky, 1979).
 
-    `a` and `b` are (count, n) arrays of independent points. Under that hypothesis the value is
-    standard normal; samples that differ give a low one, and -1.64 is the 5% level.
+    The test counts the edges that join the two sets in the minimum spanning tree of all points.
+
+    Parameters
+    ----------
+    a, b : array_like
+        The two sets of independent points, each with a point in each row and the same columns.
+
+    Returns
+    -------
+    float
+        A z-value, about standard normal if the distributions are the same. A value below -1.64
+        shows at the 5% level that they differ.
     """
     first, second = (_points(value, name) for value, name in ((a, "a"), (b, "b")))
     if first.shape[1] != second.shape[1]:

@@ -18,7 +18,28 @@ def _result_in(store: RunStore) -> Run | Volume:
 
 
 def open_run(store: str | os.PathLike) -> Run | Volume | Scan:
-    """Open stored samples, a volume or a scan, even mid-run. An unfinished one warns."""
+    """Open saved samples, a volume or a scan for reading, even while the job goes on.
+
+    Parameters
+    ----------
+    store : str or path
+        The folder or URL in which the job was saved.
+
+    Returns
+    -------
+    Run, Volume or Scan
+        Whichever the store holds.
+
+    Raises
+    ------
+    StoreError
+        If the store is missing, damaged or of a newer format.
+
+    Warns
+    -----
+    PolytopeWarning
+        If the job is unfinished. The result then holds what has been done so far.
+    """
     files = files_at(store)
     scan = None if holds_run(files) else ScanStore.at(files)
     result = scan_in(scan) if scan else _result_in(RunStore(files))

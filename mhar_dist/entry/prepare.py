@@ -27,16 +27,33 @@ def prepare(
     clip: float | None = None,
     device: str = "auto",
 ) -> Body:
-    """Find the affine hull and a centre, and make the body round.
+    """Find a polytope's dimension and centre, and choose coordinates for walking in it.
 
-    `sample` and `volume` do this themselves; call it to do the work once for several runs.
-    With ``rounding=False`` distances stay the user's own and the centre is Chebyshev's.
-    `clip` boxes the variables that could grow without limit between -clip and clip.
-    A large dense body is rounded on this machine's GPU, if it has one, unless `device` is "cpu".
+    `sample` and `volume` do this themselves. Call it to do the work once for several runs.
+
+    Parameters
+    ----------
+    polytope : Polytope or Body
+        The constraints.
+    rounding : bool, optional
+        True chooses coordinates in which the set is about equally wide in all directions. False
+        keeps your own distances. The default is True, but a `Body` stays as prepared.
+    clip : float, optional
+        Give unbounded variables the bounds ``-clip`` and ``clip`` where they have none.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Unless it is "cpu", a large dense polytope is rounded on this machine's GPU, if it has one.
+
+    Returns
+    -------
+    Body
+        The prepared polytope, to pass to `sample` or `volume`.
 
     Raises
     ------
-    EmptyPolytopeError, UnboundedPolytopeError
+    EmptyPolytopeError
+        If no point meets all the constraints.
+    UnboundedPolytopeError
+        If the set is unbounded and there is no `clip`.
     """
     if device == "cuda":
         local_gpus(device, None)  # refuses if there is none
@@ -58,14 +75,44 @@ def prepared_as(
 
 
 def chebyshev_center(polytope: Polytope | Body) -> tuple[np.ndarray, float]:
-    """The centre and the radius of the largest ball inside the polytope, within its affine hull."""
+    """Find the largest ball that fits inside a polytope.
+
+    If equalities make the polytope flat, the ball lies within the plane that it spans.
+
+    Parameters
+    ----------
+    polytope : Polytope or Body
+        The constraints, or what `prepare` made of them.
+
+    Returns
+    -------
+    center : numpy.ndarray
+        The ball's centre, with a value for each variable.
+    radius : float
+        The ball's radius.
+
+    Raises
+    ------
+    EmptyPolytopeError
+        If no point meets all the constraints.
+    UnboundedPolytopeError
+        If the set is unbounded.
+    """
     return inscribed_ball(prepared_as(polytope, False, None, any_shape=False))
 
 
 def projection_matrix(A_eq: Any) -> np.ndarray:
-    """``I - A'(AA')^-1 A``, the orthogonal projection onto the null space of `A_eq`.
+    """Compute the orthogonal projection onto the directions d with ``A_eq @ d == 0``.
 
-    Dependent rows are allowed. The result is a dense n by n array.
+    Parameters
+    ----------
+    A_eq : array_like or sparse matrix
+        The coefficients of equalities in n variables, one in each row. Rows may be dependent.
+
+    Returns
+    -------
+    numpy.ndarray
+        A dense n by n matrix. For independent rows A it is ``I - A.T @ inv(A @ A.T) @ A``.
     """
     matrix = as_matrix(A_eq, "A_eq")
     if matrix is None:

@@ -37,21 +37,46 @@ def resume(
     client: Client | str | None = None,
     workers: int | None = None,
 ) -> Run | Volume:
-    """Finish an interrupted run, with the draws that it would have made undisturbed.
+    """Finish an interrupted run of `sample` or `volume`, or extend a finished one.
+
+    The draws are those that an undisturbed run would have made. To continue a scan, call
+    `sample_many` again with the same store.
 
     Parameters
     ----------
     store : str or path
-        The path or URL that the run was given.
-    n_samples, ess : optional
-        A new total, or a new effective sample size, to which to extend samples.
+        The folder or URL in which the run was saved.
+    n_samples : int, optional
+        A new total number of samples, counting those already drawn.
+    ess : float, optional
+        A new effective sample size to reach, in place of `n_samples`.
     error : float, optional
-        A smaller standard error, to which to extend a volume.
-    target, inside : optional
-        A store holds all that is needed except functions. So give an `md.LogDensity` or an
-        `inside` again if the run had one.
-    max_time, client, workers : optional
-        As for `sample`.
+        For a volume, a smaller standard error to reach.
+    target : LogDensity or list, optional
+        The run's `LogDensity`, if it had one. A store holds everything but Python functions.
+    inside : callable, optional
+        The run's `inside` function, if it had one.
+    max_time : float, optional
+        The seconds after which this call stops and returns what there is.
+    client : distributed.Client or str, optional
+        A Dask client or a scheduler's address. By default the job runs on this machine.
+    workers : int, optional
+        Without a `client`, the most cores or GPUs of this machine to use; all by default.
+
+    Returns
+    -------
+    Run or Volume
+        The whole result, including what was done before.
+
+    Raises
+    ------
+    StoreError
+        If the store is missing or damaged, or another process is running it.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the result has not converged, or `max_time` cut it short.
     """
     result: Run | Volume
     resources = Resources.read(client, workers, max_time)

@@ -40,38 +40,77 @@ def sample(
     workers: int | None = None,
     device: str = "auto",
 ) -> Run:
-    """Draw points from a polytope, uniformly or by a target law.
+    """Draw random points from a polytope, uniformly or from a target distribution.
+
+    Several chains each take a random walk, and the points that they keep (their draws) are the
+    samples. A short trial run, the pilot, chooses the settings that you leave out. Give either
+    `n_samples` or `ess`.
 
     Parameters
     ----------
-    polytope : Polytope, or the Body that `prepare` made of one
-    n_samples : samples in all chains together
-    method : "auto", "mhar", "coordinate", "billiard" or "dikin"
-    chains : walks in all
-    block : walks that one task advances together: MHAR's z
-    thin, warmup : steps of each walk between draws and before the first. By default a seeded
-        pilot chooses them so that draws are close to independent.
-    ess : in place of `n_samples`, go on until every variable has this bulk ESS and R-hat < 1.01
-    max_time : seconds after which to stop with the draws so far
-    rounding : False walks in the user's own distances, from the Chebyshev centre. By default a
-        Polytope is rounded, and a Body stays as it was prepared. "sparse" only rescales a body
-        whose constraints are sparse, so that the coordinate walk moves along its pathways.
-    target : a Gaussian, Exponential, Measurements, Dirichlet or LogDensity, or a list of them for
-        their product. The body is then rounded for it, and may be unbounded.
-    inside : a function from (count, n) points to `count` booleans; draws come from where it is
-        true. If that is too small a part to find by chance, give a `start` in it.
-    clip : box the variables that could grow without limit between -clip and clip
-    start : a point strictly inside, or one for each chain
-    seed : any whole number from 0; by default one is drawn and recorded
-    store : a new path or an s3://, gs:// or az:// URL; None keeps the run in memory
-    client : a Dask client or a scheduler's address; None starts an embedded cluster
-    workers : the size of the embedded cluster
-    device : "cpu", "cuda", or "auto" for GPUs where the workers have them and the job repays it
+    polytope : Polytope or Body
+        The constraints, or what `prepare` made of them.
+    n_samples : int, optional
+        The number of samples, over all chains.
+    method : {"auto", "coordinate", "billiard", "dikin", "mhar"}, default "auto"
+        The random walk. With "auto", the pilot takes the one that needs the least work.
+    chains : int, optional
+        The number of chains. The default depends on the machine, so set it if you want the same
+        draws elsewhere.
+    block : int, optional
+        The number of chains that one thread or GPU advances together (z in the MHAR paper).
+    thin : int, optional
+        The steps between two draws of a chain. By default, draws are nearly independent.
+    warmup : int, optional
+        The steps that a chain discards before its first draw.
+    ess : float, optional
+        Go on until every variable has this bulk effective sample size and an R-hat below 1.01.
+    max_time : float, optional
+        The seconds after which to stop and return the draws so far.
+    rounding : bool or "sparse", optional
+        True walks in coordinates in which the set is about equally wide in all directions. False
+        keeps your own distances, which can be very slow. "sparse" only rescales the variables, so
+        that sparse constraints stay sparse. The default is True, but a `Body` stays as prepared.
+    target : Gaussian, Exponential, Measurements, Dirichlet, LogDensity or list, optional
+        The distribution to sample within the polytope; uniform by default. A list means the
+        product of the densities. The set may be unbounded where the target falls off.
+    inside : callable, optional
+        A function that takes an array with a point in each row and returns a boolean for each.
+        Only points where it is true are sampled. If those are rare, give one as `start`.
+    clip : float, optional
+        Give unbounded variables the bounds ``-clip`` and ``clip`` where they have none.
+    start : array_like, optional
+        A point strictly inside the polytope, or one for each chain; the centre by default.
+    seed : int, optional
+        Any whole number from 0. By default one is drawn at random and kept in the result.
+    store : str or path, optional
+        A new folder, or an ``s3://``, ``gs://`` or ``az://`` URL, in which to save the run so that
+        `resume` can continue it. By default nothing is saved.
+    client : distributed.Client or str, optional
+        A Dask client or a scheduler's address. By default the job runs on this machine.
+    workers : int, optional
+        Without a `client`, the most cores or GPUs of this machine to use; all by default.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where to compute. "auto" uses GPUs if there are any and the job is large enough.
+
+    Returns
+    -------
+    Run
+        The samples. Check its `converged`, then read them with `Run.to_pandas` or `Run.to_numpy`.
+
+    Raises
+    ------
+    EmptyPolytopeError
+        If no point meets all the constraints.
+    UnboundedPolytopeError
+        If the set is unbounded, and neither `clip` nor `target` confines it.
+    StoreError
+        If `store` already holds files, or cannot be written.
 
     Warns
     -----
     ConvergenceWarning
-        If the run has not mixed, or `max_time` cut it short.
+        If the run has not converged, or `max_time` cut it short.
     """
     resources, goal = Resources.read(client, workers, max_time), Goal.read(n_samples, ess)
     options = WalkOptions.read(

@@ -42,25 +42,48 @@ def sample_many(
     workers: int | None = None,
     device: str = "auto",
 ) -> Scan:
-    """Prepare, tune and sample each polytope on a worker. Gives a mapping of names to runs.
+    """Sample many polytopes in one job, called a scan.
 
-    A member that is empty or refused has its `PolytopeError` in place of a run. A member's draws
-    depend only on the seed, its name and its polytope.
+    Each polytope is a member of the scan, and one that cannot be sampled does not stop the others.
+    Give either `n_samples` or `ess`.
 
     Parameters
     ----------
-    polytopes : names, each with a Polytope, a Body, or a function without arguments that makes one,
-        on a worker if there is a client. A value is looked up only when its turn comes.
-    max_time : for the whole job
-    store : a new path or URL; or that of an earlier call, to go on and skip what is done
-    device : "cuda" gives each member a GPU. "auto" means "cpu", since draws differ by device.
+    polytopes : mapping
+        For each name a `Polytope`, a `Body`, or a function without arguments that makes one. A
+        value is looked up only when its turn comes. With a `client`, functions run on the workers.
+    n_samples : int, optional
+        The number of samples for each member.
+    ess : float, optional
+        The effective sample size that every variable of each member must reach.
+    method, chains, block, thin, warmup, rounding, start : optional
+        How the chains of each member walk, as in `sample`.
+    target, inside, clip : optional
+        The distribution that each member's samples follow, as in `sample`.
+    max_time : float, optional
+        The seconds after which to stop the whole job.
+    seed : int, optional
+        The seed of the scan; random by default. Each member's seed is made from it and the
+        member's name, so its draws do not depend on the other members.
+    store : str or path, optional
+        A new folder or URL in which to save the scan. Give that of an earlier call to continue
+        it. By default nothing is saved.
+    client : distributed.Client or str, optional
+        A Dask client or a scheduler's address. By default the job runs on this machine.
+    workers : int, optional
+        Without a `client`, the most cores or GPUs of this machine to use; all by default.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        "cuda" gives each member a GPU. "auto" means "cpu", because draws differ between devices.
 
-    The others are as for `sample`, and hold for each member.
+    Returns
+    -------
+    Scan
+        A mapping from each name to its `Run`, or to the `PolytopeError` that says why it has none.
 
     Warns
     -----
     ConvergenceWarning
-        If some member has not mixed, or `max_time` cut the job short.
+        If some member has not converged, or `max_time` cut the job short.
     """
     resources, goal = Resources.read(client, workers, max_time), Goal.read(n_samples, ess)
     options = WalkOptions.read(

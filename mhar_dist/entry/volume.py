@@ -34,23 +34,59 @@ def volume(
     workers: int | None = None,
     device: str = "auto",
 ) -> Volume:
-    """Estimate the volume of a polytope, or a target's integral over it, within its affine hull.
+    """Estimate the volume of a polytope, or the integral of a density over it.
+
+    If equalities make the polytope flat, it is measured within the plane that it spans, like the
+    area of a triangle in space.
 
     Parameters
     ----------
-    error : the standard error of the log-volume to reach
-    target : as for `sample`; `log_volume` is then the logarithm of its integral
-    inside : a function from (count, n) points to `count` booleans; the volume is then that of the
-        part of the polytope where it is true
-    start : a point where `inside` is true and the target positive, if such are hard to find
-    max_time : seconds after which to return the estimate so far
+    polytope : Polytope or Body
+        The constraints, or what `prepare` made of them.
+    error : float, default 0.05
+        The standard error to reach in the logarithm of the volume; 0.05 means about 5%. Halving
+        it takes four times the work.
+    target : Gaussian, Exponential, Measurements, Dirichlet, LogDensity or list, optional
+        A density to integrate over the polytope. A list means the product of the densities.
+    inside : callable, optional
+        A function that takes an array with a point in each row and returns a boolean for each.
+        Only the part where it is true is measured.
+    start : array_like, optional
+        A point where `inside` is true and the target is positive, if such points are rare.
+    max_time : float, optional
+        The seconds after which to stop and return the estimate so far.
+    clip : float, optional
+        Give unbounded variables the bounds ``-clip`` and ``clip`` where they have none.
+    seed : int, optional
+        Any whole number from 0. By default one is drawn at random and kept in the result.
+    store : str or path, optional
+        A new folder, or an ``s3://``, ``gs://`` or ``az://`` URL, in which to save the run so that
+        `resume` can continue it. By default nothing is saved.
+    client : distributed.Client or str, optional
+        A Dask client or a scheduler's address. By default the job runs on this machine.
+    workers : int, optional
+        Without a `client`, the most cores or GPUs of this machine to use; all by default.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where to compute. "auto" uses GPUs if there are any and the job is large enough.
 
-    The others are as for `sample`.
+    Returns
+    -------
+    Volume
+        The natural logarithm of the estimate, as `log_volume`, and its standard error.
+
+    Raises
+    ------
+    EmptyPolytopeError
+        If no point meets all the constraints.
+    UnboundedPolytopeError
+        If the set is unbounded, and neither `clip` nor `target` confines it.
+    StoreError
+        If `store` already holds files, or cannot be written.
 
     Warns
     -----
     ConvergenceWarning
-        If the error was not reached, or cannot be trusted.
+        If `error` was not reached, or the estimate cannot be trusted.
     """
     resources, error = Resources.read(client, workers, max_time), read_error(error)
     options = WalkOptions.read(rounding=True, clip=clip, start=start, seed=seed, device=device)

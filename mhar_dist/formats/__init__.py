@@ -32,14 +32,34 @@ _WITH_SEVERAL_MODELS = (".mat", ".xlsx")
 
 
 def read(path: str | os.PathLike, *, relax: bool = False, model: str | None = None) -> Polytope:
-    """Read a polytope from a file, compressed or not.
+    """Read a polytope from a file, which may be compressed.
 
-    The ending gives the format: a constraint table (.csv, .tsv, .txt, .xlsx), cdd's .ine and
-    .ext, .mps, .lp, a metabolic model (.xml, .sbml, .json, .yml, .mat), or the arguments of
-    `Polytope` (.json, .mat, .npz). The file's objective becomes the polytope's.
+    Parameters
+    ----------
+    path : str or path
+        The file, whose ending gives the format: a table of constraints (.csv, .tsv, .txt, .xlsx),
+        a metabolic model (.xml, .sbml, .json, .yml, .yaml, .mat), a linear program (.mps, .lp,
+        .rew, .rlp), cdd's .ine or .ext, or the arguments of `Polytope` (.json, .mat, .npz).
+    relax : bool, default False
+        Whether to make the integer variables of a linear program continuous, not refuse them.
+    model : str, optional
+        The MATLAB variable or the Excel sheet to read, if the file holds several.
 
-    Integer variables in an MPS or LP file are refused, unless `relax` makes them continuous.
-    `model` names the MATLAB variable or the sheet to read, where a file holds several.
+    Returns
+    -------
+    Polytope
+        The constraints, with the file's objective if it has one. A ``>=`` row is multiplied by -1
+        to become a row of ``A_ub``.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, or cannot be read as linear constraints.
+
+    Warns
+    -----
+    PolytopeWarning
+        If the file could mean two things. The message says what was assumed.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}")

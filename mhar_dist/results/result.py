@@ -27,7 +27,10 @@ class Result(Presented):
 
     @property
     def converged(self) -> bool:
-        """Whether no check shows anything wrong, and any `ess` or `error` asked for was reached."""
+        """Whether the run passed every check, and reached any ``ess`` or ``error`` asked for.
+
+        If it is false, printing the result says why. Samples can pass while still `partial`.
+        """
         return not self._problems
 
     @property

@@ -36,15 +36,35 @@ _CLEARLY_SLOWER = 0.7
 
 
 class Run(Result):
-    """Draws from a polytope, read from their store as they are asked for.
+    """Samples from a polytope, as `sample`, `resume` and `open_run` return them.
+
+    Check `converged`, then use `to_pandas` or `summary`. Saved samples are read only when needed.
 
     Attributes
     ----------
-    method, seed, chains, block, thin, warmup, device : the settings, as given or as chosen
-    dim : the dimension of the polytope; None if `max_time` ended the run before its plan was made
-    draws : the draws in each chain
-    n_samples : the rows of `to_numpy`; the chains may hold a few more, to be equally long
-    store : the path or URL, or None for a run in memory
+    n_samples : int
+        The number of rows that `to_numpy` gives. The chains may hold a few more draws than this,
+        because they are equally long.
+    chains : int
+        The number of chains.
+    draws : int
+        The number of points that each chain has kept.
+    dim : int or None
+        The dimension of the polytope, or None if ``max_time`` ended the run before it began.
+    method : str
+        The name of the random walk that was used.
+    thin : int
+        The steps between two draws of a chain.
+    warmup : int
+        The steps that each chain discarded before its first draw.
+    block : int
+        The number of chains that one thread or GPU advanced together.
+    seed : int
+        The seed, whether it was given or drawn at random.
+    device : str
+        Where the chains ran: "cpu" or "cuda".
+    store : str or None
+        The folder or URL in which the run is saved, or None if it is only in memory.
     """
 
     def __init__(self, store: RunStore) -> None:
@@ -61,26 +81,34 @@ class Run(Result):
 
     @cached_property
     def names(self) -> list[str]:
-        """Those of the variables."""
+        """The names of the variables, in the order of the samples' columns."""
         return self._store.read_names()
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Keywords that repeat this run's walk: ``md.sample(P, n, **run.settings)``.
+        """A dictionary of the keywords that repeat this run, including its seed.
 
-        They hold the seed too. A `target`, `inside` or `start` must be given again.
+        Use it as in ``md.sample(P, run.n_samples, **run.settings)``. It does not hold ``target``,
+        ``inside`` or ``start``, so give those again if the run had them.
         """
         return settings_in(self._store.attributes)
 
     @property
     def samples(self) -> dask.array.Array:
-        """A lazy (chain, draw, variable) array in the user's own variables."""
+        """All draws, as a Dask array of shape (chain, draw, variable) that is read on demand."""
         from .lazy import as_dask
 
         return as_dask(self._store)
 
     def to_numpy(self) -> np.ndarray:
-        """(n_samples, n): the first draw of every chain, then the second, and so on."""
+        """Read the samples into an array. For a run too large for memory, use `samples`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each sample and a column for each variable. The rows are the first draw of
+            every chain, then the second draw of every chain, and so on.
+        """
         shape = (self.n_samples, self._variables)
         require_memory(
             8 * shape[0] * shape[1], "The whole run", "Read parts of run.samples instead."
@@ -92,23 +120,50 @@ class Run(Result):
         return out
 
     def to_pandas(self) -> pandas.DataFrame:
-        """`to_numpy` with a named column for each variable, as cobrapy's ``sample`` gives."""
+        """Read the samples into a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each sample, in the order of `to_numpy`, and a named column for each variable.
+        """
         import pandas
 
         return pandas.DataFrame(self.to_numpy(), columns=self.names, copy=False)
 
     def to_xarray(self) -> xarray.Dataset:
-        """A lazy dataset whose variable ``x`` is `samples`, with names, as in the store."""
+        """Give all draws as a labelled dataset that is read on demand.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its array ``x`` has the dimensions ``chain``, ``draw`` and ``variable``.
+        """
         from .lazy import as_xarray
 
         return as_xarray(self._store, self.names)
 
     def to_arviz(self) -> xarray.Dataset:
-        """`to_xarray` with the last dimension called ``name``: ArviZ 1 reserves ``variable``."""
+        """Give all draws as a dataset that ArviZ takes, as in ``arviz.summary(run.to_arviz())``.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its array ``x`` has the dimensions ``chain``, ``draw`` and ``name``. The last is not
+            called ``variable``, because ArviZ 1 reserves that word.
+        """
         return self.to_xarray().rename(variable="name")
 
     def summary(self) -> pandas.DataFrame:
-        """Each variable's mean, standard deviation, quantiles, Monte Carlo error, ESS and R-hat."""
+        """Compute each variable's statistics and convergence diagnostics.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each variable. The columns are ``mean``, ``sd``, five quantiles from ``q2.5``
+            to ``q97.5``, the mean's Monte Carlo error ``mcse_mean``, the effective sample size
+            ``ess_bulk``, and ``r_hat``.
+        """
         import pandas
 
         return pandas.DataFrame(
@@ -117,12 +172,19 @@ class Run(Result):
 
     @property
     def min_ess(self) -> float:
-        """The least bulk ESS among the variables that vary, or of a clearly slower sum of them."""
+        """The least bulk effective sample size (ESS) of any variable that is not fixed.
+
+        The samples are worth about this many independent ones. A sum of variables counts too, if
+        the run found one that mixes clearly more slowly than any single variable.
+        """
         return self._extremes[0] if self.dim != 0 else float(self.n_samples)
 
     @property
     def max_rhat(self) -> float:
-        """The largest R-hat among the same; NaN if the chains are too short."""
+        """The largest R-hat of any variable that is not fixed. Near 1, the chains agree.
+
+        It is NaN if the chains are too short. A slow sum of variables counts as in `min_ess`.
+        """
         return self._extremes[1] if self.dim != 0 else 1.0
 
     @cached_property

@@ -31,12 +31,17 @@ def table_of(run: Run) -> dict[str, Any]:
 
 
 class Scan(Presented, Mapping):
-    """For each name, in the order given, its `Run` or the `PolytopeError` that took its place.
+    """The results of `sample_many`, as a read-only dictionary in the order that was given.
+
+    Each name maps to its `Run`, or to the `PolytopeError` that says why that member has none.
 
     Attributes
     ----------
-    seed : the job's, as given or as drawn. A member's own seed is made of it and the name.
-    store : the path or URL, or None for a job in memory
+    seed : int
+        The scan's seed, whether it was given or drawn at random. Each member's own seed is made
+        from it and the member's name.
+    store : str or None
+        The folder or URL in which the scan is saved, or None if it is only in memory.
     """
 
     def __init__(self, store: ScanStore, records: dict[Any, Record]) -> None:
@@ -64,13 +69,17 @@ class Scan(Presented, Mapping):
 
     @property
     def partial(self) -> bool:
-        """Whether some member is unfinished, or failed for a reason that may pass."""
+        """Whether some member is unfinished, or failed and would be tried again on resuming."""
         return not all(record.is_final for record in self._records.values())
 
     def summary(self) -> pandas.DataFrame:
-        """`Run.summary` for every member, beside its status and dimension.
+        """Gather the statistics of all members in one table.
 
-        A member without draws has one row, with no variable.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each member and variable. The columns are ``member``, ``variable``, those of
+            `Run.summary`, ``status``, ``dim`` and ``message``. A member without draws has one row.
         """
         import pandas
 

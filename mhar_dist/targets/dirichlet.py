@@ -21,10 +21,13 @@ _MOST_PROGRAMS = 300
 
 
 class Dirichlet:
-    """The density ``prod x_i ** (alpha_i - 1)``, for ``target=``, on a polytope within x >= 0.
+    """The density ``prod(x**(alpha - 1))``, to pass as ``target=`` for shares or probabilities.
 
-    `alpha` is a number for all variables, a vector, or a dictionary or Series of some by name. The
-    others then have 1, and those may be negative.
+    Parameters
+    ----------
+    alpha : float, array_like, dict or Series
+        Positive numbers: one for all variables, one for each, or some by name, which leaves the
+        others at 1. A variable whose alpha is not 1 must not be negative anywhere in the polytope.
     """
 
     def __init__(self, alpha: Any) -> None:

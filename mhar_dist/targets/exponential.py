@@ -11,9 +11,13 @@ from .target import Target
 
 
 class Exponential:
-    """The density ``exp(c @ x)``, for ``target=``.
+    """The density ``exp(c @ x)``, to pass as ``target=`` to favour high values of ``c @ x``.
 
-    `c` is a number for all variables, a vector, or a dictionary or Series of some by name.
+    Parameters
+    ----------
+    c : float, array_like, dict or Series
+        The weights: one for all variables, one for each, or some by name, which leaves the others
+        at 0.
     """
 
     def __init__(self, c: Any) -> None:

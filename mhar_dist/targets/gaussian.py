@@ -21,11 +21,16 @@ from .target import Target
 
 
 class Gaussian:
-    """A normal law, for ``sample(P, ..., target=Gaussian(mean, cov))``.
+    """A normal distribution, to pass as ``target=``. The polytope truncates it.
 
-    `mean` is a scalar or a vector. `cov` is one variance for all variables, a variance for each,
-    or a matrix. If it is singular, the law lives on a flat through `mean`, whose equations join
-    the polytope's equalities. Rounding errors in `cov` are allowed for.
+    Parameters
+    ----------
+    mean : float or array_like, default 0
+        One mean for all variables, or one for each. It may lie outside the polytope.
+    cov : float or array_like, default 1
+        One variance for all variables, a variance for each, or a covariance matrix. If it is
+        singular, the samples lie on a plane through `mean`, whose equations join the polytope's
+        equalities. Small rounding errors in it are allowed for.
     """
 
     def __init__(self, mean: Any = 0.0, cov: Any = 1.0) -> None:
@@ -41,10 +46,12 @@ class Gaussian:
 
     @property
     def mean(self) -> np.ndarray:
+        """The mean, as a read-only array in the shape that was given."""
         return self._mean
 
     @property
     def cov(self) -> np.ndarray:
+        """The variance or covariance, as a read-only array in the shape that was given."""
         return self._cov
 
     def _in_order(self, names: list[str]) -> Gaussian:

@@ -13,12 +13,19 @@ Function = Callable[[np.ndarray], Any]
 
 
 class LogDensity:
-    """The density ``exp(f(x))``, for ``target=``.
+    """The density ``exp(f(x))`` for a function of your own, to pass as ``target=``.
 
-    `f` takes (count, n) points and gives `count` values, -inf outside its support. `gradient` gives
-    (count, n) values. It only guides the steps, so the law is that of `f` whatever it returns.
+    The functions run on the workers and in this process. They are never stored, so give them again
+    to `resume`.
 
-    Both run on the workers and in this process, and are never stored.
+    Parameters
+    ----------
+    f : callable
+        A function that takes an array with a point in each row and returns the log density of
+        each, up to a constant. Where the density is zero it must return -inf.
+    gradient : callable, optional
+        A function that takes the same array and returns the gradient of `f` in each row. It only
+        guides the steps, so a wrong one slows the run but does not change the distribution.
     """
 
     def __init__(self, f: Function, gradient: Function | None = None) -> None:

@@ -17,10 +17,19 @@ from .target import Target
 
 
 class Measurements:
-    """The density ``exp(-|(A @ x - b) / sd|^2 / 2)``, for ``target=``.
+    """The likelihood of measurements with normal errors, to pass as ``target=``.
 
-    `A` is a matrix, a DataFrame whose columns name some variables, or a list of the names of the
-    measured variables. `b` and `sd` have an entry for each row or name, or one for all.
+    The density is ``exp(-sum(((A @ x - b) / sd)**2) / 2)``.
+
+    Parameters
+    ----------
+    A : list of str, array_like, DataFrame or sparse matrix
+        What was measured: the names of variables, or a matrix with a combination of the variables
+        in each row. A DataFrame's columns may name only some of the variables.
+    b : float or array_like
+        The measured values, one for each name or row, or one for all.
+    sd : float or array_like
+        Their standard deviations, one for each or one for all. They must be positive.
     """
 
     def __init__(self, A: Any, b: Any, sd: Any) -> None:

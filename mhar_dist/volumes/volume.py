@@ -24,15 +24,27 @@ def scientific(log_value: float) -> str:
 
 
 class Volume(Result):
-    """A volume in the user's own units, Euclidean within the affine hull; or a target's integral.
+    """An estimated volume or integral, as `volume`, `resume` and `open_run` return it.
+
+    The volume is in your own units, measured within the plane that the polytope spans.
 
     Attributes
     ----------
-    log_volume : its natural logarithm
-    stderr : the standard error of that, which is about the volume's relative error
-    dim : the dimension that it is measured in
-    walks : the independent walks behind it
-    seed, device, store : as for a `Run`
+    log_volume : float
+        The natural logarithm of the volume, or of the target's integral.
+    stderr : float
+        The standard error of `log_volume`. If small, it is about the volume's relative error.
+    dim : int or None
+        The dimension of the polytope, or None if ``max_time`` ended the job before it began. Only
+        volumes of the same dimension can be compared.
+    walks : int
+        The number of independent annealing passes, or of chains, behind the estimate.
+    seed : int
+        The seed, whether it was given or drawn at random.
+    device : str
+        Where the job ran: "cpu" or "cuda".
+    store : str or None
+        The folder or URL in which the job is saved, or None if it is only in memory.
     """
 
     def __init__(self, store: RunStore) -> None:
@@ -60,7 +72,18 @@ class Volume(Result):
         return problems
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """A confidence interval for `log_volume`."""
+        """Give a confidence interval for the logarithm of the volume.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level, between 0 and 1.
+
+        Returns
+        -------
+        low, high : float
+            The limits for `log_volume`. Take their exponentials for the volume itself.
+        """
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, not {level!r}")
         return self._interval_of(self._figure, level)
