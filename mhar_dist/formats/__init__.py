@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..polytope import Polytope
+from ..runtime.garbage import seldom_collected
 from .source import PACKED_ENDINGS, Source, open_source
 
 # Ending to module. Each module has `read(source) -> Polytope`.
@@ -78,6 +79,7 @@ def read_source(source: Source) -> Polytope:
         if model is not None and source.ending not in _WITH_SEVERAL_MODELS:
             raise InputError("such a file holds one model, so leave out --model (model=)")
         reader = import_module(f".{_READERS[source.ending]}", __name__)
-        return reader.read(source)._named(source.path.name + f" ({model})" * bool(model))
+        with seldom_collected():
+            return reader.read(source)._named(source.path.name + f" ({model})" * bool(model))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__

@@ -1,4 +1,4 @@
-"""Imports and the compiler make many objects that last, and every collection visits them all."""
+"""Imports, readers and the compiler make many objects that last, and collections visit them all."""
 
 import gc
 from collections.abc import Iterator

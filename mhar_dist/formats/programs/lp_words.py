@@ -7,19 +7,26 @@ as ``2nd`` or ``a-b`` as they are. The whole file decides which is meant.
 import re
 from collections import Counter
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from ...errors import InputError
 
 
-class Token(NamedTuple):
-    kind: str  # label, number, name, sign, relation, other or end
-    text: str
+# A kind and a text. Named tuples would take a second to make for a file of 8 MB.
+Token = tuple[str, str]
+
+
+class Tokens(NamedTuple):
+    kinds: list[str]  # label, number, name, sign, relation, other or end
+    texts: list[str]
+    lines: list[int]
 
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_INDEX = r"\[[^\[\]]*(?:\[[^\[\]]*\][^\[\]]*)*\]"
+_INDEX = r"\[[^\[\]\n]*(?:\[[^\[\]\n]*\][^\[\]\n]*)*\]"
 _LETTER = r"[^\s+\-<>=:\[\]*^/]"
 _TOKEN = re.compile(
     rf"(?P<number>{_NUMBER})|(?P<sign>[+-])|(?P<relation><=|=<|>=|=>|==|[<>=])"
@@ -29,7 +36,8 @@ _TOKEN = re.compile(
 _PLAIN = re.compile(rf"([+-]?)(?P<number>{_NUMBER})|(?P<name>[A-Za-z_]\w*)|(?P<label>\w+):")
 _SETTING = re.compile("(Priority|Weight|AbsTol|RelTol)=")  # of one of Gurobi's several objectives
 _LABEL = re.compile(rf"(.+):$|((?:{_INDEX}|[^:\[<>=])+):")
-_WORD = re.compile(rf"(?:(?<=\w){_INDEX}|\S)+")  # an index may hold spaces
+# An index may hold spaces. The end of a line counts as a word, and has no tokens.
+_WORD = re.compile(rf"\n|(?:[^\s\[]+|(?<=\w){_INDEX}|\[)+")
 _COMMENT = re.compile(r"\\.*|(?<!\S)/\*(?s:.*?)\*/|;[ \t]*$", re.MULTILINE)
 # How Gurobi, CPLEX, COIN-OR, Xpress, SCIP, OR-Tools, HiGHS, GLPK, PuLP and Pyomo begin.
 _SIGNATURE = re.compile(
@@ -40,16 +48,16 @@ _LISTS = re.compile(r"(?mi)^[ \t]*(bounds|generals?|integers?|binary|binaries)[ 
 
 def _pieces(word: str) -> list[Token]:
     if plain := _PLAIN.fullmatch(word):  # most words, and quick
-        sign = [Token("sign", plain[1])] if plain[1] else []
-        return [*sign, Token(kind := str(plain.lastgroup), plain[kind])]
+        token = (kind := str(plain.lastgroup)), plain[kind]
+        return [("sign", plain[1]), token] if plain[1] else [token]
     label = _LABEL.match(word) if ":" in word else None
     found = _TOKEN.finditer(word, label.end() if label else 0)
-    start = [Token("label", label[1] or label[2])] if label else []
-    return start + [Token(str(piece.lastgroup), piece[0]) for piece in found]
+    start = [("label", label[1] or label[2])] if label else []
+    return start + [(str(piece.lastgroup), piece[0]) for piece in found]
 
 
-def tokens_of(text: str, warn: Callable[[str], None]) -> tuple[list[Token], list[int]]:
-    """Up to the line END, and the number of each one's line."""
+def tokens_of(text: str, warn: Callable[[str], None]) -> Tokens:
+    """Up to the line END, and then three of that, so that a reader can look ahead."""
     is_signed = bool(_SIGNATURE.search(text[:1000]))
     text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     text = re.sub(r"(?<![ \t])[ \t]+:", ":", text) if " :" in text or "\t:" in text else text
@@ -59,54 +67,54 @@ def tokens_of(text: str, warn: Callable[[str], None]) -> tuple[list[Token], list
     if rest := text[ends[-1].end() :].split():
         raise InputError(f"{rest[0]!r} stands after the line 'END'")
     text = text[: ends[-1].start()]
-    lines = [_WORD.findall(line) if "[" in line else line.split() for line in text.split("\n")]
-    split = {word: _pieces(word) for word in {word for line in lines for word in line}}
-    lists = _LISTS.search(text)
-    first_list = text.count("\n", 0, lists.start()) if lists else len(lines)
-    odd = _odd_names(lines, first_list, split, is_signed, warn)
-    tokens: list[Token] = []
-    numbers: list[int] = []
-    is_quadratic = False
-    for number, line in enumerate(lines, 1):
-        for word in line:
-            pieces = split[word]
+    words = _WORD.findall(text)
+    split = {word: _pieces(word) for word in dict.fromkeys(words)}
+    pieces = list(map(split.__getitem__, words))
+    if odd := _odd_names(text, words, split, is_signed, warn):
+        is_quadratic = False
+        for place, word in enumerate(words):
             if word in odd and not is_quadratic:
-                pieces = [Token("name", word)]
+                pieces[place] = [("name", word)]
             elif "[" in word or "]" in word:
-                for piece in pieces:
-                    is_quadratic = {"[": True, "]": False}.get(piece.text, is_quadratic)
-            tokens += pieces
-        numbers += [number] * (len(tokens) - len(numbers))
-    return [*tokens, *[Token("end", "END")] * 3], [*numbers, *[len(lines)] * 3]
+                for _, piece in pieces[place]:
+                    is_quadratic = {"[": True, "]": False}.get(piece, is_quadratic)
+    pieces.append([("end", "END")] * 3)
+    lines = 1 + np.cumsum([*map("\n".__eq__, words), False])
+    tokens = list(chain.from_iterable(pieces))
+    return Tokens(
+        [kind for kind, _ in tokens],
+        [piece for _, piece in tokens],
+        lines.repeat(list(map(len, pieces))).tolist(),
+    )
 
 
 def _odd_names(
-    lines: list[list[str]],
-    first_list: int,
+    text: str,
+    words: list[str],
     split: dict[str, list[Token]],
     is_signed: bool,
     warn: Callable[[str], None],
 ) -> set[str]:
     """The words that are one name although they could be several tokens."""
-    parts = {word: {p.text for p in pieces if p.kind == "name"} for word, pieces in split.items()}
-    doubtful = {w for w in split if len(split[w]) > 1 and parts[w] and w[0] not in "+-<>=[]^*/"}
-    doubtful = {word for word in doubtful if not _SETTING.match(word)}
+    doubtful = {w for w in split if len(split[w]) > 1 and w[0] not in "+-<>=[]^*/"}
+    doubtful = {word for word in doubtful if _names(split[word]) and not _SETTING.match(word)}
     if not doubtful:
         return set()
+    parts = {word: _names(pieces) for word, pieces in split.items()}
     # No number follows another, and what has a bound or is integer is a variable.
     weighted = {
         word
-        for line in lines
-        for before, word in pairwise(line)
-        if word in doubtful and split[word][0].kind == "number" == split[before][-1].kind
+        for before, word in pairwise(words)
+        if word in doubtful and _kinds(split[before][-1:] + split[word][:1]) == ["number"] * 2
     }
-    listed = {w for line in lines[first_list:] for w in line if w in doubtful}
+    lists = _LISTS.search(text)
+    listed = doubtful.intersection(_WORD.findall(text, lists.start()) if lists else ())
     listed = {word for word in listed if not re.search("[<>=]", word)}
     uses = Counter(name for names in parts.values() for name in names)
     lonely = {word for word in doubtful if all(uses[name] == 1 for name in parts[word])}
     if not (is_signed or weighted or listed & lonely):
-        numbered = sorted(w for w in doubtful if [p.kind for p in split[w]] == ["number", "name"])
-        if numbered and lonely == doubtful and any(len(split[w][1].text) > 1 for w in numbered):
+        numbered = sorted(w for w in doubtful if _kinds(split[w]) == ["number", "name"])
+        if numbered and lonely == doubtful and any(len(*parts[w]) > 1 for w in numbered):
             warn(_as_sum(max(numbered, key=len), split))
         return set()
     # Someone may have added a line by hand to what a program wrote.
@@ -118,6 +126,14 @@ def _odd_names(
     return doubtful - sums
 
 
+def _kinds(pieces: list[Token]) -> list[str]:
+    return [kind for kind, _ in pieces]
+
+
+def _names(pieces: list[Token]) -> set[str]:
+    return {text for kind, text in pieces if kind == "name"}
+
+
 def _as_sum(word: str, split: dict[str, list[Token]]) -> str:
-    spaced = " ".join(piece.text + ":" * (piece.kind == "label") for piece in split[word])
+    spaced = " ".join(text + ":" * (kind == "label") for kind, text in split[word])
     return f"{word!r} was read as {spaced!r}; if it is one name, write the model as MPS"
