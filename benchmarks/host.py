@@ -79,7 +79,7 @@ def host_seconds(name: str, samples: int) -> tuple[float, int, bool]:
     with ExitStack() as stack:
         stack.enter_context(mock.patch.object(Cluster, "gpus", [A100]))
         stack.enter_context(mock.patch.object(walking, "load_backend", lambda device: tape))
-        for check in {"require_sound_gpu", "checks_for"} & vars(walking).keys():
+        for check in ("require_sound_gpu", "checks_for"):
             stack.enter_context(mock.patch.object(walking, check))
         options = {"seed": 0, "workers": 1, "device": "cpu"}
         with (

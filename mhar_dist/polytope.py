@@ -161,8 +161,7 @@ class Polytope(Presented):
             for row, limit in tighter_rows(rows, copy.b_ub, j, *new)[:1]:
                 note(
                     f"A new bound of {copy.names[j]} has no effect: {copy._ub_label(row)} is a "
-                    f"row, not a bound, and still stops it at {limit + 0:.10g}",
-                    stacklevel=2,
+                    f"row, not a bound, and still stops it at {limit + 0:.10g}"
                 )
             copy.lb[j], copy.ub[j] = low, high
             notes.append(f"{copy.names[j]} in [{low:.10g}, {high:.10g}]")
@@ -201,7 +200,7 @@ class Polytope(Presented):
             message = (
                 f"The fraction is of the objective without its constant, {p._objective_constant:g}"
             )
-            note(message, stacklevel=2)
+            note(message)
         matrix = sparse.vstack([sparse.csr_array(p.A_ub), sparse.csr_array(p.A_eq)], "csr")
         rows = np.array([np.r_[np.full(len(p.b_ub), -np.inf), p.b_eq], np.r_[p.b_ub, p.b_eq]])
         best = maximum(p.objective, matrix, rows, np.array([p.lb, p.ub]))

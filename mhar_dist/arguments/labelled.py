@@ -67,6 +67,6 @@ def in_order(value: Any, axis: str, wanted: list[str] | None, name: str) -> Any:
             f"{name} was matched to the rest by its index, which numbers them in another order. "
             "To match by position, pass it as a NumPy array."
         )
-        note(message, stacklevel=3)
+        note(message)
     position = {label: j for j, label in enumerate(labels)}
     return value.take([position[label] for label in wanted], axis=axis)

@@ -40,7 +40,7 @@ def hull_arguments(value: Any) -> dict[str, np.ndarray]:
 
 
 def _warn(message: str) -> None:
-    note(message, stacklevel=4)
+    note(message)
 
 
 def _as_points(value: Any) -> np.ndarray:

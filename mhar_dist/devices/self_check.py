@@ -98,10 +98,8 @@ def _kept(body: PreparedBody, backend: Backend) -> np.ndarray:
     region, frame = body.region, body.frame
     points = region.projector(np.cos(np.arange(6 * region.size) ** 2).reshape(-1, 6)).T
     points *= 0.99 / region.gauge(points)[:, None]
-    check, quantiles = (
-        Feasibility(body.polytope, frame.origin),
-        np.sort(frame.to_user(points), axis=0),
-    )
+    check = Feasibility(body.polytope, frame.origin)
+    quantiles = np.sort(frame.to_user(points), axis=0)
     recorder = backend.recorder(Recording(region, frame, check, sample_density(region), True))
     sums = recorder.new_sums(2, quantiles[::2])
     kept = recorder.record(lambda: points.reshape(2, 3, -1), sums, np.array([0, -1, 1]))()

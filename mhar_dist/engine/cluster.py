@@ -22,7 +22,7 @@ class Killed(Exception):
 
 
 class Cluster(ABC):
-    # Each worker's GPU or why it has none, once it has been bound. Empty for a run on CPUs.
+    # Each worker's GPU or why it has none, once that is settled. Empty for a run on CPUs.
     devices: dict[str, Gpu | str]
     shares_memory = False  # its workers are threads of this process
     address: str | None = None  # of a scheduler that outlives the run

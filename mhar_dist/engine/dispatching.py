@@ -1,4 +1,4 @@
-"""Dispatch out independent tasks a few at a time, so that only those are in memory."""
+"""Dispatch independent tasks a few at a time, so that only those are in memory."""
 
 import queue
 import time

@@ -1,7 +1,6 @@
 """The entry point that reads a store."""
 
 import os
-import warnings
 
 from ..errors import PolytopeWarning
 from ..runtime.threads import in_threads
@@ -10,6 +9,7 @@ from ..scans.scan import Scan
 from ..store.locations import files_at
 from ..store.run_store import RunStore, holds_run
 from ..store.scan_store import NOT_BEGUN, ScanStore
+from ..text.notes import warn
 from ..volumes.volume import Volume
 
 
@@ -45,7 +45,7 @@ def open_run(store: str | os.PathLike) -> Run | Volume | Scan:
     result = scan_in(scan) if scan else _result_in(RunStore(files))
     if result.partial:
         message = f"{result.store} is partial: it holds only what has been finished so far"
-        warnings.warn(message, PolytopeWarning, stacklevel=2)
+        warn(message, PolytopeWarning)
     return result
 
 

@@ -82,10 +82,8 @@ def resume(
     resources = Resources.read(client, workers, max_time)
     with patience_until(resources.deadline):
         saved = _single_run(store)
-        functions, is_longer = (
-            Functions.read(saved, target, inside),
-            (n_samples, ess) != (None, None),
-        )
+        functions = Functions.read(saved, target, inside)
+        is_longer = (n_samples, ess) != (None, None)
         if saved.attributes["kind"] == "volume":
             if is_longer:
                 raise InputError(f"{store} holds a volume, which a smaller error (--error) extends")
@@ -96,7 +94,7 @@ def resume(
         else:
             goal = Goal.read(n_samples, ess) if is_longer else None
             result = continue_sampling(saved, goal, functions, resources)
-    result._warn_unless_converged(stacklevel=2)
+    result._warn_unless_converged()
     return result
 
 

@@ -126,5 +126,5 @@ def sample(
         device=device,
     )
     run = start_sampling(Request.read(polytope, target, inside, options, store, resources), goal)
-    run._warn_unless_converged(stacklevel=2)
+    run._warn_unless_converged()
     return run

@@ -92,7 +92,7 @@ def volume(
     options = WalkOptions.read(rounding=True, clip=clip, start=start, seed=seed, device=device)
     request = Request.read(polytope, target, inside, options, store, resources)
     for doubt in request.law.doubts:
-        note(doubt, stacklevel=2)
+        note(doubt)
     result = start_volume(request, error)
-    result._warn_unless_converged(stacklevel=2)
+    result._warn_unless_converged()
     return result

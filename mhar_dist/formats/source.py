@@ -42,7 +42,7 @@ class Source:
     model: str | None  # the one that is wanted, where the file holds several
 
     def warn(self, message: str) -> None:
-        note(f"{self.path}: {message}", stacklevel=2)
+        note(f"{self.path}: {message}")
 
     @contextmanager
     def reading_objective(self) -> Iterator[None]:

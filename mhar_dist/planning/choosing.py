@@ -41,10 +41,8 @@ class Chosen(NamedTuple):
 
     def with_head_start(self, options: WalkOptions) -> Chosen:
         """For many short chains, which would mostly warm up: go on from the pilot's walks."""
-        ahead, by_hand = (
-            self.tuning.head_start,
-            options.start is not None or options.warmup is not None,
-        )
+        ahead = self.tuning.head_start
+        by_hand = options.start is not None or options.warmup is not None
         if by_hand or self.typical or self.body.is_unrounded or ahead is None:
             return self
         return Chosen(self.body, self.tuning._replace(warmup=ahead.warmup), ahead.states, True)
@@ -69,7 +67,7 @@ def choose_walk(forms: Forms, law: Law, options: WalkOptions, all_modes: bool = 
 def _sparse_form(forms: Forms) -> PreparedBody:
     if forms.fitted is None and forms.preferred.findings.shaping != "scaled":
         message = f"This body has no sparse form for the method, so rounding={SPARSE!r} rounds it."
-        note(message, stacklevel=2)
+        note(message)
     return forms.fitted or forms.preferred
 
 

@@ -87,4 +87,4 @@ def doubt_gradient(score: UserScore, states: np.ndarray) -> None:
         errors = np.abs(rises - (slopes * steps).sum(axis=1))
     if np.median(errors) > 0.1 * np.median(np.abs(rises)) + 1e-7:
         message = "gradient does not match f. The law is still that of f, but it mixes more slowly."
-        note(message, stacklevel=2)
+        note(message)

@@ -1,12 +1,11 @@
 """What samples and volumes have in common."""
 
-import warnings
-
 from ..diagnostics.verdict import Doubts
 from ..errors import ConvergenceWarning
 from ..steps.plan import Plan
 from ..store.run_store import RunStore
 from ..targets.law import titles
+from ..text.notes import warn
 from ..text.presentation import Presented
 from ..text.wording import resume_command
 
@@ -45,9 +44,9 @@ class Result(Presented):
         """Empty if there is nothing to warn of."""
         raise NotImplementedError
 
-    def _warn_unless_converged(self, stacklevel: int) -> None:
+    def _warn_unless_converged(self) -> None:
         if message := self._warning():
-            warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel + 1)
+            warn(message, ConvergenceWarning)
 
     def _progress(self) -> str:
         """How far an unfinished run has come."""

@@ -54,7 +54,7 @@ def prepared(
     if body.findings.clipped and not is_unattended():
         logger.info(f"Clipped {body.findings.clipped}")
     for message in body.findings.notes:
-        note(message, stacklevel=3)
+        note(message)
     return body
 
 

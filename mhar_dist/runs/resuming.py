@@ -40,7 +40,10 @@ class Functions(NamedTuple):
     def read(cls, saved: RunStore, target: Any, inside: Any) -> Functions:
         """Those that `md.resume` was given, if they are of the kinds that the run had."""
         flags, given = saved.attributes.get("target", {}), functions_of(target)
-        if flags.get("inside", False) != (read_inside(inside) is not None):
+        inside = read_inside(inside)
+        if any(saved.attributes.get("estimate", {}).get("share", ())):
+            inside = None  # a volume that has counted its share needs the function no more
+        if flags.get("inside", False) != (inside is not None):
             raise InputError("Give md.resume inside= if, and only if, the run was sampled with it")
         if flags.get("log_density", False) != (target is not None) or (target and not given):
             raise InputError(

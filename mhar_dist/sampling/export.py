@@ -2,7 +2,6 @@
 
 import csv
 import io
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -14,6 +13,7 @@ import pyarrow.parquet
 
 from ..errors import ConvergenceWarning, InputError
 from ..results.output import new_file
+from ..text.notes import warn
 from .run import Run
 
 Slabs = Iterator[np.ndarray]
@@ -71,4 +71,4 @@ def export(run: Run, path: Path, overwrite: bool, progress: Callable[[float], No
         write(stream, run, slabs())
     if run.draws and not run.converged:  # the file itself has no place to say so
         message = f"The run has not converged: {run._diagnosis}."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message, ConvergenceWarning)

@@ -54,10 +54,8 @@ class SamplingJob(WalkingJob):
         sums = tallying = None
         if quantiles is not None and spacing.is_tallied and not start.draws:
             walks = plan.walks(block)
-            sums, tallying = (
-                recorder.new_sums(len(walks), quantiles),
-                Tallying(spacing, walks, quantiles),
-            )
+            sums = recorder.new_sums(len(walks), quantiles)
+            tallying = Tallying(spacing, walks, quantiles)
 
         def collect(made: range, record: Callable[[], Recorded]) -> Output:
             kept, tally = record(), None

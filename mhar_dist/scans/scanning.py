@@ -1,11 +1,10 @@
-"""Carry a scan through the engine: dispatch its members out, and record what comes back."""
+"""Carry a scan through the engine: dispatch its members, and record what comes back."""
 
 from __future__ import annotations
 
 import json
 import os
 import secrets
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, closing, contextmanager
@@ -49,7 +48,7 @@ from ..store.scan_store import (
     falls_short,
     record_writes,
 )
-from ..text.notes import note
+from ..text.notes import note, warn
 from ..text.progress import bar, logger
 from ..text.wording import counted, listing
 from .member import (
@@ -259,8 +258,8 @@ class _Scanning:
         if result.writes:
             self._lease.write(result.writes)
         if self._calls_here and result.record.has_run:
-            files, request = self._store.member(task.name), self._request
-            require_same_functions(task.name, files, request.functions)
+            files = self._store.member(task.name)
+            require_same_functions(task.name, files, self._request.functions)
         self._records[task.name] = result.record
 
     def _adopt(self, name: str, sent: MemoryFiles) -> None:
@@ -293,9 +292,9 @@ def _warn(scan: Scan) -> None:
         for message in record.notes:
             noted.setdefault(message, []).append(str(name))
     for message, names in list(noted.items())[:_MOST_NOTES]:
-        note(f"For {listing(names)}: {message}", stacklevel=4)
+        note(f"For {listing(names)}: {message}")
     if len(noted) > _MOST_NOTES:
-        note(f"{len(noted) - _MOST_NOTES:,} further notes are in the job's report", stacklevel=4)
+        note(f"{len(noted) - _MOST_NOTES:,} further notes are in the job's report")
 
     def having(*statuses: str) -> dict[str, Record]:
         return {str(name): r for name, r in scan._records.items() if r.status in statuses}
@@ -308,7 +307,7 @@ def _warn(scan: Scan) -> None:
         logger.warning(f"{counted(len(refused), 'member')} gave an error: {first_of(refused)}")
     if having(PARTIAL, WAITING):
         message = f"max_time ended the job with {scan._unfinished()}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warn(message, ConvergenceWarning)
     if unmixed := having(UNCONVERGED):
         message = f"{counted(len(unmixed), 'member')} did not converge: {first_of(unmixed)}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warn(message, ConvergenceWarning)

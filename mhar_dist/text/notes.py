@@ -1,5 +1,6 @@
 """What had to be assumed about an input: a warning, or for a member of a scan a note to keep."""
 
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,13 +8,22 @@ from contextvars import ContextVar
 
 from ..errors import PolytopeWarning
 
+_OWN_FRAMES = ("mhar_dist", "contextlib", "functools")  # the last two wrap functions of ours
 # Not `warnings.catch_warnings`, which threads would share.
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
-def note(message: str, stacklevel: int) -> None:
+def warn(message: str, category: type[Warning]) -> None:
+    """At the user's own line, however deep in the package this is called."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_FRAMES:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+def note(message: str) -> None:
     if (notes := _notes.get()) is None:
-        warnings.warn(message, PolytopeWarning, stacklevel=stacklevel + 1)
+        warn(message, PolytopeWarning)
     elif message not in notes:
         notes.append(message)
 

@@ -70,7 +70,7 @@ def sweep_work(walk: Walk, region: Region) -> float:
 
 
 class EnergyReader:
-    """A walk in its reference. Its batches count sweeps or tries, and give a reading for each."""
+    """A walk under its reference Gaussian. It gives a reading for each sweep or try of a batch."""
 
     def __init__(self, walk: Walk, backend: Backend, region: Region) -> None:
         self._walk, self._region, self._steps = walk, region, sweep_steps(walk, region)

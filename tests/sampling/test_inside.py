@@ -100,6 +100,12 @@ def test_the_volume_of_such_a_set():
     assert abs(found.log_volume - (12 * np.log(2) - math.lgamma(13))) < 4 * found.stderr
 
 
+@pytest.mark.parametrize("again", [{}, {"inside": in_ball}])
+def test_a_volume_whose_share_is_counted_resumes_with_or_without_the_function(tmp_path, again):
+    found = md.volume(md.cube(2), 0.1, inside=in_ball, seed=0, store=tmp_path)
+    assert md.resume(tmp_path, **again).log_volume == found.log_volume
+
+
 @pytest.mark.parametrize(("start", "advice"), [(None, "give a start"), (0.5, "which it rejects")])
 def test_without_a_start_inside_such_a_set_is_refused(start, advice):
     with pytest.raises(md.InputError, match=advice):

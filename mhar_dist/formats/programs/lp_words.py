@@ -14,7 +14,6 @@ import numpy as np
 
 from ...errors import InputError
 
-
 # A kind and a text. Named tuples would take a second to make for a file of 8 MB.
 Token = tuple[str, str]
 

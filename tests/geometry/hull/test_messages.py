@@ -44,6 +44,14 @@ def test_an_undecidable_gap_says_what_was_assumed():
         assert md.prepare(md.Polytope(A, [1 + 2e-15, 0, -1], lb=0, ub=1)).dim == 1
 
 
+@pytest.mark.parametrize("call", [md.prepare, md.chebyshev_center])
+def test_a_warning_points_at_the_callers_line(call):
+    A = [[1, 1, 0], [0, -1, 1], [-1, 0, -1]]
+    with pytest.warns(md.PolytopeWarning) as caught:
+        call(md.Polytope(A, [1 + 2e-15, 0, -1], lb=0, ub=1))
+    assert {w.filename for w in caught if w.category is md.PolytopeWarning} == {__file__}
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("gap", "dim"), [(0, 1), (1e-11, 3)])
 def test_a_clear_gap_or_none_is_decided_quietly(gap, dim):
