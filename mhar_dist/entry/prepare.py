@@ -8,7 +8,7 @@ from scipy import sparse
 from ..arguments import options
 from ..arguments.arrays import as_matrix
 from ..body import Body
-from ..devices.discovery import local_gpus
+from ..devices.discovery import local_gpus, read_device
 from ..errors import InputError
 from ..geometry.forms.chebyshev import inscribed_ball
 from ..geometry.prepare import PrepareOptions
@@ -55,7 +55,7 @@ def prepare(
     UnboundedPolytopeError
         If the set is unbounded and there is no `clip`.
     """
-    if device == "cuda":
+    if read_device(device) == "cuda":
         local_gpus(device, None)  # refuses if there is none
     body = prepared_as(polytope, rounding, clip, device=device)
     return polytope if isinstance(polytope, Body) and body is polytope._prepared else Body(body)

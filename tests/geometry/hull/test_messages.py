@@ -75,3 +75,8 @@ def test_inspect_measures_roundness(command, tmp_path):
     np.savez(tmp_path / "box.npz", A_ub=[[1, 1], [-1, -1], [1, -1], [-1, 1]], b_ub=[50, 50, 1, 1])
     facts = json.loads(command("inspect", tmp_path / "box.npz", "--json")[1])
     assert facts["axis_ratio_before"] == pytest.approx(50, rel=0.05)
+
+
+def test_a_wrong_device_is_refused_though_the_body_is_ready():
+    with pytest.raises(md.InputError, match="device must be one of"):
+        md.prepare(md.prepare(md.cube(2)), device="tpu")
