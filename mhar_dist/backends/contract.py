@@ -104,6 +104,11 @@ class Ellipsoids:
 
     A last solve puts z back on the equalities, unless that would break a limit.
 
+    With `iterations`, solves are by conjugate gradients from zero, preconditioned by the diagonal.
+    They end once the residuals, each over the root of its diagonal entry, have a root mean square
+    below SOLVE_TOLERANCE, or LAST_TOLERANCE in the last solve. A walk that has not got there in so
+    many iterations stays. Each solve takes in the residual that the one before has left.
+
     Attributes
     ----------
     places : where each coordinate of y stands in z
@@ -130,6 +135,7 @@ class Ellipsoids:
     gaussians: np.ndarray
     origin: np.ndarray
     reference: np.ndarray
+    iterations: int = 0
 
     def tempered(self, batch: Batch) -> "Pulls":
         own, powers = batch.precision * self.reference, batch.heat * self.powers
@@ -149,6 +155,7 @@ class Pulls(NamedTuple):
 
 LEAST_OFFSET = -0.98
 MOST_ENERGY_ERROR = 0.01
+SOLVE_TOLERANCE, LAST_TOLERANCE = 1e-7, 1e-10
 # Above LEAST_OFFSET, -log(1 + d) is at most ENVELOPE d^2 - d, so a Gaussian covers it.
 ENVELOPE = 3.06
 

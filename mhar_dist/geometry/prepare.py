@@ -14,8 +14,16 @@ from ..linear.programs import too_ill_conditioned
 from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
 from .forms.chebyshev import unrounded_form
-from .forms.choice import can_hold_densely, choose_form, fitted_above, form_for, mostly_equalities
+from .forms.choice import (
+    can_hold_densely,
+    choose_form,
+    dense_work_of,
+    fitted_above,
+    form_for,
+    mostly_equalities,
+)
 from .forms.restating import restated
+from .forms.unfactored import unfactored_form
 from .hull.doubts import doubted_flats, doubted_residue
 from .hull.emptiness import feasible_point
 from .hull.growth import bounded_system, not_integrable, unconfined
@@ -26,7 +34,7 @@ from .hull.scaling import WIDEST
 from .hull.signs import forced_limits
 from .hull.system import System, build_system, has_drifted, may_hold_residue
 from .hull.tolerance import Face, nearest_face
-from .prepared.body import Findings, PreparedBody
+from .prepared.body import FITTED, Findings, PreparedBody
 from .prepared.density import Density
 from .prepared.feasibility import Feasibility
 from .prepared.frame import Frame
@@ -82,6 +90,8 @@ def _best_body(
             system = build_system(polytope)
         if system and (body := _in_row_values(system, wanted, tell)):
             return body
+        if system and (body := _without_factor(system, wanted, tell)):
+            return body
         tries, refusals = _try_units(polytope, True, wanted, tell, system)
         # Where sizes truly change by a factor at each link of a chain, the entries alone are right.
         is_open = tries or isinstance(refusals[-1], PrecisionError)
@@ -127,6 +137,25 @@ def _in_row_values(
         findings = Findings(shaping, hidden, before, ratio, blurred=blurred)
         return PreparedBody(given.polytope, region, frame, findings)
     return None
+
+
+def _without_factor(
+    given: System, wanted: PrepareOptions, tell: Callable[[str], None]
+) -> PreparedBody | None:
+    """None unless the body is plainly bounded, and iterations count as the least work."""
+    is_plain = wanted.any_shape and wanted.rounding and not (wanted.density or wanted.for_volume)
+    if not is_plain or given.size - given.equal.sum() <= fitted_above(True):
+        return None
+    system = given.pinned(flat := forced_limits(given))
+    if (found := unfactored_form(system, tell)) is None:
+        return None
+    region, frame, iterations = found
+    _require_float_range(given.polytope, frame)
+    hidden, ratio = _hidden_equalities(given, flat), _user_axis_ratio(frame, None)
+    findings = Findings(
+        FITTED, hidden, ratio, dense_work=dense_work_of(region), iterations=iterations
+    )
+    return PreparedBody(given.polytope, region, frame, findings)
 
 
 def _blurred(system: System, frame: Frame) -> list[str]:

@@ -16,12 +16,13 @@ class Lifted(NamedTuple):
     E: sparse.csr_array
 
 
-def lifted(rows: sparse.csr_array, equalities: sparse.csr_array) -> Lifted:
+def lifted(rows: sparse.csr_array, equalities: sparse.csr_array, cut: bool = True) -> Lifted:
+    """Long columns are `cut` for a factor's sake, which an iterative solve has no need of."""
     count, size = rows.shape
     stacked = sparse.csc_array(sparse.vstack([rows, equalities], format="csc")).sorted_indices()
     lengths, height = np.diff(stacked.indptr), stacked.shape[0]
     # Cutting pays only where a column's own fill outweighs that of all the short ones together.
-    is_long = lengths > max(8 * _LONGEST_COLUMN, np.sqrt(_LONGEST_COLUMN * stacked.nnz))
+    is_long = cut & (lengths > max(8 * _LONGEST_COLUMN, np.sqrt(_LONGEST_COLUMN * stacked.nnz)))
     copies = np.where(is_long, (lengths - 1) // _LONGEST_COLUMN, 0)
     original, first_copy = (
         np.repeat(np.arange(size), copies),

@@ -11,6 +11,7 @@ from .matrices import compressed
 
 # Exact degrees give a somewhat smaller factor, but for a larger one than this they take minutes.
 _QUICK_ENTRIES = 8e6
+_COUNTED_ENTRIES = 1e8
 
 
 class Pattern(NamedTuple):
@@ -32,10 +33,7 @@ def fill_reducing_order(E: sparse.csr_array, most_entries: float) -> np.ndarray 
     """
     if factor_work(np.bincount(E.indices)) > 16 * most_entries:
         return None
-    links = _links(E)
-    # Rows that meet very many others come last anyway, and would make the search quadratic.
-    crowded = np.diff(links.indptr) > max(64, 10 * np.sqrt(E.shape[0]))
-    rest, last = np.flatnonzero(~crowded), np.flatnonzero(crowded)
+    rest, last = _without_crowded(links := _links(E))
     for exact in (False, True) if len(rest) ** 2 > 2 * _QUICK_ENTRIES else (True,):
         found = _by_degree(links[rest][:, rest]) if exact else _by_rough_degree(E[rest])
         order = np.r_[rest[found], last]
@@ -47,6 +45,22 @@ def fill_reducing_order(E: sparse.csr_array, most_entries: float) -> np.ndarray 
     places = np.ones(len(order) + 1, np.int64)
     _postorder(parents, places, np.zeros(len(places), np.int64))
     return order[np.argsort(places[:-1])]
+
+
+def rough_factor_work(E: sparse.csr_array) -> float:
+    """`factor_work` in an order that is quick to find. It is infinite if the factor is huge."""
+    if factor_work(np.bincount(E.indices)) > 4 * _COUNTED_ENTRIES:
+        return np.inf
+    rest, last = _without_crowded(links := _links(E))
+    order = np.r_[rest[_by_rough_degree(E[rest])], last]
+    counts = _tree(links[order][:, order], _COUNTED_ENTRIES)[1]
+    return factor_work(counts) if counts.sum() <= _COUNTED_ENTRIES else np.inf
+
+
+def _without_crowded(links: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Rows that meet very many others come last anyway, and would make the search quadratic."""
+    crowded = np.diff(links.indptr) > max(64, 10 * np.sqrt(links.shape[0]))
+    return np.flatnonzero(~crowded), np.flatnonzero(crowded)
 
 
 def _by_degree(links: sparse.csr_array) -> np.ndarray:

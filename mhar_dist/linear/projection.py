@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import spsolve_triangular
 
+from .iterative import IterativeEqualities
 from .matrices import factor_symmetric, unit_rows
 
 # Pivots of the Gram matrix of unit rows: below the first a row is dependent, above the second
@@ -21,6 +22,8 @@ class Projector:
 
     E has independent rows, and ``EE' = LL'`` with L lower triangular. Both are CSR with sorted
     indices, so each row of L ends with its diagonal. With no rows this is the identity.
+
+    Where L would fill in it is left empty. Rows may then be dependent, and solves are iterative.
     """
 
     equalities: sparse.csr_array
@@ -30,6 +33,14 @@ class Projector:
     def identity(cls, size: int) -> Projector:
         return cls(sparse.csr_array((0, size)), sparse.csr_array((0, 0)))
 
+    @classmethod
+    def without_factor(cls, equalities: sparse.csr_array) -> Projector:
+        return cls(equalities, sparse.csr_array((0, 0)))
+
+    @property
+    def has_factor(self) -> bool:
+        return bool(self.cholesky.shape[0] == self.rank)
+
     @property
     def rank(self) -> int:
         return int(self.equalities.shape[0])
@@ -37,6 +48,9 @@ class Projector:
     def __call__(self, columns: np.ndarray) -> np.ndarray:
         if not self.rank:
             return columns
+        if not self.has_factor:
+            held = IterativeEqualities(self.equalities, np.ones(len(columns)))
+            return np.apply_along_axis(held.hold, 0, columns)
         half = spsolve_triangular(self.cholesky, self.equalities @ columns, lower=True)
         return columns - self.equalities.T @ spsolve_triangular(self.cholesky.T, half, lower=False)
 

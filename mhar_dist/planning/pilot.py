@@ -173,7 +173,7 @@ class Pilot:
         needed, kept_time = self._lengthen(walk, trial, walk.least_thin(region), most_work)
         refined, slowest = trial.refined_walk(), None
         if trial.step and needed < most and needed * walk.work(region) < most_work:
-            lag, work = -(-needed // 2), _WALK_WORK * walk.patience / 2
+            lag, work = -(-needed // 2), _WALK_WORK / 2
             slowest = slowest_direction(walk, trial.kernel, self.body, self._seed, lag, work)
         if slowest and slowest.correlation(needed) > _SLOWEST_CORRELATION:
             trial.watch_only(slowest.weights)

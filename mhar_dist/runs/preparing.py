@@ -45,7 +45,8 @@ def prepared(
     if isinstance(polytope, Body):
         given = polytope._prepared
         is_shaped = wanted.rounding != given.is_unrounded and not wanted.density
-        if is_shaped and (wanted.any_shape or not given.is_fitted):
+        lacks_factor = wanted.for_volume and given.findings.iterations
+        if is_shaped and (wanted.any_shape or not given.is_fitted) and not lacks_factor:
             return given
         body = prepared(given.polytope, wanted._replace(clip=None), device)
         return replace(body, findings=replace(body.findings, clipped=given.findings.clipped))

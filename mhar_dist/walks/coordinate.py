@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ..backends.contract import Backend, Kernel
+from ..errors import InputError
 from ..geometry.prepared.body import FITTED, PreparedBody
 from ..geometry.prepared.region import Region
 from ..linear.elimination import eliminate
@@ -65,7 +66,11 @@ class Coordinate(Walk):
     @classmethod
     def candidates(cls, pilot: PilotView, asked: bool) -> list[Walk]:
         region = pilot.body.region
-        if pilot.body.is_fitted:
+        if not region.projector.has_factor:
+            if asked:
+                raise InputError("The equalities are too interlinked for method='coordinate'")
+            return []
+        if pilot.body.is_fitted and not pilot.body.findings.iterations:
             if (pathways := find_pathways(region)) is not None:
                 return [cls(pathways)]
             if not asked:

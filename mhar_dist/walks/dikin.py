@@ -23,6 +23,7 @@ from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region
 from ..linear.cholesky import Factor
+from ..linear.iterative import iteration_work
 from ..linear.lifting import lifted
 from ..linear.matrices import CANCELLED
 from ..linear.panels import find_panels
@@ -51,6 +52,8 @@ _WALL_WORK = 10.0  # nominal nanoseconds in each reflection
 # of its precision, a far wall is weighted to act like one at this many standard deviations.
 _FELT, _TETHER = 0.02, 2.0
 _LEAST_SLACK = 1e-140  # beside a pole; its square must be a float
+_SPARE_ITERATIONS = 20  # times those at the origin: near the walls, weights differ far more
+_ITERATIVE_TOLERANCE = 1e-4  # between back ends, one of which may take an iteration more
 _LEAST_SIZE = 2000  # where flights begin to lose to it
 
 
@@ -76,10 +79,19 @@ class Dikin(Walk):
     entries: int  # of the factor
     density: Density | None = None
     shaped_reference: bool = False
+    iterations: int = 0  # the most in a solve, if there is no factor
 
     @classmethod
     def on(cls, body: PreparedBody, density: Density | None = None) -> Dikin:
         return next(cls._thinned(body, density, [np.inf]))
+
+    @classmethod
+    def without_factor(cls, region: Region, iterations: int) -> Dikin:
+        """For a region whose variables all have a bound. `iterations` solve it at the origin."""
+        lift, E = lifted(sparse.csr_array(region.matrix), region.projector.equalities, cut=False)
+        walls = np.vstack([_limits(region, lift.shape[0]), np.full((2, lift.shape[0]), np.inf)])
+        work, most = iterations * iteration_work(E), _SPARE_ITERATIONS * (iterations + 20)
+        return cls(lift, E, walls, _REFLECTIONS, work, sum(E.shape), iterations=most)
 
     @classmethod
     def _thinned(
@@ -138,6 +150,8 @@ class Dikin(Walk):
             asked or (region.boxed and region.size > _LEAST_SIZE and least_work < pilot.least_work)
         ):
             return []
+        if iterations := pilot.body.findings.iterations:
+            return [cls.without_factor(region, iterations)]
         try:
             for walk in cls._thinned(pilot.body, pilot.density, [*_KEPT, np.inf]):
                 if pilot.idle_share(walk) < _MOST_IDLE_STEPS:
@@ -157,6 +171,9 @@ class Dikin(Walk):
                 density = replace(density, powers=powers, zeros=region.lower[: region.size])
             yield Probe(replace(cls.on(body), reflections=2), 1)
             yield Probe(replace(cls.on(body, density), reflections=2), 1)
+            if region.boxed:
+                walk = replace(cls.without_factor(region, region.size), reflections=2)
+                yield Probe(walk, 1, tolerance=_ITERATIVE_TOLERANCE)
 
     def tethered(self, variables: np.ndarray) -> Dikin:
         walls = self.walls.copy()
@@ -185,9 +202,8 @@ class Dikin(Walk):
         return 1.0
 
     def table_bytes(self, region: Region) -> int:
-        return int(
-            24 * self.entries + 12 * factor_work(np.bincount(self.E.indices)) + 48 * self.E.nnz
-        )
+        pairs = 0.0 if self.iterations else factor_work(np.bincount(self.E.indices))
+        return int(24 * self.entries + 12 * pairs + 48 * self.E.nnz)
 
     def scratch_bytes(self) -> int:
         return 10 * self.entries + 8 * (7 * self.E.shape[1] + 2 * self.E.shape[0])
@@ -215,7 +231,7 @@ class Dikin(Walk):
             E,
             np.ascontiguousarray(limits[:, places]),
             walls,
-            *find_panels(E),
+            *find_panels(E[:0] if self.iterations else E),
             self.reflections,
             spread,
             sides,
@@ -224,6 +240,7 @@ class Dikin(Walk):
             gaussians[:, places],
             -shift[places],
             self._reference_weights(region)[places],
+            self.iterations,
         )
         return backend.dikin_kernel(region, ellipsoids)
 

@@ -9,7 +9,15 @@ from ...geometry.prepared.region import Region
 from ...linear.panels import WIDEST_PANEL, Panels
 from ...runtime.compiled import inline, kernel, routine
 from ...steps.batch import Batch
-from ..contract import LEAST_OFFSET, MOST_ENERGY_ERROR, Ellipsoids, Pulls
+from ..contract import (
+    LAST_TOLERANCE,
+    LEAST_OFFSET,
+    MOST_ENERGY_ERROR,
+    SOLVE_TOLERANCE,
+    Ellipsoids,
+    Pulls,
+)
+from .conjugate import solve_iteratively, work_rows
 from .offsets import draw_offsets, turn_offsets
 from .panels import factorise, solve
 from .philox import Key, uniform
@@ -29,6 +37,7 @@ class Tables(NamedTuple):
     assembly: Packed
     reflections: int
     sides: np.ndarray
+    iterations: int
 
 
 class Scratch(NamedTuple):
@@ -40,7 +49,7 @@ class Scratch(NamedTuple):
     offsets: np.ndarray
     rates: np.ndarray  # how fast an offset falls with z, and then where it would fall to
     multipliers: np.ndarray
-    factor: np.ndarray
+    factor: np.ndarray  # or what iterations work in
     least: np.ndarray
     places: np.ndarray
 
@@ -68,13 +77,19 @@ def _aim(tables: Tables, pulls: Pulls, scratch: Scratch, square: Lanes) -> None:
 
 
 @routine
-def _hold(tables: Tables, scratch: Scratch, point: Pointer) -> None:
+def _hold(tables: Tables, scratch: Scratch, point: Pointer, tolerance: float) -> None:
     """The least change, by the variances, that puts a point on the equalities."""
     multipliers, variances = address(scratch.multipliers, 0), address(scratch.variances, 0)
     multiply(tables.E, point, multipliers, 1, 1)
     for row in range(len(tables.sides)):
         store(multipliers, row, load(multipliers, row) - tables.sides[row])
-    solve(tables.panels, address(scratch.factor, 0), multipliers)
+    factor, most = address(scratch.factor, 0), tables.iterations
+    if most:
+        solve_iteratively(
+            tables.E, tables.transposed, variances, multipliers, factor, tolerance, most
+        )
+    else:
+        solve(tables.panels, factor, multipliers)
     columns = tables.transposed
     weights, rows, starts = (
         address(columns.data, 0),
@@ -112,7 +127,7 @@ def _reflect(tables: Tables, pulls: Pulls, scratch: Scratch, square: Lanes) -> N
     _aim(tables, pulls, scratch, square)
     multiply(tables.assembly, address(scratch.variances, 0), factor, 1, 1)
     factorise(tables.panels, factor, address(scratch.places, 0), address(scratch.least, 0))
-    _hold(tables, scratch, proposal)
+    _hold(tables, scratch, proposal, SOLVE_TOLERANCE)
     energy, sound = splat(0.0), _is_within(tables, proposal)
     for j in range(tables.walls.rows):
         change, total = load(proposal, j) - load(z, j), load(proposal, j) + load(z, j)
@@ -143,7 +158,7 @@ def _step(
         _reflect(tables, pulls, scratch, spread * spread)
     for j in range(tables.walls.rows):
         store(proposal, j, load(z, j))
-    _hold(tables, scratch, proposal)
+    _hold(tables, scratch, proposal, LAST_TOLERANCE)
     _take(_is_within(tables, proposal), proposal, z, tables.walls.rows)
 
 
@@ -170,11 +185,13 @@ class DikinKernel:
     def __init__(self, region: Region, ellipsoids: Ellipsoids) -> None:
         self._shape = e = ellipsoids
         geometry = pack(e.lift), e.places, pack(e.E), pack(e.E.T), e.limits, pack(e.walls)
-        self._tables = Tables(*geometry, e.panels, pack(e.assembly), e.reflections, e.sides)
+        solves = e.panels, pack(e.assembly), e.reflections, e.sides, e.iterations
+        self._tables = Tables(*geometry, *solves)
 
     def place(self, points: np.ndarray) -> tuple[np.ndarray, Scratch]:
         (count, size), walls = self._tables.E[:2], self._tables.walls.columns
-        heights = size, size, size, walls, walls, count, self._tables.assembly.rows, WIDEST_PANEL
+        factor = work_rows(count, size) if self._shape.iterations else self._tables.assembly.rows
+        heights = size, size, size, walls, walls, count, factor, WIDEST_PANEL
         tiles = [aligned_zeros(height, LANES) for height in heights]
         return as_tiles(points, points.shape[1]), Scratch._make([*tiles, np.zeros(count, np.int64)])
 

@@ -9,7 +9,14 @@ from ...geometry.prepared.region import Region
 from ...linear.cholesky import LOST_PIVOT
 from ...linear.panels import WIDEST_PANEL
 from ...steps.batch import Batch
-from ..contract import ENVELOPE, LEAST_OFFSET, MOST_ENERGY_ERROR, Ellipsoids
+from ..contract import (
+    ENVELOPE,
+    LAST_TOLERANCE,
+    LEAST_OFFSET,
+    MOST_ENERGY_ERROR,
+    SOLVE_TOLERANCE,
+    Ellipsoids,
+)
 from .device_kernel import DeviceKernel, State
 from .program import load_function
 
@@ -20,6 +27,7 @@ _PHASES = (
     "lanes_multiply",
     "lanes_factorise",
     "lanes_solve",
+    "lanes_conjugate",
     "hold",
     "settle",
 )
@@ -54,7 +62,8 @@ class DikinKernel(DeviceKernel):
             "offsets": walls,
         }
         heights |= {"rates": walls, "multipliers": count, "least": WIDEST_PANEL}
-        for name, height in (heights | {"factor": self._shape.assembly.shape[0]}).items():
+        factor = 4 * count + size if self._shape.iterations else self._shape.assembly.shape[0]
+        for name, height in (heights | {"factor": factor}).items():
             setattr(state, name, self._cupy.zeros((height, state.walks)))
         state.places = self._cupy.zeros((count, state.walks), np.int32)
         self._cupy.copyto(state.y, state.points.T)
@@ -83,7 +92,12 @@ class DikinKernel(DeviceKernel):
         def hold_and_settle(reflected: bool) -> None:
             self._product(s, self._E, s.proposal, s.multipliers)
             solved = s.factor, np.int32(len(e.sides)), self._sides, s.multipliers
-            self._launch("lanes_solve", s.walks, walks, *self._panels, *solved)
+            if e.iterations:
+                tolerance = np.float64(SOLVE_TOLERANCE if reflected else LAST_TOLERANCE)
+                system = size, *self._E, *self._Et, s.variances, tolerance, np.int32(e.iterations)
+                self._launch("lanes_conjugate", s.walks, walks, *system, *solved)
+            else:
+                self._launch("lanes_solve", s.walks, walks, *self._panels, *solved)
             held = s.multipliers, s.variances, s.proposal
             self._launch("hold", int(size) * s.walks, walks, size, *self._Et, *held)
             checks = self._limits, *self._walls, spread, least, np.float64(MOST_ENERGY_ERROR)
@@ -97,9 +111,10 @@ class DikinKernel(DeviceKernel):
             self._launch("move_offsets", int(walls) * s.walks, *stream, reflection, *law, s.offsets)
             aimed = spread, *s.pulls, s.z, s.offsets, s.rates, s.variances, s.proposal
             self._launch("aim", int(size) * s.walks, *stream, walks, size, *self._walls, *aimed)
-            self._product(s, self._assembly, s.variances, s.factor)
-            scratch = np.float64(LOST_PIVOT), s.factor, s.places, s.least
-            self._launch("lanes_factorise", s.walks, walks, *self._panels, *scratch)
+            if not e.iterations:
+                self._product(s, self._assembly, s.variances, s.factor)
+                scratch = np.float64(LOST_PIVOT), s.factor, s.places, s.least
+                self._launch("lanes_factorise", s.walks, walks, *self._panels, *scratch)
             hold_and_settle(True)
         self._cupy.copyto(s.proposal, s.z)
         hold_and_settle(False)

@@ -64,6 +64,13 @@ def can_hold_densely(system: System) -> bool:
     return _can_round(system.size, dense_bytes(system.size, len(system.equal), system.size))
 
 
+def dense_work_of(region: Region) -> float | None:
+    """That of a draw if this sparse region were rounded; None if that is out of reach."""
+    dim, walls = region.dim, len(region.lower)
+    in_reach = _can_round(dim, dense_bytes(region.size, walls, dim))
+    return _DENSE_WORK * dim * walls if in_reach else None
+
+
 def mostly_equalities(system: System) -> bool:
     """As in a flux model, which is far from round and nearly always has hidden equalities."""
     equal, n = system.equal, system.size

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from ...linear.elimination import eliminate
 from ...linear.matrices import is_dense, large_entries, unit_rows
 from .scaling import RESIDUE
-from .steps import Solver, solvers
+from .steps import Solver, Solvers, solvers
 from .system import OUTWARD, System
 
 _STEPS = 60
@@ -20,17 +20,19 @@ _CENTRED = 1e-3
 
 
 def analytic_centre(
-    system: System, start: np.ndarray, tell: Callable[[str], None]
+    system: System, start: np.ndarray, tell: Callable[[str], None], algebra: Solvers = solvers
 ) -> np.ndarray | None:
     """The centre, by primal-dual Newton steps; None if they do not clearly reach one."""
     try:
         with np.errstate(all="raise", under="ignore"):
-            return _iterate(system, start, tell)
+            return _iterate(system, start, tell, algebra)
     except (RuntimeError, FloatingPointError, linalg.LinAlgError):  # a singular system
         return None
 
 
-def _iterate(system: System, start: np.ndarray, tell: Callable[[str], None]) -> np.ndarray | None:
+def _iterate(
+    system: System, start: np.ndarray, tell: Callable[[str], None], algebra: Solvers
+) -> np.ndarray | None:
     n, sides, equal = system.size, system.sides, system.equal
     moving = ~equal[:n]
     general = np.arange(len(equal)) >= n
@@ -42,7 +44,7 @@ def _iterate(system: System, start: np.ndarray, tell: Callable[[str], None]) -> 
         columns[general][:, free]
     ):
         return None
-    solver_for = solvers(A, E)
+    solver_for = algebra(A, E)
     point = np.where(moving, start, system.limits[0, :n])
 
     def true_slacks() -> np.ndarray:

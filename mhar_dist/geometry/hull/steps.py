@@ -29,6 +29,7 @@ _BYTES_PER_ENTRY = 600  # of a factor, with eight lanes of it in each of a few t
 _SHORT_RUN, _LONG_HOURS = 30_000, 3.0
 
 Solver = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Solvers = Callable[[sparse.csr_array, sparse.csr_array], Callable[[np.ndarray, np.ndarray], Solver]]
 
 
 def most_entries() -> float:

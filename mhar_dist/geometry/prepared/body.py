@@ -27,6 +27,7 @@ class Findings:
     notes : what had to be assumed
     clipped : which variables were boxed, and where, in words
     dense_work : for a fitted body that could be rounded too, the counted work of a draw then
+    iterations : for a fitted body that was prepared without a factor, those of a solve
     blurred : limits too close together for float64 at the size of the body's points
     """
 
@@ -38,6 +39,7 @@ class Findings:
     clipped: str = ""
     dense_work: float | None = None
     blurred: list[str] = field(default_factory=list)
+    iterations: int = 0
 
 
 @dataclass(frozen=True, eq=False)

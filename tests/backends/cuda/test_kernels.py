@@ -69,7 +69,7 @@ def test_a_ladder(kind):
 @pytest.mark.parametrize("kind", [Billiard, Dikin])
 @pytest.mark.parametrize("form", ["simplex", "dense", "everything"])
 def test_tempered_targets(form, kind, memory):
-    walk = list(kind.probes(body_of(form), large=False))[-1].walk
+    walk = next(p.walk for p in kind.probes(body_of(form), large=False) if p.walk.density)
     walk = replace(walk, single=False) if kind is Billiard else walk
     tempered = replace(batch(3, 2, 1), heat=0.6, precision=0.7, stride=0.8)
     assert walk.density and disagreement(region_of(form), walk, tempered) < 1e-7

@@ -1,0 +1,85 @@
+"""Least squares on sparse equalities by products alone, for those whose factor would fill in."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, minres
+
+from ..runtime.stopping import check_stop
+from .matrices import rescale, row_norms
+
+_TOLERANCE = 1e-13
+MOST_ITERATIONS = 20_000
+# What is left of a random vector shows a dependence among the rows above the first, and only the
+# solver's error below the second.
+_SEEN, _UNSEEN = 1e-3, 1e-6
+_SPARE_PROBES, _MOST_DEPENDENT = 2, 1000
+
+
+def iteration_work(E: sparse.csr_array) -> float:
+    """Of conjugate gradients in one lane of eight, in nanoseconds of a nominal core."""
+    return 0.3 * E.nnz + 0.6 * sum(E.shape)
+
+
+class IterativeEqualities:
+    """``E z = target`` with these variances of z. Rows may be dependent.
+
+    A solve that needs over `most` iterations raises LinAlgError.
+    """
+
+    def __init__(
+        self, E: sparse.csr_array, variances: np.ndarray, most: int = MOST_ITERATIONS
+    ) -> None:
+        self._E, self._widths, self._most = E, np.sqrt(variances), most
+        scaled = rescale(E, None, self._widths)
+        self._scales = 1 / row_norms(scaled)  # unit rows are the Jacobi preconditioner
+        self._rows = rescale(scaled, self._scales, None)
+        self._columns = sparse.csr_array(self._rows.T)
+        self.iterations = 0  # the most that a solve has taken
+
+    def hold(self, z: np.ndarray, target: np.ndarray | float = 0.0) -> np.ndarray:
+        """The nearest point to z, by the variances, that meets the equalities."""
+        multipliers = self._solve(self._scales * (self._E @ z - target))
+        return z - self._widths * (self._columns @ multipliers)
+
+    def rank(self) -> int:
+        """By the dependences, which are what a solve leaves of random combinations of the rows."""
+        count, random = self._E.shape[0], np.random.default_rng(0)
+        found, misses = np.zeros((0, count)), 0
+        while misses < _SPARE_PROBES:
+            left = random.standard_normal(count)
+            for _ in range(2):
+                left -= (found @ left) @ found
+                left -= self._solve(self._product(left))
+                if (length := np.linalg.norm(left)) < _UNSEEN:
+                    break
+            if length < _UNSEEN:
+                misses += 1
+            elif length > _SEEN and len(found) < _MOST_DEPENDENT:
+                found, misses = np.vstack([found, left / length]), 0
+            else:
+                raise linalg.LinAlgError("the rank is in doubt")
+        return count - len(found)
+
+    def _product(self, multipliers: np.ndarray) -> np.ndarray:
+        return self._rows @ (self._columns @ multipliers)
+
+    def _solve(self, sides: np.ndarray) -> np.ndarray:
+        """MINRES, since rounding makes dependent rows a little inconsistent."""
+        taken = 0
+
+        def count(_: np.ndarray) -> None:
+            nonlocal taken
+            taken += 1
+            check_stop()
+
+        if not (size := np.linalg.norm(sides)):
+            return sides
+        gram = LinearOperator((len(sides),) * 2, self._product, dtype=float)
+        with np.errstate(all="ignore"):
+            solution, failed = minres(
+                gram, sides / size, rtol=_TOLERANCE, maxiter=self._most, callback=count
+            )
+        if failed or not np.isfinite(solution).all():
+            raise linalg.LinAlgError("the iterations did not converge")
+        self.iterations = max(self.iterations, taken)
+        return size * solution
