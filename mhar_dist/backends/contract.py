@@ -104,10 +104,11 @@ class Ellipsoids:
 
     A last solve puts z back on the equalities, unless that would break a limit.
 
-    With `iterations`, solves are by conjugate gradients from zero, preconditioned by the diagonal.
-    They end once the residuals, each over the root of its diagonal entry, have a root mean square
-    below SOLVE_TOLERANCE, or LAST_TOLERANCE in the last solve. A walk that has not got there in so
-    many iterations stays. Each solve takes in the residual that the one before has left.
+    With `iterations`, solves are by conjugate gradients from zero. M is the `preconditioner`, or
+    if that is empty the inverse of the walk's own diagonal. A solve ends once the root of
+    ``r' M r / len(r)`` is below SOLVE_TOLERANCE for the residual r, or below LAST_TOLERANCE in the
+    last solve. A walk that has not got there in so many iterations stays. Each solve takes in the
+    residual that the one before has left.
 
     Attributes
     ----------
@@ -135,7 +136,8 @@ class Ellipsoids:
     gaussians: np.ndarray
     origin: np.ndarray
     reference: np.ndarray
-    iterations: int = 0
+    iterations: int
+    preconditioner: np.ndarray
 
     def tempered(self, batch: Batch) -> "Pulls":
         own, powers = batch.precision * self.reference, batch.heat * self.powers

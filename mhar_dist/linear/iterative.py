@@ -27,9 +27,14 @@ class IterativeEqualities:
     """
 
     def __init__(
-        self, E: sparse.csr_array, variances: np.ndarray, most: int = MOST_ITERATIONS
+        self,
+        E: sparse.csr_array,
+        variances: np.ndarray,
+        most: int = MOST_ITERATIONS,
+        tolerance: float = _TOLERANCE,
     ) -> None:
         self._E, self._widths, self._most = E, np.sqrt(variances), most
+        self._tolerance = tolerance
         scaled = rescale(E, None, self._widths)
         self._scales = 1 / row_norms(scaled)  # unit rows are the Jacobi preconditioner
         self._rows = rescale(scaled, self._scales, None)
@@ -77,7 +82,7 @@ class IterativeEqualities:
         gram = LinearOperator((len(sides),) * 2, self._product, dtype=float)
         with np.errstate(all="ignore"):
             solution, failed = minres(
-                gram, sides / size, rtol=_TOLERANCE, maxiter=self._most, callback=count
+                gram, sides / size, rtol=self._tolerance, maxiter=self._most, callback=count
             )
         if failed or not np.isfinite(solution).all():
             raise linalg.LinAlgError("the iterations did not converge")

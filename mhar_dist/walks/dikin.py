@@ -23,7 +23,8 @@ from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region
 from ..linear.cholesky import Factor
-from ..linear.iterative import iteration_work
+from ..linear.gram import MOST_ROWS, DenseEqualities
+from ..linear.iterative import MOST_ITERATIONS, iteration_work
 from ..linear.lifting import lifted
 from ..linear.matrices import CANCELLED
 from ..linear.panels import find_panels
@@ -52,7 +53,9 @@ _WALL_WORK = 10.0  # nominal nanoseconds in each reflection
 # of its precision, a far wall is weighted to act like one at this many standard deviations.
 _FELT, _TETHER = 0.02, 2.0
 _LEAST_SLACK = 1e-140  # beside a pole; its square must be a float
-_SPARE_ITERATIONS = 20  # times those at the origin: near the walls, weights differ far more
+_SPARE_ITERATIONS = 20  # times the typical ones
+# With the inverse at the origin for a preconditioner: typical iterations, and work for each entry.
+_SHARED_ITERATIONS, _INVERSE_WORK = 50, 0.06
 _ITERATIVE_TOLERANCE = 1e-4  # between back ends, one of which may take an iteration more
 _LEAST_SIZE = 2000  # where flights begin to lose to it
 
@@ -80,6 +83,7 @@ class Dikin(Walk):
     density: Density | None = None
     shaped_reference: bool = False
     iterations: int = 0  # the most in a solve, if there is no factor
+    preconditioner: np.ndarray | None = None  # that all chains share; else each takes its diagonal
 
     @classmethod
     def on(cls, body: PreparedBody, density: Density | None = None) -> Dikin:
@@ -87,11 +91,18 @@ class Dikin(Walk):
 
     @classmethod
     def without_factor(cls, region: Region, iterations: int) -> Dikin:
-        """For a region whose variables all have a bound. `iterations` solve it at the origin."""
+        """For a region whose variables all have a bound. A typical solve takes `iterations`."""
         lift, E = lifted(sparse.csr_array(region.matrix), region.projector.equalities, cut=False)
         walls = np.vstack([_limits(region, lift.shape[0]), np.full((2, lift.shape[0]), np.inf)])
-        work, most = iterations * iteration_work(E), _SPARE_ITERATIONS * (iterations + 20)
-        return cls(lift, E, walls, _REFLECTIONS, work, sum(E.shape), iterations=most)
+        each, inverse = iteration_work(E), None
+        shared = each + _INVERSE_WORK * E.shape[0] ** 2
+        if E.shape[0] <= MOST_ROWS and _SHARED_ITERATIONS * shared < iterations * each:
+            gram = DenseEqualities(E, 1 / (walls**-2.0).sum(axis=0))
+            E, inverse = E[gram.independent], gram.inverse()
+            each, iterations = shared, _SHARED_ITERATIONS
+        most = _SPARE_ITERATIONS * (iterations + 20)
+        solves = iterations * each, sum(E.shape)
+        return cls(lift, E, walls, _REFLECTIONS, *solves, iterations=most, preconditioner=inverse)
 
     @classmethod
     def _thinned(
@@ -172,8 +183,9 @@ class Dikin(Walk):
             yield Probe(replace(cls.on(body), reflections=2), 1)
             yield Probe(replace(cls.on(body, density), reflections=2), 1)
             if region.boxed:
-                walk = replace(cls.without_factor(region, region.size), reflections=2)
-                yield Probe(walk, 1, tolerance=_ITERATIVE_TOLERANCE)
+                for iterations in (_SHARED_ITERATIONS, MOST_ITERATIONS):  # each preconditioner
+                    walk = replace(cls.without_factor(region, iterations), reflections=2)
+                    yield Probe(walk, 1, tolerance=_ITERATIVE_TOLERANCE)
 
     def tethered(self, variables: np.ndarray) -> Dikin:
         walls = self.walls.copy()
@@ -203,7 +215,8 @@ class Dikin(Walk):
 
     def table_bytes(self, region: Region) -> int:
         pairs = 0.0 if self.iterations else factor_work(np.bincount(self.E.indices))
-        return int(24 * self.entries + 12 * pairs + 48 * self.E.nnz)
+        shared = 0 if self.preconditioner is None else 12 * self.preconditioner.size
+        return int(24 * self.entries + 12 * pairs + 48 * self.E.nnz + shared)
 
     def scratch_bytes(self) -> int:
         return 10 * self.entries + 8 * (7 * self.E.shape[1] + 2 * self.E.shape[0])
@@ -241,6 +254,7 @@ class Dikin(Walk):
             -shift[places],
             self._reference_weights(region)[places],
             self.iterations,
+            np.zeros((0, 0)) if self.preconditioner is None else self.preconditioner,
         )
         return backend.dikin_kernel(region, ellipsoids)
 

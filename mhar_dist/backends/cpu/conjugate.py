@@ -2,65 +2,86 @@
 
 import numpy as np
 
-from ...runtime.compiled import routine
-from .products import Packed, multiply
-from .simd import LANES, Pointer, address, every, fma, load, select, splat, store
+from ...runtime.compiled import inline, routine
+from .products import PANEL, Packed, multiply
+from .simd import LANES, Lanes, Pointer, address, every, fma, load, select, splat, store
 
 
 def work_rows(count: int, size: int) -> int:
-    return 4 * count + size
+    return 4 * count + size + PANEL  # a dense product overruns
+
+
+@inline
+def _dot(first: Pointer, second: Pointer, rows: int) -> Lanes:
+    total = splat(0.0)
+    for row in range(rows):
+        total = fma(load(first, row), load(second, row), total)
+    return total
+
+
+@inline
+def _inverse_diagonal(E: Packed, variances: Pointer, out: Pointer) -> None:
+    weights, columns, starts = address(E.data, 0), address(E.indices, 0), address(E.indptr, 0)
+    for row in range(E.rows):
+        diagonal = splat(0.0)
+        for entry in range(starts[row], starts[row + 1]):
+            weight = weights[entry]
+            diagonal = fma(weight * weight, load(variances, columns[entry]), diagonal)
+        store(out, row, 1.0 / diagonal)
+
+
+@inline
+def _forces(transposed: Packed, variances: Pointer, multipliers: Pointer, out: Pointer) -> None:
+    weights, rows = address(transposed.data, 0), address(transposed.indices, 0)
+    starts = address(transposed.indptr, 0)
+    for j in range(transposed.rows):
+        force = splat(0.0)
+        for entry in range(starts[j], starts[j + 1]):
+            force = fma(weights[entry], load(multipliers, rows[entry]), force)
+        store(out, j, force * load(variances, j))
 
 
 @routine
 def solve_iteratively(
-    E: Packed,
-    transposed: Packed,
+    matrices: tuple[Packed, Packed, Packed],
     variances: Pointer,
     x: Pointer,
     work: Pointer,
     tolerance: float,
     most: int,
 ) -> None:
-    """In place, as `contract.Ellipsoids` says. A lane that has converged is left as it is."""
+    """In place, as `contract.Ellipsoids` says, with E, its transpose and the preconditioner.
+
+    A lane that has converged is left as it is, so that no lane depends on the others.
+    """
+    E, transposed, shared = matrices
     count, stride = E.rows, E.rows * LANES
-    scales, residual = work, address(work, stride)
-    heading, image = address(work, 2 * stride), address(work, 3 * stride)
-    forces, square = address(work, 4 * stride), splat(0.0)
-    weights, columns, starts = address(E.data, 0), address(E.indices, 0), address(E.indptr, 0)
+    scales, residual, heading = work, address(work, stride), address(work, 2 * stride)
+    image, forces = address(work, 3 * stride), address(work, 4 * stride)
+    _inverse_diagonal(E, variances, scales)
     for row in range(count):
-        diagonal, side = splat(0.0), load(x, row)
-        for entry in range(starts[row], starts[row + 1]):
-            diagonal = fma(weights[entry] ** 2, load(variances, columns[entry]), diagonal)
-        store(scales, row, 1.0 / diagonal)
-        store(residual, row, side)
-        store(heading, row, side / diagonal)
+        store(residual, row, load(x, row))
+        store(heading, row, splat(0.0))
         store(x, row, splat(0.0))
-        square = fma(side / diagonal, side, square)
-    goal = count * tolerance**2
-    weights, rows = address(transposed.data, 0), address(transposed.indices, 0)
-    starts = address(transposed.indptr, 0)
-    for _ in range(most):
-        done = square < goal
+    before, done = splat(1.0), splat(0.0) > 0.0
+    for _ in range(most + 1):
+        if shared.rows:
+            multiply(shared, residual, image, 1, 1)
+        else:
+            for row in range(count):
+                store(image, row, load(residual, row) * load(scales, row))
+        square = _dot(image, residual, count)
+        done = square < count * tolerance * tolerance
         if every(done):
-            break
-        curvature, before, square = splat(0.0), square, splat(0.0)
-        for j in range(transposed.rows):
-            force = splat(0.0)
-            for entry in range(starts[j], starts[j + 1]):
-                force = fma(weights[entry], load(heading, rows[entry]), force)
-            store(forces, j, force * load(variances, j))
-        multiply(E, forces, image, 1, 1)
+            return
+        turn, before = select(done, 0.0, square / before), square
         for row in range(count):
-            curvature = fma(load(heading, row), load(image, row), curvature)
-        length = select(done, 0.0, before / curvature)
+            store(heading, row, fma(turn, load(heading, row), load(image, row)))
+        _forces(transposed, variances, heading, forces)
+        multiply(E, forces, image, 1, 1)
+        length = select(done, 0.0, square / _dot(heading, image, count))
         for row in range(count):
             store(x, row, fma(length, load(heading, row), load(x, row)))
-            left = load(residual, row) - length * load(image, row)
-            store(residual, row, left)
-            square = fma(left * load(scales, row), left, square)
-        square, turn = select(done, before, square), select(done, 0.0, square / before)
-        for row in range(count):
-            scaled = load(residual, row) * load(scales, row)
-            store(heading, row, fma(turn, load(heading, row), scaled))
+            store(residual, row, load(residual, row) - length * load(image, row))
     for row in range(count):
-        store(x, row, select(square < goal, load(x, row), np.nan))
+        store(x, row, select(done, load(x, row), np.nan))

@@ -38,6 +38,7 @@ class Tables(NamedTuple):
     reflections: int
     sides: np.ndarray
     iterations: int
+    preconditioner: Packed
 
 
 class Scratch(NamedTuple):
@@ -85,9 +86,8 @@ def _hold(tables: Tables, scratch: Scratch, point: Pointer, tolerance: float) ->
         store(multipliers, row, load(multipliers, row) - tables.sides[row])
     factor, most = address(scratch.factor, 0), tables.iterations
     if most:
-        solve_iteratively(
-            tables.E, tables.transposed, variances, multipliers, factor, tolerance, most
-        )
+        matrices = tables.E, tables.transposed, tables.preconditioner
+        solve_iteratively(matrices, variances, multipliers, factor, tolerance, most)
     else:
         solve(tables.panels, factor, multipliers)
     columns = tables.transposed
@@ -186,7 +186,7 @@ class DikinKernel:
         self._shape = e = ellipsoids
         geometry = pack(e.lift), e.places, pack(e.E), pack(e.E.T), e.limits, pack(e.walls)
         solves = e.panels, pack(e.assembly), e.reflections, e.sides, e.iterations
-        self._tables = Tables(*geometry, *solves)
+        self._tables = Tables(*geometry, *solves, pack(e.preconditioner))
 
     def place(self, points: np.ndarray) -> tuple[np.ndarray, Scratch]:
         (count, size), walls = self._tables.E[:2], self._tables.walls.columns

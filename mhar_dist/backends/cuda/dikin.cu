@@ -102,43 +102,44 @@ extern "C" __global__ void lanes_solve(int walk_count, PANEL_PARAMETERS, double*
 
 // Conjugate gradients in place of the factor. A walk that does not converge gets no numbers.
 extern "C" __global__ void lanes_conjugate(int walk_count, int size, SPARSE_PARAMETERS(e),
-                                           SPARSE_PARAMETERS(et), double* variances, double tolerance,
-                                           int most, double* work, int count, const double* sides,
-                                           double* multipliers) {
+                                           SPARSE_PARAMETERS(et), int shared, const double* inverse,
+                                           double* variances, double tolerance, int most, double* work,
+                                           int count, const double* sides, double* multipliers) {
     THIS_WALK;
     const Lane<double> x = OWN(multipliers), variance = OWN(variances), scales = OWN(work);
     const Lane<double> residual = scales.from(count), heading = residual.from(count);
     const Lane<double> image = heading.from(count), forces = image.from(count);
-    const double goal = count * tolerance * tolerance;
-    double square = 0;
     for (int row = 0; row < count; ++row) {
         double diagonal = 0;
         for (i64 entry = e_indptr[row]; entry < e_indptr[row + 1]; ++entry)
             diagonal = fma(e_data[entry] * e_data[entry], variance[e_indices[entry]], diagonal);
         scales[row] = 1 / diagonal;
         residual[row] = x[row] - sides[row];
-        heading[row] = residual[row] / diagonal;
-        x[row] = 0;
-        square = fma(heading[row], residual[row], square);
+        x[row] = heading[row] = 0;
     }
-    for (int taken = 0; taken < most && square >= goal; ++taken) {
+    double before = 1;
+    for (int taken = 0; taken <= most; ++taken) {
+        double square = 0, curvature = 0;
+        for (int row = 0; row < count; ++row) {
+            double total = shared ? 0 : residual[row] * scales[row];
+            for (int k = 0; k < shared; ++k) total = fma(inverse[(i64)row * shared + k], residual[k], total);
+            image[row] = total;
+            square = fma(total, residual[row], square);
+        }
+        if (square < count * tolerance * tolerance) return;
+        for (int row = 0; row < count; ++row) heading[row] = fma(square / before, heading[row], image[row]);
         for (int j = 0; j < size; ++j) forces[j] = lane_times(SPARSE(et), j, heading) * variance[j];
-        double curvature = 0;
         for (int row = 0; row < count; ++row) {
             image[row] = lane_times(SPARSE(e), row, forces);
             curvature = fma(heading[row], image[row], curvature);
         }
-        const double before = square, length = before / curvature;
-        square = 0;
         for (int row = 0; row < count; ++row) {
-            x[row] = fma(length, heading[row], x[row]);
-            residual[row] -= length * image[row];
-            square = fma(residual[row] * scales[row], residual[row], square);
+            x[row] = fma(square / curvature, heading[row], x[row]);
+            residual[row] -= square / curvature * image[row];
         }
-        for (int row = 0; row < count; ++row)
-            heading[row] = fma(square / before, heading[row], residual[row] * scales[row]);
+        before = square;
     }
-    for (int row = 0; row < count && !(square < goal); ++row) x[row] = sqrt(-1.0);
+    for (int row = 0; row < count; ++row) x[row] = sqrt(-1.0);
 }
 
 // One thread for each variable of each walk: the change that puts it on the equalities.

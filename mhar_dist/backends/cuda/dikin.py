@@ -50,6 +50,7 @@ class DikinKernel(DeviceKernel):
             for array in e.panels
         )
         self._panels = np.int32(len(e.panels.firsts) - 1), *tables
+        self._shared = np.int32(len(e.preconditioner)), self._upload(e.preconditioner)
         self._limits, self._sides = self._upload(e.limits), self._upload(e.sides)
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
@@ -94,7 +95,15 @@ class DikinKernel(DeviceKernel):
             solved = s.factor, np.int32(len(e.sides)), self._sides, s.multipliers
             if e.iterations:
                 tolerance = np.float64(SOLVE_TOLERANCE if reflected else LAST_TOLERANCE)
-                system = size, *self._E, *self._Et, s.variances, tolerance, np.int32(e.iterations)
+                system = (
+                    size,
+                    *self._E,
+                    *self._Et,
+                    *self._shared,
+                    s.variances,
+                    tolerance,
+                    np.int32(e.iterations),
+                )
                 self._launch("lanes_conjugate", s.walks, walks, *system, *solved)
             else:
                 self._launch("lanes_solve", s.walks, walks, *self._panels, *solved)

@@ -1,17 +1,19 @@
-"""A large sparse body whose factor would fill in, prepared without one.
+"""A large sparse body whose factor would fill in, prepared for a walk that needs none.
 
-It is only shifted to its analytic centre and rescaled, and every solve is iterative. That serves
-where all variables have a bound and the solves converge quickly.
+It is only shifted to its analytic centre and rescaled, and its walk solves iteratively. That serves
+where all variables have a bound, and the solves converge quickly or have few rows.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
+from ...linear.gram import MOST_ROWS, DenseEqualities
 from ...linear.iterative import MOST_ITERATIONS, IterativeEqualities, iteration_work
 from ...linear.lifting import lifted
 from ...linear.matrices import is_dense, rescale, row_norms, unit_rows
@@ -31,12 +33,13 @@ _PRODUCT_WORK = 0.12  # of one multiplication in a factorisation
 # Of a random move, the equalities leave a fixed variable less than the first. Up to the second it
 # is in doubt.
 _FIXED, _FREE = 1e-11, 1e-7
+_ROUGHLY = 1e-9  # the tolerance at which iterations are counted
 
 
 class Unfactored(NamedTuple):
     region: Region
     frame: Frame
-    iterations: int  # of a solve at the centre
+    iterations: int  # of a typical solve
 
 
 def unfactored_form(system: System, tell: Callable[[str], None]) -> Unfactored | None:
@@ -49,15 +52,17 @@ def unfactored_form(system: System, tell: Callable[[str], None]) -> Unfactored |
     if is_dense(rows) or not (most := _affordable_iterations(rows, equal[n:])):
         return None
     try:
-        solvers = _Solvers(most)
-        centre = analytic_centre(system, np.clip(0.0, *system.limits[:, :n]), tell, solvers)
+        start = np.clip(0.0, *system.limits[:, :n])
+        centre = analytic_centre(system, start, tell, partial(_solvers, most))
         if centre is None or not is_well_inside(system, centre):
             return None
         tell("finding the dimension")
-        found = _about(system, centre, most)
+        if (found := _about(system, centre, most)) is None:
+            return None
+        iterations = _typical_iterations(found[0], most)
     except linalg.LinAlgError:
         return None
-    return found and Unfactored(*found, max(1, solvers.iterations))
+    return Unfactored(*found, iterations)
 
 
 def _affordable_iterations(rows: sparse.csr_array, equal: np.ndarray) -> int:
@@ -71,28 +76,45 @@ def _affordable_iterations(rows: sparse.csr_array, equal: np.ndarray) -> int:
     return int(min(work / each, MOST_ITERATIONS)) if work > least else 0
 
 
-class _Solvers:
-    """As `hull.steps.solvers`. `iterations` are those of the latest Newton step."""
+def _equalities(
+    E: sparse.csr_array, variances: np.ndarray, most: int
+) -> IterativeEqualities | DenseEqualities:
+    """One dense factor of a few rows is quick, and bears any conditioning."""
+    if 0 < E.shape[0] <= MOST_ROWS:
+        return DenseEqualities(E, variances)
+    return IterativeEqualities(E, variances, most)
 
-    def __init__(self, most: int) -> None:
-        self._most = most
-        self._latest: IterativeEqualities | None = None
 
-    @property
-    def iterations(self) -> int:
-        return self._latest.iterations if self._latest else 0
+def _solvers(
+    most: int, rows: sparse.csr_array, equalities: sparse.csr_array
+) -> Callable[[np.ndarray, np.ndarray], Solver]:
+    """As `hull.steps.solvers`."""
+    (count, size), E = rows.shape, lifted(rows, equalities, cut=False).E
 
-    def __call__(
-        self, rows: sparse.csr_array, equalities: sparse.csr_array
-    ) -> Callable[[np.ndarray, np.ndarray], Solver]:
-        (count, size), E = rows.shape, lifted(rows, equalities, cut=False).E
+    def solver_for(diagonal: np.ndarray, weights: np.ndarray) -> Solver:
+        variances, zeros = 1 / np.r_[diagonal, weights], np.zeros(count)
+        held = _equalities(E, variances, most)
+        return lambda f, g: held.hold(variances * np.r_[f, zeros], np.r_[zeros, g])[:size]
 
-        def solver_for(diagonal: np.ndarray, weights: np.ndarray) -> Solver:
-            variances, zeros = 1 / np.r_[diagonal, weights], np.zeros(count)
-            held = self._latest = IterativeEqualities(E, variances, self._most)
-            return lambda f, g: held.hold(variances * np.r_[f, zeros], np.r_[zeros, g])[:size]
+    return solver_for
 
-        return solver_for
+
+def _typical_iterations(region: Region, most: int) -> int:
+    """With a diagonal preconditioner, at slacks that scatter as a draw's do.
+
+    Few rows can have a better one, so for them `most` is no failure.
+    """
+    E = lifted(sparse.csr_array(region.matrix), region.projector.equalities, cut=False).E
+    random = np.random.default_rng(0)
+    variances = random.exponential(size=E.shape[1]) ** 2 / (region.lower**-2.0 + region.upper**-2.0)
+    held = IterativeEqualities(E, variances, most, _ROUGHLY)
+    try:
+        held.hold(np.sqrt(variances) * random.standard_normal(E.shape[1]))
+    except linalg.LinAlgError:
+        if E.shape[0] > MOST_ROWS:
+            raise
+        return most
+    return max(1, held.iterations)
 
 
 def _about(system: System, centre: np.ndarray, most: int) -> tuple[Region, Frame] | None:
@@ -103,7 +125,7 @@ def _about(system: System, centre: np.ndarray, most: int) -> tuple[Region, Frame
         E = rescale(system.matrix[n:][equal[n:]][:, variables], None, widths[variables])
         return unit_rows(E[np.diff(E.indptr) > 0])
 
-    held = IterativeEqualities(equalities_on(moving), np.ones(len(moving)), most)
+    held = _equalities(equalities_on(moving), np.ones(len(moving)), most)
     normals = np.random.default_rng(0).standard_normal((3, len(moving)))
     moves = np.array([held.hold(held.hold(normal)) for normal in normals])
     freedoms = np.abs(moves).max(axis=0)
@@ -113,7 +135,7 @@ def _about(system: System, centre: np.ndarray, most: int) -> tuple[Region, Frame
     if not len(moving):
         return None
     E = equalities_on(moving).sorted_indices()
-    dim = len(moving) - IterativeEqualities(E, np.ones(len(moving)), most).rank()
+    dim = len(moving) - _equalities(E, np.ones(len(moving)), most).rank()
 
     inequalities = n + np.flatnonzero(~equal[n:])
     matrix = rescale(system.matrix[inequalities][:, moving], None, widths[moving])

@@ -17,6 +17,7 @@ from .system import OUTWARD, System
 
 _STEPS = 60
 _CENTRED = 1e-3
+_ROWS_FOR_ERROR, _MOST_ERRORS = 16, 1000
 
 
 def analytic_centre(
@@ -95,7 +96,9 @@ def _onto_equalities(
         if rows.any():
             point[moving] += solve(np.zeros(moving.sum()), system.slacks(point)[1, rows])
     slacks = system.slacks(point)
-    met = (np.abs(slacks[0]) <= system.rounding(point))[system.equal].all()
+    # A dependent row gathers the rounding errors of those that it follows from.
+    gathered = np.clip(rows.sum() / _ROWS_FOR_ERROR, 1, _MOST_ERRORS)
+    met = (np.abs(slacks[0]) <= gathered * system.rounding(point))[system.equal].all()
     return point if met and (slacks[system.sides] > 0).all() else None
 
 

@@ -1,0 +1,46 @@
+"""Least squares on a few thousand equalities, through their Gram matrix as a dense one."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ..runtime.stopping import check_stop
+from .matrices import rescale, row_norms
+
+MOST_ROWS = 4000
+# Pivots for unit rows: below the first a row is dependent, and above the second it is not.
+_DEPENDENT, _INDEPENDENT = 1e-11, 1e-8
+
+
+class DenseEqualities:
+    """As `IterativeEqualities`, by LAPACK's pivoted Cholesky factor."""
+
+    def __init__(self, E: sparse.csr_array, variances: np.ndarray) -> None:
+        self._E, self._variances = E, variances
+        scaled = rescale(E, None, np.sqrt(variances))
+        scales = 1 / row_norms(scaled)
+        rows = rescale(scaled, scales, None)
+        gram = (rows @ rows.T).toarray(order="F")
+        factor, order, rank, _ = linalg.lapack.dpstrf(gram, tol=_DEPENDENT, overwrite_a=True)
+        check_stop()
+        self.independent = order[:rank] - 1
+        self._factor, self._scales = (
+            np.asfortranarray(factor[:rank, :rank]),
+            scales[order[:rank] - 1],
+        )
+
+    def hold(self, z: np.ndarray, target: np.ndarray | float = 0.0) -> np.ndarray:
+        for _ in range(2):
+            sides = self._scales * (self._E @ z - target)[self.independent]
+            multipliers = linalg.cho_solve((self._factor, False), sides, check_finite=False)
+            z = z - self._variances * ((self._scales * multipliers) @ self._E[self.independent])
+        return z
+
+    def rank(self) -> int:
+        if self._factor.diagonal().min() ** 2 < _INDEPENDENT:
+            raise linalg.LinAlgError("the rank is in doubt")
+        return len(self.independent)
+
+    def inverse(self) -> np.ndarray:
+        """Of the Gram matrix of the `independent` rows, in their order."""
+        upper = np.triu(linalg.lapack.dpotri(self._factor)[0])
+        return (upper + np.triu(upper, 1).T) * np.outer(self._scales, self._scales)
