@@ -58,6 +58,15 @@ def test_dikin(form):
     assert disagreement(region_of(form), Dikin.on(body_of(form)), batch(3, 2, 1)) < 1e-7
 
 
+@pytest.mark.parametrize("iterations", [1, 10**6])  # which choose the preconditioner
+def test_dikin_without_a_factor(iterations):
+    region = region_of("everything")
+    walk = Dikin.without_factor(region, iterations)
+    assert np.abs(path_of(region, walk, batch(3, 2, 1), cuda)).max() > 0.01
+    assert disagreement(region, walk, batch(3, 2, 1)) < 1e-4
+    assert not path_of(region, replace(walk, iterations=1), batch(3, 1, 1), cuda).any()
+
+
 @pytest.mark.parametrize("kind", [Coordinate, Dikin])
 def test_a_ladder(kind):
     body = body_of("everything")

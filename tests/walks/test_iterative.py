@@ -1,0 +1,129 @@
+"""Bodies that are prepared and walked without a sparse factor. benchmarks/ has the full sizes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+
+import mhar_dist as md
+from mhar_dist.backends import cpu
+from mhar_dist.geometry.forms import choice, unfactored
+from mhar_dist.linear.gram import DenseEqualities
+from mhar_dist.linear.iterative import IterativeEqualities
+from mhar_dist.planning import choosing
+from mhar_dist.steps.batch import Batch
+from mhar_dist.walks import dikin
+from mhar_dist.walks.dikin import Dikin
+from tests import interlinked_bodies
+from tests.bodies import body_of
+from tests.laws import assert_feasible, departure, nudged, simplex
+
+
+@pytest.fixture(params=["diagonal", "shared"])
+def small(request, monkeypatch):
+    """Small bodies go without a factor, as large ones do, with either preconditioner."""
+    monkeypatch.setattr(choice, "_LEAST_FITTED_DIMENSIONS", 0)
+    monkeypatch.setattr(choosing, "_SLOWER", np.inf)
+    monkeypatch.setattr(unfactored, "_affordable_iterations", lambda *_: 5000)
+    monkeypatch.setattr(unfactored, "is_dense", lambda _: False)
+    monkeypatch.setattr(dikin, "_INVERSE_WORK", 0)
+    monkeypatch.setattr(dikin, "_SHARED_ITERATIONS", 1)
+    if request.param == "diagonal":
+        monkeypatch.setattr(dikin, "MOST_ROWS", 0)
+        monkeypatch.setattr(unfactored, "MOST_ROWS", 0)
+
+
+def two_simplices():
+    """Of six variables each. A third row follows from theirs, and one only bounds a sum."""
+    halves = np.kron(np.eye(2), np.ones(6))
+    return md.Polytope(
+        [np.r_[np.ones(5), np.zeros(7)]], [2], [*halves, np.ones(12)], [1, 1, 2], lb=0
+    )
+
+
+def test_draws_have_their_exact_law(small):
+    run = md.sample(two_simplices(), 128 * 1500, chains=128, seed=0)
+    assert (run.method, run.dim) == ("dikin", 10) and run._store.read_inputs()["walk.iterations"]
+    for half in np.split(np.asarray(run.samples), 2, axis=2):
+        uniforms = simplex(6).uniforms
+        assert departure(uniforms, half) < 1 < departure(uniforms, nudged(half))
+
+
+@pytest.mark.parametrize("iterations", [1, 10**6])
+def test_a_step_is_that_with_a_factor(iterations, monkeypatch):
+    monkeypatch.setattr(dikin, "_SPARE_ITERATIONS", 100)
+    region = body_of("everything").region
+    iterative = Dikin.without_factor(region, iterations)
+    assert (iterative.preconditioner is None) == (iterations == 1)
+    direct = replace(iterative, iterations=0, preconditioner=None)
+
+    def end(walk, walks):
+        kernel = walk.kernel(cpu, region)
+        start = kernel.place(np.zeros((len(walks), region.size)))
+        return kernel.advance(start, Batch((5, 6), walks, 9, 1, 1))()
+
+    ends = end(iterative, np.arange(11))
+    assert np.abs(ends).max(axis=(1, 2)).min() > 0.01
+    np.testing.assert_allclose(ends, end(direct, np.arange(11)), atol=1e-5)
+    assert np.array_equal(ends[3:5], end(iterative, np.arange(3, 5)))
+    assert not end(replace(iterative, iterations=1, preconditioner=None), np.arange(8)).any()
+
+
+@pytest.mark.parametrize(
+    "polytope",
+    [
+        interlinked_bodies.tomography(8, 4),
+        interlinked_bodies.random_flows(120),
+        interlinked_bodies.three_way_tables(4),
+    ],
+)
+def test_fixed_variables_and_dependent_rows_are_found(polytope, small):
+    rounded = md.sample(polytope, 1024, "billiard", seed=0)
+    run = md.sample(body := md.prepare(polytope), 1024, seed=0)
+    assert body._prepared.findings.iterations and run.dim == rounded.dim
+    assert_feasible(polytope, run.to_numpy())
+    assert np.array_equal(run.summary()["sd"] == 0, rounded.summary()["sd"] == 0)
+
+
+def test_without_equalities_the_axes_serve(small):
+    body = md.prepare(interlinked_bodies.matching(90))
+    run = md.sample(body, 512, seed=0)
+    assert body._prepared.findings.iterations and run.method == "coordinate"
+    assert np.array_equal(md.sample(body, 512, **run.settings).to_numpy(), run.to_numpy())
+
+
+def test_draws_depend_on_neither_workers_nor_restarts(small, tmp_path):
+    body = md.prepare(interlinked_bodies.three_way_tables(4))
+    expected = md.sample(body, 640, seed=3, workers=1).to_numpy()
+    md.sample(body, 200, seed=3, store=tmp_path)
+    assert np.array_equal(md.resume(tmp_path, 640, workers=2).to_numpy(), expected)
+
+
+def test_what_needs_a_factor_gets_one(small):
+    volume = md.volume(body := md.prepare(two_simplices()), seed=0)
+    assert abs(volume.log_volume - 2 * np.log(np.sqrt(6) / 120)) < 4 * volume.stderr
+    assert md.sample(body, 256, "billiard", target=md.Gaussian(), seed=0).converged
+    with pytest.raises(md.InputError, match="too interlinked"):
+        md.sample(body, 256, "coordinate", rounding="sparse")
+
+
+def test_a_hidden_equality_is_left_to_the_programs(small):
+    polytope = md.Polytope([[1, 1, 0], [-1, 0, 1], [0, -1, -1]], [1, 0, -1], lb=0, ub=1)
+    assert md.prepare(polytope).dim == 1
+
+
+@settings(deadline=None, derandomize=True, max_examples=40)
+@given(st.integers(0, 2**32), st.integers(1, 12), st.integers(0, 5))
+def test_both_solvers_find_the_rank_and_the_nearest_point(seed, rank, dependent):
+    random = np.random.default_rng(seed)
+    rows = random.standard_normal((rank, 20))
+    E = np.vstack([rows, random.standard_normal((dependent, rank)) @ rows])
+    variances, z = np.exp(random.standard_normal(20)), random.standard_normal(20)
+    nearest = z - variances * (np.linalg.solve(rows * variances @ rows.T, rows @ z) @ rows)
+    for kind in (IterativeEqualities, DenseEqualities):
+        held = kind(sparse.csr_array(E), variances)
+        assert held.rank() == rank
+        np.testing.assert_allclose(held.hold(z), nearest, atol=1e-8)
