@@ -15,7 +15,7 @@ from scipy import stats
 import mhar_dist as md
 
 sys.path.append(str(Path(__file__).parents[1]))
-from tests import large_bodies
+from tests import interlinked_bodies, large_bodies
 
 # The full size, and the one with a tenth of the variables.
 SIZES = {
@@ -23,7 +23,12 @@ SIZES = {
     "storage": (8760, 876),
     "transport": (300, 95),
     "community": (600, 60),
+    "matching": (300_000, 30_000),
+    "random_flows": (60_000, 6000),
+    "tomography": (128, 40),
+    "three_way_tables": (30, 14),
 }
+MINUTES = {"matching": 2, "random_flows": 15, "tomography": 5, "three_way_tables": 2}
 # Minutes allowed, and CRHMC's published core-seconds for an effective sample.
 PROGRAMS = {"cre_a": (3, 2.22), "woodw": (3, 2.07), "80bau3b": (3, 11.9), "ken_18": (60, 1616)}
 
@@ -39,6 +44,8 @@ def run_one(name: str, size: int) -> dict:
         )
         mean, sd = np.mean([(part.mean, part.sd) for part in known], axis=0)
         body = polytopes[0], large_bodies.Reference(known[0].columns, mean, sd)
+    elif hasattr(interlinked_bodies, name):
+        body = getattr(interlinked_bodies, name)(size), None
     else:
         body = getattr(large_bodies, name)(size)
     polytope, reference = large_bodies.shuffled(*body)
@@ -63,10 +70,11 @@ def measured(name: str, size: int) -> tuple[dict, float]:
 
 def main(names: list[str]) -> None:
     begin("Bodies that are not round")
-    measured("ranked", 3000)  # compiles
+    for small in (("ranked", 3000), ("matching", 9000)):  # to compile
+        measured(*small)
     for name in names:
         size, tenth = SIZES.get(name, (0, 0))
-        minutes, published = PROGRAMS.get(name, (10, None))
+        minutes, published = PROGRAMS.get(name, (MINUTES.get(name, 10), None))
         found, peak = measured(name, size)
         report(f"{name}, {found['what']}", found["seconds"], "s", most=60 * minutes)
         report("  peak memory", peak / 1e9, "GB", most=6)

@@ -142,8 +142,8 @@ walk_options = together(
     click.option(
         "--method", default="auto", help="auto (the default), mhar, coordinate, billiard or dikin."
     ),
-    count_option("--chains", help="Walks in all."),
-    count_option("--block", help="Walks that one task advances together: MHAR's z."),
+    count_option("--chains", help="Independent chains in all."),
+    count_option("--block", help="Chains that one task advances together: MHAR's z."),
     count_option("--thin", help="Steps of each walk between kept draws."),
     count_option("--warmup", help="Steps of each walk before the first kept draw."),
     rounding_option,
@@ -151,7 +151,7 @@ walk_options = together(
 device_option = click.option("--device", default="auto", help="auto (the default), cpu or cuda.")
 cluster_options = together(
     click.option("--scheduler", "client", metavar="ADDRESS", help="Use this Dask cluster."),
-    count_option("--workers", help="Size of the embedded cluster. Default: all cores."),
+    count_option("--workers", help="Cores or GPUs of this machine. Default: all."),
 )
 
 

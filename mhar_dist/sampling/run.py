@@ -74,6 +74,8 @@ class Run(Result):
         self.thin, self.warmup, self.draws = plan.thin, plan.warmup, store.draws
         held = self.chains * self.draws
         self.n_samples: int = min(held, self._goal.get("n_samples") or held)
+        # Very short chains hold further draws, which only serve to judge them.
+        self._given_draws = -(-self.n_samples // self.chains)
         self._variables = store.shape(SAMPLES)[2]
         self._spacing = Spacing(self.chains, self.draws, self._variables)
         self._summaries: dict[int, Summary] = {}  # by stride
@@ -177,7 +179,9 @@ class Run(Result):
         The samples are worth about this many independent ones. A sum of variables counts too, if
         the run found one that mixes clearly more slowly than any single variable.
         """
-        return self._extremes[0] if self.dim != 0 else float(self.n_samples)
+        if self.dim == 0:
+            return float(self.n_samples)
+        return self._extremes[0] * self._given_draws / max(1, self.draws)
 
     @property
     def max_rhat(self) -> float:
@@ -247,8 +251,7 @@ class Run(Result):
         mixing, names = self._with_slowest(mixing, self._stride), [*self.names, _SLOWEST_NAME]
         verdict = judge(mixing, self.chains, judged, self.dim, radial_p, names)
         verdict.problems[:0] = self._doubts.problems(self.chains, judged, verdict.min_ess)
-        given = -(-self.n_samples // self.chains)  # later draws cannot vouch for these
-        verdict.problems.extend(short_warmup(self._plan, given, verdict.min_ess))
+        verdict.problems.extend(short_warmup(self._plan, self._given_draws, verdict.min_ess))
         target = self._goal.get("ess")
         if target and not (self.min_ess >= target and self.max_rhat < GOOD_R_HAT):
             verdict.problems.append(

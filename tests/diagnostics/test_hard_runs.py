@@ -89,3 +89,4 @@ def test_chains_without_an_r_hat_have_not_converged(draws):
 def test_default_chains_are_long_enough_to_judge():
     run = md.sample(md.cube(3), 5, seed=0)
     assert run.converged and math.isfinite(run.max_rhat) and run.to_numpy().shape == (5, 3)
+    assert run.min_ess <= run.chains  # the further draws do not count
