@@ -118,7 +118,6 @@ class Ellipsoids:
     gaussians : (2, variables), each one's precision and pull
     origin : z at the region's origin, which is not zero where y counts from a pole
     reference : each variable's share of a batch's precision
-    assembly : takes the variables' variances to the entries of `panels`
     """
 
     lift: sparse.csr_array
@@ -127,7 +126,6 @@ class Ellipsoids:
     limits: np.ndarray
     walls: sparse.csr_array
     panels: Panels
-    assembly: sparse.csr_array
     reflections: int
     spread: float
     sides: np.ndarray

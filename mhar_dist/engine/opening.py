@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from ..devices.discovery import count_gpus, is_too_small, local_gpus, read_device
 from ..errors import InputError
+from ..runtime.threads import count_cores
 from .cluster import Cluster
 from .thread_cluster import ThreadCluster
 
@@ -17,13 +18,6 @@ if TYPE_CHECKING:
 
 # A user's client or address, a cluster that is open already, or None for this machine.
 Workers: TypeAlias = "Client | str | Cluster | None"
-
-
-def count_cores() -> int:
-    """Those that this process may use, also under a container's or a job's limit."""
-    from dask.system import CPU_COUNT
-
-    return CPU_COUNT
 
 
 def check_cluster(client: Workers, workers: int | None, device: str) -> None:

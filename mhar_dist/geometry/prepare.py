@@ -1,7 +1,7 @@
 """Polytope to PreparedBody."""
 
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ from .hull.emptiness import feasible_point
 from .hull.growth import bounded_system, not_integrable, unconfined
 from .hull.interior import Hull, find_hull
 from .hull.newton import analytic_centre, is_well_inside
+from .hull.path import follow_path
 from .hull.residue import without_decisive_residue
 from .hull.scaling import WIDEST
 from .hull.signs import forced_limits
@@ -40,8 +41,6 @@ from .prepared.feasibility import Feasibility
 from .prepared.frame import Frame
 from .prepared.region import Region
 
-# Below this many variables a second BLAS thread costs more than it gives.
-_THREADED_SIZE = 5000
 # As a share of its value, a standard deviation this small is near the limit of float64.
 _LEAST_SPREAD = 1e-11
 # In its own widths: a target further than this from the body's centre is approached from zero.
@@ -84,7 +83,7 @@ def _best_body(
     """The set is taken exactly as given, unless its rows are ill-conditioned, or that ends in a
     doubt or a refusal. Then it gets a turn in other units, and one with a solver's tolerance.
     """
-    with single_threaded_blas() if len(polytope.names) < _THREADED_SIZE else nullcontext():
+    with single_threaded_blas():
         system = None
         with suppress(PolytopeError):  # a solver's tolerance may yet forgive it
             system = build_system(polytope)
@@ -200,14 +199,19 @@ def _prepare(face: Face, wanted: PrepareOptions, tell: Callable[[str], None]) ->
     hull, clipped = _centred_hull(given, density, tell), ""
     if hull is None:
         tell("looking for a feasible point")
-        point = feasible_point(given, np.zeros(given.size))  # noise is least near the origin
+        hull = None if density else _hull_by_path(given, tell)
+        # Noise is least near the origin.
+        point = hull.point if hull else feasible_point(given, np.zeros(given.size))
         tell("checking that the set is bounded")
         if density and clip is None:
             density = _confining(density, given, point, wanted.has_more)
         else:
             given, clipped = bounded_system(given, clip)
-        if clipped:
-            hull, point = _centred_hull(given, density, tell), np.zeros(given.size)
+        if clipped and hull and (given.slacks(point)[given.sides & ~hull.flat] > 0).all():
+            hull = replace(hull, slacks=given.slacks(point) * ~hull.flat)
+        elif clipped:
+            hull = _centred_hull(given, density, tell) or _hull_by_path(given, tell)
+            point = np.zeros(given.size)
         hull = hull or find_hull(given, point, tell)
 
     system = given.pinned(hull.flat)
@@ -311,6 +315,14 @@ def _centred_hull(
         return None
     slacks, noise = system.slacks(centre) * ~flat, system.rounding(centre)
     return Hull(centre, np.zeros(system.size), slacks, flat, noise, centred=True)
+
+
+def _hull_by_path(system: System, tell: Callable[[str], None]) -> Hull | None:
+    if (interior := follow_path(system, tell)) is None:
+        return None
+    point, flat = interior
+    slacks = system.slacks(point) * ~flat
+    return Hull(point, np.zeros(system.size), slacks, flat, system.rounding(point))
 
 
 def _user_axis_ratio(frame: Frame, ratio: float | None) -> float | None:

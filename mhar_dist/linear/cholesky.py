@@ -8,14 +8,19 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from ..runtime.compiled import kernel
+from ..runtime.compiled import inline, kernel, routine
 from ..runtime.stopping import check_stop
+from ..runtime.threads import on_all_cores
+from .dense import PANEL, gram, runs
 from .matrices import Compressed, compressed
-from .pattern import Pattern, factor_work, find_pattern
+from .pattern import Pattern, factor_work, find_pattern, suits_blas
 
 # A pivot this far below its diagonal entry is rounding error: the row is dropped as dependent.
 LOST_PIVOT = 1e-15
+# In one lane of eight: of a multiplication in a factorisation, and in the sums before it.
+PRODUCT_WORK, PAIR_WORK = 0.06, 0.3
 _SPAN_WORK = 5e8
+_LEAST_TWINS = 3
 
 
 class NormalEquations:
@@ -25,6 +30,7 @@ class NormalEquations:
         self.E = E = E.sorted_indices()
         self.pattern = find_pattern(E)
         self._rows, self._columns = compressed(E), compressed(E.T.tocsr())
+        self._dense = E.T.toarray(order="C") if suits_blas(E) else None
         places, size = np.arange(len(self.pattern.rows)), E.shape[0]
         self._across = compressed(sparse.csc_array((places, *self.pattern), (size, size)).tocsr())
         # Runs of columns, between which a long factorisation can be stopped.
@@ -37,18 +43,39 @@ class NormalEquations:
         """Of a factorisation and a solve in one lane of eight, in nanoseconds of a nominal core."""
         products = factor_work(np.diff(self.pattern.starts))
         pairs = factor_work(np.bincount(self.E.indices))
-        return (
-            0.12 * products + 0.5 * pairs + 2.0 * len(self.pattern.rows) + 4.0 * sum(self.E.shape)
-        )
+        entries = 3.0 * len(self.pattern.rows) + 4.0 * sum(self.E.shape)
+        return PRODUCT_WORK * products + PAIR_WORK * pairs + entries
 
     def factor(self, diagonal: np.ndarray) -> Factor:
-        values, work = np.zeros(len(self.pattern.rows)), np.zeros(self.E.shape[0])
+        values, work = np.zeros(len(self.pattern.rows)), np.zeros((2, self.E.shape[0]))
+        if self._dense is None:
+            _assemble(self._rows, self._columns, diagonal, self.pattern, values, work[0])
+        else:
+            values = gram(self._dense, np.sqrt(diagonal))[self._places()]
         for span in self.spans:
-            _factor(
-                self._rows, self._columns, diagonal, self.pattern, self._across, values, work, span
-            )
+            _factor(self.pattern, self._across, values, work, span)
             check_stop()
         return Factor(self, diagonal, values)
+
+    def _places(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of the pattern's entries, in an upper triangle."""
+        rows, starts = self.pattern
+        return np.repeat(np.arange(len(starts) - 1), np.diff(starts)), rows
+
+    def _forms(self, inverse: np.ndarray) -> np.ndarray:
+        """``a' (E D E')^-1 a`` for each column a of E, from that inverse on the pattern."""
+        count, size = self.E.shape
+        if (dense := self._dense) is None:
+            work, forms = np.zeros(count), np.zeros(size)
+            _quadratic_forms(self._rows, self._columns, self.pattern, inverse, work, forms)
+            return forms
+        whole, places = np.zeros((count, count)), self._places()
+        whole[places] = whole[places[::-1]] = inverse
+
+        def forms_of(run: slice) -> np.ndarray:
+            return np.einsum("ij,ij->i", dense[run] @ whole, dense[run])
+
+        return np.concatenate(on_all_cores(forms_of, runs(size, 4 * PANEL)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +96,19 @@ class Factor:
             return 1 / LOST_PIVOT
         lengths = np.sqrt(self.equations.E**2 @ self.diagonal)
         probe = lengths * np.random.default_rng(0).standard_normal(len(lengths))
-        _solve(self.equations.pattern, self.values, probe)
-        return float(np.abs(probe * lengths).max(initial=1.0))
+        return float(np.abs(self.solve(probe) * lengths).max(initial=1.0))
 
     def hold(self, z: np.ndarray, target: np.ndarray | float = 0.0) -> np.ndarray:
         """The nearest point to z, by the variances, that meets the equalities."""
         E = self.equations.E
         for _ in range(2):
-            _solve(self.equations.pattern, self.values, multipliers := E @ z - target)
-            z = z - self.diagonal * (multipliers @ E)
+            z = z - self.diagonal * (self.solve(E @ z - target) @ E)
         return z
+
+    def solve(self, sides: np.ndarray) -> np.ndarray:
+        """The multipliers v with ``E D E' v = sides``."""
+        _solve(self.equations.pattern, self.values, multipliers := sides.astype(np.float64))
+        return multipliers
 
     def lower(self) -> sparse.csr_array:
         """The Cholesky factor itself."""
@@ -90,42 +120,98 @@ class Factor:
     def freedoms(self) -> np.ndarray:
         """The share of each variance that the equalities leave: one less the leverage."""
         equations, inverse = self.equations, np.zeros(len(self.values))
-        work, forms = np.zeros((2, equations.E.shape[0])), np.zeros(len(self.diagonal))
+        work = np.zeros((2, equations.E.shape[0]))
         for span in reversed(equations.spans):
             _invert(equations.pattern, self.values, inverse, work, span)
             check_stop()
-        _quadratic_forms(
-            equations._rows, equations._columns, equations.pattern, inverse, work[0], forms
-        )
-        return 1 - self.diagonal * forms
+        return 1 - self.diagonal * equations._forms(inverse)
+
+
+@inline
+def _is_twin(pattern: Pattern, across: Compressed, entry: int, last: int, length: int) -> bool:
+    """Whether this column is the parent of the one before it, and has the same rows from here."""
+    if entry >= last:
+        return False
+    k, before = across[1][entry], across[1][entry - 1]
+    is_parent = pattern.rows[pattern.starts[before] + 1] == k
+    return is_parent and pattern.starts[k + 1] - across[0][entry] == length
+
+
+@inline
+def _weight(pattern: Pattern, across: Compressed, values: np.ndarray, entry: int) -> float:
+    value = values[across[0][entry]]  # it is zero where a dropped row has an infinite pivot
+    return value * values[pattern.starts[across[1][entry]]] if value else 0.0
+
+
+@routine
+def _add_twins(
+    pattern: Pattern, across: Compressed, values: np.ndarray, run: tuple[int, int], sums: np.ndarray
+) -> None:
+    """Columns with the same rows need no indices, so their sum runs in vectors."""
+    for i in range(len(sums)):
+        sums[i] = 0.0
+    for entry in range(run[0], run[1] - 3, 4):
+        a, b = values[across[0][entry] :], values[across[0][entry + 1] :]
+        c, d = values[across[0][entry + 2] :], values[across[0][entry + 3] :]
+        p, q = _weight(pattern, across, values, entry), _weight(pattern, across, values, entry + 1)
+        r = _weight(pattern, across, values, entry + 2)
+        s = _weight(pattern, across, values, entry + 3)
+        for i in range(len(sums)):
+            sums[i] += (p * a[i] + q * b[i]) + (r * c[i] + s * d[i])
+    for entry in range(run[1] - (run[1] - run[0]) % 4, run[1]):
+        a, p = values[across[0][entry] :], _weight(pattern, across, values, entry)
+        for i in range(len(sums)):
+            sums[i] += p * a[i]
 
 
 @kernel
-def _factor(
+def _assemble(
     E: Compressed,
     columns: Compressed,
     diagonal: np.ndarray,
     pattern: Pattern,
-    across: Compressed,
     values: np.ndarray,
     work: np.ndarray,
-    span: tuple[int, int],
 ) -> None:
-    """Column by column. `across` lists each row of L: its entries' places, and their columns."""
     rows, starts = pattern
-    for j in range(span[0], span[1]):
+    for j in range(len(work)):
         for entry in range(E[2][j], E[2][j + 1]):
             k = E[1][entry]
             for other in range(columns[2][k], columns[2][k + 1]):
                 if columns[1][other] >= j:
                     work[columns[1][other]] += E[0][entry] * diagonal[k] * columns[0][other]
-        whole = work[j]
-        for entry in range(across[2][j], across[2][j + 1] - 1):
+        for place in range(starts[j], starts[j + 1]):
+            values[place], work[rows[place]] = work[rows[place]], 0.0
+
+
+@kernel
+def _factor(
+    pattern: Pattern,
+    across: Compressed,
+    values: np.ndarray,
+    scratch: np.ndarray,
+    span: tuple[int, int],
+) -> None:
+    """Column by column. `across` lists each row of L: its entries' places, and their columns."""
+    (rows, starts), work, sums = pattern, scratch[0], scratch[1]
+    for j in range(span[0], span[1]):
+        for place in range(starts[j], starts[j + 1]):
+            work[rows[place]] = values[place]
+        whole, entry, last = work[j], across[2][j], across[2][j + 1] - 1
+        while entry < last:
             first, k = across[0][entry], across[1][entry]
-            if values[first]:  # a dropped row has an infinite pivot
-                weight = values[first] * values[starts[k]]
-                for place in range(np.uint64(first), np.uint64(starts[k + 1])):
+            length, twins = starts[k + 1] - first, 1
+            while _is_twin(pattern, across, entry + twins, last, length):
+                twins += 1
+            if twins < _LEAST_TWINS:
+                twins, weight = 1, _weight(pattern, across, values, entry)
+                for place in range(np.uint64(first), np.uint64(first + length)):
                     work[np.uint32(rows[place])] -= weight * values[place]
+            else:
+                _add_twins(pattern, across, values, (entry, entry + twins), sums[:length])
+                for i in range(length):
+                    work[np.uint32(rows[first + i])] -= sums[i]
+            entry += twins
         pivot = work[j] if work[j] > LOST_PIVOT * whole else np.inf
         for place in range(starts[j], starts[j + 1]):
             values[place], work[rows[place]] = work[rows[place]] / pivot, 0.0

@@ -42,5 +42,7 @@ class DenseEqualities:
 
     def inverse(self) -> np.ndarray:
         """Of the Gram matrix of the `independent` rows, in their order."""
+        if not len(self._factor):
+            return np.zeros((0, 0))
         upper = np.triu(linalg.lapack.dpotri(self._factor)[0])
         return (upper + np.triu(upper, 1).T) * np.outer(self._scales, self._scales)

@@ -5,8 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-# A column with k entries fills k^2 places of E D E', so a longer one is cut into such parts.
-_LONGEST_COLUMN = 48
+from .ordering import fill_reducing_order
+
+# A column with k entries fills k^2 places of E D E'. If one is longer than the first, those longer
+# than the second are cut into parts, each on a copy of its variable.
+LONGEST_COLUMN, _LONG_COLUMN = 384, 48
+_LEAST_PART = 6  # rows
+_CROWDING = 8  # a column is cut if it has this many entries for each that is as long
+_MOST_ENTRIES = 1e8
 
 
 class Lifted(NamedTuple):
@@ -19,23 +25,46 @@ class Lifted(NamedTuple):
 def lifted(rows: sparse.csr_array, equalities: sparse.csr_array, cut: bool = True) -> Lifted:
     """Long columns are `cut` for a factor's sake, which an iterative solve has no need of."""
     count, size = rows.shape
-    stacked = sparse.csc_array(sparse.vstack([rows, equalities], format="csc")).sorted_indices()
-    lengths, height = np.diff(stacked.indptr), stacked.shape[0]
-    # Cutting pays only where a column's own fill outweighs that of all the short ones together.
-    is_long = cut & (lengths > max(8 * _LONGEST_COLUMN, np.sqrt(_LONGEST_COLUMN * stacked.nnz)))
-    copies = np.where(is_long, (lengths - 1) // _LONGEST_COLUMN, 0)
-    original, first_copy = (
-        np.repeat(np.arange(size), copies),
-        size + count + copies.cumsum() - copies,
-    )
-    column = np.repeat(np.arange(size), lengths)
-    part = is_long[column] * (np.arange(stacked.nnz) - stacked.indptr[column]) // _LONGEST_COLUMN
-    column = np.where(part > 0, first_copy[column] + part - 1, column)
+    stacked = sparse.coo_array(sparse.vstack([rows, equalities], format="csr"))
+    (height, _), column = stacked.shape, stacked.col.astype(np.int64)
+    is_long = cut & _long_columns(np.bincount(column, minlength=size))
+    original = np.arange(0)
+    if is_long.any():
+        chosen = is_long[column]
+        parts = _row_parts(stacked.tocsr(), is_long)[stacked.row[chosen]]
+        pieces, piece = np.unique(column[chosen] * height + parts, return_inverse=True)
+        owners = pieces // height
+        is_copy = np.diff(owners, prepend=-1) == 0
+        places = np.where(is_copy, size + count + is_copy.cumsum() - 1, owners)
+        column[chosen], original, before = places[piece], owners[is_copy], places[:-1][is_copy[1:]]
     width = size + count + len(original)
-    identity, copy = sparse.eye_array(width, format="csr"), np.arange(size + count, width)
-    E = sparse.csr_array((stacked.data, (stacked.indices, column)), (height, width))
+    identity, own = sparse.eye_array(width, format="csr"), sparse.eye_array(size, format="csr")
+    E = sparse.csr_array((stacked.data, (stacked.row, column)), (height, width))
     E -= sparse.vstack([identity[size : size + count], sparse.csr_array((height - count, width))])
-    links = identity[copy] - identity[np.where(copy == first_copy[original], original, copy - 1)]
-    own = sparse.eye_array(size, format="csr")
+    if len(original):
+        E = sparse.vstack([E, identity[size + count :] - identity[before]], format="csr")
     lift = sparse.vstack([own, rows, own[original]], format="csr")
-    return Lifted(sparse.csr_array(lift), sparse.csr_array(sparse.vstack([E, links], format="csr")))
+    return Lifted(sparse.csr_array(lift), sparse.csr_array(E))
+
+
+def _long_columns(lengths: np.ndarray) -> np.ndarray:
+    """The links between the parts of k columns fill a band about 2 k wide."""
+    falling = np.sort(lengths)[::-1]
+    pays = (falling > _LONG_COLUMN) & (falling > _CROWDING * np.arange(1, len(lengths) + 1))
+    least = falling[pays.sum() - 1] if pays.any() else np.inf
+    is_long = lengths >= least
+    is_worth = lengths.max(initial=0) > LONGEST_COLUMN and _CROWDING * is_long.sum() < 2 * least
+    return is_long & is_worth
+
+
+def _row_parts(stacked: sparse.csr_array, is_long: np.ndarray) -> np.ndarray:
+    """Runs of rows in the order that the short columns alone would have.
+
+    There each subtree is one run, so only two links of a long column lead out of it.
+    """
+    order = fill_reducing_order(stacked[:, ~is_long], _MOST_ENTRIES)
+    order = np.arange(stacked.shape[0]) if order is None else order
+    touched = np.diff(stacked[:, is_long].indptr)[order] > 0
+    parts = np.empty_like(order)
+    parts[order] = (touched.cumsum() - touched) // max(_LEAST_PART, is_long.sum())
+    return parts

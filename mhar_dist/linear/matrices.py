@@ -87,6 +87,8 @@ def exact_product(matrix: sparse.csr_array, x: np.ndarray) -> np.ndarray:
 
 def clean_product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
     """``left @ right``, with true zeros where the terms cancel to rounding error."""
+    if np.bincount(right.indices).max(initial=0) <= 1:  # each entry is a single term
+        return sparse.csr_array(left @ right).sorted_indices()
     if is_dense(left) and is_dense(right):
         a, b = left.toarray(), right.toarray()
         product = a @ b

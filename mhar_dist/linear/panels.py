@@ -5,18 +5,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .pattern import find_pattern
+from .pattern import Pattern, find_pattern
 
-WIDEST_PANEL = 16
+WIDEST_PANEL = 60
+_CACHED = 512  # variables whose entries are summed before the next are read
+_MOST_PADDING = 0.15  # the share of a column's places that may be zeros, for a wider panel's sake
 
 
 class Panels(NamedTuple):
-    """Panel p is columns ``firsts[p]`` to ``firsts[p + 1]``, which have the same rows below.
+    """Panel p is columns ``firsts[p]`` to ``firsts[p + 1]``, which share their rows below.
 
     Its rows are ``rows[tops[p]:tops[p + 1]]``, its own columns first, and its entries stand row
     after row from ``bases[p]``. It is changed by the earlier panels in
     ``updates[feeds[p]:feeds[p + 1]]``, each with the start and stop of its rows that are p's
     columns, as places in `rows`.
+
+    Its entries begin as sums over the entries of E in ``terms[loads[p]:loads[p + 1]]``, each as its
+    variable and its place in E by columns.
     """
 
     firsts: np.ndarray
@@ -25,32 +30,58 @@ class Panels(NamedTuple):
     feeds: np.ndarray
     rows: np.ndarray
     updates: np.ndarray
+    loads: np.ndarray
+    terms: np.ndarray
 
 
-def find_panels(E: sparse.csr_array) -> tuple[Panels, sparse.csr_array]:
-    """The panels for ``E D E'``, and the matrix that takes D's diagonal to their first entries."""
-    (rows, starts), size = find_pattern(E), E.shape[0]
-    counts, columns = np.diff(starts), np.arange(size)
-    joins = np.zeros(size, bool)
-    joins[1:] = (counts[:-1] == counts[1:] + 1) & (rows[starts[:-2] + 1] == columns[1:])
-    joins &= (columns - np.maximum.accumulate(columns * ~joins)) % WIDEST_PANEL > 0
-    firsts, panel_of = np.r_[np.flatnonzero(~joins), size], np.cumsum(~joins) - 1
-    heights, widths = counts[~joins], np.diff(firsts)
-    rows, owners = rows[np.repeat(~joins, counts)], np.repeat(np.arange(len(widths)), heights)
+def find_panels(E: sparse.csr_array) -> Panels:
+    """Those for ``E D E'``."""
+    pattern, size = find_pattern(E), E.shape[0]
+    firsts, counts = _first_columns(pattern), np.diff(pattern.starts)
+    widths, lasts = np.diff(firsts), firsts[1:] - 1
+    panel_of, heights = np.repeat(np.arange(len(widths)), widths), counts[lasts] + widths - 1
+    # A panel's rows are its own columns, and all that its last column has.
+    is_kept = np.repeat(np.isin(np.arange(size), lasts), counts)
+    is_kept[pattern.starts[:-1]] = True
+    rows, owners = pattern.rows[is_kept], np.repeat(np.arange(len(widths)), heights)
     tops, bases = np.r_[0, heights.cumsum()], np.r_[0, (heights * widths).cumsum()]
 
     targets = panel_of[rows]
     cuts = np.flatnonzero(np.diff(owners * size + targets, prepend=-1))
     groups = np.c_[owners[cuts], cuts, np.r_[cuts, len(rows)][1:]][targets[cuts] != owners[cuts]]
-    updates = groups[np.argsort(targets[groups[:, 1]], kind="stable")]
+    updates = np.ascontiguousarray(groups[np.argsort(targets[groups[:, 1]], kind="stable")])
     feeds = np.searchsorted(targets[updates[:, 1]], np.arange(len(firsts)))
 
+    columns = sparse.csc_array(E).sorted_indices()
+    variables = np.repeat(np.arange(E.shape[1]), np.diff(columns.indptr))
+    entries = np.lexsort((columns.indices, variables // _CACHED, panel_of[columns.indices]))
+    terms = np.ascontiguousarray(np.c_[variables[entries], entries], np.int32)
+    loads = np.searchsorted(panel_of[columns.indices[entries]], np.arange(len(firsts)))
+    return Panels(firsts, tops, bases, feeds, rows, updates, loads, terms)
+
+
+def assembly(E: sparse.csr_array, panels: Panels) -> sparse.csr_array:
+    """The matrix that takes D's diagonal to the panels' first entries, each by itself."""
+    (firsts, tops, bases, _, rows, *_), size = panels, E.shape[0]
     variable, i, j, products = _pairs(sparse.csc_array(E).sorted_indices())
-    panel = panel_of[j]
+    panel = np.searchsorted(firsts, j, "right") - 1
+    owners = np.repeat(np.arange(len(tops) - 1), np.diff(tops))
     row = np.searchsorted(owners * size + rows, panel * size + i) - tops[panel]
-    places = bases[panel] + row * widths[panel] + j - firsts[panel]
-    assembly = sparse.csr_array((products, (places, variable)), (bases[-1], E.shape[1]))
-    return Panels(firsts, tops, bases, feeds, rows, np.ascontiguousarray(updates)), assembly
+    places = bases[panel] + row * np.diff(firsts)[panel] + j - firsts[panel]
+    return sparse.csr_array((products, (places, variable)), (bases[-1], E.shape[1]))
+
+
+def _first_columns(pattern: Pattern) -> np.ndarray:
+    """Of each panel, and then the end. A column joins its parent if their rows are much alike."""
+    (rows, starts), counts = pattern, np.diff(pattern.starts)
+    is_parent = (counts[:-1] > 1) & (rows[starts[:-2] + 1] == np.arange(1, len(counts)))
+    alike = counts[:-1] >= (1 - _MOST_PADDING) * (counts[1:] + 1)
+    begins, first = np.ones(len(counts) + 1, bool), 0
+    for j in (1 + np.flatnonzero(is_parent & alike)).tolist():
+        first = j - 1 if begins[j - 1] else first
+        height = counts[j] + j - first
+        begins[j] = j - first >= WIDEST_PANEL or counts[first] < (1 - _MOST_PADDING) * height
+    return np.flatnonzero(begins)
 
 
 def _pairs(E: sparse.csc_array) -> tuple[np.ndarray, ...]:

@@ -10,7 +10,7 @@ from scipy import sparse
 from .cholesky import Factor, NormalEquations
 from .elimination import eliminate
 from .matrices import rescale, row_maxima
-from .pattern import fill_reducing_order
+from .ordering import fill_reducing_order
 
 # Cancellation in a pivot that is borne, and how much worse it must get before another remedy.
 _BORNE_LOSS, _WORSE = 1e7, 100.0

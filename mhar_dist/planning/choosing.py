@@ -25,6 +25,7 @@ from .options import SPARSE, WalkOptions
 from .pilot import Pilot, Tuning
 
 _SLOWER = 1.5  # allows for the rounding itself
+_DEAR_DRAW = 4e6  # nominal nanoseconds; warm-up then takes seconds
 
 
 class Chosen(NamedTuple):
@@ -46,6 +47,21 @@ class Chosen(NamedTuple):
         if by_hand or self.typical or self.body.is_unrounded or ahead is None:
             return self
         return Chosen(self.body, self.tuning._replace(warmup=ahead.warmup), ahead.states, True)
+
+    def after_pilot(self, options: WalkOptions) -> Chosen:
+        """For a few chains whose warm-up is dear: what the pilot has walked counts toward it.
+
+        So it does toward a warm-up given by hand, as when a run's settings are repeated.
+        """
+        tuning, ahead = self.tuning, self.tuning.head_start
+        is_own = options.start is not None or self.typical or self.body.is_unrounded
+        if is_own or ahead is None or not tuning.walk.needs_trial:
+            return self
+        is_dear = ahead.parting * tuning.walk.work(self.body.region) > _DEAR_DRAW
+        if not is_dear or tuning.warmup < ahead.parting:
+            return self
+        warmup = ahead.parting if options.warmup is None else options.warmup
+        return Chosen(self.body, tuning._replace(warmup=warmup), ahead.states, True)
 
 
 def choose_walk(forms: Forms, law: Law, options: WalkOptions, all_modes: bool = False) -> Chosen:

@@ -12,7 +12,6 @@ import numpy as np
 from ..diagnostics.estimators import geyer
 from ..diagnostics.radial import radial_p_value
 from ..diagnostics.ranks import normal_scores
-from ..diagnostics.stuck import repeats
 from ..diagnostics.verdict import Doubts
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
@@ -34,6 +33,8 @@ _WARMUP_MARGIN = 6  # over what leaves a hundredth of the start's effect on a me
 _DRAWS, _LEAST_DRAWS, _WORST = 256, 24, 4
 # Nominal nanoseconds: for one round, and for all rounds of one walk.
 _ROUND_WORK, _WALK_WORK = 4e8, 3e10
+_PATIENT_STEPS = 40_000  # of all chains: what a walk that only a trial can tune gets in any case
+_UNMEASURED = 4.0  # a trial that ended early tells only the least that its walk needs
 _CHEAP = 0.5  # of what keeping a draw costs: no further walk is then worth compiling and trying
 _HOPEFUL = 4  # times the least that the next walk could take
 _RADIAL_ALARM = 1e-3
@@ -43,10 +44,14 @@ _SUNK = 1e-40  # in standard deviations from a pole
 
 
 class HeadStart(NamedTuple):
-    """Where a trial's walks ended, and the warm-up that is left from there."""
+    """Where a trial's walks ended, and the warm-up that is left from there.
+
+    Many chains that share these states need `warmup`, and a few that do need `parting`.
+    """
 
     states: np.ndarray
     warmup: int
+    parting: int
 
 
 class Tuning(NamedTuple):
@@ -60,6 +65,7 @@ class Tuning(NamedTuple):
     head_start: HeadStart | None = None
     slowest: Direction | None = None
     doubts: Doubts = Doubts()
+    next_thin: int = 0  # of the round that would have come, where a limit ended its trial early
 
     def by_hand(self, thin: int | None, warmup: int | None) -> Tuning:
         return self._replace(
@@ -88,7 +94,6 @@ class Pilot:
         self._seed, self._key, self.least_work = seed, stream_key(seed, PILOT), most_work
         self.most_work = most_work
         self.best: Tuning | None = None
-        self._denied_work = math.inf  # for a draw, in the cheapest round that a limit cut off
         offset = density.offset if density else 0.0
         self._tell, self._from_start = tell, bool((start + offset).any()) and not typical
         usual = _WARMUP_FROM_TYPICAL if typical else _WARMUP
@@ -112,7 +117,7 @@ class Pilot:
             if brief.best and brief.least_work < brief.most_work:
                 self._weigh(brief.best)
             elif brief.best:  # a dear trial had better wait for a rival that limits it
-                put_off.append((first, brief.best, brief._denied_work))
+                put_off.append(brief.best)
         for kind in kinds:
             asked = kind is kinds[-1] and self.best is None
             if thin and warmup is not None and len(kinds) == 1 and not kind.needs_trial:
@@ -122,13 +127,18 @@ class Pilot:
             self.try_out(kind, asked)
             if self.best and self._work(self.best) < _CHEAP * self._keeping_work:
                 break
-        for kind, tuning, denied_work in put_off:
-            if denied_work < self.least_work:
-                self.try_out(kind)
-            else:  # another trial would get no further
-                self._weigh(tuning)
+        for tuning in put_off:
+            if self._affords(tuning.walk, tuning.next_thin):
+                with single_threaded_blas():
+                    tuning = self.tune(tuning.walk, self.least_work, tuning.next_thin)
+            self._weigh(tuning)
         assert self.best
         return self.best.by_hand(thin, warmup)
+
+    def _affords(self, walk: Walk, thin: int) -> bool:
+        work = walk.work(self._region)
+        in_round = CHAINS * (_LEAST_DRAWS + BURNT) * thin * work
+        return 0 < thin * work < self.least_work and in_round < _budget(walk, work)
 
     def _limited_to(self, most_work: float) -> Pilot:
         brief = copy.copy(self)
@@ -149,8 +159,7 @@ class Pilot:
 
     def idle_share(self, walk: Walk) -> float:
         self._tell(f"{walk.name} walk, choosing its walls")
-        watched, _ = Trial(walk, self.body, self.start, self._key).run(CHAINS // 2, _LEAST_DRAWS, 1)
-        return float(repeats(watched).mean())
+        return Trial(walk, self.body, self.start, self._key).idle_share()
 
     def is_cheap(self, walk: Walk) -> bool:
         return CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
@@ -164,13 +173,15 @@ class Pilot:
         return 2 * product_work(self._region.matrix) + NUMBER_WORK * self._region.size
 
     def _work_for_ess(self, tuning: Tuning) -> float:
-        return (self._work(tuning) + self._keeping_work) * tuning.correlation_time
+        work = self._work(tuning) * (_UNMEASURED if tuning.next_thin else 1)
+        return (work + self._keeping_work) * tuning.correlation_time
 
-    def tune(self, walk: Walk, most_work: float = math.inf) -> Tuning:
-        """Thin for the slowest variables, and then for the slowest direction."""
+    def tune(self, walk: Walk, most_work: float = math.inf, thin: int = 0) -> Tuning:
+        """Thin for the slowest variables, then for the slowest direction. `thin` is tried first."""
         region, trial = self._region, Trial(walk, self.body, self.start, self._key)
         approach, most = self._approach(walk, trial), walk.most_thin(region)
-        needed, kept_time = self._lengthen(walk, trial, walk.least_thin(region), most_work)
+        thin = thin or walk.least_thin(region)
+        needed, kept_time, next_thin = self._lengthen(walk, trial, thin, most_work)
         refined, slowest = trial.refined_walk(), None
         if trial.step and needed < most and needed * walk.work(region) < most_work:
             lag, work = -(-needed // 2), _WALK_WORK / 2
@@ -178,14 +189,14 @@ class Pilot:
         if slowest and slowest.correlation(needed) > _SLOWEST_CORRELATION:
             trial.watch_only(slowest.weights)
             first = max(needed, round(slowest.relaxation))
-            thin, _ = self._lengthen(walk, trial, first, most_work, _SLOWEST_CORRELATION, first)
+            thin, *_ = self._lengthen(walk, trial, first, most_work, _SLOWEST_CORRELATION, first)
             needed, kept_time = thin, _thinned_time(kept_time, thin / needed)
         doubts, needed = Doubts(unmixed=most * (needed > _UNMIXED * most)), min(needed, most)
         warmup = approach + needed * self._warmup_draws
         settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
-        left = max(needed * _WARMUP_FROM_TYPICAL, warmup - trial.step)
-        found = trial.spread(), kept_time, trial.landmarks, HeadStart(trial.points.copy(), left)
-        return Tuning(refined, needed, warmup, settling, *found, slowest, doubts)
+        left = (max(needed * draws, warmup - trial.step) for draws in (_WARMUP_FROM_TYPICAL, 1))
+        found = trial.spread(), kept_time, trial.landmarks, HeadStart(trial.points.copy(), *left)
+        return Tuning(refined, needed, warmup, settling, *found, slowest, doubts, next_thin)
 
     def _lengthen(
         self,
@@ -195,23 +206,22 @@ class Pilot:
         most_work: float,
         correlation: float = _CORRELATION,
         guess: int | None = None,
-    ) -> tuple[int, float]:
+    ) -> tuple[int, float, int]:
         """Lengthen the thinning until the correlation can be measured, or the work runs out.
 
-        Gives the thinning that leaves `correlation`, and the bulk's correlation time there.
+        Gives the thinning that leaves `correlation`, the bulk's correlation time there, and
+        `Tuning.next_thin`.
         """
         needed, kept_time = guess or self._guess(walk), 1.0
         work, spent = walk.work(self._region), 0.0
         while thin * work < most_work:
             cost = thin * work + self._region.size
-            chains = CHAINS if CHAINS * cost * _LEAST_DRAWS < _WALK_WORK / 8 else CHAINS // 2
-            chains = min(chains, len(trial.points))
-            draws = int(np.clip(_ROUND_WORK / (chains * cost), _LEAST_DRAWS, _DRAWS))
-            spent += chains * cost * (draws + BURNT)
-            if spent > _WALK_WORK * walk.patience:
+            draws = int(np.clip(_ROUND_WORK / (CHAINS * cost), _LEAST_DRAWS, _DRAWS))
+            spent += CHAINS * cost * (draws + BURNT)
+            if spent > _budget(walk, work):
                 break
             self._tell(f"{walk.name} walk, thinning {thin:,}")
-            watched, radial = trial.run(chains, draws, thin)
+            watched, radial = trial.run(CHAINS, draws, thin)
             self._require_afloat(trial.points)
             scores = normal_scores(watched)
             time = _correlation_time(np.concatenate(scores) if guess is None else scores[0])
@@ -221,12 +231,10 @@ class Pilot:
             kept_time = _thinned_time(_correlation_time(scores[0]), needed / thin)
             # Beside poles and in a function's tails, correlation fades too slowly to extrapolate.
             if time < (max(3, draws / 16) if walk.has_radial_check else _NEARLY_INDEPENDENT):
-                break
+                return needed, kept_time, 0
             if (thin := math.ceil(thin * max(time / 2, 1.5))) > walk.most_thin(self._region):
-                break
-        else:
-            self._denied_work = min(self._denied_work, thin * work)
-        return needed, kept_time
+                return needed, kept_time, 0
+        return needed, kept_time, thin
 
     def _approach(self, walk: Walk, trial: Trial) -> int:
         """Twice the steps from the user's start to where the target has its mass."""
@@ -258,6 +266,11 @@ class Pilot:
         """Thinning without a trial: what a simplex of this shape would need."""
         ratio = walk.elongation(self.body)
         return math.ceil(6 * walk.least_thin(self._region) * min(ratio, 1e3) ** 2)
+
+
+def _budget(walk: Walk, work: float) -> float:
+    """For all rounds of a walk whose step takes this work."""
+    return max(2 * _WALK_WORK * walk.patience, _PATIENT_STEPS * work * walk.needs_trial)
 
 
 def _correlation_time(scores: np.ndarray) -> float:

@@ -69,13 +69,13 @@ def slowest_direction(
     streams, work = np.tile(np.arange(_PAIRS), 2), 2 * _PAIRS * walk.work(region)
     if region.dim < 2 or _AVERAGED * lag * work > most_work:
         return None
-    metric, step = _Metric(body, walk), 0
+    metric, step, divisible = _Metric(body, walk), 0, walk.compiled is walk
 
     def left_of(gap: np.ndarray) -> np.ndarray:
         nonlocal step
         length = _REACH / max(*region.gauge(np.stack([gap, -gap])), region.dim**-0.5)
         starts = np.repeat([gap, -gap], _PAIRS, axis=0) * length - walk.offset
-        chains = PilotChains(kernel, walk.work(region), key, starts, step, streams)
+        chains = PilotChains(kernel, walk.work(region), key, starts, step, streams, divisible)
         ends, step = chains.advance(1, lag)[:, 0], chains.step
         return region.projector((ends[:_PAIRS] - ends[_PAIRS:]).mean(axis=0) / (2 * length))
 

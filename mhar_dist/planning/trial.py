@@ -6,15 +6,16 @@ import numpy as np
 
 from ..backends import cpu
 from ..backends.contract import Kernel
+from ..diagnostics.stuck import repeats
 from ..geometry.prepared.body import PreparedBody
 from ..linear.matrices import Matrix, row_norms
-from ..steps.batch import Batch
 from ..walks.walk import Walk, product_work
 from .chains import PilotChains
 
 CHAINS, BURNT = 16, 8
 NUMBER_WORK = 20.0  # nominal nanoseconds to keep one number of a draw
 _WATCHED, _LEAST_FITTED, _SLUGGISH = (128, 16384), 384, 32
+_PLAINLY_IDLE = 0.2
 _DRAW_NUMBERS = 2**22
 # States kept for the quantiles of a tally: as many as fit, or none if those are too few.
 _LANDMARKS, _LANDMARK_NUMBERS = (128, 256), 2**23
@@ -40,10 +41,9 @@ class Trial:
             firsts = np.unique(frame.transform[order].indices, return_index=True)[1]
             order, count = order[np.sort(firsts)], max(count, _LEAST_FITTED)
         if count < len(order) and region.boxed:  # rounding mixes the variables, slow ones too
-            batch = Batch(
-                self._key, CHAINS + np.arange(len(self.points)), 0, 1, walk.least_thin(region)
-            )
-            moves = self.kernel.advance(self.kernel.place(self.points), batch)()[:, 0] - self.points
+            streams = CHAINS + np.arange(len(self.points))
+            first = self._chains(self.points, 0, streams).advance(1, walk.least_thin(region))
+            moves = first[:, 0] - self.points
             rows = frame.transform[order]
             shares = np.abs(rows @ moves.T).mean(axis=1) / row_norms(rows)
             slowest = np.argsort(shares, kind="stable")[:_SLUGGISH]
@@ -58,10 +58,16 @@ class Trial:
     def kernel(self) -> Kernel:
         return self._walk.kernel(cpu, self._region)
 
+    def _chains(
+        self, starts: np.ndarray, step: int, streams: np.ndarray | None = None
+    ) -> PilotChains:
+        work, divisible = self._walk.work(self._region), self._walk.compiled is self._walk
+        return PilotChains(self.kernel, work, self._key, starts, step, streams, divisible)
+
     def run(self, chains: int, draws: int, thin: int) -> tuple[np.ndarray, np.ndarray]:
         """Some of the user's variables as (variable, chain, draw), and the radial shares."""
         region, starts = self._region, self.points[:chains]
-        walks = PilotChains(self.kernel, self._walk.work(region), self._key, starts, self.step)
+        walks = self._chains(starts, self.step)
         watched = []
         radial = []
         fitting = min(_LANDMARKS[1], _LANDMARK_NUMBERS // max(1, region.size))
@@ -79,6 +85,17 @@ class Trial:
             radial.append(shares.reshape(chains, count))
         self.landmarks = np.hstack(landmarks).reshape(-1, region.size) if landmarks else None
         return np.concatenate(watched, axis=2)[:, :, BURNT:], np.hstack(radial)[:, BURNT:]
+
+    def idle_share(self) -> float:
+        """Of steps that go nowhere. It rises as walks leave their start, so a high one is final."""
+        walks, some = self._chains(self.points, 0), slice(None, None, -(-self._region.size // 64))
+        path = [self.points[:, some]]
+        for step in range(2 * BURNT):
+            path.append(walks.advance(1, 1)[:, 0, some].copy())
+            share = float(repeats(np.array(path[-BURNT - 1 :]).T).mean())
+            if step and share > _PLAINLY_IDLE:
+                break
+        return share
 
     def refined_walk(self) -> Walk:
         steps = self.step * len(self.points)

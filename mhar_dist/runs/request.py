@@ -18,9 +18,11 @@ from ..engine.opening import Workers, check_cluster, open_cluster
 from ..planning.options import WalkOptions
 from ..polytope import Polytope
 from ..runtime.stopping import listening
+from ..runtime.threads import using_cores
 from ..store.patience import patience_until
 from ..targets.inside import Inside, read_inside
 from ..targets.law import Law
+from ..text.notes import is_unattended
 from .place import Place, free_place
 from .preparing import constraints_of
 
@@ -105,7 +107,8 @@ class Request:
             if time.monotonic() > self.planning_deadline + _GRACE_SECONDS + excused:
                 raise OutOfTime
 
-        with event.install_listener("numba:compile", compiling), listening(check):
+        cores = using_cores(1 if is_unattended() else self.resources.workers)  # a scan has its own
+        with event.install_listener("numba:compile", compiling), listening(check), cores:
             yield
 
 

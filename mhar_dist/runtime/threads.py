@@ -1,18 +1,19 @@
 """The threads of this process."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
-from contextvars import copy_context
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller sees it)
 from threadpoolctl import ThreadpoolController
 
 from .shared import shared
+from .stopping import check_stop
 
 _MOST_THREADS = 8  # each holds its own data
+_allowed: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
 @cache
@@ -26,9 +27,42 @@ def single_threaded_blas() -> AbstractContextManager:
     return _controller().limit(limits=1, user_api="blas")
 
 
+def count_cores() -> int:
+    """Those that this process may use, also under a container's or a job's limit."""
+    from dask.system import CPU_COUNT
+
+    return CPU_COUNT
+
+
+def own_cores() -> int:
+    """Those that the present call may keep busy."""
+    return min(_allowed.get() or count_cores(), count_cores())
+
+
+@contextmanager
+def using_cores(count: int | None) -> Iterator[None]:
+    token = _allowed.set(count or _allowed.get())
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
 def in_threads(work: Callable, items: Sequence, most: int | None = None) -> Iterator:
     """`map`, on some of this process's cores."""
-    count = min(len(items), most or os.cpu_count() or 1, _MOST_THREADS)
+    return _mapped(work, items, min(len(items), most or own_cores(), _MOST_THREADS))
+
+
+def on_all_cores(work: Callable, items: Sequence) -> list:
+    """For short parts of one large computation, between which it can be stopped."""
+    results = []
+    for result in _mapped(work, items, min(len(items), own_cores()) if len(items) > 1 else 1):
+        results.append(result)
+        check_stop()
+    return results
+
+
+def _mapped(work: Callable, items: Sequence, count: int) -> Iterator:
     if count < 2:
         yield from map(work, items)
         return

@@ -64,4 +64,4 @@ def _blocked(
     useful = goal.size / max(1, ahead.tuning.warmup / ahead.tuning.thin)
     region, walk, asked = chosen.body.region, chosen.tuning.walk, (options.chains, options.block)
     blocking = fit_to_cluster(cluster.gpus, cluster.slots(), region, walk, *asked, useful)
-    return blocking, ahead if blocking.chains >= MANY_CHAINS else chosen
+    return blocking, ahead if blocking.chains >= MANY_CHAINS else chosen.after_pilot(options)

@@ -16,7 +16,7 @@ from ..devices.discovery import read_device
 from ..engine.broadcast import broadcast
 from ..engine.cluster import Cluster, Killed
 from ..engine.dispatching import Dispatcher
-from ..engine.opening import check_cluster, count_cores
+from ..engine.opening import check_cluster
 from ..engine.process_cluster import ProcessCluster
 from ..errors import ConvergenceWarning, InputError, OtherJobError, PolytopeError, RunError
 from ..planning.options import WalkOptions
@@ -26,6 +26,7 @@ from ..runs.request import Resources
 from ..runs.resuming import Functions
 from ..runs.running import orderly_termination
 from ..runtime.memory import require_memory
+from ..runtime.threads import count_cores
 from ..runtime.version import __version__
 from ..sampling.goal import Goal
 from ..store.files import Files, MemoryFiles

@@ -38,7 +38,7 @@ _FAR = 8.0
 # Up to this dimension float32 misplaces a wall by under a hundredth of the usual distance to the
 # nearest one, which is 1 / dimension.
 _MOST_SINGLE_DIMENSIONS = 1500
-_MOST_GRAM_BYTES = 2**30
+_MOST_GRAM_BYTES = 2**32
 # In standard deviations. Bell-shaped marginals mix best with the first, and skewed ones, such as
 # fluxes have, with the second. Where two trials are too dear, the last serves both.
 _FLIGHT_TIMES, _ONE_FLIGHT_TIME = (3.0, 2.0), 2.25

@@ -24,6 +24,8 @@ from .circuits import find_circuits
 from .pathways import find_pathways
 from .walk import PilotView, Probe, Walk
 
+_LEAST_SWEEPS = 1.5  # for a draw, where the axes are not the variables
+
 
 @dataclass(frozen=True, eq=False)
 class Coordinate(Walk):
@@ -76,6 +78,9 @@ class Coordinate(Walk):
             if not asked:
                 return []
         walk = cls.on(region) if asked else cls.if_sparse(region)
+        if walk and not (asked or region.boxed):  # a dense kernel is dear even to build
+            sweep = walk.least_thin(region) * walk.work(region)
+            return [walk] if _LEAST_SWEEPS * sweep < pilot.least_work else []
         return [walk] if walk else []
 
     @classmethod

@@ -22,10 +22,10 @@ from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region
-from ..linear.cholesky import Factor
+from ..linear.cholesky import PAIR_WORK, Factor
 from ..linear.gram import MOST_ROWS, DenseEqualities
 from ..linear.iterative import MOST_ITERATIONS, iteration_work
-from ..linear.lifting import lifted
+from ..linear.lifting import LONGEST_COLUMN, lifted
 from ..linear.matrices import CANCELLED
 from ..linear.panels import find_panels
 from ..linear.pattern import factor_work
@@ -87,7 +87,7 @@ class Dikin(Walk):
 
     @classmethod
     def on(cls, body: PreparedBody, density: Density | None = None) -> Dikin:
-        return next(cls._thinned(body, density, [np.inf]))
+        return next(cls._thinned(body, density, [np.inf]))[0]
 
     @classmethod
     def without_factor(cls, region: Region, iterations: int) -> Dikin:
@@ -107,8 +107,8 @@ class Dikin(Walk):
     @classmethod
     def _thinned(
         cls, body: PreparedBody, density: Density | None, kept: Sequence[float]
-    ) -> Iterator[Dikin]:
-        """One for each of these multiples, as long as it leaves a wall out that the next keeps."""
+    ) -> Iterator[tuple[Dikin, bool]]:
+        """One for each of these multiples, and whether it has all walls, and so is the last."""
         region, law = body.region, density or Density.flat(body.region.size)
         rows = sparse.vstack([sparse.csr_array(region.matrix), law.separated()[0]], format="csr")
         lift, E = lifted(rows, region.projector.equalities)
@@ -128,17 +128,16 @@ class Dikin(Walk):
             )
 
         near = np.abs(limits) < _FAR * unit
-        factor = held(near)[1]
+        factor = (whole := held(near))[1]
         leverages = factor.diagonal * factor.freedoms() / limits**2
         crowded = near & (leverages < _CROWDED) & (np.abs(limits) > _NEAR * unit)
         luck = np.random.default_rng(0).random(limits.shape)
         for multiple in kept:
             left_out = crowded & (luck / multiple > leverages.clip(min=0))
-            walls, factor = held(near & ~left_out)
+            walls, factor = held(near & ~left_out) if crowded.any() else whole
             solver = factor.equations
-            yield cls(lift, solver.E, walls, _REFLECTIONS, solver.work, len(factor.values), density)
-            if not left_out.any():
-                return
+            solves = solver.work, len(factor.values)
+            yield cls(lift, solver.E, walls, _REFLECTIONS, *solves, density), not left_out.any()
 
     @classmethod
     def takes(cls, form: str, by_hand: bool = False) -> bool:
@@ -146,7 +145,10 @@ class Dikin(Walk):
 
     @classmethod
     def least_draw_work(cls, region: Region) -> float:
-        return 4 * _REFLECTIONS * _WALL_WORK * len(region.lower)
+        lengths = np.bincount(region.projector.equalities.indices)
+        sums = PAIR_WORK * factor_work(lengths[lengths <= LONGEST_COLUMN])
+        each = _WALL_WORK * len(region.lower) + sums * region.projector.has_factor
+        return 4 * _REFLECTIONS * each
 
     @classmethod
     def rank(cls, region: Region) -> int:
@@ -164,8 +166,8 @@ class Dikin(Walk):
         if iterations := pilot.body.findings.iterations:
             return [cls.without_factor(region, iterations)]
         try:
-            for walk in cls._thinned(pilot.body, pilot.density, [*_KEPT, np.inf]):
-                if pilot.idle_share(walk) < _MOST_IDLE_STEPS:
+            for walk, is_whole in cls._thinned(pilot.body, pilot.density, [*_KEPT, np.inf]):
+                if is_whole or pilot.idle_share(walk) < _MOST_IDLE_STEPS:
                     break
         except TooMuchFill:
             if asked:
@@ -214,7 +216,7 @@ class Dikin(Walk):
         return 1.0
 
     def table_bytes(self, region: Region) -> int:
-        pairs = 0.0 if self.iterations else factor_work(np.bincount(self.E.indices))
+        pairs = 0.0 if self.iterations else factor_work(np.bincount(self.E.indices))  # on a GPU
         shared = 0 if self.preconditioner is None else 12 * self.preconditioner.size
         return int(24 * self.entries + 12 * pairs + 48 * self.E.nnz + shared)
 
@@ -244,7 +246,7 @@ class Dikin(Walk):
             E,
             np.ascontiguousarray(limits[:, places]),
             walls,
-            *find_panels(E[:0] if self.iterations else E),
+            find_panels(E[:0] if self.iterations else E),
             self.reflections,
             spread,
             sides,

@@ -24,6 +24,8 @@ _SMALL = 0.2  # a shortcut leaves out the moves with less than this share of its
 # Of the basis's entries: all shortcuts together, and the repeats of one.
 _BUDGET, _OWN_BUDGET, _MOST_REPEATS = 0.5, 0.1, 8
 _BATCH, _MOST_BATCHES = 16, 128
+# Of the basis: over all batches, and the most at which any are worth their time.
+_SEARCHED_ENTRIES, _MOST_SEARCHED = 30_000_000, 2_000_000
 
 
 def find_pathways(region: Region) -> sparse.csr_array | None:
@@ -39,7 +41,7 @@ def find_pathways(region: Region) -> sparse.csr_array | None:
     if (abs(basis @ E.T) > 1e3 * CANCELLED * (abs(basis) @ abs(E.T))).nnz:
         return None
     basis = rescale(basis, 1 / row_norms(rescale(basis, None, stiffness)), None)
-    shortcuts = _shortcuts(basis, stiffness)
+    shortcuts = _shortcuts(basis, stiffness) if basis.nnz < _MOST_SEARCHED else basis[:0]
     # Spread evenly through a sweep.
     turns = np.r_[
         np.linspace(0, 1, region.dim), np.random.default_rng(0).random(shortcuts.shape[0])
@@ -63,7 +65,7 @@ def _shortcuts(basis: sparse.csr_array, stiffness: np.ndarray) -> sparse.csr_arr
     probes *= abs(moves).sum(axis=1)[:, None]
     times = ((to_variables @ _solved(moves, probes, _SOLVER_STEPS[0])) ** 2).mean(axis=1)
     slow, left, found = _SLOW * np.median(times), _BUDGET * basis.nnz, [basis[:0]]
-    for _ in range(_MOST_BATCHES):
+    for _ in range(min(_SEARCHED_ENTRIES // basis.nnz, _MOST_BATCHES)):
         batch = np.argsort(-times, kind="stable")[:_BATCH]
         if times[batch[0]] <= slow or left <= 0:
             break

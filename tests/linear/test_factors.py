@@ -8,7 +8,8 @@ from scipy import linalg, sparse
 
 from mhar_dist.linear.elimination import eliminate
 from mhar_dist.linear.lifting import lifted
-from mhar_dist.linear.pattern import fill_reducing_order, find_pattern
+from mhar_dist.linear.ordering import fill_reducing_order
+from mhar_dist.linear.pattern import find_pattern
 from mhar_dist.linear.weighted import TooMuchFill, WeightedEqualities
 
 SEEDS = st.integers(0, 2**32)

@@ -88,7 +88,7 @@ def test_a_body_that_would_take_days_says_so_before_any_factorisation(caplog, mo
             raise KeyboardInterrupt
 
     with listening(stop_once_told), pytest.raises(KeyboardInterrupt):
-        md.prepare(md.Polytope(A_eq=rows, b_eq=rows @ random.random(n), lb=0, ub=1))
+        md.prepare(md.Polytope(A_eq=rows, b_eq=rows @ random.random(n), lb=0, ub=1), rounding=False)
 
 
 @pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")

@@ -62,7 +62,7 @@ def test_rows_may_be_what_keeps_it_non_negative():
 @pytest.mark.parametrize("form", ["box", "simplex", "everything"])
 def test_steps_with_powers_and_gaussians_follow_their_description(form):
     body, walks, key = body_of(form), np.arange(5), (5, 6)
-    walk = list(Dikin.probes(body, large=False))[-1].walk
+    walk = list(Dikin.probes(body, large=False))[1].walk
     shape = walk.kernel(SimpleNamespace(dikin_kernel=lambda _, e: e), body.region)
     kernel, start = walk.kernel(cpu, body.region), np.zeros((5, body.region.size)) - walk.offset
     ends = kernel.advance(kernel.place(start), Batch(key, walks, 9, 1, 1))()[:, 0]

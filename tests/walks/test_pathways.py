@@ -80,14 +80,14 @@ def choice_and_limits(ecoli, monkeypatch, hopeful, free=None):
     monkeypatch.setattr("mhar_dist.planning.pilot._HOPEFUL", hopeful)
     body, tried, tune = md.prepare(ecoli)._prepared.also_fitted, [], Pilot.tune
 
-    def watched(self, walk, most_work):
+    def watched(self, walk, most_work, *thin):
         tried.append((walk.name, most_work))
-        tuning = tune(self, walk, most_work)
+        tuning = tune(self, walk, most_work, *thin)
         return tuning._replace(thin=0) if walk.name == free else tuning
 
     monkeypatch.setattr(Pilot, "tune", watched)
     pilot = Pilot(body, None, np.zeros((1, body.region.size)), 0, lambda _: None)
-    chosen = pilot.choose(list(WALKS.values()))
+    chosen = pilot.choose([kind for kind in WALKS.values() if kind.takes("fitted")])
     return chosen, [most for name, most in tried if name == "coordinate"]
 
 

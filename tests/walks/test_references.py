@@ -38,7 +38,9 @@ def test_mass_draws_and_energies_are_those_of_one_gaussian(seed, rows, equalitie
 
 
 def test_copies_of_a_long_column_leave_the_mass_as_it_is(monkeypatch):
-    monkeypatch.setattr(lifting, "_LONGEST_COLUMN", 2)
+    monkeypatch.setattr(lifting, "LONGEST_COLUMN", 2)
+    monkeypatch.setattr(lifting, "_LONG_COLUMN", 2)
+    monkeypatch.setattr(lifting, "_CROWDING", 1)
     reference, _, root = shaped(np.random.default_rng(0), 3, 60, 1, 1)
     assert reference.width > 63
     assert reference.log_mass(2 * np.pi) == pytest.approx(-np.log(linalg.svdvals(root)).sum())

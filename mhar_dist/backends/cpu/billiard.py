@@ -43,7 +43,7 @@ class BilliardKernel(TiledKernel):
         super().__init__(region)
         self._walls = pack_walls(region, self._rows, table)
         self._precision, self._time = float(precision), float(time)
-        self._threads = threading.local()
+        self._threads, self._counting = threading.local(), threading.Lock()
         self.hits = np.zeros(len(table.walls), np.int64)  # over all batches so far, for the pilot
 
     def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:
@@ -54,5 +54,6 @@ class BilliardKernel(TiledKernel):
         scratch = scratches[tiles]
         precision = self._precision * steps.heat + steps.precision
         _play(self._rows, self._walls, state, steps, scratch, precision, self._time * steps.stride)
-        self.hits += scratch.hits
+        with self._counting:
+            self.hits += scratch.hits
         scratch.hits[:] = 0

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...geometry.prepared.region import Region
-from ...linear.panels import WIDEST_PANEL, Panels
+from ...linear.panels import Panels
 from ...runtime.compiled import inline, kernel, routine
 from ...steps.batch import Batch
 from ..contract import (
@@ -19,7 +20,7 @@ from ..contract import (
 )
 from .conjugate import solve_iteratively, work_rows
 from .offsets import draw_offsets, turn_offsets
-from .panels import factorise, solve
+from .panels import SCRATCH_ROWS, SPARE_ENTRIES, factorise, solve
 from .philox import Key, uniform
 from .products import Packed, multiply, pack
 from .simd import LANES, Lanes, Pointer, address, fma, load, minimum, select, splat, store
@@ -34,7 +35,6 @@ class Tables(NamedTuple):
     limits: np.ndarray
     walls: Packed
     panels: Panels
-    assembly: Packed
     reflections: int
     sides: np.ndarray
     iterations: int
@@ -125,8 +125,9 @@ def _reflect(tables: Tables, pulls: Pulls, scratch: Scratch, square: Lanes) -> N
     offsets, rates = address(scratch.offsets, 0), address(scratch.rates, 0)
     factor, starts = address(scratch.factor, 0), address(tables.walls.indptr, 0)
     _aim(tables, pulls, scratch, square)
-    multiply(tables.assembly, address(scratch.variances, 0), factor, 1, 1)
-    factorise(tables.panels, factor, address(scratch.places, 0), address(scratch.least, 0))
+    places, least = address(scratch.places, 0), address(scratch.least, 0)
+    variances = address(scratch.variances, 0)
+    factorise(tables.panels, tables.transposed, variances, factor, places, least)
     _hold(tables, scratch, proposal, SOLVE_TOLERANCE)
     energy, sound = splat(0.0), _is_within(tables, proposal)
     for j in range(tables.walls.rows):
@@ -184,14 +185,15 @@ class DikinKernel:
 
     def __init__(self, region: Region, ellipsoids: Ellipsoids) -> None:
         self._shape = e = ellipsoids
-        geometry = pack(e.lift), e.places, pack(e.E), pack(e.E.T), e.limits, pack(e.walls)
-        solves = e.panels, pack(e.assembly), e.reflections, e.sides, e.iterations
+        columns = sparse.csr_array(e.E.T).sorted_indices()
+        geometry = pack(e.lift), e.places, pack(e.E), pack(columns), e.limits, pack(e.walls)
+        solves = e.panels, e.reflections, e.sides, e.iterations
         self._tables = Tables(*geometry, *solves, pack(e.preconditioner))
 
     def place(self, points: np.ndarray) -> tuple[np.ndarray, Scratch]:
         (count, size), walls = self._tables.E[:2], self._tables.walls.columns
-        factor = work_rows(count, size) if self._shape.iterations else self._tables.assembly.rows
-        heights = size, size, size, walls, walls, count, factor, WIDEST_PANEL
+        factor = work_rows(count, size) if self._shape.iterations else self._shape.panels.bases[-1]
+        heights = size, size, size, walls, walls, count, factor + SPARE_ENTRIES, SCRATCH_ROWS
         tiles = [aligned_zeros(height, LANES) for height in heights]
         return as_tiles(points, points.shape[1]), Scratch._make([*tiles, np.zeros(count, np.int64)])
 

@@ -1,9 +1,68 @@
 """Sparse Cholesky factors of eight matrices with one pattern, one to each lane."""
 
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
 from ...linear.cholesky import LOST_PIVOT
-from ...linear.panels import Panels
+from ...linear.panels import WIDEST_PANEL, Panels
 from ...runtime.compiled import inline, routine
-from .simd import LANES, Pointer, address, fma, load, select, splat, sqrt, store
+from .products import HAS_WIDE_VECTORS, Packed
+from .simd import (
+    LANES,
+    Pointer,
+    address,
+    build_call,
+    build_lanes_at,
+    build_prefetch,
+    fma,
+    intrinsic,
+    load,
+    select,
+    splat,
+    sqrt,
+    store,
+)
+
+# The rows and columns of a block whose sums all stay in registers.
+_HIGH, _WIDE = (4, 4) if HAS_WIDE_VECTORS else (2, 2)
+# A block may reach past the last panel, and has its own scratch after the least pivots.
+SPARE_ENTRIES, SCRATCH_ROWS = _HIGH * WIDEST_PANEL, WIDEST_PANEL + _HIGH * _WIDE
+
+
+@intrinsic
+def _multiply_block(
+    _: Any, rows: Any, columns: Any, width: Any, depth: Any, out: Any, ahead: Any
+) -> Any:
+    """The products of two runs of a panel's rows, over its first `depth` columns.
+
+    The row `ahead` is fetched meanwhile, since a large factor is in no cache.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        left, right, stride, count, target, later = values
+        whole, real = count.type, ir.DoubleType()
+        zero = ir.VectorType(real, LANES)([0.0] * LANES)
+        sums = [cgutils.alloca_once_value(builder, zero) for _ in range(_HIGH * _WIDE)]
+
+        def entries(base: Any, height: int, k: Any) -> list:
+            places = (builder.add(builder.mul(stride, whole(i)), k) for i in range(height))
+            starts = (builder.mul(place, whole(LANES)) for place in places)
+            return [builder.load(build_lanes_at(builder, base, s, real), align=8) for s in starts]
+
+        with cgutils.for_range(builder, count) as loop:
+            a, b = entries(left, _HIGH, loop.index), entries(right, _WIDE, loop.index)
+            build_prefetch(builder, builder.gep(later, [builder.mul(loop.index, whole(LANES))]))
+            for place, total in enumerate(sums):
+                terms = a[place // _WIDE], b[place % _WIDE], builder.load(total)
+                builder.store(build_call(builder, "llvm.fmuladd", *terms), total)
+        for place, total in enumerate(sums):
+            lanes = build_lanes_at(builder, target, whole(place * LANES), real)
+            builder.store(builder.load(total), lanes, align=8)
+
+    return types.none(rows, columns, types.intp, types.intp, out, ahead), build
 
 
 @inline
@@ -12,8 +71,26 @@ def _subtract(panel: Pointer, place: int, amount: Pointer) -> None:
 
 
 @inline
-def _update(panels: Panels, values: Pointer, offsets: Pointer, target: int, update: int) -> None:
-    """Take one panel's products from a later one, two rows by two columns at a time."""
+def _assemble(
+    panels: Panels, columns: Packed, variances: Pointer, out: Pointer, offsets: Pointer, p: int
+) -> None:
+    weights, rows = address(columns.data, 0), address(columns.indices, 0)
+    starts, loads = address(columns.indptr, 0), address(panels.loads, 0)
+    for index in range(loads[p], loads[p + 1]):
+        term = address(panels.terms, 2 * index)
+        variable, entry = term[0], term[1]
+        column = address(out, rows[entry] * LANES)
+        force = load(variances, variable) * weights[entry]
+        for i in range(entry, starts[variable + 1]):
+            place = offsets[rows[i]]
+            store(column, place, fma(force, weights[i], load(column, place)))
+
+
+@inline
+def _update(
+    panels: Panels, values: Pointer, offsets: Pointer, block: Pointer, target: int, update: int
+) -> None:
+    """Take one panel's products from a later one. What lands above its diagonal is never read."""
     firsts, tops, bases = (
         address(panels.firsts, 0),
         address(panels.tops, 0),
@@ -24,61 +101,83 @@ def _update(panels: Panels, values: Pointer, offsets: Pointer, target: int, upda
     width, end, first = firsts[source + 1] - firsts[source], tops[source + 1], firsts[target]
     base = address(values, (bases[source] - tops[source] * width) * LANES)
     out = address(values, (bases[target] - first) * LANES)
-    if width == 1:
+    if width == 1 or stop - start == 1:
         for i in range(start, end):
-            weight, row = load(base, i), offsets[rows[i]]
+            row = offsets[rows[i]]
             for j in range(start, min(stop, i + 1)):
-                _subtract(out, row + rows[j], weight * load(base, j))
+                total = splat(0.0)
+                for k in range(width):
+                    total = fma(load(base, i * width + k), load(base, j * width + k), total)
+                _subtract(out, row + rows[j], total)
         return
-    for i in range(start, end, 2):
-        below = min(i + 1, end - 1)
-        upper, lower = address(base, i * width * LANES), address(base, below * width * LANES)
-        for j in range(start, min(stop, i + 2), 2):
-            beside = min(j + 1, stop - 1)
-            left, right = address(base, j * width * LANES), address(base, beside * width * LANES)
-            a = b = c = d = splat(0.0)
-            for k in range(width):
-                a, b = fma(load(upper, k), load(left, k), a), fma(load(upper, k), load(right, k), b)
-                c, d = fma(load(lower, k), load(left, k), c), fma(load(lower, k), load(right, k), d)
-            _subtract(out, offsets[rows[i]] + rows[j], a)
-            if beside > j:
-                _subtract(out, offsets[rows[i]] + rows[beside], b)
-            if below > i:
-                _subtract(out, offsets[rows[below]] + rows[j], c)
-                if beside > j:
-                    _subtract(out, offsets[rows[below]] + rows[beside], d)
+    for i in range(start, end, _HIGH):
+        left = address(base, i * width * LANES)
+        for j in range(start, min(stop, i + _HIGH), _WIDE):
+            ahead = address(left, (_HIGH + (j - start) // _WIDE) * width * LANES)
+            _multiply_block(left, address(base, j * width * LANES), width, width, block, ahead)
+            for a in range(min(_HIGH, end - i)):
+                row = offsets[rows[i + a]]
+                for b in range(min(_WIDE, stop - j)):
+                    _subtract(out, row + rows[j + b], load(block, a * _WIDE + b))
+
+
+@inline
+def _factorise_panel(panel: Pointer, height: int, width: int, least: Pointer) -> None:
+    """Row after row, so that each is read once."""
+    block = address(least, WIDEST_PANEL * LANES)
+    for top in range(0, height, _HIGH):
+        left, count = address(panel, top * width * LANES), min(_HIGH, height - top)
+        for first in range(0, min(width, top + _HIGH), _WIDE):
+            _multiply_block(left, address(panel, first * width * LANES), width, first, block, left)
+            for j in range(first, min(width, first + _WIDE)):
+                pivots = address(panel, j * width * LANES)
+                for a in range(max(0, j - top), count):
+                    row = address(left, a * width * LANES)
+                    total = load(row, j) - load(block, a * _WIDE + j - first)
+                    for k in range(first, j):
+                        total -= load(row, k) * load(pivots, k)
+                    if top + a == j:
+                        store(row, j, select(total > load(least, j), 1.0 / sqrt(total), 0.0))
+                    else:
+                        store(row, j, total * load(pivots, j))
 
 
 @routine
-def factorise(panels: Panels, values: Pointer, offsets: Pointer, least: Pointer) -> None:
-    """In place, with reciprocals on the diagonal. `offsets` and `least` are scratch."""
+def factorise(
+    panels: Panels,
+    columns: Packed,
+    variances: Pointer,
+    values: Pointer,
+    offsets: Pointer,
+    least: Pointer,
+) -> None:
+    """From E's `columns`, with reciprocals on the diagonal. `offsets` and `least` are scratch."""
     firsts, tops, bases = (
         address(panels.firsts, 0),
         address(panels.tops, 0),
         address(panels.bases, 0),
     )
     rows, feeds = address(panels.rows, 0), address(panels.feeds, 0)
+    block = address(least, WIDEST_PANEL * LANES)
     for p in range(len(panels.firsts) - 1):
         width, height = firsts[p + 1] - firsts[p], tops[p + 1] - tops[p]
         panel = address(values, bases[p] * LANES)
         for i in range(height):
             offsets[rows[tops[p] + i]] = i * width
+        for place in range(height * width):
+            store(panel, place, splat(0.0))
+        _assemble(panels, columns, variances, address(panel, -firsts[p] * LANES), offsets, p)
         for j in range(width):
             store(least, j, load(panel, j * width + j) * LOST_PIVOT)
         for update in range(feeds[p], feeds[p + 1]):
-            _update(panels, values, offsets, p, update)
-        for j in range(width):
-            pivots = address(panel, j * width * LANES)
-            scale = splat(0.0)
-            for i in range(j, height):
-                row = address(panel, i * width * LANES)
-                total = splat(0.0)
-                for k in range(j):
-                    total = fma(load(row, k), load(pivots, k), total)
-                total = load(row, j) - total
-                if i == j:
-                    scale = select(total > load(least, j), 1.0 / sqrt(total), 0.0)
-                store(row, j, scale if i == j else total * scale)
+            _update(panels, values, offsets, block, p, update)
+        if width > 1:
+            _factorise_panel(panel, height, width, least)
+            continue
+        scale = select(load(panel, 0) > load(least, 0), 1.0 / sqrt(load(panel, 0)), 0.0)
+        store(panel, 0, scale)
+        for i in range(1, height):
+            store(panel, i, load(panel, i) * scale)
 
 
 @routine

@@ -31,8 +31,9 @@ from .simd import (
     store,
 )
 
+HAS_WIDE_VECTORS = bool(get_host_cpu_features().get("avx512f"))
 # Rows summed at once: twelve vector registers, each of 512 or of 256 bits.
-PANEL = 12 if get_host_cpu_features().get("avx512f") else 6
+PANEL = 12 if HAS_WIDE_VECTORS else 6
 
 
 class Packed(NamedTuple):

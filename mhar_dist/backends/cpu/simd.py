@@ -58,6 +58,13 @@ def build_lanes_at(builder: Any, pointer: Any, offset: Any, element: Any) -> Any
     return builder.bitcast(builder.gep(pointer, [offset]), lanes)
 
 
+def build_prefetch(builder: Any, pointer: Any) -> None:
+    word, byte = ir.IntType(32), ir.IntType(8).as_pointer()
+    signature = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(pointer, byte), word(0), word(3), word(1)])
+
+
 def _vector_among(*kinds: Any) -> Vector | None:
     vectors = {kind for kind in kinds if isinstance(kind, Vector)}
     return vectors.pop() if len(vectors) == 1 else None

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ...geometry.prepared.region import Region
-from ...runtime.stopping import check_stop
+from ...linear.dense import runs
+from ...runtime.threads import on_all_cores
 from ..contract import Table
 from .products import Packed, pack
 from .simd import LANES
@@ -70,11 +71,14 @@ def pack_walls(region: Region, rows: Rows, table: Table) -> Walls:
 def _fill_gram(region: Region, walls: np.ndarray, gram: np.ndarray) -> None:
     """In panels, which bounds the memory; one huge product has also crashed OpenBLAS."""
     rows = (region.all_rows() if region.boxed else region.matrix)[walls]
-    for start in range(0, len(walls), _PANEL):
-        panel = rows[start : start + _PANEL].T
+
+    def fill(run: slice) -> None:
+        panel = rows[run].T
         normals = region.projector(panel.toarray() if sparse.issparse(panel) else panel.copy())
-        gram[start : start + _PANEL] = (rows @ normals).T
-        check_stop()
+        products = rows[run.start :] @ normals
+        gram[run.start :, run], gram[run, run.start :] = products, products.T
+
+    on_all_cores(fill, runs(len(walls), _PANEL))
 
 
 def new_scratch(walls: Walls, tiles: np.ndarray, work: np.ndarray) -> Scratch:

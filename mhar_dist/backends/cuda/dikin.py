@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...geometry.prepared.region import Region
 from ...linear.cholesky import LOST_PIVOT
-from ...linear.panels import WIDEST_PANEL
+from ...linear.panels import WIDEST_PANEL, assembly
 from ...steps.batch import Batch
 from ..contract import (
     ENVELOPE,
@@ -41,13 +41,13 @@ class DikinKernel(DeviceKernel):
         self._shape = e = ellipsoids
         self._functions = {name: load_function(name) for name in _PHASES}
         back = sparse.eye_array(e.E.shape[1], format="csr")[e.places]
+        sums = assembly(e.E[:0] if e.iterations else e.E, e.panels)
         self._lift, self._back, self._E, self._Et, self._assembly, self._walls = (
-            self._upload_sparse(matrix)
-            for matrix in (e.lift, back, e.E, e.E.T, e.assembly, e.walls)
+            self._upload_sparse(matrix) for matrix in (e.lift, back, e.E, e.E.T, sums, e.walls)
         )
         tables = (
             self._upload(array, np.int32 if array is e.panels.rows else np.int64)
-            for array in e.panels
+            for array in e.panels[:6]
         )
         self._panels = np.int32(len(e.panels.firsts) - 1), *tables
         self._shared = np.int32(len(e.preconditioner)), self._upload(e.preconditioner)
@@ -63,7 +63,7 @@ class DikinKernel(DeviceKernel):
             "offsets": walls,
         }
         heights |= {"rates": walls, "multipliers": count, "least": WIDEST_PANEL}
-        factor = 4 * count + size if self._shape.iterations else self._shape.assembly.shape[0]
+        factor = 4 * count + size if self._shape.iterations else int(self._shape.panels.bases[-1])
         for name, height in (heights | {"factor": factor}).items():
             setattr(state, name, self._cupy.zeros((height, state.walks)))
         state.places = self._cupy.zeros((count, state.walks), np.int32)

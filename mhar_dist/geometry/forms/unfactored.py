@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
+from ...linear.cholesky import PRODUCT_WORK
 from ...linear.gram import MOST_ROWS, DenseEqualities
 from ...linear.iterative import MOST_ITERATIONS, IterativeEqualities, iteration_work
 from ...linear.lifting import lifted
 from ...linear.matrices import is_dense, rescale, row_norms, unit_rows
-from ...linear.pattern import rough_factor_work
+from ...linear.ordering import rough_factor_work
 from ...linear.projection import Projector
 from ..hull.newton import analytic_centre, is_well_inside
 from ..hull.steps import Solver
@@ -29,7 +30,6 @@ from .sparse import barrier_widths
 # A factor is kept if it counts as less than the first in nominal nanoseconds, or as fewer
 # iterations than the second.
 _CHEAP_FACTOR, _TYPICAL_ITERATIONS = 5e6, 300
-_PRODUCT_WORK = 0.12  # of one multiplication in a factorisation
 # Of a random move, the equalities leave a fixed variable less than the first. Up to the second it
 # is in doubt.
 _FIXED, _FREE = 1e-11, 1e-7
@@ -70,9 +70,9 @@ def _affordable_iterations(rows: sparse.csr_array, equal: np.ndarray) -> int:
     E = lifted(rows[~equal], rows[equal]).E
     each = iteration_work(E)
     least = max(_CHEAP_FACTOR, _TYPICAL_ITERATIONS * each)
-    if _PRODUCT_WORK * E.shape[0] ** 3 / 6 < least:
+    if PRODUCT_WORK * E.shape[0] ** 3 / 6 < least:
         return 0
-    work = _PRODUCT_WORK * rough_factor_work(E)
+    work = PRODUCT_WORK * rough_factor_work(E)
     return int(min(work / each, MOST_ITERATIONS)) if work > least else 0
 
 

@@ -14,6 +14,7 @@ from ...polytope import Polytope
 from ...text.wording import listing
 from .emptiness import feasible_point
 from .flats import are_proved, find_flats
+from .path import follow_path
 from .scaling import RESIDUE, WIDEST
 from .system import OUTWARD, System, build_system, conflict, has_drifted, may_hold_residue
 
@@ -85,6 +86,9 @@ def _growing_variables(system: System, anchored: bool = True) -> np.ndarray:
     finite = np.isfinite(system.limits)
     if finite[:, : system.size].all():
         return np.zeros(system.size, bool)
+    cone = replace(system, limits=np.where(finite, 0.0, system.limits))
+    if interior := follow_path(cone, lambda _: None):
+        return eliminate(system.matrix[cone.equal | interior.flat.any(axis=0)]).varying
     room = np.where(finite, 0.0, np.inf)
     flats = find_flats(system, room, finite & ~finite[::-1], lambda _: None)
     held = system.matrix[finite.all(axis=0) | flats.sides.any(axis=0)]

@@ -9,13 +9,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, sparse
 
+from ...linear.dense import gram
 from ...linear.elimination import eliminate
 from ...linear.matrices import is_dense, large_entries, unit_rows
 from .scaling import RESIDUE
-from .steps import Solver, Solvers, solvers
+from .steps import LARGE, Solver, Solvers, solvers
 from .system import OUTWARD, System
 
-_STEPS = 60
+_STEPS, _STEPS_IF_LARGE = 60, 30  # a large system has a second way in `path.py`
 _CENTRED = 1e-3
 _ROWS_FOR_ERROR, _MOST_ERRORS = 16, 1000
 
@@ -54,7 +55,7 @@ def _iterate(
     widths = np.where(equal, 1.0, system.limits[1] - system.limits[0])
     slacks = np.where(sides, np.maximum(true_slacks(), np.minimum(widths / 2, 1.0)), 1.0)
     duals = sides / slacks
-    for step in range(_STEPS):
+    for step in range(_STEPS if n < LARGE or algebra is not solvers else _STEPS_IF_LARGE):
         tell(f"centring, step {step + 1}")
         actual = true_slacks()
         gap = np.where(sides, slacks - actual, 0.0)
@@ -80,8 +81,10 @@ def _holds_a_line(columns: sparse.csr_array) -> bool:
     """Whether the variables without bounds can move while no row changes."""
     count, size = columns.shape
     if count >= size and is_dense(columns):
-        lengths = linalg.svdvals(unit_rows(columns).toarray())
-        return bool(lengths[-1] < 1e-6 * lengths[0])
+        rows = columns.toarray()
+        lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        squares = linalg.eigvalsh(gram(rows, 1 / np.where(lengths > 0, lengths, 1)), lower=False)
+        return bool(squares[0] < 1e-12 * squares[-1])
     return len(eliminate(large_entries(columns, RESIDUE)).free) > 0
 
 
@@ -95,11 +98,15 @@ def _onto_equalities(
     for _ in range(3):
         if rows.any():
             point[moving] += solve(np.zeros(moving.sum()), system.slacks(point)[1, rows])
-    slacks = system.slacks(point)
-    # A dependent row gathers the rounding errors of those that it follows from.
-    gathered = np.clip(rows.sum() / _ROWS_FOR_ERROR, 1, _MOST_ERRORS)
-    met = (np.abs(slacks[0]) <= gathered * system.rounding(point))[system.equal].all()
-    return point if met and (slacks[system.sides] > 0).all() else None
+    is_inside = (system.slacks(point)[system.sides] > 0).all()
+    return point if is_inside and meets_equalities(system, point) else None
+
+
+def meets_equalities(system: System, point: np.ndarray) -> bool:
+    """A dependent row gathers the rounding errors of those that it follows from."""
+    gathered = np.clip(system.equal[system.size :].sum() / _ROWS_FOR_ERROR, 1, _MOST_ERRORS)
+    misses = np.abs(system.slacks(point)[0])
+    return bool((misses <= gathered * system.rounding(point))[system.equal].all())
 
 
 def is_well_inside(system: System, point: np.ndarray) -> bool:

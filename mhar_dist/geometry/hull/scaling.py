@@ -77,13 +77,14 @@ def variable_scale(
 
 def _least_squares(rows: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
     """Normal equations for the logarithms of the variables' units, and then of the rows'."""
-    size, logs = sum(rows.shape), np.log2(np.abs(rows.data))
-    every = np.arange(size)
-    owners = np.repeat(every[rows.shape[1] :], np.diff(rows.indptr))
-    ends, others = np.r_[rows.indices, owners], np.r_[owners, rows.indices]
-    entries = np.r_[np.maximum(np.bincount(ends, minlength=size), 1), -np.ones(len(ends))]
-    normal = sparse.csr_array((entries, (np.r_[every, ends], np.r_[every, others])))
-    return normal, np.bincount(ends, np.r_[-logs, logs], size)
+    (count, size), logs = rows.shape, np.log2(np.abs(rows.data))
+    links = sparse.csr_array((-np.ones(rows.nnz), rows.indices, rows.indptr), rows.shape)
+    owners = np.repeat(np.arange(count), lengths := np.diff(rows.indptr))
+    degrees = (np.bincount(rows.indices, minlength=size), lengths)
+    first, last = (sparse.diags_array(np.maximum(d, 1.0), format="csr") for d in degrees)
+    halves = [first, sparse.csr_array(links.T)], [links, last]
+    normal = sparse.vstack([sparse.hstack(half, format="csr") for half in halves], format="csr")
+    return normal, np.r_[np.bincount(rows.indices, -logs, size), np.bincount(owners, logs, count)]
 
 
 def _solved(matrix: sparse.sparray, right: np.ndarray, tolerance: float, steps: int) -> np.ndarray:

@@ -8,10 +8,11 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from ...linear.cholesky import NormalEquations
+from ...linear.dense import gram
 from ...linear.elimination import eliminate
 from ...linear.lifting import lifted
 from ...linear.matrices import factor_symmetric, is_dense, rescale
-from ...linear.pattern import fill_reducing_order
+from ...linear.ordering import fill_reducing_order
 from ...runtime.memory import machine_memory
 from ...text.progress import logger
 from ...text.wording import duration
@@ -19,7 +20,7 @@ from ...text.wording import duration
 # Added to the diagonal so that dependent equalities can be factorised.
 _SHIFT = 1e-13
 # From this many variables, a factor whose pattern is worked out once is worth compiling.
-_LARGE = 2000
+LARGE = 2000
 # Up to this many variables and rows, making sparse matrices costs more than a dense solve.
 _TINY = 64
 # A variable without limits is held as if by one this far off.
@@ -51,9 +52,10 @@ def solvers(
         return _solver(diagonal, rescale(rows, np.sqrt(weights), None), equalities)
 
     (count, size), stacked = rows.shape, sparse.vstack([rows, equalities], format="csr")
-    if size + stacked.shape[0] <= _TINY and stacked.shape[0] and not equalities.shape[0]:
+    is_tall = count >= size and is_dense(rows)
+    if (is_tall or size + count <= _TINY) and count and not equalities.shape[0]:
         return partial(_dense_solver, rows.toarray())
-    if size < _LARGE or not stacked.nnz or (count >= size and is_dense(rows)):
+    if size < LARGE or not stacked.nnz or is_tall:
         return afresh
     # Elimination fills in as a factor does, so what it will cost is found out first.
     E = lifted(rows, equalities).E
@@ -95,8 +97,7 @@ def _products(matrix: sparse.csr_array) -> float:
 
 
 def _dense_solver(rows: np.ndarray, diagonal: np.ndarray, weights: np.ndarray) -> Solver:
-    weighted = rows * np.sqrt(weights)[:, None]
-    cholesky = linalg.cho_factor(weighted.T @ weighted + np.diag(diagonal))
+    cholesky = linalg.cho_factor(gram(rows, np.sqrt(weights)) + np.diag(diagonal))
     return lambda f, g: linalg.cho_solve(cholesky, f)
 
 
@@ -105,8 +106,6 @@ def _solver(diagonal: np.ndarray, rows: sparse.csr_array, equalities: sparse.csr
     n, m, p = len(diagonal), rows.shape[0], equalities.shape[0]
     if not m + p:
         return lambda f, g: f / diagonal
-    if not p and m >= n and is_dense(rows):
-        return _dense_solver(rows.toarray(), diagonal, np.ones(m))
     stacked = sparse.csr_array(sparse.vstack([rows, equalities]))
     if (diagonal > 0).all() and _products(sparse.csr_array(stacked.T)) <= _products(stacked) + n:
         half = rescale(stacked, None, diagonal**-0.5)

@@ -1,0 +1,190 @@
+"""The hull of a large system by following a central path, where linear programs would take hours.
+
+The walk toward the equalities starts well within the limits. Either it arrives, and then no limit
+is flat. Or some slacks shrink in step with the residual, and the multipliers then weigh them into
+a sum of rows that cancels. Those limits are pinned, and the path is followed again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...linear.cholesky import Factor, NormalEquations
+from ...linear.elimination import eliminate
+from ...linear.lifting import lifted
+from ...linear.matrices import NOISE, exact_product, is_dense
+from ...linear.ordering import fill_reducing_order
+from .certificates import cancels
+from .newton import meets_equalities
+from .signs import forced_limits
+from .steps import LARGE, most_entries
+from .system import OUTWARD, System
+
+_ROUNDS, _STEPS = 4, 60
+# Slacks start this large. One that could grow without limit is drawn back to about as much.
+_REACH = 10.0
+_FREE_REACH = 100.0  # times its size: a variable without limits moves as if it had one there
+_BOUNDARY = 0.9  # of the way there
+_CORRECTIONS, _SPREAD = 3, 5.0
+# As shares of a slack: what meeting the equalities takes from a loose one at most, and from a flat
+# one at least; and what errors in their last digits may take.
+_LOOSE, _FLAT, _FIRM = 0.01, 0.5, 1e-3
+_STALLED, _PATIENCE = 0.02, 6  # a step's length, and how many such steps in a row end the path
+
+
+class Interior(NamedTuple):
+    """The point is strictly inside all limits but the `flat` ones, which are proved to be so."""
+
+    point: np.ndarray
+    flat: np.ndarray
+
+
+class _Standard(NamedTuple):
+    """``E z = sides`` within `limits`. z begins with the values of these `rows` of the system."""
+
+    equations: NormalEquations
+    sides: np.ndarray
+    limits: np.ndarray
+    rows: np.ndarray
+
+
+def follow_path(system: System, tell: Callable[[str], None]) -> Interior | None:
+    """None for a small or dense system, and if anything stays in doubt. It may be unbounded."""
+    n, flat = system.size, np.zeros_like(system.sides)
+    if n < LARGE or is_dense(system.matrix[n:]):
+        return None
+    for _ in range(_ROUNDS):
+        flat = flat | forced_limits(system.pinned(flat))
+        pinned = system.pinned(flat)
+        moving, point = ~pinned.equal[:n], np.clip(0.0, *pinned.limits[:, :n])
+        if (standard := _standard(pinned, point * ~moving)) is None:
+            return None
+        with np.errstate(all="ignore"):  # what is not finite fails the checks
+            z, tight = _approach(standard, tell)
+        if z is not None:
+            point[moving] = z[: moving.sum()]
+            is_inside = (pinned.slacks(point)[pinned.sides] > 0).all()
+            return Interior(point, flat) if is_inside and meets_equalities(pinned, point) else None
+        if not tight.any():
+            return None
+        flat[:, standard.rows] |= tight[:, : len(standard.rows)]
+    return None
+
+
+def _standard(system: System, fixed: np.ndarray) -> _Standard | None:
+    n, equal = system.size, system.equal
+    columns = system.matrix[:, ~equal[:n]]
+    rows = np.flatnonzero(~equal & (np.diff(columns.indptr) > 0))
+    equalities = np.flatnonzero(equal)
+    equalities = equalities[np.sort(eliminate(columns[equalities]).rows)]
+    E = lifted(columns[rows[rows >= n]], columns[equalities]).E
+    if (order := fill_reducing_order(E, most_entries())) is None:
+        return None
+    limits = (system.limits - exact_product(system.matrix, fixed)).astype(np.float64)
+    copies = E.shape[1] - len(rows)
+    sides = np.r_[np.zeros((rows >= n).sum()), limits[0, equalities], np.zeros(copies)]
+    limits = np.hstack([limits[:, rows], np.tile(OUTWARD * np.inf, copies)])
+    return _Standard(NormalEquations(E[order]), sides[order], limits, rows)
+
+
+def _approach(
+    standard: _Standard, tell: Callable[[str], None]
+) -> tuple[np.ndarray | None, np.ndarray]:
+    """A point well inside, or else the limits that are proved flat, if there are any."""
+    equations, sides, limits, _ = standard
+    finite, margin = np.isfinite(limits), np.minimum((limits[1] - limits[0]) / 2, _REACH)
+    z = np.clip(0.0, limits[0] + margin, limits[1] - margin)
+    slacks, pull = OUTWARD * (limits - z), (OUTWARD * finite).sum(axis=0) / _REACH
+    duals, stalls = 1 / slacks, 0
+    for step in range(_STEPS):
+        tell(f"finding the interior, step {step + 1}")
+        held = ~finite.any(axis=0) / (_FREE_REACH * np.maximum(np.abs(z), _REACH)) ** 2
+        factor = equations.factor(1 / ((duals / slacks).sum(axis=0) + held))
+        residual = sides - equations.E @ z
+        multipliers, taken = _taken(factor, residual, slacks)
+        if np.abs(taken).max(initial=0.0) < _FLAT and _is_firm(factor, z, slacks):
+            return factor.hold(factor.hold(z, sides), sides), finite
+        tight = taken > _FLAT
+        is_split = tight.any() and (np.abs(taken[~tight]) < _LOOSE).all()
+        if is_split and _are_proved(standard, factor, multipliers, tight):
+            return None, tight
+        move, shares, dual_shares = _direction(factor, residual, slacks, duals, pull)
+        stalls = (stalls + 1) * ((length := _length(shares)) < _STALLED)
+        if stalls > _PATIENCE or not np.isfinite(move).all():
+            break
+        z, slacks = z + length * move, slacks * (1 + length * shares)
+        duals = duals * (1 + _length(dual_shares) * dual_shares)
+    return None, np.zeros_like(finite)
+
+
+def _taken(
+    factor: Factor, residual: np.ndarray, slacks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The multipliers that remove this residual, and the share of each slack that they take."""
+    E, multipliers = factor.equations.E, factor.solve(residual)
+    multipliers += factor.solve(residual - E @ (factor.diagonal * (multipliers @ E)))
+    return multipliers, OUTWARD * factor.diagonal * (multipliers @ E) / slacks
+
+
+def _is_firm(factor: Factor, z: np.ndarray, slacks: np.ndarray) -> bool:
+    """Whether the equalities can be met for any last digits, and the slacks hardly change."""
+    E = factor.equations.E
+    noise = NOISE * (abs(E) @ np.abs(z))
+    errors = noise * np.random.default_rng(0).standard_normal(len(noise))
+    multipliers, taken = _taken(factor, errors, slacks)
+    missed = np.abs(E @ (factor.diagonal * (multipliers @ E)) - errors)
+    is_solved = np.isfinite(factor.pivots).all() and (missed <= _LOOSE * noise.max(initial=0)).all()
+    return bool(is_solved and np.abs(taken).max(initial=0.0) < _FIRM)
+
+
+def _are_proved(
+    standard: _Standard, factor: Factor, multipliers: np.ndarray, tight: np.ndarray
+) -> bool:
+    """The limits join the rows as one more column, since a thin gap would cancel without them."""
+    E, (side, column) = standard.equations.E, np.nonzero(tight)
+    felt = np.abs(multipliers) * np.sqrt(E**2 @ factor.diagonal) > _LOOSE
+    walls = sparse.eye_array(E.shape[1], format="csr")[column]
+    values = np.r_[standard.sides[felt], standard.limits[side, column]]
+    rows = sparse.hstack([sparse.vstack([E[felt], walls]), sparse.csr_array(values[:, None])])
+    weights = np.r_[multipliers[felt], -(multipliers @ E)[column]]
+    least = np.r_[np.full(felt.sum(), -np.inf), np.full(len(column), 0.25)]
+    return cancels(sparse.csr_array(rows), weights, least)
+
+
+def _direction(
+    factor: Factor, residual: np.ndarray, slacks: np.ndarray, duals: np.ndarray, pull: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Newton's move, and its shares of the slacks and duals.
+
+    Further solves aim at products that would let the step be longer (Gondzio 1996).
+    """
+    finite = np.isfinite(slacks)
+    products = np.where(finite, slacks * duals, 1.0)
+
+    def toward(targets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        forces = pull - (OUTWARD * targets / slacks).sum(axis=0)
+        move = factor.hold(factor.diagonal * forces, residual)
+        shares = -OUTWARD * move / slacks
+        return move, shares, finite * (targets / products - 1 - shares)
+
+    best = toward(targets := np.ones_like(slacks))
+    for _ in range(_CORRECTIONS):
+        lengths = [_length(shares) for shares in best[1:]]
+        if min(lengths) == 1:
+            break
+        primal, dual = (min(1.0, 1.5 * length + 0.1) for length in lengths)
+        ahead = products * (1 + primal * best[1]) * (1 + dual * best[2])
+        targets = targets + np.maximum(ahead.clip(1 / _SPREAD, _SPREAD) - ahead, -_SPREAD)
+        other = toward(targets)
+        if not sum(map(_length, other[1:])) > sum(lengths):
+            break
+        best = other
+    return best
+
+
+def _length(shares: np.ndarray) -> float:
+    return _BOUNDARY / max(_BOUNDARY, -shares.min(initial=0.0))

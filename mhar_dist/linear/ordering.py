@@ -1,0 +1,111 @@
+"""An order of the rows of E in which the Cholesky factor of ``E D E'`` stays sparse."""
+
+from collections.abc import Callable
+from functools import cache
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spilu, splu
+
+from ..runtime.stopping import check_stop
+from ..text.progress import logger
+from .pattern import elimination_tree, factor_work, ones_of, postorder, row_links
+
+# In multiplications. Dissection gains nothing below the first, and always wins beyond the second.
+_SLIGHT_WORK, _QUICK_WORK = 2e6, 1e8
+# Exact degrees can take minutes, unless the rows are few or each has few links.
+_FEW_ROWS, _FEW_LINKS = 2000, 30
+_COUNTED_ENTRIES = 1e8
+
+
+class _Order(NamedTuple):
+    rows: np.ndarray
+    parents: np.ndarray
+    entries: float  # of the factor; infinite if there are too many to count
+    work: float
+
+
+def fill_reducing_order(E: sparse.csr_array, most_entries: float) -> np.ndarray | None:
+    """None if the factor would still have more entries than this.
+
+    Columns of the factor that have the same rows become neighbours.
+    """
+    if factor_work(np.bincount(E.indices)) > 16 * most_entries:
+        return None
+    best = _best_order(E, max(most_entries, _FEW_ROWS**2), thorough=True)
+    return best.rows[postorder(best.parents)] if best.entries <= most_entries else None
+
+
+def rough_factor_work(E: sparse.csr_array) -> float:
+    """`factor_work` in an order that is quick to find. It is infinite if the factor is huge."""
+    if factor_work(np.bincount(E.indices)) > 4 * _COUNTED_ENTRIES:
+        return np.inf
+    return _best_order(E, _COUNTED_ENTRIES, thorough=False).work
+
+
+def _best_order(E: sparse.csr_array, most_entries: float, thorough: bool) -> _Order:
+    """Least degree suits chains and trees, and nested dissection suits grids and networks."""
+    links = row_links(E)
+    # Rows that meet very many others come last anyway, and would make a search quadratic.
+    crowded = np.diff(links.indptr) > max(64, 10 * np.sqrt(links.shape[0]))
+    rest, last = np.flatnonzero(~crowded), np.flatnonzero(crowded)
+
+    def counted(order: np.ndarray) -> _Order:
+        rows = np.r_[rest[order], last]
+        parents, counts = elimination_tree(links[rows][:, rows], most_entries)
+        check_stop()
+        if counts.sum() > most_entries:
+            return _Order(rows, parents, np.inf, np.inf)
+        return _Order(rows, parents, counts.sum(), factor_work(counts))
+
+    def better(best: _Order, method: Callable[[sparse.csr_array], np.ndarray]) -> _Order:
+        return min(counted(method(links[rest][:, rest])), best, key=lambda order: order.work)
+
+    is_small = len(rest) <= _FEW_ROWS
+    best = counted(_by_degree(links[rest][:, rest]) if is_small else _by_rough_degree(E[rest]))
+    if best.work > _SLIGHT_WORK and len(rest) and _metis():
+        best = better(best, _by_dissection)
+    if thorough and not is_small and best.work < _QUICK_WORK and links.nnz < _FEW_LINKS * len(rest):
+        best = better(best, _by_degree)
+    return best
+
+
+@cache
+def _metis() -> ModuleType | None:
+    try:
+        import pymetis
+    except ImportError:  # it has no wheel for some systems, so there it is not required
+        logger.warning("This body may be sampled several times as fast after: pip install pymetis")
+        return None
+    return pymetis
+
+
+def _by_dissection(links: sparse.csr_array) -> np.ndarray:
+    metis: Any = _metis()
+    graph = sparse.csr_array(sparse.triu(links, 1) + sparse.tril(links, -1))
+    if not graph.nnz:
+        return np.arange(links.shape[0])
+    adjacency = metis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
+    return np.asarray(metis.nested_dissection(adjacency)[0], np.int64)
+
+
+def _by_degree(links: sparse.csr_array) -> np.ndarray:
+    """SuperLU orders only in order to factorise, so it gets to drop all but the diagonal."""
+    if not links.shape[0]:
+        return np.arange(0)
+    dominant = sparse.csc_array(links + sparse.diags_array(1e3 * links.sum(axis=0)))
+    options = {"SymmetricMode": True, "DiagPivotThresh": 0.0, "Relax": 1, "PanelSize": 1}
+    return np.argsort(spilu(dominant, 0.5, 1, permc_spec="MMD_AT_PLUS_A", options=options).perm_c)
+
+
+def _by_rough_degree(E: sparse.csr_array) -> np.ndarray:
+    """COLAMD orders for M'M, which with this square M is E E' once the other columns are gone.
+
+    M's own factors have no fill in any order, so this is quick however large that of E E' is.
+    """
+    count, size = E.shape
+    blocks = [[sparse.eye_array(count), None], [ones_of(E).T, sparse.eye_array(size)]]
+    M = sparse.block_array(blocks, format="csc")
+    return np.argsort(splu(M, "COLAMD", diag_pivot_thresh=0, relax=1, panel_size=1).perm_c[:count])
