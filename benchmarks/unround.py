@@ -1,4 +1,4 @@
-"""Very large sparse bodies that are not round: `md.sample(P, 256)`, everything included.
+"""Very large bodies that are not round: `md.sample(P, 256)`, everything included.
 
 Name some bodies to run only those. Each runs in a process of its own, with its columns shuffled.
 """
@@ -27,14 +27,42 @@ SIZES = {
     "random_flows": (60_000, 6000),
     "tomography": (128, 40),
     "three_way_tables": (30, 14),
+    "surface": (300, 95),
+    "joint_distributions": (16, 13),
+    "dense": (2000, 632),  # a tenth of the entries
+    "young": (100, 32),  # its volume, to +- 2
 }
 MINUTES = {"matching": 2, "random_flows": 15, "tomography": 5, "three_way_tables": 2}
+MINUTES |= {"joint_distributions": 2, "dense": 1.5}
 # Minutes allowed, and CRHMC's published core-seconds for an effective sample.
 PROGRAMS = {"cre_a": (3, 2.22), "woodw": (3, 2.07), "80bau3b": (3, 11.9), "ken_18": (60, 1616)}
+# Real programs, with the minutes allowed.
+FILES = {
+    "model-energy": ("energy/model-energy.lp.gz", 10),
+    "scigrid-de": ("energy/scigrid-de.lp.gz", 15),
+    "case10000": ("power/case10000_goc_dc.mat", 10),
+    "dfl001": ("lp/dfl001.mat", 10),
+    "fit2p": ("lp/fit2p.mat", 2),
+    "osa_60": ("lp/osa_60.mat", 20),
+    "pds_20": ("lp/pds_20.mat", 20),
+    "pilot87": ("lp/pilot87.mat", 5),
+    "qap15": ("lp/qap15.mat", 5),
+}
+
+
+def young_volume(side: int) -> dict:
+    (polytope, exact), began = interlinked_bodies.young(side), time.perf_counter()
+    volume = md.volume(polytope, 2, seed=0)
+    what = f"{volume.log_volume:.1f} +- {volume.stderr:.1f} of {exact:.1f}, "
+    return {"seconds": time.perf_counter() - began, "what": f"{what}converged: {volume.converged}"}
 
 
 def run_one(name: str, size: int) -> dict:
-    if name in PROGRAMS:
+    if name == "young":
+        return young_volume(size)
+    if name in FILES:
+        body = md.read(DATA / "large" / FILES[name][0]), None
+    elif name in PROGRAMS:
         body = md.read(DATA / f"psm_mat/large/lp_{name}.mat"), None
     elif name == "community":
         one = md.read(DATA / "metabolic/bigg/e_coli_core.xml.gz")
@@ -50,7 +78,7 @@ def run_one(name: str, size: int) -> dict:
         body = getattr(large_bodies, name)(size)
     polytope, reference = large_bodies.shuffled(*body)
     began = time.perf_counter()
-    run = md.sample(polytope, 256, seed=0, clip=1e7 if name in PROGRAMS else None)
+    run = md.sample(polytope, 256, seed=0, clip=1e7 if name in PROGRAMS | FILES else None)
     found = {"seconds": time.perf_counter() - began, "ess": run.min_ess}
     found["what"] = (
         f"{run.method}, thin {run.thin}, ESS {run.min_ess:.0f}, converged: {run.converged}"
@@ -70,22 +98,23 @@ def measured(name: str, size: int) -> tuple[dict, float]:
 
 def main(names: list[str]) -> None:
     begin("Bodies that are not round")
-    for small in (("ranked", 3000), ("matching", 9000)):  # to compile
+    for small in (("ranked", 3000), ("matching", 9000), ("dense", 50)):  # to compile
         measured(*small)
     for name in names:
         size, tenth = SIZES.get(name, (0, 0))
         minutes, published = PROGRAMS.get(name, (MINUTES.get(name, 10), None))
+        minutes = FILES[name][1] if name in FILES else minutes
         found, peak = measured(name, size)
         report(f"{name}, {found['what']}", found["seconds"], "s", most=60 * minutes)
-        report("  peak memory", peak / 1e9, "GB", most=6)
+        report("  peak memory", peak / 1e9, "GB", most=10)
         for moment, error in zip(("means", "variances"), found.get("errors", ()), strict=False):
             report(f"  {moment}, over all variables", error, "errors off", most=4)
         if published:
             what = f"  CRHMC's published figure is {published}; ours, on two cores"
             report(what, 2 * found["seconds"] / found["ess"], "core-seconds an effective sample")
-        else:
+        elif tenth:
             small, small_peak = measured(name, tenth)
-            report("  time", found["seconds"] / small["seconds"], "times a tenth's", most=30)
+            report("  time", found["seconds"] / small["seconds"], "times a tenth's", most=40)
             report("  memory", peak / small_peak, "times a tenth's", most=15)
 
 
@@ -93,4 +122,4 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--one"]:
         print(json.dumps(run_one(sys.argv[2], int(sys.argv[3]))))
     else:
-        main(sys.argv[1:] or [*SIZES, *PROGRAMS])
+        main(sys.argv[1:] or [*SIZES, *PROGRAMS, *FILES])

@@ -1,4 +1,6 @@
-"""Large families whose Cholesky factor fills in. Each function returns a polytope."""
+"""Large families whose Cholesky factor fills in. Most functions return only a polytope."""
+
+import itertools
 
 import numpy as np
 from scipy import sparse
@@ -54,3 +56,57 @@ def three_way_tables(k):
     return md.Polytope(
         A_eq=margins, b_eq=margins @ np.exp(np.random.default_rng(1).standard_normal(k**3)), lb=0
     )
+
+
+def with_full_cut(flows, nodes=40):
+    """The same network, whose first nodes must export all that they can; and the edges that do."""
+    net = sparse.csr_array(flows.A_eq)[:nodes].sum(axis=0)
+    flow = np.select([net > 0, net < 0], [flows.ub, 0.0], flows.ub / 2)
+    return md.Polytope(A_eq=flows.A_eq, b_eq=flows.A_eq @ flow, lb=0, ub=flows.ub), net != 0
+
+
+def level_differences(nodes):
+    """Values on a random graph, each within 1 of its neighbours'. Only the first has bounds."""
+    rows = sparse.csr_array(_incidence(nodes, 12 * nodes, -1.0)[0].T)
+    polytope = md.Polytope(sparse.vstack([rows, -rows]), np.ones(2 * rows.shape[0]))
+    return polytope.with_bounds({"x0": (0, 0)})
+
+
+def rises(count):
+    return sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
+
+
+def _grid_steps(rows, columns):
+    down = sparse.kron(rises(rows), sparse.eye_array(columns))
+    return sparse.vstack([down, sparse.kron(sparse.eye_array(rows), rises(columns))], format="csr")
+
+
+def surface(side):
+    """Heights on a grid that differ by at most 1 between neighbours, with one corner at 0."""
+    steps = _grid_steps(side, side)
+    polytope = md.Polytope(sparse.vstack([steps, -steps]), np.ones(2 * steps.shape[0]))
+    return polytope.with_bounds({"x0": (0, 0)})
+
+
+def young(side):
+    """Entries in [0, 1] that rise along each row and column, and the log-volume by hook lengths."""
+    steps, hooks = _grid_steps(side, side), np.add.outer(np.arange(side), np.arange(side)) + 1
+    return md.Polytope(-steps, np.zeros(steps.shape[0]), lb=0, ub=1), -float(np.log(hooks).sum())
+
+
+def joint_distributions(events):
+    """All joint distributions of binary events with given single and pairwise probabilities."""
+    rng = np.random.default_rng(1)
+    bits = ((np.arange(2**events)[:, None] >> np.arange(events)) & 1).T.astype(float)
+    couplings, signs = np.triu(0.3 * rng.standard_normal((events, events)), 1), 2 * bits - 1
+    fields = 0.5 * rng.standard_normal(events) @ signs
+    weights = np.exp(fields + (couplings @ signs * signs).sum(axis=0))
+    pairs = [bits[i] * bits[j] for i, j in itertools.combinations(range(events), 2)]
+    rows = np.vstack([np.ones(2**events), bits, *pairs])
+    return md.Polytope(A_eq=sparse.csr_array(rows), b_eq=rows @ (weights / weights.sum()), lb=0)
+
+
+def dense(variables):
+    """Four random unit rows for each variable."""
+    rows = np.random.default_rng(1).standard_normal((4 * variables, variables))
+    return md.Polytope(rows / np.linalg.norm(rows, axis=1)[:, None], np.ones(len(rows)))

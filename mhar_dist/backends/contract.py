@@ -155,7 +155,7 @@ class Pulls(NamedTuple):
 
 LEAST_OFFSET = -0.98
 MOST_ENERGY_ERROR = 0.01
-SOLVE_TOLERANCE, LAST_TOLERANCE = 1e-7, 1e-10
+SOLVE_TOLERANCE, LAST_TOLERANCE = 1e-7, 2e-12
 # Above LEAST_OFFSET, -log(1 + d) is at most ENVELOPE d^2 - d, so a Gaussian covers it.
 ENVELOPE = 3.06
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ..errors import EmptyPolytopeError, InputError, PolytopeError, PrecisionError, RunError
 from ..linear.matrices import CANCELLED, EPSILON, exact_product, rescale, row_norms
@@ -20,21 +20,17 @@ from .forms.choice import (
     dense_work_of,
     fitted_above,
     form_for,
-    mostly_equalities,
 )
 from .forms.restating import restated
-from .forms.unfactored import unfactored_form
+from .forms.unfactored import NeedsFactor, unfactored_form
 from .hull.doubts import doubted_flats, doubted_residue
-from .hull.emptiness import feasible_point
-from .hull.growth import bounded_system, not_integrable, unconfined
-from .hull.interior import Hull, find_hull
-from .hull.newton import analytic_centre, is_well_inside
-from .hull.path import follow_path
+from .hull.interior import Hull
 from .hull.residue import without_decisive_residue
 from .hull.scaling import WIDEST
-from .hull.signs import forced_limits
+from .hull.steps import OutOfReachError
 from .hull.system import System, build_system, has_drifted, may_hold_residue
 from .hull.tolerance import Face, nearest_face
+from .locating import centred_hull, locate
 from .prepared.body import FITTED, Findings, PreparedBody
 from .prepared.density import Density
 from .prepared.feasibility import Feasibility
@@ -43,11 +39,10 @@ from .prepared.region import Region
 
 # As a share of its value, a standard deviation this small is near the limit of float64.
 _LEAST_SPREAD = 1e-11
-# In its own widths: a target further than this from the body's centre is approached from zero.
-_FAR_TARGET = 1e6
 # The last digits of a row's terms may be this share of the distance between its limits.
 _MOST_BLUR = 0.01
 _MOST_SHIFT = 0.1  # of a wall by rounding error, as a share of its distance
+_ROOMY = 1e-6  # a slack beyond this share of its limit is no solver's tolerance
 _FORGIVABLE = (PrecisionError, EmptyPolytopeError)
 
 
@@ -89,9 +84,15 @@ def _best_body(
             system = build_system(polytope)
         if system and (body := _in_row_values(system, wanted, tell)):
             return body
-        if system and (body := _without_factor(system, wanted, tell)):
-            return body
+        why = "the limits must then leave room"
+        try:
+            if system:
+                return _without_factor(system, wanted, tell)
+        except NeedsFactor as reason:
+            why = str(reason)
         tries, refusals = _try_units(polytope, True, wanted, tell, system)
+        if not tries and isinstance(refusals[-1], OutOfReachError):
+            raise InputError(f"{refusals[-1]}. Some bodies can do without a factor, but {why}.")
         # Where sizes truly change by a factor at each link of a chain, the entries alone are right.
         is_open = tries or isinstance(refusals[-1], PrecisionError)
         if is_open and all(t.is_doubtful for t in tries) and has_drifted(polytope):
@@ -120,7 +121,7 @@ def _in_row_values(
         if (found := restated(given)) is None:
             return None
         inner = build_system(found.polytope)
-        if (hull := _centred_hull(inner, None, tell)) is None or hull.flat.any():
+        if (hull := centred_hull(inner, None, tell)) is None or hull.flat.any():
             return None
         region, frame, shaping, ratio, *_ = choose_form(inner, hull, np.inf, [], tell)
         if region.dim < inner.size or not found.is_sharp(frame):
@@ -139,21 +140,20 @@ def _in_row_values(
 
 
 def _without_factor(
-    given: System, wanted: PrepareOptions, tell: Callable[[str], None]
-) -> PreparedBody | None:
-    """None unless the body is plainly bounded, and iterations count as the least work."""
-    is_plain = wanted.any_shape and wanted.rounding and not (wanted.density or wanted.for_volume)
-    if not is_plain or given.size - given.equal.sum() <= fitted_above(True):
-        return None
-    system = given.pinned(flat := forced_limits(given))
-    if (found := unfactored_form(system, tell)) is None:
-        return None
-    region, frame, iterations = found
+    system: System, wanted: PrepareOptions, tell: Callable[[str], None]
+) -> PreparedBody:
+    """Raises NeedsFactor unless iterations settle the body, and count as the least work."""
+    if wanted.density or wanted.for_volume:
+        raise NeedsFactor("only uniform samples can then be drawn, and no volume is estimated")
+    if not (wanted.any_shape and wanted.rounding):
+        raise NeedsFactor("that needs rounding, and a method and steps that are left to the pilot")
+    if system.size - system.equal.sum() <= fitted_above(True):
+        raise NeedsFactor("there must then be more variables than equalities")
+    given, flat, clipped, region, frame, iterations = unfactored_form(system, wanted.clip, tell)
     _require_float_range(given.polytope, frame)
     hidden, ratio = _hidden_equalities(given, flat), _user_axis_ratio(frame, None)
-    findings = Findings(
-        FITTED, hidden, ratio, dense_work=dense_work_of(region), iterations=iterations
-    )
+    found = Findings(FITTED, hidden, ratio, clipped=clipped, iterations=iterations)
+    findings = replace(found, dense_work=dense_work_of(region))
     return PreparedBody(given.polytope, region, frame, findings)
 
 
@@ -195,25 +195,8 @@ def _differs(face: Face, polytope: Polytope, body: PreparedBody) -> bool:
 
 
 def _prepare(face: Face, wanted: PrepareOptions, tell: Callable[[str], None]) -> _Try:
-    given, (rounding, clip, any_shape, density, _, for_volume) = face.system, wanted
-    hull, clipped = _centred_hull(given, density, tell), ""
-    if hull is None:
-        tell("looking for a feasible point")
-        hull = None if density else _hull_by_path(given, tell)
-        # Noise is least near the origin.
-        point = hull.point if hull else feasible_point(given, np.zeros(given.size))
-        tell("checking that the set is bounded")
-        if density and clip is None:
-            density = _confining(density, given, point, wanted.has_more)
-        else:
-            given, clipped = bounded_system(given, clip)
-        if clipped and hull and (given.slacks(point)[given.sides & ~hull.flat] > 0).all():
-            hull = replace(hull, slacks=given.slacks(point) * ~hull.flat)
-        elif clipped:
-            hull = _centred_hull(given, density, tell) or _hull_by_path(given, tell)
-            point = np.zeros(given.size)
-        hull = hull or find_hull(given, point, tell)
-
+    rounding, clip, any_shape, density, has_more, for_volume = wanted
+    given, hull, density, clipped = locate(face.system, clip, density, has_more, tell)
     system = given.pinned(hull.flat)
     notes = list(face.notes)
     if density:
@@ -247,17 +230,6 @@ def _prepare(face: Face, wanted: PrepareOptions, tell: Callable[[str], None]) ->
     return _Try(body, bool(doubts and hull.flat.any()), may_be_a_face)
 
 
-def _confining(density: Density, system: System, point: np.ndarray, has_more: bool) -> Density:
-    """The density itself, or with a Gaussian in place of the factors that are not known here."""
-    if density.is_proper:
-        return density
-    loose, direction = unconfined(system.polytope, density.rows, density.slope)
-    if loose.any() and not has_more:
-        raise not_integrable(direction)
-    rows = sparse.diags_array(1 / system.scale, format="csr")[loose]
-    return density * replace(Density.flat(system.size), rows=rows, centres=point[loose])
-
-
 def _may_be_a_face(given: System, hull: Hull, region: Region, frame: Frame) -> bool:
     """As where an optimum is held as a limit: rounding then decides which limits look flat."""
     if (objective := given.polytope.objective) is not None and region.dim:
@@ -265,6 +237,10 @@ def _may_be_a_face(given: System, hull: Hull, region: Region, frame: Frame) -> b
         if 0 < spread < _LEAST_SPREAD * abs(objective @ frame.origin):
             return True
     narrow = frame.varying & (row_norms(frame.transform) < _LEAST_SPREAD * np.abs(frame.origin))
+    if hull.centred and not narrow.any():  # its flat limits are proved, so only others may be thin
+        loose = given.sides & ~hull.flat
+        if (hull.slacks[loose] > _ROOMY * np.abs(given.limits[loose])).all():
+            return False
     return bool(hull.flat.any() and (narrow.any() or given.limits[hull.flat].any()))
 
 
@@ -299,30 +275,6 @@ def _require_sound_draws(polytope: Polytope, region: Region, frame: Frame) -> No
         Feasibility(polytope, frame.origin).enforce(frame.to_user(points))
     except RunError:
         raise too_ill_conditioned("keep draws within the constraints") from None
-
-
-def _centred_hull(
-    system: System, density: Density | None, tell: Callable[[str], None]
-) -> Hull | None:
-    """After presolve, a Newton solve that ends well inside settles all that programs would."""
-    if mostly_equalities(system):
-        return None
-    pinned = system.pinned(flat := forced_limits(system))
-    centre = analytic_centre(pinned, np.clip(0.0, *system.limits[:, : system.size]), tell)
-    if centre is None or not is_well_inside(pinned, centre):
-        return None
-    if density and density.sharpness(centre * system.scale) > _FAR_TARGET:
-        return None
-    slacks, noise = system.slacks(centre) * ~flat, system.rounding(centre)
-    return Hull(centre, np.zeros(system.size), slacks, flat, noise, centred=True)
-
-
-def _hull_by_path(system: System, tell: Callable[[str], None]) -> Hull | None:
-    if (interior := follow_path(system, tell)) is None:
-        return None
-    point, flat = interior
-    slacks = system.slacks(point) * ~flat
-    return Hull(point, np.zeros(system.size), slacks, flat, system.rounding(point))
 
 
 def _user_axis_ratio(frame: Frame, ratio: float | None) -> float | None:

@@ -87,6 +87,10 @@ class Factor:
     values: np.ndarray
 
     @property
+    def E(self) -> sparse.csr_array:
+        return self.equations.E
+
+    @property
     def pivots(self) -> np.ndarray:
         return self.values[self.equations.pattern.starts[:-1]]
 

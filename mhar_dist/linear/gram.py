@@ -15,7 +15,7 @@ class DenseEqualities:
     """As `IterativeEqualities`, by LAPACK's pivoted Cholesky factor."""
 
     def __init__(self, E: sparse.csr_array, variances: np.ndarray) -> None:
-        self._E, self._variances = E, variances
+        self.E, self.diagonal = E, variances
         scaled = rescale(E, None, np.sqrt(variances))
         scales = 1 / row_norms(scaled)
         rows = rescale(scaled, scales, None)
@@ -30,10 +30,14 @@ class DenseEqualities:
 
     def hold(self, z: np.ndarray, target: np.ndarray | float = 0.0) -> np.ndarray:
         for _ in range(2):
-            sides = self._scales * (self._E @ z - target)[self.independent]
-            multipliers = linalg.cho_solve((self._factor, False), sides, check_finite=False)
-            z = z - self._variances * ((self._scales * multipliers) @ self._E[self.independent])
+            z = z - self.diagonal * (self.solve(self.E @ z - target) @ self.E)
         return z
+
+    def solve(self, sides: np.ndarray) -> np.ndarray:
+        multipliers, scaled = np.zeros(len(sides)), self._scales * sides[self.independent]
+        solved = linalg.cho_solve((self._factor, False), scaled, check_finite=False)
+        multipliers[self.independent] = self._scales * solved
+        return multipliers
 
     def rank(self) -> int:
         if self._factor.diagonal().min() ** 2 < _INDEPENDENT:

@@ -1,5 +1,7 @@
 """Least squares on sparse equalities by products alone, for those whose factor would fill in."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, minres
@@ -23,7 +25,7 @@ def iteration_work(E: sparse.csr_array) -> float:
 class IterativeEqualities:
     """``E z = target`` with these variances of z. Rows may be dependent.
 
-    A solve that needs over `most` iterations raises LinAlgError.
+    A solve that needs over `most` iterations raises LinAlgError. `watch` hears of each iteration.
     """
 
     def __init__(
@@ -32,23 +34,26 @@ class IterativeEqualities:
         variances: np.ndarray,
         most: int = MOST_ITERATIONS,
         tolerance: float = _TOLERANCE,
+        watch: Callable[[int], None] | None = None,
     ) -> None:
-        self._E, self._widths, self._most = E, np.sqrt(variances), most
-        self._tolerance = tolerance
-        scaled = rescale(E, None, self._widths)
+        self.E, self.diagonal, self._most, self._tolerance = E, variances, most, tolerance
+        scaled = rescale(E, None, np.sqrt(variances))
         self._scales = 1 / row_norms(scaled)  # unit rows are the Jacobi preconditioner
         self._rows = rescale(scaled, self._scales, None)
         self._columns = sparse.csr_array(self._rows.T)
-        self.iterations = 0  # the most that a solve has taken
+        self.iterations, self._watch = 0, watch  # the first is the most that a solve has taken
 
     def hold(self, z: np.ndarray, target: np.ndarray | float = 0.0) -> np.ndarray:
         """The nearest point to z, by the variances, that meets the equalities."""
-        multipliers = self._solve(self._scales * (self._E @ z - target))
-        return z - self._widths * (self._columns @ multipliers)
+        return z - self.diagonal * (self.solve(self.E @ z - target) @ self.E)
+
+    def solve(self, sides: np.ndarray) -> np.ndarray:
+        """The multipliers v with ``E D E' v = sides``."""
+        return self._scales * self._solve(self._scales * sides)
 
     def rank(self) -> int:
         """By the dependences, which are what a solve leaves of random combinations of the rows."""
-        count, random = self._E.shape[0], np.random.default_rng(0)
+        count, random = self.E.shape[0], np.random.default_rng(0)
         found, misses = np.zeros((0, count)), 0
         while misses < _SPARE_PROBES:
             left = random.standard_normal(count)
@@ -75,6 +80,8 @@ class IterativeEqualities:
         def count(_: np.ndarray) -> None:
             nonlocal taken
             taken += 1
+            if self._watch:
+                self._watch(taken)
             check_stop()
 
         if not (size := np.linalg.norm(sides)):

@@ -45,6 +45,15 @@ def rough_factor_work(E: sparse.csr_array) -> float:
     return _best_order(E, _COUNTED_ENTRIES, thorough=False).work
 
 
+def shallow_order(E: sparse.csr_array) -> np.ndarray | None:
+    """One whose elimination tree is low, so that many columns can be worked on at once."""
+    if not _metis():
+        return None
+    order = _by_dissection(links := row_links(E))
+    parents, counts = elimination_tree(links[order][:, order], _COUNTED_ENTRIES)
+    return order[postorder(parents)] if counts.sum() <= _COUNTED_ENTRIES else None
+
+
 def _best_order(E: sparse.csr_array, most_entries: float, thorough: bool) -> _Order:
     """Least degree suits chains and trees, and nested dissection suits grids and networks."""
     links = row_links(E)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from .cholesky import Factor, NormalEquations
 from .elimination import eliminate
+from .lifting import LONGEST_COLUMN
 from .matrices import rescale, row_maxima
 from .ordering import fill_reducing_order
 
@@ -18,6 +19,8 @@ _BORNE_LOSS, _WORSE = 1e7, 100.0
 _LEAST_LEFT = 0.03
 # Short of this loss, recombined rows may make the factor only so many times larger.
 _HOPELESS_LOSS, _MOST_GROWTH = 1e11, 8
+# A slight loss is borne rather than make a factor of this nominal work so many times dearer.
+_DEAR_WORK, _DEARER = 5e6, 1.2
 
 
 class TooMuchFill(Exception):
@@ -38,16 +41,23 @@ class WeightedEqualities:
     def factor(self, variances: np.ndarray) -> Factor:
         factor = self.equations.factor(variances)
         if (loss := factor.loss()) > self._borne:
-            rows = _sharpened(self._given, np.sqrt(variances))
-            modest = min(self._most_entries, _MOST_GROWTH * len(factor.values))
-            try:
-                self.equations = _ordered(rows, modest)
-            except TooMuchFill:
-                if loss > _HOPELESS_LOSS:
-                    self.equations = _ordered(rows, self._most_entries)
+            self.equations = self._recombined(factor, loss) or self.equations
             factor = self.equations.factor(variances)
             self._borne = max(_BORNE_LOSS, _WORSE * factor.loss())
         return factor
+
+    def _recombined(self, factor: Factor, loss: float) -> NormalEquations | None:
+        """None if the factor would grow too much, as when a cut column is joined again."""
+        rows = _sharpened(self._given, np.sqrt(factor.diagonal))
+        longest, before = (np.bincount(E.indices).max(initial=0) for E in (rows, self._given))
+        if longest > max(LONGEST_COLUMN, _MOST_GROWTH * before):
+            return None
+        try:
+            found = _ordered(rows, min(self._most_entries, _MOST_GROWTH * len(factor.values)))
+        except TooMuchFill:
+            return _ordered(rows, self._most_entries) if loss > _HOPELESS_LOSS else None
+        is_dearer = found.work > max(_DEAR_WORK, _DEARER * self.equations.work)
+        return None if is_dearer and loss < _BORNE_LOSS * _WORSE else found
 
 
 def _ordered(E: sparse.csr_array, most_entries: float) -> NormalEquations:

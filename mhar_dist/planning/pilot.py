@@ -39,6 +39,8 @@ _CHEAP = 0.5  # of what keeping a draw costs: no further walk is then worth comp
 _HOPEFUL = 4  # times the least that the next walk could take
 _RADIAL_ALARM = 1e-3
 _NEARLY_INDEPENDENT = 2.2
+# After this much work, a correlation time of so many draws is extrapolated with no further round.
+_VERY_DEAR, _MEASURABLE = 5e10, 4.5
 _UNMIXED = 3.0  # times the longest thinning: a walk that needs more has not mixed
 _SUNK = 1e-40  # in standard deviations from a pole
 
@@ -230,7 +232,8 @@ class Pilot:
             needed = _thinning(thin, time, correlation)
             kept_time = _thinned_time(_correlation_time(scores[0]), needed / thin)
             # Beside poles and in a function's tails, correlation fades too slowly to extrapolate.
-            if time < (max(3, draws / 16) if walk.has_radial_check else _NEARLY_INDEPENDENT):
+            enough = _MEASURABLE if spent > _VERY_DEAR else max(3, draws / 16)
+            if time < (enough if walk.has_radial_check else _NEARLY_INDEPENDENT):
                 return needed, kept_time, 0
             if (thin := math.ceil(thin * max(time / 2, 1.5))) > walk.most_thin(self._region):
                 return needed, kept_time, 0

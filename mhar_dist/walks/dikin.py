@@ -71,7 +71,6 @@ class Dikin(Walk):
 
     name: ClassVar[str] = "dikin"
     needs_trial: ClassVar[bool] = True
-    teamed: ClassVar[bool] = False
     laws: ClassVar[frozenset[str]] = frozenset({UNIFORM, SMOOTH, POWERS})
     patience: ClassVar[float] = 20.0  # nothing tells its thinning but a trial
     lift: sparse.csr_array
@@ -164,7 +163,11 @@ class Dikin(Walk):
         ):
             return []
         if iterations := pilot.body.findings.iterations:
-            return [cls.without_factor(region, iterations)]
+            if np.isfinite(np.minimum(-region.lower, region.upper)).all():
+                return [cls.without_factor(region, iterations)]
+            if asked:
+                raise InputError("On this body, method='dikin' needs a bound on every variable")
+            return []
         try:
             for walk, is_whole in cls._thinned(pilot.body, pilot.density, [*_KEPT, np.inf]):
                 if is_whole or pilot.idle_share(walk) < _MOST_IDLE_STEPS:

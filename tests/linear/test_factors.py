@@ -1,16 +1,20 @@
 """Sparse elimination and Cholesky factors, against dense linear algebra."""
 
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, sparse
 
+from mhar_dist.linear import ordering, pattern
 from mhar_dist.linear.elimination import eliminate
 from mhar_dist.linear.lifting import lifted
 from mhar_dist.linear.ordering import fill_reducing_order
 from mhar_dist.linear.pattern import find_pattern
 from mhar_dist.linear.weighted import TooMuchFill, WeightedEqualities
+from tests import interlinked_bodies
 
 SEEDS = st.integers(0, 2**32)
 
@@ -64,3 +68,39 @@ def test_a_variable_in_every_row_does_not_fill_in():
     lift, E = lifted(rows, sparse.csr_array((0, 5001)))
     assert not (E @ lift).count_nonzero() and len(eliminate(E).free) == 5001
     assert len(find_pattern(E[fill_reducing_order(E, 1e6)]).rows) < 50 * 5000
+
+
+def entries_of(E):
+    return len(find_pattern(E[fill_reducing_order(E, 1e8)]).rows)
+
+
+def test_many_long_columns_in_shuffled_rows_do_not_fill_in():
+    random = np.random.default_rng(0)
+    chain = sparse.eye_array(3000, 3001) - sparse.eye_array(3000, 3001, k=1)
+    long = random.random((3000, 10)) < np.linspace(0.1, 1, 10)
+    rows = sparse.hstack([chain, sparse.csr_array(1.0 * long)], format="csr")
+    lift, E = lifted(rows[:0], rows[random.permutation(3000)])
+    assert not (E @ lift)[3000:].count_nonzero() and len(eliminate(E).free) == 11
+    assert entries_of(E) < 60 * 3000
+
+
+def test_a_grid_is_dissected_and_a_missing_library_is_named(monkeypatch, caplog):
+    eye = sparse.eye_array
+    flat, rise = interlinked_bodies.young(16)[0].A_ub, interlinked_bodies.rises(16)
+    layers = [sparse.kron(*pair, "csr") for pair in ((eye(16), flat), (rise, eye(256)))]
+    rows = sparse.vstack(layers, format="csr")
+    dissected = entries_of(E := lifted(rows, rows[:0]).E)
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    monkeypatch.setattr(ordering, "_metis", ordering._metis.__wrapped__)
+    assert entries_of(E) > 1.2 * dissected and "pip install pymetis" in caplog.text
+
+
+@pytest.mark.parametrize("by_blas", [False, True])
+def test_full_columns_give_the_same_factor_either_way(by_blas, monkeypatch):
+    monkeypatch.setattr(pattern, "_LEAST_PAIRS", 0 if by_blas else np.inf)
+    E = interlinked_bodies.joint_distributions(7).A_eq.toarray()
+    variances = np.exp(np.random.default_rng(0).standard_normal(128))
+    factor = WeightedEqualities(sparse.csr_array(E), 1e6).factor(variances)
+    taken = variances[:, None] * E.T @ np.linalg.solve(E * variances @ E.T, E)
+    assert (factor.equations._dense is not None) == by_blas
+    np.testing.assert_allclose(factor.freedoms(), 1 - taken.diagonal(), atol=1e-9)

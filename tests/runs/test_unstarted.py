@@ -77,18 +77,14 @@ def test_a_long_linear_program_can_be_interrupted():
     assert len(calls) == 1
 
 
-def test_a_body_that_would_take_days_says_so_before_any_factorisation(caplog, monkeypatch):
+def test_a_body_out_of_reach_is_refused_before_any_factorisation(monkeypatch):
     n, random = 50_000, np.random.default_rng(0)
     places = random.integers(n // 2, size=4 * n), np.repeat(np.arange(n), 4)
     rows = sparse.csr_array((random.normal(size=4 * n), places), (n // 2, n))
     monkeypatch.setattr(steps, "machine_memory", lambda: 16e9)
-
-    def stop_once_told():
-        if "may take days" in caplog.text:
-            raise KeyboardInterrupt
-
-    with listening(stop_once_told), pytest.raises(KeyboardInterrupt):
-        md.prepare(md.Polytope(A_eq=rows, b_eq=rows @ random.random(n), lb=0, ub=1), rounding=False)
+    monkeypatch.setattr(steps, "NormalEquations", None)
+    with pytest.raises(md.InputError, match=r"no sparse factor .* no volume"):
+        md.volume(md.Polytope(A_eq=rows, b_eq=rows @ random.random(n), lb=0, ub=1))
 
 
 @pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")

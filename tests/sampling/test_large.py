@@ -53,7 +53,7 @@ def test_the_billiard_walk_is_right_without_a_gram_matrix(monkeypatch):
 
 
 def test_large_sets_that_are_empty_unbounded_or_flat(monkeypatch):
-    monkeypatch.setattr(choice, "_MOST_DENSE_DIMENSIONS", 100)
+    monkeypatch.setattr(choice, "MOST_DENSE_DIMENSIONS", 100)
     links, n = chain(3000), 3000
     pair = sparse.csr_array(([-1.0, -1, -1], ([0, 0, 0], [5, 6, 7])), shape=(1, n))
     with pytest.raises(md.EmptyPolytopeError, match=r"A_ub\[2999\]"):
@@ -68,7 +68,7 @@ def test_large_sets_that_are_empty_unbounded_or_flat(monkeypatch):
 
 
 def test_where_rounding_is_out_of_reach_it_says_so(monkeypatch):
-    monkeypatch.setattr(choice, "_MOST_DENSE_DIMENSIONS", 10)
+    monkeypatch.setattr(choice, "MOST_DENSE_DIMENSIONS", 10)
     steps = sparse.eye_array(59, 60) - sparse.eye_array(59, 60, k=1)
     with pytest.warns(md.PolytopeWarning, match="out of reach.*only rescaled"):
         assert md.prepare(md.Polytope(steps, np.zeros(59), lb=0, ub=1), rounding=False).dim == 60

@@ -143,3 +143,23 @@ def test_a_variable_in_every_row_is_walked_in_copies():
     shares = (draws[:, :, :-1] / draws[:, :, -1:]).reshape(16, -1, 1)
     assert run._store.read_inputs()["walk.lift"].shape[0] > 2 * n + 1
     assert departure(lambda u: u, shares) < 1 < departure(lambda u: u, 0.98 * shares)
+
+
+@pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
+def test_a_dear_warm_up_goes_on_from_the_pilot(small, monkeypatch):
+    polytope = large_bodies.ranked(60)[0]
+    cold = md.sample(body := md.prepare(polytope), 32, "dikin", seed=1, chains=8)
+    monkeypatch.setattr(choosing, "_DEAR_DRAW", 0)
+    monkeypatch.setattr("mhar_dist.planning.chains._THREAD_WORK", 0)
+    run = md.sample(body, 128 * 8, "dikin", seed=1, chains=128, workers=2)
+    assert run.thin == cold.thin == run.warmup < cold.warmup
+    again = md.sample(body, 128 * 8, **run.settings, workers=1)
+    assert np.array_equal(again.to_numpy(), run.to_numpy())
+
+    def uniforms(x):
+        return stats.beta.cdf(x, np.arange(1, 61), np.arange(60, 0, -1))
+
+    # The first draws are the ones that a short warm-up would spoil, as it does from the centre.
+    hasty = md.sample(body, 128 * 8, "dikin", seed=1, chains=128, thin=1, warmup=0)
+    first, early = (np.asarray(r.samples)[:, :1] for r in (run, hasty))
+    assert departure(uniforms, first) < 1 < departure(uniforms, early)

@@ -19,7 +19,7 @@ from mhar_dist.walks import dikin
 from mhar_dist.walks.dikin import Dikin
 from tests import interlinked_bodies
 from tests.bodies import body_of
-from tests.laws import assert_feasible, departure, nudged, simplex
+from tests.laws import assert_feasible, cube, departure, nudged, simplex
 
 
 @pytest.fixture(params=["diagonal", "shared"])
@@ -110,9 +110,36 @@ def test_what_needs_a_factor_gets_one(small):
         md.sample(body, 256, "coordinate", rounding="sparse")
 
 
-def test_a_hidden_equality_is_left_to_the_programs(small):
-    polytope = md.Polytope([[1, 1, 0], [-1, 0, 1], [0, -1, -1]], [1, 0, -1], lb=0, ub=1)
-    assert md.prepare(polytope).dim == 1
+def test_hidden_equalities_and_rays_need_no_factor(small, monkeypatch):
+    """Flows that fill a cut, beside two variables that may grow together."""
+    flows, cut = interlinked_bodies.with_full_cut(interlinked_bodies.random_flows(160), 6)
+    dim = md.sample(flows, 256, "billiard", seed=0).dim
+    rows = sparse.block_diag([flows.A_eq, [[1, -1]]], format="csr")
+    ub = np.r_[flows.ub, np.inf, np.inf]
+    polytope = md.Polytope(A_eq=rows, b_eq=np.r_[flows.b_eq, 0], lb=0, ub=ub)
+    monkeypatch.setattr("mhar_dist.linear.cholesky.find_pattern", None)
+    with pytest.raises(md.UnboundedPolytopeError, match="x160, x161 can grow"):
+        md.prepare(polytope)
+    run = md.sample(polytope, 128 * 16, chains=128, clip=50, seed=0)
+    assert run.dim == dim + 1 and not np.ptp(run.to_numpy()[:, :-2][:, cut], axis=0).any()
+    ray = np.asarray(run.samples)[:, :, -1:]
+    assert departure(lambda x: x / 50, ray) < 1 < departure(lambda x: x / 50, 0.9 * ray)
+
+
+def test_free_variables_need_no_factor(small, monkeypatch):
+    """Each partial sum lies within 1 of the one before, so their differences fill a cube."""
+    steps = sparse.eye_array(6) - sparse.eye_array(6, k=-1)
+    rows = sparse.vstack([steps, -steps], format="csr")
+    monkeypatch.setattr("mhar_dist.linear.cholesky.find_pattern", None)
+    body = md.prepare(md.Polytope(rows, np.ones(12)))
+    run = md.sample(body, 128 * 1500, chains=128, seed=0)
+    assert body._prepared.findings.iterations and run.method == "coordinate"
+    differences, uniforms = np.diff(np.asarray(run.samples), prepend=0), cube(6).uniforms
+    assert departure(uniforms, differences) < 1 < departure(uniforms, nudged(differences))
+    with pytest.raises(md.InputError, match="a bound on every variable"):
+        md.sample(body, 256, "dikin")
+    with pytest.raises(md.UnboundedPolytopeError):
+        md.prepare(md.Polytope(rows[np.arange(12) % 6 > 0], np.ones(10)))
 
 
 @settings(deadline=None, derandomize=True, max_examples=40)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...geometry.prepared.region import Region
 from ...linear.cholesky import LOST_PIVOT
-from ...linear.panels import WIDEST_PANEL, assembly
+from ...linear.panels import assembly
 from ...steps.batch import Batch
 from ..contract import (
     ENVELOPE,
@@ -18,6 +18,7 @@ from ..contract import (
     Ellipsoids,
 )
 from .device_kernel import DeviceKernel, State
+from .levels import for_teams
 from .program import load_function
 
 _THREADS = 64
@@ -41,17 +42,22 @@ class DikinKernel(DeviceKernel):
         self._shape = e = ellipsoids
         self._functions = {name: load_function(name) for name in _PHASES}
         back = sparse.eye_array(e.E.shape[1], format="csr")[e.places]
-        sums = assembly(e.E[:0] if e.iterations else e.E, e.panels)
+        (count, size), E, panels = e.E.shape, e.E[:0] if e.iterations else e.E, e.panels
+        order, panels, levels = for_teams(E, panels)
+        sums, order = assembly(E[order], panels), np.arange(count) if e.iterations else order
         self._lift, self._back, self._E, self._Et, self._assembly, self._walls = (
-            self._upload_sparse(matrix) for matrix in (e.lift, back, e.E, e.E.T, sums, e.walls)
+            self._upload_sparse(matrix)
+            for matrix in (e.lift, back, e.E[order], e.E[order].T, sums, e.walls)
         )
         tables = (
-            self._upload(array, np.int32 if array is e.panels.rows else np.int64)
-            for array in e.panels[:6]
+            self._upload(array, np.int32 if array is panels.rows else np.int64)
+            for array in (*panels[:6], *levels)
         )
-        self._panels = np.int32(len(e.panels.firsts) - 1), *tables
+        self._panels = np.int32(levels.depth), *tables
+        self._entries = int(panels.bases[-1])
+        self._length = 5 * count + 2 * size if e.iterations else self._entries + count
         self._shared = np.int32(len(e.preconditioner)), self._upload(e.preconditioner)
-        self._limits, self._sides = self._upload(e.limits), self._upload(e.sides)
+        self._limits, self._sides = self._upload(e.limits), self._upload(e.sides[order])
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
         (count, size), walls = self._shape.E.shape, self._shape.walls.nnz
@@ -62,11 +68,9 @@ class DikinKernel(DeviceKernel):
             "variances": size,
             "offsets": walls,
         }
-        heights |= {"rates": walls, "multipliers": count, "least": WIDEST_PANEL}
-        factor = 4 * count + size if self._shape.iterations else int(self._shape.panels.bases[-1])
-        for name, height in (heights | {"factor": factor}).items():
+        for name, height in (heights | {"rates": walls, "multipliers": count}).items():
             setattr(state, name, self._cupy.zeros((height, state.walks)))
-        state.places = self._cupy.zeros((count, state.walks), np.int32)
+        state.scratch = self._cupy.zeros((state.walks, self._length))
         self._cupy.copyto(state.y, state.points.T)
 
     def _run(self, state: State, batch: Batch) -> Any:
@@ -89,10 +93,11 @@ class DikinKernel(DeviceKernel):
         e, walks = self._shape, np.int32(s.walks)
         size, walls = map(np.int32, e.walls.shape)
         spread, least = s.spread, np.float64(LEAST_OFFSET)
+        scratch = np.int32(len(e.sides)), np.int64(self._length), s.scratch
 
         def hold_and_settle(reflected: bool) -> None:
             self._product(s, self._E, s.proposal, s.multipliers)
-            solved = s.factor, np.int32(len(e.sides)), self._sides, s.multipliers
+            solved = *scratch, self._sides, s.multipliers
             if e.iterations:
                 tolerance = np.float64(SOLVE_TOLERANCE if reflected else LAST_TOLERANCE)
                 system = (
@@ -104,16 +109,15 @@ class DikinKernel(DeviceKernel):
                     tolerance,
                     np.int32(e.iterations),
                 )
-                self._launch("lanes_conjugate", s.walks, walks, *system, *solved)
+                self._launch_teams("lanes_conjugate", s, walks, *system, *solved)
             else:
-                self._launch("lanes_solve", s.walks, walks, *self._panels, *solved)
+                self._launch_teams("lanes_solve", s, walks, *self._panels, *solved)
             held = s.multipliers, s.variances, s.proposal
             self._launch("hold", int(size) * s.walks, walks, size, *self._Et, *held)
             checks = self._limits, *self._walls, spread, least, np.float64(MOST_ENERGY_ERROR)
             moved = *s.pulls, s.proposal, s.rates, s.z, s.offsets
-            self._launch(
-                "settle", s.walks, *stream, np.int32(reflected), walks, size, *checks, *moved
-            )
+            shape = np.int32(reflected), walks, size
+            self._launch_teams("settle", s, *stream, *shape, *checks, *moved)
 
         for reflection in map(np.int32, range(e.reflections)):
             law = walks, walls, spread, least, np.float64(ENVELOPE), *s.pulls[:2]
@@ -121,18 +125,21 @@ class DikinKernel(DeviceKernel):
             aimed = spread, *s.pulls, s.z, s.offsets, s.rates, s.variances, s.proposal
             self._launch("aim", int(size) * s.walks, *stream, walks, size, *self._walls, *aimed)
             if not e.iterations:
-                self._product(s, self._assembly, s.variances, s.factor)
-                scratch = np.float64(LOST_PIVOT), s.factor, s.places, s.least
-                self._launch("lanes_factorise", s.walks, walks, *self._panels, *scratch)
+                sums = walks, np.int64(self._entries), *self._assembly, s.variances, *scratch[1:]
+                self._launch("lanes_multiply", self._entries * s.walks, *sums)
+                lost = np.float64(LOST_PIVOT)
+                self._launch_teams("lanes_factorise", s, *self._panels, lost, *scratch)
             hold_and_settle(True)
         self._cupy.copyto(s.proposal, s.z)
         hold_and_settle(False)
 
     def _product(self, state: State, matrix: tuple, source: Any, target: Any) -> None:
         shape = np.int32(state.walks), np.int64(target.shape[0])
-        self._launch(
-            "lanes_multiply", target.shape[0] * state.walks, *shape, *matrix, source, target
-        )
+        arrays = *matrix, source, np.int64(0), target
+        self._launch("lanes_multiply", target.shape[0] * state.walks, *shape, *arrays)
+
+    def _launch_teams(self, name: str, state: State, *arguments: Any) -> None:
+        self._functions[name]((state.walks,), (self._team,), arguments)
 
     def _launch(self, name: str, threads: int, *arguments: Any) -> None:
         if threads:

@@ -12,7 +12,7 @@ from ...linear.weighted import TooMuchFill
 from ...runtime.memory import format_bytes, machine_memory, require_memory
 from ..hull.interior import Hull
 from ..hull.newton import analytic_centre
-from ..hull.steps import most_entries, warn_if_long
+from ..hull.steps import MOST_DENSE_DIMENSIONS, most_entries, warn_if_long
 from ..hull.system import System
 from ..prepared.density import Density
 from ..prepared.frame import Frame
@@ -27,8 +27,6 @@ from .sparse import axis_ratio, barrier_widths, sparse_form
 
 # A body this round after rescaling its variables keeps its sparse form.
 _ROUND_ENOUGH = 3.0
-# Dense rounding takes time with the cube of the dimension, and memory with its square.
-_MOST_DENSE_DIMENSIONS = 12_000
 _LEAST_SPARSE_DIMENSIONS = 100  # below it, sparse factors are not worth compiling
 # Below these, flights are quicker.
 _LEAST_FITTED_DIMENSIONS, _LEAST_FITTED_FOR_VOLUME = 2000, 700
@@ -56,7 +54,7 @@ def _dense_size(system: System) -> tuple[int, int]:
 
 
 def _can_round(dim: int, size: int) -> bool:
-    return dim <= _MOST_DENSE_DIMENSIONS and size <= machine_memory() / 2
+    return dim <= MOST_DENSE_DIMENSIONS and size <= machine_memory() / 2
 
 
 def can_hold_densely(system: System) -> bool:
@@ -177,7 +175,7 @@ def _shaped_form(
             dense_work is None or (dim > least_fitted and work < dense_work)
         )
         if fitted and not hull.centred:
-            warn_if_long(equalities.equations)
+            warn_if_long(equalities.equations.work)
         moments = fit_moments(equalities, limits, factors, tell)
         require_sound(moments, reduced)
         if fitted:

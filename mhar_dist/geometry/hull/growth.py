@@ -14,14 +14,16 @@ from ...polytope import Polytope
 from ...text.wording import listing
 from .emptiness import feasible_point
 from .flats import are_proved, find_flats
-from .path import follow_path
+from .path import WithoutFactor, follow_path
 from .scaling import RESIDUE, WIDEST
 from .system import OUTWARD, System, build_system, conflict, has_drifted, may_hold_residue
 
 
-def bounded_system(system: System, clip: float | None) -> tuple[System, str]:
+def bounded_system(
+    system: System, clip: float | None, growing: np.ndarray | None = None
+) -> tuple[System, str]:
     """The system itself or a boxed one, and in words what was boxed."""
-    p, growing = system.polytope, _growing_variables(system)
+    p, growing = system.polytope, _growing_variables(system) if growing is None else growing
     if not growing.any():
         return system, ""
     misled = not system.without_residue and may_hold_residue(p)
@@ -81,14 +83,25 @@ def not_integrable(direction: str) -> UnboundedPolytopeError:
     )
 
 
+def growing_by_path(system: System, solver: WithoutFactor | None = None) -> np.ndarray | None:
+    """As `_growing_variables`, or None if the path leaves a doubt."""
+    n, finite = system.size, np.isfinite(system.limits)
+    cone = replace(system, limits=np.where(finite, 0.0, system.limits))
+    if (interior := follow_path(cone, lambda _: None, solver)) is None:
+        return None
+    held = cone.equal | interior.flat.any(axis=0)
+    if finite[:, :n].any(axis=0).all():  # a variable that is not held has left its bound
+        return ~held[:n]
+    return None if solver else eliminate(system.matrix[held]).varying
+
+
 def _growing_variables(system: System, anchored: bool = True) -> np.ndarray:
     """Those that change along some ray or line: the span of the cone with all limits at zero."""
     finite = np.isfinite(system.limits)
     if finite[:, : system.size].all():
         return np.zeros(system.size, bool)
-    cone = replace(system, limits=np.where(finite, 0.0, system.limits))
-    if interior := follow_path(cone, lambda _: None):
-        return eliminate(system.matrix[cone.equal | interior.flat.any(axis=0)]).varying
+    if (growing := growing_by_path(system)) is not None:
+        return growing
     room = np.where(finite, 0.0, np.inf)
     flats = find_flats(system, room, finite & ~finite[::-1], lambda _: None)
     held = system.matrix[finite.all(axis=0) | flats.sides.any(axis=0)]

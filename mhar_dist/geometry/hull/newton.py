@@ -7,12 +7,9 @@ equalities, at a fraction of the cost of the linear programs.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from ...linear.dense import gram
-from ...linear.elimination import eliminate
-from ...linear.matrices import is_dense, large_entries, unit_rows
-from .scaling import RESIDUE
+from ...linear.matrices import unit_rows
 from .steps import LARGE, Solver, Solvers, solvers
 from .system import OUTWARD, System
 
@@ -42,11 +39,7 @@ def _iterate(
     filled = np.diff(columns.indptr) > 0
     inequalities, equalities = general & ~equal, general & equal & filled
     A, E = columns[inequalities], columns[equalities]
-    if (free := ~sides[:, :n][:, moving].any(axis=0)).any() and _holds_a_line(
-        columns[general][:, free]
-    ):
-        return None
-    solver_for = algebra(A, E)
+    solver_for = algebra(A, E, ~sides[:, :n][:, moving].any(axis=0))
     point = np.where(moving, start, system.limits[0, :n])
 
     def true_slacks() -> np.ndarray:
@@ -55,7 +48,7 @@ def _iterate(
     widths = np.where(equal, 1.0, system.limits[1] - system.limits[0])
     slacks = np.where(sides, np.maximum(true_slacks(), np.minimum(widths / 2, 1.0)), 1.0)
     duals = sides / slacks
-    for step in range(_STEPS if n < LARGE or algebra is not solvers else _STEPS_IF_LARGE):
+    for step in range(_STEPS if n < LARGE else _STEPS_IF_LARGE):
         tell(f"centring, step {step + 1}")
         actual = true_slacks()
         gap = np.where(sides, slacks - actual, 0.0)
@@ -75,17 +68,6 @@ def _iterate(
         if duals.max() > 1e12 or slacks.max() > 1e12 * np.abs(system.limits[sides]).max(initial=1):
             return None
     return None
-
-
-def _holds_a_line(columns: sparse.csr_array) -> bool:
-    """Whether the variables without bounds can move while no row changes."""
-    count, size = columns.shape
-    if count >= size and is_dense(columns):
-        rows = columns.toarray()
-        lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-        squares = linalg.eigvalsh(gram(rows, 1 / np.where(lengths > 0, lengths, 1)), lower=False)
-        return bool(squares[0] < 1e-12 * squares[-1])
-    return len(eliminate(large_entries(columns, RESIDUE)).free) > 0
 
 
 def _safe_length(changes: np.ndarray) -> float:

@@ -8,12 +8,14 @@ a sum of rows that cancels. Those limits are pinned, and the path is followed ag
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
-from ...linear.cholesky import Factor, NormalEquations
+from ...linear.cholesky import NormalEquations
 from ...linear.elimination import eliminate
 from ...linear.lifting import lifted
 from ...linear.matrices import NOISE, exact_product, is_dense
@@ -36,66 +38,95 @@ _LOOSE, _FLAT, _FIRM = 0.01, 0.5, 1e-3
 _STALLED, _PATIENCE = 0.02, 6  # a step's length, and how many such steps in a row end the path
 
 
+class Equalities(Protocol):
+    """Least squares on ``E z = target``, with the variances `diagonal`."""
+
+    @property
+    def E(self) -> sparse.csr_array: ...
+
+    @property
+    def diagonal(self) -> np.ndarray: ...
+
+    def solve(self, sides: np.ndarray) -> np.ndarray: ...
+
+    def hold(self, z: np.ndarray, target: np.ndarray | float = 0.0) -> np.ndarray: ...
+
+
+# Takes rows that may be dependent, and variances. It serves where a factor would fill in.
+WithoutFactor = Callable[[sparse.csr_array, np.ndarray], Equalities]
+
+
 class Interior(NamedTuple):
     """The point is strictly inside all limits but the `flat` ones, which are proved to be so."""
 
     point: np.ndarray
     flat: np.ndarray
 
+    def is_inside(self, system: System) -> bool:
+        return bool((system.slacks(self.point)[system.sides & ~self.flat] > 0).all())
+
 
 class _Standard(NamedTuple):
     """``E z = sides`` within `limits`. z begins with the values of these `rows` of the system."""
 
-    equations: NormalEquations
+    E: sparse.csr_array
+    weighted: Callable[[np.ndarray], Equalities]
     sides: np.ndarray
     limits: np.ndarray
     rows: np.ndarray
 
 
-def follow_path(system: System, tell: Callable[[str], None]) -> Interior | None:
+def follow_path(
+    system: System, tell: Callable[[str], None], solver: WithoutFactor | None = None
+) -> Interior | None:
     """None for a small or dense system, and if anything stays in doubt. It may be unbounded."""
     n, flat = system.size, np.zeros_like(system.sides)
-    if n < LARGE or is_dense(system.matrix[n:]):
+    if solver is None and (n < LARGE or is_dense(system.matrix[n:])):
         return None
     for _ in range(_ROUNDS):
         flat = flat | forced_limits(system.pinned(flat))
         pinned = system.pinned(flat)
         moving, point = ~pinned.equal[:n], np.clip(0.0, *pinned.limits[:, :n])
-        if (standard := _standard(pinned, point * ~moving)) is None:
+        if (standard := _standard(pinned, point * ~moving, solver)) is None:
             return None
-        with np.errstate(all="ignore"):  # what is not finite fails the checks
+        z, tight = None, np.zeros(0, bool)
+        with np.errstate(all="ignore"), suppress(linalg.LinAlgError):  # the checks catch all that
             z, tight = _approach(standard, tell)
         if z is not None:
             point[moving] = z[: moving.sum()]
-            is_inside = (pinned.slacks(point)[pinned.sides] > 0).all()
-            return Interior(point, flat) if is_inside and meets_equalities(pinned, point) else None
+            found = Interior(point, flat)
+            return found if found.is_inside(pinned) and meets_equalities(pinned, point) else None
         if not tight.any():
             return None
         flat[:, standard.rows] |= tight[:, : len(standard.rows)]
     return None
 
 
-def _standard(system: System, fixed: np.ndarray) -> _Standard | None:
+def _standard(system: System, fixed: np.ndarray, solver: WithoutFactor | None) -> _Standard | None:
     n, equal = system.size, system.equal
     columns = system.matrix[:, ~equal[:n]]
-    rows = np.flatnonzero(~equal & (np.diff(columns.indptr) > 0))
-    equalities = np.flatnonzero(equal)
-    equalities = equalities[np.sort(eliminate(columns[equalities]).rows)]
-    E = lifted(columns[rows[rows >= n]], columns[equalities]).E
-    if (order := fill_reducing_order(E, most_entries())) is None:
-        return None
+    filled = np.diff(columns.indptr) > 0
+    rows, equalities = np.flatnonzero(~equal & filled), np.flatnonzero(equal & filled)
+    if solver is None:
+        equalities = equalities[np.sort(eliminate(columns[equalities]).rows)]
+    E = lifted(columns[rows[rows >= n]], columns[equalities], cut=solver is None).E
     limits = (system.limits - exact_product(system.matrix, fixed)).astype(np.float64)
     copies = E.shape[1] - len(rows)
     sides = np.r_[np.zeros((rows >= n).sum()), limits[0, equalities], np.zeros(copies)]
     limits = np.hstack([limits[:, rows], np.tile(OUTWARD * np.inf, copies)])
-    return _Standard(NormalEquations(E[order]), sides[order], limits, rows)
+    if solver:
+        return _Standard(E, partial(solver, E), sides, limits, rows)
+    if (order := fill_reducing_order(E, most_entries())) is None:
+        return None
+    equations = NormalEquations(E[order])
+    return _Standard(equations.E, equations.factor, sides[order], limits, rows)
 
 
 def _approach(
     standard: _Standard, tell: Callable[[str], None]
 ) -> tuple[np.ndarray | None, np.ndarray]:
     """A point well inside, or else the limits that are proved flat, if there are any."""
-    equations, sides, limits, _ = standard
+    E, weighted, sides, limits, _ = standard
     finite, margin = np.isfinite(limits), np.minimum((limits[1] - limits[0]) / 2, _REACH)
     z = np.clip(0.0, limits[0] + margin, limits[1] - margin)
     slacks, pull = OUTWARD * (limits - z), (OUTWARD * finite).sum(axis=0) / _REACH
@@ -103,8 +134,8 @@ def _approach(
     for step in range(_STEPS):
         tell(f"finding the interior, step {step + 1}")
         held = ~finite.any(axis=0) / (_FREE_REACH * np.maximum(np.abs(z), _REACH)) ** 2
-        factor = equations.factor(1 / ((duals / slacks).sum(axis=0) + held))
-        residual = sides - equations.E @ z
+        factor = weighted(1 / ((duals / slacks).sum(axis=0) + held))
+        residual = sides - E @ z
         multipliers, taken = _taken(factor, residual, slacks)
         if np.abs(taken).max(initial=0.0) < _FLAT and _is_firm(factor, z, slacks):
             return factor.hold(factor.hold(z, sides), sides), finite
@@ -122,30 +153,30 @@ def _approach(
 
 
 def _taken(
-    factor: Factor, residual: np.ndarray, slacks: np.ndarray
+    factor: Equalities, residual: np.ndarray, slacks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The multipliers that remove this residual, and the share of each slack that they take."""
-    E, multipliers = factor.equations.E, factor.solve(residual)
+    E, multipliers = factor.E, factor.solve(residual)
     multipliers += factor.solve(residual - E @ (factor.diagonal * (multipliers @ E)))
     return multipliers, OUTWARD * factor.diagonal * (multipliers @ E) / slacks
 
 
-def _is_firm(factor: Factor, z: np.ndarray, slacks: np.ndarray) -> bool:
+def _is_firm(factor: Equalities, z: np.ndarray, slacks: np.ndarray) -> bool:
     """Whether the equalities can be met for any last digits, and the slacks hardly change."""
-    E = factor.equations.E
-    noise = NOISE * (abs(E) @ np.abs(z))
-    errors = noise * np.random.default_rng(0).standard_normal(len(noise))
+    E, sizes = factor.E, abs(factor.E)
+    # Made of changes to z, since dependent rows can meet no others.
+    noise = NOISE * ((sizes @ np.abs(z)) @ sizes) / ((sizes.sum(axis=1) @ sizes).clip(min=NOISE))
+    errors = E @ (noise * np.random.default_rng(0).standard_normal(len(z)))
     multipliers, taken = _taken(factor, errors, slacks)
     missed = np.abs(E @ (factor.diagonal * (multipliers @ E)) - errors)
-    is_solved = np.isfinite(factor.pivots).all() and (missed <= _LOOSE * noise.max(initial=0)).all()
-    return bool(is_solved and np.abs(taken).max(initial=0.0) < _FIRM)
+    return bool((missed <= _LOOSE * (sizes @ noise)).all() and (np.abs(taken) < _FIRM).all())
 
 
 def _are_proved(
-    standard: _Standard, factor: Factor, multipliers: np.ndarray, tight: np.ndarray
+    standard: _Standard, factor: Equalities, multipliers: np.ndarray, tight: np.ndarray
 ) -> bool:
     """The limits join the rows as one more column, since a thin gap would cancel without them."""
-    E, (side, column) = standard.equations.E, np.nonzero(tight)
+    E, (side, column) = standard.E, np.nonzero(tight)
     felt = np.abs(multipliers) * np.sqrt(E**2 @ factor.diagonal) > _LOOSE
     walls = sparse.eye_array(E.shape[1], format="csr")[column]
     values = np.r_[standard.sides[felt], standard.limits[side, column]]
@@ -156,7 +187,11 @@ def _are_proved(
 
 
 def _direction(
-    factor: Factor, residual: np.ndarray, slacks: np.ndarray, duals: np.ndarray, pull: np.ndarray
+    factor: Equalities,
+    residual: np.ndarray,
+    slacks: np.ndarray,
+    duals: np.ndarray,
+    pull: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Newton's move, and its shares of the slacks and duals.
 

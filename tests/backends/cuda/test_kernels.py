@@ -9,8 +9,9 @@ from scipy import sparse
 
 import mhar_dist as md
 from mhar_dist.backends import cpu, cuda
-from mhar_dist.backends.cuda import mhar, program, sizing
+from mhar_dist.backends.cuda import levels, mhar, program, sizing
 from mhar_dist.devices.self_check import all_checks, check_gpu, checks_for, path_of
+from mhar_dist.linear.panels import find_panels
 from mhar_dist.steps.batch import Batch
 from mhar_dist.volumes.ladder import Ladder
 from mhar_dist.walks.annealing import Annealing
@@ -18,6 +19,7 @@ from mhar_dist.walks.billiard import Billiard
 from mhar_dist.walks.coordinate import Coordinate
 from mhar_dist.walks.dikin import Dikin
 from mhar_dist.walks.mhar import Mhar
+from tests import interlinked_bodies, large_bodies
 from tests.bodies import FORMS, body_of, region_of
 
 pytestmark = pytest.mark.usefixtures("cupy")
@@ -58,8 +60,27 @@ def test_dikin(form):
     assert disagreement(region_of(form), Dikin.on(body_of(form)), batch(3, 2, 1)) < 1e-7
 
 
+@pytest.mark.parametrize("name", ["chain", "grid", "network"])
+def test_teams_share_a_factor_level_by_level(name, monkeypatch):
+    monkeypatch.setattr(sizing, "team_size", lambda region: 64)
+    monkeypatch.setattr(levels, "_DEEP", 20)
+    polytope = {
+        "chain": large_bodies.ranked(150)[0],
+        "grid": interlinked_bodies.young(9)[0],
+        "network": interlinked_bodies.matching(420),
+    }[name]
+    body = md.prepare(polytope)._prepared
+    body = body.also_fitted or body
+    walk = replace(Dikin.on(body), reflections=2)
+    depth = levels.for_teams(walk.E, find_panels(walk.E))[2].depth
+    assert body.region.boxed and 2 < depth < 25
+    assert np.abs(path_of(body.region, walk, batch(2, 1, 1), cpu)).max(axis=(1, 2)).min() > 1e-5
+    assert disagreement(body.region, walk, batch(2, 1, 1)) < 1e-9
+
+
 @pytest.mark.parametrize("iterations", [1, 10**6])  # which choose the preconditioner
-def test_dikin_without_a_factor(iterations):
+def test_dikin_without_a_factor(iterations, monkeypatch):
+    monkeypatch.setattr(sizing, "team_size", lambda region: 64)
     region = region_of("everything")
     walk = Dikin.without_factor(region, iterations)
     assert np.abs(path_of(region, walk, batch(3, 2, 1), cuda)).max() > 0.01
