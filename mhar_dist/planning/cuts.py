@@ -83,7 +83,7 @@ def fit_to_cluster(
     # One block for each GPU. Only a long run gets spare ones, for GPUs that may join later.
     is_long = useful > _LONG * _DEFAULT_BLOCKS * full
     block = block or min(
-        full, max(math.ceil(useful / slots), -(-_LEAST_CHAINS // slots), _CPU_BLOCK)
+        full, max(math.ceil(min(useful / slots, full)), -(-_LEAST_CHAINS // slots), _CPU_BLOCK)
     )
     return Blocking(block * max(slots, _DEFAULT_BLOCKS * is_long), block)
 

@@ -190,7 +190,9 @@ class Pilot:
             slowest = slowest_direction(walk, trial.kernel, self.body, self._seed, lag, work)
         if slowest and slowest.correlation(needed) > _SLOWEST_CORRELATION:
             trial.watch_only(slowest.weights)
-            first = max(needed, round(slowest.relaxation))
+            # The search may overrate a direction along which it starts near a wall.
+            affordable = _VERY_DEAR / (CHAINS * (_LEAST_DRAWS + BURNT) * walk.work(region))
+            first = max(needed, round(min(slowest.relaxation, affordable)))
             thin, *_ = self._lengthen(walk, trial, first, most_work, _SLOWEST_CORRELATION, first)
             needed, kept_time = thin, _thinned_time(kept_time, thin / needed)
         doubts, needed = Doubts(unmixed=most * (needed > _UNMIXED * most)), min(needed, most)

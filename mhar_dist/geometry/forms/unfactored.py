@@ -31,7 +31,7 @@ from .sparse import barrier_widths
 
 # A factor is kept if it counts as less than the first in nominal nanoseconds, or as fewer
 # iterations than the second. The third is for free variables, which leave only short steps.
-_CHEAP_FACTOR, _TYPICAL_ITERATIONS, _TYPICAL_IF_FREE = 5e6, 300, 3000
+_CHEAP_FACTOR, _TYPICAL_ITERATIONS, _TYPICAL_IF_FREE = 2.5e6, 150, 3000
 # Of a random move, the equalities leave a fixed variable less than the first. Up to the second it
 # is in doubt.
 _FIXED, _FREE = 1e-11, 1e-7

@@ -260,3 +260,12 @@ def test_each_gpu_gets_one_block_unless_the_run_is_long(gpus, useful, expected):
     a100 = Gpu("A100", 40 * 10**9, 108, 13000, 13000)
     found = fit_to_cluster([a100] * gpus, gpus, region_of("dense"), Mhar(), None, None, useful)
     assert (found.chains, found.block) == expected
+
+
+def test_a_ladder_may_ask_for_as_many_walks_as_fit():
+    region = region_of("dense")
+    a100 = Gpu("A100", 40 * 10**9, 108, 13000, 13000)
+    endless, huge = (
+        fit_to_cluster([a100], 1, region, Mhar(), None, None, n) for n in (np.inf, 1e12)
+    )
+    assert endless == huge
