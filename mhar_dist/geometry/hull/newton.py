@@ -39,7 +39,7 @@ def _iterate(
     filled = np.diff(columns.indptr) > 0
     inequalities, equalities = general & ~equal, general & equal & filled
     A, E = columns[inequalities], columns[equalities]
-    solver_for = algebra(A, E, ~sides[:, :n][:, moving].any(axis=0))
+    solver_for = algebra(A, E, sides[:, :n][:, moving].sum(axis=0) == 0)
     point = np.where(moving, start, system.limits[0, :n])
 
     def true_slacks() -> np.ndarray:
