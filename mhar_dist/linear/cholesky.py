@@ -20,7 +20,7 @@ LOST_PIVOT = 1e-15
 # In one lane of eight: of a multiplication in a factorisation, and in the sums before it.
 PRODUCT_WORK, PAIR_WORK = 0.06, 0.3
 _SPAN_WORK = 5e8
-_LEAST_TWINS = 3
+_LEAST_TWINS, _SHORT_COLUMN = 3, 20  # below these, vectors gain nothing
 
 
 class NormalEquations:
@@ -205,7 +205,7 @@ def _factor(
         while entry < last:
             first, k = across[0][entry], across[1][entry]
             length, twins = starts[k + 1] - first, 1
-            while _is_twin(pattern, across, entry + twins, last, length):
+            while length > _SHORT_COLUMN and _is_twin(pattern, across, entry + twins, last, length):
                 twins += 1
             if twins < _LEAST_TWINS:
                 twins, weight = 1, _weight(pattern, across, values, entry)

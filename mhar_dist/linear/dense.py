@@ -31,6 +31,8 @@ def gram(rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
     def square(run: slice) -> np.ndarray:
         return (panel := scaled(run)).T @ panel
 
+    if size <= _BLOCK and 0 < len(rows) <= _GRAM_PANEL:
+        return blas.dsyrk(1.0, scaled(slice(None)).T) if size else total
     if size <= _BLOCK:
         return sum(on_all_cores(square, runs(len(rows), _GRAM_PANEL)), total)
     for panel in map(scaled, runs(len(rows), _GRAM_PANEL)):

@@ -16,6 +16,7 @@ NOISE = 16 * EPSILON
 CANCELLED = 1024 * EPSILON
 # Above this share of non-zeros, dense products are the faster.
 _DENSE_SHARE = 0.25
+_MANY_ENTRIES = 10**6
 
 Compressed = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -87,7 +88,7 @@ def exact_product(matrix: sparse.csr_array, x: np.ndarray) -> np.ndarray:
 
 def clean_product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
     """``left @ right``, with true zeros where the terms cancel to rounding error."""
-    if np.bincount(right.indices).max(initial=0) <= 1:  # each entry is a single term
+    if left.nnz > _MANY_ENTRIES and np.bincount(right.indices).max(initial=0) <= 1:  # no sums
         return sparse.csr_array(left @ right).sorted_indices()
     if is_dense(left) and is_dense(right):
         a, b = left.toarray(), right.toarray()
