@@ -106,7 +106,9 @@ def main(names: list[str]) -> None:
         minutes = FILES[name][1] if name in FILES else minutes
         found, peak = measured(name, size)
         report(f"{name}, {found['what']}", found["seconds"], "s", most=60 * minutes)
-        report("  peak memory", peak / 1e9, "GB", most=10)
+        is_interlinked = name in FILES or hasattr(interlinked_bodies, name)
+        most_memory, most_growth = (10, 40) if is_interlinked else (6, 30)
+        report("  peak memory", peak / 1e9, "GB", most=most_memory)
         for moment, error in zip(("means", "variances"), found.get("errors", ()), strict=False):
             report(f"  {moment}, over all variables", error, "errors off", most=4)
         if published:
@@ -114,7 +116,8 @@ def main(names: list[str]) -> None:
             report(what, 2 * found["seconds"] / found["ess"], "core-seconds an effective sample")
         elif tenth:
             small, small_peak = measured(name, tenth)
-            report("  time", found["seconds"] / small["seconds"], "times a tenth's", most=40)
+            growth = found["seconds"] / small["seconds"]
+            report("  time", growth, "times a tenth's", most=most_growth)
             report("  memory", peak / small_peak, "times a tenth's", most=15)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 import mhar_dist as md
+from tests.hard_cases import within_one
 
 
 def _incidence(nodes, edges, sign):
@@ -65,13 +66,6 @@ def with_full_cut(flows, nodes=40):
     return md.Polytope(A_eq=flows.A_eq, b_eq=flows.A_eq @ flow, lb=0, ub=flows.ub), net != 0
 
 
-def level_differences(nodes):
-    """Values on a random graph, each within 1 of its neighbours'. Only the first has bounds."""
-    rows = sparse.csr_array(_incidence(nodes, 12 * nodes, -1.0)[0].T)
-    polytope = md.Polytope(sparse.vstack([rows, -rows]), np.ones(2 * rows.shape[0]))
-    return polytope.with_bounds({"x0": (0, 0)})
-
-
 def rises(count):
     return sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
 
@@ -83,9 +77,7 @@ def _grid_steps(rows, columns):
 
 def surface(side):
     """Heights on a grid that differ by at most 1 between neighbours, with one corner at 0."""
-    steps = _grid_steps(side, side)
-    polytope = md.Polytope(sparse.vstack([steps, -steps]), np.ones(2 * steps.shape[0]))
-    return polytope.with_bounds({"x0": (0, 0)})
+    return within_one(_grid_steps(side, side)).with_bounds({"x0": (0, 0)})
 
 
 def young(side):

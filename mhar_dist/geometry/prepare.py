@@ -17,7 +17,7 @@ from .forms.chebyshev import unrounded_form
 from .forms.choice import (
     can_hold_densely,
     choose_form,
-    dense_work_of,
+    dense_draw_work,
     fitted_above,
     form_for,
 )
@@ -152,8 +152,10 @@ def _without_factor(
     given, flat, clipped, region, frame, iterations = unfactored_form(system, wanted.clip, tell)
     _require_float_range(given.polytope, frame)
     hidden, ratio = _hidden_equalities(given, flat), _user_axis_ratio(frame, None)
-    found = Findings(FITTED, hidden, ratio, clipped=clipped, iterations=iterations)
-    findings = replace(found, dense_work=dense_work_of(region))
+    work = dense_draw_work(region.size, len(region.lower), region.dim)
+    findings = Findings(
+        FITTED, hidden, ratio, clipped=clipped, dense_work=work, iterations=iterations
+    )
     return PreparedBody(given.polytope, region, frame, findings)
 
 

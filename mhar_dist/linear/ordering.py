@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spilu, splu
+from scipy.sparse.linalg import splu
 
 from ..runtime.stopping import check_stop
 from ..text.progress import logger
+from .matrices import factor_symmetric
 from .pattern import elimination_tree, factor_work, ones_of, postorder, row_links
 
 # In multiplications. Dissection gains nothing below the first, and always wins beyond the second.
@@ -101,12 +102,11 @@ def _by_dissection(links: sparse.csr_array) -> np.ndarray:
 
 
 def _by_degree(links: sparse.csr_array) -> np.ndarray:
-    """SuperLU orders only in order to factorise, so it gets to drop all but the diagonal."""
+    """The order of an LU factorisation with this pattern, whose pivots stay on the diagonal."""
     if not links.shape[0]:
         return np.arange(0)
-    dominant = sparse.csc_array(links + sparse.diags_array(1e3 * links.sum(axis=0)))
-    options = {"SymmetricMode": True, "DiagPivotThresh": 0.0, "Relax": 1, "PanelSize": 1}
-    return np.argsort(spilu(dominant, 0.5, 1, permc_spec="MMD_AT_PLUS_A", options=options).perm_c)
+    dominant = links + sparse.diags_array(1e3 * links.sum(axis=0))
+    return np.argsort(factor_symmetric(dominant).perm_c)
 
 
 def _by_rough_degree(E: sparse.csr_array) -> np.ndarray:

@@ -41,9 +41,10 @@ class WeightedEqualities:
     def factor(self, variances: np.ndarray) -> Factor:
         factor = self.equations.factor(variances)
         if (loss := factor.loss()) > self._borne:
-            self.equations = self._recombined(factor, loss) or self.equations
-            factor = self.equations.factor(variances)
-            self._borne = max(_BORNE_LOSS, _WORSE * factor.loss())
+            if equations := self._recombined(factor, loss):
+                self.equations, factor = equations, equations.factor(variances)
+                loss = factor.loss()
+            self._borne = max(_BORNE_LOSS, _WORSE * loss)
         return factor
 
     def _recombined(self, factor: Factor, loss: float) -> NormalEquations | None:

@@ -225,7 +225,7 @@ class Pilot:
             if spent > _budget(walk, work):
                 break
             self._tell(f"{walk.name} walk, thinning {thin:,}")
-            watched, radial = trial.run(CHAINS, draws, thin)
+            watched, radial = trial.run(draws, thin)
             self._require_afloat(trial.points)
             scores = normal_scores(watched)
             time = _correlation_time(np.concatenate(scores) if guess is None else scores[0])
@@ -253,7 +253,7 @@ class Pilot:
                     "start lies so far out in the target's tail that walks do not come back from "
                     "it. Give a likelier one, or leave start out."
                 )
-            trial.run(CHAINS, 1, thin := 2 * thin)
+            trial.run(1, thin := 2 * thin)
         return 2 * trial.step
 
     def _require_afloat(self, states: np.ndarray) -> None:

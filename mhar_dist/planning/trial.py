@@ -64,25 +64,24 @@ class Trial:
         work, divisible = self._walk.work(self._region), self._walk.compiled is self._walk
         return PilotChains(self.kernel, work, self._key, starts, step, streams, divisible)
 
-    def run(self, chains: int, draws: int, thin: int) -> tuple[np.ndarray, np.ndarray]:
+    def run(self, draws: int, thin: int) -> tuple[np.ndarray, np.ndarray]:
         """Some of the user's variables as (variable, chain, draw), and the radial shares."""
-        region, starts = self._region, self.points[:chains]
-        walks = self._chains(starts, self.step)
+        region, walks = self._region, self._chains(self.points, self.step)
         watched = []
         radial = []
         fitting = min(_LANDMARKS[1], _LANDMARK_NUMBERS // max(1, region.size))
-        marked = np.linspace(1, draws, min(draws, fitting // chains)).round()  # draws left
+        marked = np.linspace(1, draws, min(draws, fitting // CHAINS)).round()  # draws left
         landmarks = []
-        piece = max(1, _DRAW_NUMBERS // (chains * max(region.size, len(region.lower))))
+        piece = max(1, _DRAW_NUMBERS // (CHAINS * max(region.size, len(region.lower))))
         piece = min(piece, walks.draws_in_batch(thin))
         for left in range(draws + BURNT, 0, -piece):
             path, self.step = walks.advance(count := min(piece, left), thin), walks.step
             flat, self.points = path.reshape(-1, region.size), path[:, -1]
             if fitting >= _LANDMARKS[0]:
                 landmarks.append(path[:, np.isin(left - np.arange(count), marked)])
-            watched.append((self._watched @ flat.T).reshape(-1, chains, count))
+            watched.append((self._watched @ flat.T).reshape(-1, CHAINS, count))
             shares = self._walk.radial(region, flat) if self._walk.has_radial_check else flat[:, 0]
-            radial.append(shares.reshape(chains, count))
+            radial.append(shares.reshape(CHAINS, count))
         self.landmarks = np.hstack(landmarks).reshape(-1, region.size) if landmarks else None
         return np.concatenate(watched, axis=2)[:, :, BURNT:], np.hstack(radial)[:, BURNT:]
 

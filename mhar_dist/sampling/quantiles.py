@@ -27,7 +27,7 @@ def choose_quantiles(
             if affordable < min(plan.thin, walk.least_thin(body.region)):
                 return None
             trial = Trial(walk, body, start, stream_key(plan.seed, PILOT))
-            trial.run(CHAINS, _DRAWS, min(affordable, plan.steps(draws) // BURNT + 1))
+            trial.run(_DRAWS, min(affordable, plan.steps(draws) // BURNT + 1))
             states = trial.landmarks
         if states is None:
             return None

@@ -62,10 +62,9 @@ def can_hold_densely(system: System) -> bool:
     return _can_round(system.size, dense_bytes(system.size, len(system.equal), system.size))
 
 
-def dense_work_of(region: Region) -> float | None:
-    """That of a draw if this sparse region were rounded; None if that is out of reach."""
-    dim, walls = region.dim, len(region.lower)
-    in_reach = _can_round(dim, dense_bytes(region.size, walls, dim))
+def dense_draw_work(variables: int, walls: int, dim: int) -> float | None:
+    """That of a draw from the rounded body; None if rounding is out of reach."""
+    in_reach = _can_round(dim, dense_bytes(variables, walls, dim))
     return _DENSE_WORK * dim * walls if in_reach else None
 
 
@@ -165,8 +164,7 @@ def _shaped_form(
     if dim < _LEAST_SPARSE_DIMENSIONS and may_round:
         with suppress(PrecisionError):
             return densely()
-    in_reach = may_round and _can_round(dim, dense_bytes(system.size, limits.shape[1], dim))
-    dense_work = _DENSE_WORK * dim * limits.shape[1] if in_reach else None
+    dense_work = dense_draw_work(system.size, limits.shape[1], dim) if may_round else None
     entries = max(_LEAST_ENTRIES, reduced.size * dim / 8) if may_round else np.inf
     try:
         equalities = lifted_equalities(reduced, min(entries, most_entries()))

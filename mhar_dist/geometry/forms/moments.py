@@ -13,6 +13,7 @@ from ...linear.cholesky import Factor
 from ...linear.lifting import lifted
 from ...linear.programs import too_ill_conditioned
 from ...linear.weighted import WeightedEqualities
+from ..hull.steps import safe_length
 from ..hull.system import OUTWARD
 from .factors import Factors
 from .propagation import DAMPING, LEAST_PRECISION, REACH, Gaussian, Sites, settle
@@ -111,15 +112,11 @@ def _centre(
             pushes = -weights * outward / (outward * (walls - z))
             own = Sites(bends[:2].sum(axis=0) + held, pushes[:2].sum(axis=0))
             return z, factor, own, gaussian.about(z).times(Sites(bends[2], pushes[2]))
-        z = z + _safe_length(shares) * move
-        duals = duals * (1 + _safe_length(dual_shares) * dual_shares)
+        z = z + safe_length(shares) * move
+        duals = duals * (1 + safe_length(dual_shares) * dual_shares)
         if not np.isfinite(duals).all():
             break
     raise too_ill_conditioned("find the centre of the body")
-
-
-def _safe_length(shares: np.ndarray) -> float:
-    return 0.9 / max(0.9, -shares.min())
 
 
 class _Factorised(Gaussian):

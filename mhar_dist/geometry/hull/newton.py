@@ -10,11 +10,11 @@ import numpy as np
 from scipy import linalg
 
 from ...linear.matrices import unit_rows
-from .steps import LARGE, Solver, Solvers, solvers
+from .steps import LARGE, Solver, Solvers, safe_length, solvers
 from .system import OUTWARD, System
 
 _STEPS, _STEPS_IF_LARGE = 60, 30  # a large system has a second way in `path.py`
-_CENTRED = 1e-3
+_CENTRED, _BOUNDARY = 1e-3, 0.95
 _ROWS_FOR_ERROR, _MOST_ERRORS = 16, 1000
 
 
@@ -58,20 +58,16 @@ def _iterate(
         move = solve(force, actual[1, equalities])
         slack_move = sides * (-gap - OUTWARD * (columns @ move))
         dual_move = sides * (1 - duals * (slacks + slack_move)) / slacks
-        primal_length = _safe_length(slack_move[sides] / slacks[sides])
+        primal_length = safe_length(slack_move[sides] / slacks[sides], _BOUNDARY)
         point[moving] += primal_length * move
         imbalance = np.abs(slacks * duals - 1)[sides].max(initial=0.0)
         if max(np.abs(slack_move / slacks).max(), imbalance) < _CENTRED:
             return _onto_equalities(system, point, moving, equalities, solve)
         slacks += primal_length * slack_move
-        duals += _safe_length(dual_move[sides] / duals[sides]) * dual_move
+        duals += safe_length(dual_move[sides] / duals[sides], _BOUNDARY) * dual_move
         if duals.max() > 1e12 or slacks.max() > 1e12 * np.abs(system.limits[sides]).max(initial=1):
             return None
     return None
-
-
-def _safe_length(changes: np.ndarray) -> float:
-    return 0.95 / max(0.95, -changes.min(initial=0.0))
 
 
 def _onto_equalities(

@@ -23,14 +23,13 @@ from ...linear.ordering import fill_reducing_order
 from .certificates import cancels
 from .newton import meets_equalities
 from .signs import forced_limits
-from .steps import LARGE, most_entries
+from .steps import LARGE, most_entries, safe_length
 from .system import OUTWARD, System
 
 _ROUNDS, _STEPS = 4, 60
 # Slacks start this large. One that could grow without limit is drawn back to about as much.
 _REACH = 10.0
 _FREE_REACH = 100.0  # times its size: a variable without limits moves as if it had one there
-_BOUNDARY = 0.9  # of the way there
 _CORRECTIONS, _SPREAD = 3, 5.0
 # As shares of a slack: what meeting the equalities takes from a loose one at most, and from a flat
 # one at least; and what errors in their last digits may take.
@@ -144,11 +143,11 @@ def _approach(
         if is_split and _are_proved(standard, factor, multipliers, tight):
             return None, tight
         move, shares, dual_shares = _direction(factor, residual, slacks, duals, pull)
-        stalls = (stalls + 1) * ((length := _length(shares)) < _STALLED)
+        stalls = (stalls + 1) * ((length := safe_length(shares)) < _STALLED)
         if stalls > _PATIENCE or not np.isfinite(move).all():
             break
         z, slacks = z + length * move, slacks * (1 + length * shares)
-        duals = duals * (1 + _length(dual_shares) * dual_shares)
+        duals = duals * (1 + safe_length(dual_shares) * dual_shares)
     return None, np.zeros_like(finite)
 
 
@@ -208,18 +207,14 @@ def _direction(
 
     best = toward(targets := np.ones_like(slacks))
     for _ in range(_CORRECTIONS):
-        lengths = [_length(shares) for shares in best[1:]]
+        lengths = [safe_length(shares) for shares in best[1:]]
         if min(lengths) == 1:
             break
         primal, dual = (min(1.0, 1.5 * length + 0.1) for length in lengths)
         ahead = products * (1 + primal * best[1]) * (1 + dual * best[2])
         targets = targets + np.maximum(ahead.clip(1 / _SPREAD, _SPREAD) - ahead, -_SPREAD)
         other = toward(targets)
-        if not sum(map(_length, other[1:])) > sum(lengths):
+        if not sum(map(safe_length, other[1:])) > sum(lengths):
             break
         best = other
     return best
-
-
-def _length(shares: np.ndarray) -> float:
-    return _BOUNDARY / max(_BOUNDARY, -shares.min(initial=0.0))

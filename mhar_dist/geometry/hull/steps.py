@@ -42,6 +42,11 @@ class OutOfReachError(InputError):
     """No factor of the constraints fits in memory, and neither does a dense form."""
 
 
+def safe_length(shares: np.ndarray, boundary: float = 0.9) -> float:
+    """Of a step that changes slacks by these shares: at most so much of the way to the boundary."""
+    return boundary / max(boundary, -shares.min(initial=0.0))
+
+
 def most_entries() -> float:
     return machine_memory() / _BYTES_PER_ENTRY
 
