@@ -14,7 +14,6 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A block of code. After "Save this as `NAME`:" it is a file for the examples that follow.
 BLOCK = re.compile(r"(?:\bas\s`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
-OVER_A_YEAR = "near_optimal_energy", "storage_dispatch"
 SHOWN = {
     "birkhoff_volume": r"10   81  -103\.[678]",
     "fit_fluxes": r"not measured:\n\w+ +\d",
@@ -30,7 +29,7 @@ SHOWN = {
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_example(example, tmp_path):
-    line = [sys.executable, example, *["20"] * (example.stem in OVER_A_YEAR)]
+    line = [sys.executable, example, *["20"] * (example.stem == "storage_dispatch")]
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and re.search(SHOWN[example.stem], done.stdout), done
 

@@ -9,6 +9,7 @@ from scipy import sparse, stats
 
 import mhar_dist as md
 from mhar_dist.geometry.forms import choice
+from mhar_dist.linear.weighted import TooMuchFill
 from mhar_dist.store.local import LocalFiles
 from mhar_dist.walks import billiard
 from tests.bodies import chain
@@ -91,3 +92,17 @@ def test_one_variable_is_read_without_the_others(tmp_path, monkeypatch):
 def test_inspect_shows_the_form_and_its_memory(command):
     facts = json.loads(command("inspect", f"simplex:{N}", "--json")[1])
     assert facts["shaping"] == "scaled" and 16 * N < facts["memory_bytes"] < 100 * N
+
+
+def test_a_failed_sparse_fit_is_refused_where_the_dense_one_would_fill_the_memory(monkeypatch):
+    def fail(*_):
+        raise TooMuchFill
+
+    steps = sparse.eye_array(149, 150) - sparse.eye_array(149, 150, k=1)
+    polytope = md.Polytope(steps, np.zeros(149), lb=0, ub=1)
+    monkeypatch.setattr(choice, "lifted_equalities", fail)
+    monkeypatch.setattr(choice, "_scaled_form", lambda *_: None)
+    assert md.prepare(polytope).dim == 150
+    monkeypatch.setattr(choice, "machine_memory", lambda: 1e6)
+    with pytest.raises(md.InputError, match="over half of this machine's memory"):
+        md.prepare(polytope)

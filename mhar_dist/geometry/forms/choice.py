@@ -182,4 +182,10 @@ def _shaped_form(
     except (TooMuchFill, PrecisionError):
         if not may_round:
             raise
+        if (size := dense_bytes(system.size, limits.shape[1], dim)) > machine_memory() / 2:
+            raise InputError(
+                "A sparse factor of these constraints is too large or too ill-conditioned, and "
+                f"rounding {dim:,} dimensions densely would need {format_bytes(size)}, which is "
+                "over half of this machine's memory."
+            ) from None
         return densely()
