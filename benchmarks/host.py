@@ -78,9 +78,9 @@ def host_seconds(name: str, samples: int) -> tuple[float, int, bool]:
     body, tape = md.prepare(model(name)), Tape()
     with ExitStack() as stack:
         stack.enter_context(mock.patch.object(Cluster, "gpus", [A100]))
-        stack.enter_context(mock.patch.object(walking, "load_backend", lambda device: tape))
-        for check in ("require_sound_gpu", "checks_for"):
-            stack.enter_context(mock.patch.object(walking, check))
+        stack.enter_context(mock.patch.object(walking, "checks_for", lambda *_: []))
+        for module in (walking, sys.modules.get("mhar_dist.devices.residence", walking)):
+            stack.enter_context(mock.patch.object(module, "load_backend", lambda device: tape))
         options = {"seed": 0, "workers": 1, "device": "cpu"}
         with (
             tempfile.TemporaryDirectory() as folder,

@@ -166,6 +166,16 @@ class Kernel(Protocol):
     def advance(self, state: Any, batch: Batch) -> Callable[[], np.ndarray]: ...
 
 
+class Meter(Protocol):
+    """It takes what a kernel's `advance` gave."""
+
+    def read(self, path: Callable[[], np.ndarray]) -> Callable[[], np.ndarray]:
+        """The energies, as (walks, draws). Calling the result waits for them."""
+
+    def ends(self, path: Callable[[], np.ndarray]) -> np.ndarray:
+        """The last positions."""
+
+
 class Backend(Protocol):
     def mhar_kernel(self, region: Region) -> Kernel: ...
 
@@ -179,7 +189,10 @@ class Backend(Protocol):
     def billiard_kernel(
         self, region: Region, table: Table, time: float, precision: float
     ) -> Kernel:
-        """One flight a step, for the density ``exp(-precision |y - mean|^2 / 2)``."""
+        """One flight a step, for the density ``exp(-precision |y - mean|^2 / 2)``.
+
+        For a pilot, its ``take_hits(state)`` counts a newly placed state's bounces off each wall.
+        """
 
     def dikin_kernel(self, region: Region, ellipsoids: Ellipsoids) -> Kernel: ...
 
@@ -187,7 +200,13 @@ class Backend(Protocol):
 
     def recorder(self, recording: Recording) -> Recorder: ...
 
+    def meter(self, lift: sparse.csr_array | None, weights: np.ndarray) -> Meter:
+        """For the energy ``sum(weights * (lift @ y)^2) / 2``. With no lift, all weights are 1."""
+
     def current_device(self) -> int:
         """Which of its kind this thread works on. What is built for one serves no other."""
 
     def spare_bytes(self) -> int: ...
+
+    def release_memory(self, device: int) -> None:
+        """Give back all that no array uses."""

@@ -24,7 +24,7 @@ from ..linear.projection import build_projector
 from ..polytope import Polytope
 from ..steps.batch import Batch
 from ..walks import Walk, roles
-from ..walks.walk import sample_density
+from ..walks.walk import DOUBLE_TOLERANCE, sample_density
 
 _WALKS = 5
 # Variables of bodies whose walks need more shared memory than is given unasked, and than there is.
@@ -43,13 +43,14 @@ def checks_for(walk: Walk, region: Region) -> list[Check]:
     """Those of the kernels that this run will use."""
     like = walk.compiled
     large = [n for n in _LARGE if 4 * len(region.lower) > n]
-    recording = _recorder_checks() if walk.makes_draws else []
+    recording = _recorder_checks() if walk.makes_draws else _meter_checks()
     return [*_walk_checks(type(like), large, like), *recording]
 
 
 def all_checks() -> list[Check]:
     kinds = roles.COMPILED
-    return [*(check for kind in kinds for check in _walk_checks(kind, _LARGE)), *_recorder_checks()]
+    walks = (check for kind in kinds for check in _walk_checks(kind, _LARGE))
+    return [*walks, *_recorder_checks(), *_meter_checks()]
 
 
 def require_sound_gpu(checks: Sequence[Check]) -> None:
@@ -68,6 +69,8 @@ def check_gpu(checks: Sequence[Check]) -> str | None:
         require_sound_gpu(checks)
     except DeviceError as error:
         return str(error)
+    finally:
+        cuda.release_memory(cuda.current_device())
     return None
 
 
@@ -92,6 +95,16 @@ def _recorder_checks() -> Iterator[Check]:
     for name, body in _small_bodies():
         run = partial(_kept, body)
         yield Check(f"recorder on a {name} body", run, run(cpu), _SUMS_TOLERANCE)
+
+
+def _meter_checks() -> Iterator[Check]:
+    run = partial(_energies, _chain(141, 0).region)
+    yield Check("reading of energies", run, run(cpu), DOUBLE_TOLERANCE)
+
+
+def _energies(region: Region, backend: Backend) -> np.ndarray:
+    rows, states = region.all_rows(), np.cos(np.arange(6.0 * region.size)).reshape(2, 3, -1)
+    return backend.meter(rows, np.linspace(1, 2, rows.shape[0])).read(lambda: states)()
 
 
 def _kept(body: PreparedBody, backend: Backend) -> np.ndarray:

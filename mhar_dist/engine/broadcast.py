@@ -39,12 +39,19 @@ class Assignment:
             raise StoreError(str(error)) from None
         return lease
 
+    def vacate(self) -> None:
+        """Called on a worker once it is withdrawn, and its last task has ended."""
+
 
 @dataclass(frozen=True, eq=False)
 class RunAssignment(Assignment):
     job: Job
     layout: Layout
     cache: WorkerCache = field(default_factory=dict)
+
+    def vacate(self) -> None:
+        self.cache.clear()
+        self.job.vacate()
 
 
 # This process's state, by token.
@@ -58,12 +65,14 @@ _idle = threading.Condition()
 def working_on(token: str) -> Iterator[Any]:
     """The worker's side, which gets the assignment. Raises KeyError if it has been withdrawn."""
     with _idle:
+        assignment = _assignments[token]
         _busy.append(token)
     try:
-        yield _assignments[token]
+        yield assignment
     finally:
         with _idle:
             _busy.remove(token)
+            _vacate_if_over(assignment)
             _idle.notify_all()
 
 
@@ -82,7 +91,7 @@ def broadcast(
         ) as withdraw:
             yield withdraw
     finally:
-        _assignments.pop(token, None)
+        _withdraw(token)
         with _idle:  # the process is left with no thread of ours at work
             _idle.wait_for(lambda: token not in _busy)
 
@@ -96,5 +105,16 @@ def _drop(token: str, worker: str) -> None:
     holders = _holders.get(token, set())
     holders.discard(worker)
     if not holders:
+        _withdraw(token)
+
+
+def _withdraw(token: str) -> None:
+    with _idle:
         _holders.pop(token, None)
-        _assignments.pop(token, None)
+        if assignment := _assignments.pop(token, None):
+            _vacate_if_over(assignment)
+
+
+def _vacate_if_over(assignment: Assignment) -> None:
+    if not (assignment.is_wanted or assignment.token in _busy):
+        assignment.vacate()

@@ -71,6 +71,13 @@ class Cluster(ABC):
         This replaces what was held under the same name. It gives a function to end it early.
         """
 
+    def rehearse(self, rehearsal: Callable[[], Any]) -> None:  # noqa: B027
+        """Helper processes get the next job only if this gives the same there as here."""
+
+    def sees_gpus(self, deadline: float) -> bool:
+        """Whether any worker has one, in use or not."""
+        return bool(self.gpus)
+
     def stranded(self, tasks: Sequence[Task]) -> list[Task]:
         """Those that wait for a worker which has left."""
         return []

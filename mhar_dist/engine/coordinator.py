@@ -236,7 +236,8 @@ class Coordinator:
         cluster, here = self._cluster, partial(work, self._store)
         if cluster.shares_memory or self._gather:
             return in_threads(here, items, self._slots if cluster.shares_memory else None)
-        return on_workers(cluster, partial(read_store, self._token, work), here, items)
+        there = partial(read_store, self._token, work)
+        return on_workers(cluster, there, here, items, "summarise the draws")
 
     def _collect(self) -> None:
         try:

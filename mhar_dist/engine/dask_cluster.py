@@ -74,6 +74,11 @@ class DaskCluster(Cluster):
         begun = {key for of_worker in stacks.values() for key in of_worker}
         return [task for task in tasks if task.key in begun]
 
+    def sees_gpus(self, deadline: float) -> bool:
+        workers = list(self.threads())
+        seen = ask_workers(self.client, workers, visible_gpus, deadline) if workers else {}
+        return any(isinstance(gpus, list) for gpus in seen.values())
+
     def stranded(self, tasks: Sequence[Task]) -> list[Task]:
         """Once a task has found no worker, Dask offers it only to those that it preferred."""
         with self._connected():

@@ -47,5 +47,8 @@ class Job(Protocol):
     ) -> Iterator[Piece]:
         """Take a block toward `draws` draws: one batch, then more for as long as `go_on()`."""
 
+    def vacate(self) -> None:
+        """Give back what it holds on this worker's device."""
+
     def share_done(self, step: int, done: int, draws: int) -> float:
         """How much of a block's way to `draws` lies behind a checkpoint at `step` and `done`."""

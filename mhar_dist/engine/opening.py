@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 # A user's client or address, a cluster that is open already, or None for this machine.
 Workers: TypeAlias = "Client | str | Cluster | None"
 
+_HELPERS_AFTER_SECONDS = 0.5  # a shorter call would end before they were ready
+
 
 def check_cluster(client: Workers, workers: int | None, device: str) -> None:
     """Refuse what can be refused before any cluster is opened."""
@@ -40,11 +42,13 @@ def open_cluster(
     device: str,
     deadline: float | None,
     work: float = math.inf,
+    helpers_import: str | None = None,
 ) -> Iterator[Cluster]:
     """A client that the user gave stays open; whatever is started here is closed.
 
     With no worker to ask for its device, it waits for one until the monotonic `deadline`, if any.
-    `work` is the job's, in nanoseconds of a nominal core.
+    `work` is the job's, in nanoseconds of a nominal core. For a job that holds the GIL, this
+    machine's workers are helper processes, which first import the module `helpers_import`.
     """
     check_cluster(client, workers, device)
     if isinstance(client, Cluster):
@@ -56,7 +60,15 @@ def open_cluster(
         if device == "auto" and count_gpus()[0] and is_too_small(work, threads):
             device = "cpu"
         if not (gpus := local_gpus(device, workers)):
-            with closing(ThreadCluster(threads)) as here:
+            if helpers_import:
+                from .process_cluster import ProcessCluster
+
+                here: ThreadCluster = ProcessCluster(
+                    threads, helpers_import, _HELPERS_AFTER_SECONDS
+                )
+            else:
+                here = ThreadCluster(threads)
+            with closing(here):
                 yield here
             return
     from .joining import join_dask

@@ -17,6 +17,7 @@ from typing import IO, Any
 
 import cloudpickle
 
+from ..errors import PolytopeError
 from ..runtime.processes import start_python
 from ..text.progress import logger
 from .cluster import Killed, Task
@@ -32,19 +33,27 @@ class _Unsendable(Exception):
 class ProcessCluster(ThreadCluster):
     """A helper takes tasks only once it is ready, so a short job never waits for one."""
 
-    def __init__(self, count: int, module: str) -> None:
-        """Helpers import `module` first."""
+    def __init__(self, count: int, module: str, delay: float = 0.0) -> None:
+        """Helpers start after `delay` seconds, and import `module` first."""
         super().__init__(count)
         self._module, self._queue = module, queue.SimpleQueue[tuple[Future, Callable] | None]()
         self._helpers: list[_Helper] = []
         self._held: Callable[[], None] | None = None
-        self._lock, self._closed, self._warned = threading.Lock(), False, False
+        self._rehearsal: Callable[[], Any] | None = None
+        self._lock, self._closing, self._warned = threading.Lock(), threading.Event(), False
         for place in range(count):
-            self._pool.submit(self._serve, place > 0)
+            self._pool.submit(self._serve, delay if place else None)
+
+    @property
+    def _closed(self) -> bool:
+        return self._closing.is_set()
+
+    def rehearse(self, rehearsal: Callable[[], Any]) -> None:
+        self._rehearsal = rehearsal
 
     def close(self) -> None:
         with self._lock:
-            self._closed = True
+            self._closing.set()
             for helper in self._helpers:
                 helper.end()
         for _ in range(self._count):
@@ -75,8 +84,8 @@ class ProcessCluster(ThreadCluster):
         finally:
             withdraw()
 
-    def _serve(self, by_helper: bool) -> None:
-        helper = self._start() if by_helper else None
+    def _serve(self, delay: float | None) -> None:
+        helper = None if delay is None or self._closing.wait(delay) else self._start()
         while not self._closed and (queued := self._queue.get()):
             task, call = queued
             if not task.set_running_or_notify_cancel():
@@ -101,9 +110,10 @@ class ProcessCluster(ThreadCluster):
         return helper
 
     def _call(self, helper: "_Helper | None", call: Callable) -> Any:
-        if helper:
+        if helper and not helper.is_unlike:
             try:
                 if (held := self._held) and held is not helper.held:
+                    self._require_alike(helper)
                     helper.call(held)
                     helper.held = held
                 if self._held:  # else it was withdrawn meanwhile, which the helper may have missed
@@ -111,6 +121,20 @@ class ProcessCluster(ThreadCluster):
             except _Unsendable as error:
                 self._do_without(f"it cannot be sent to another process ({error})")
         return call()
+
+    def _require_alike(self, helper: "_Helper") -> None:
+        """A helper imports a user's module anew, and so misses what has changed in it since."""
+        if rehearsal := self._rehearsal:
+            helper.is_unlike, before = True, _pickled(rehearsal)
+            try:
+                theirs, ours = helper.call(rehearsal), rehearsal()
+            except (RuntimeError, PolytopeError) as error:
+                raise _Unsendable(error) from None
+            if _pickled(rehearsal) != before:
+                raise _Unsendable("the function changes its own data as it runs")
+            if theirs != ours:
+                raise _Unsendable("the function gives other values there")
+            helper.is_unlike = False
 
     def _do_without(self, reason: str) -> None:
         if not (self._warned or self._closed):
@@ -130,12 +154,10 @@ class _Helper:
             fcntl(process.stdout, F_SETPIPE_SZ, _PIPE_BYTES)
         self._sending = threading.Lock()
         self.held: Callable[[], None] | None = None
+        self.is_unlike = False
 
     def send(self, call: Callable, at_once: bool = False) -> None:
-        try:
-            message = at_once, cloudpickle.dumps(call)
-        except Exception as error:  # pickling raises whatever an object likes
-            raise _Unsendable(error) from None
+        message = at_once, _pickled(call)
         try:
             with self._sending:
                 _write(self._process.stdin, message)
@@ -158,6 +180,13 @@ class _Helper:
         for stream in (self._process.stdin, self._process.stdout):
             with suppress(OSError):
                 stream.close()
+
+
+def _pickled(call: Callable) -> bytes:
+    try:
+        return cloudpickle.dumps(call)
+    except Exception as error:  # pickling raises whatever an object likes
+        raise _Unsendable(error) from None
 
 
 def _write(stream: IO[bytes], message: Any) -> None:

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from ..runtime.compiled import inline, kernel, routine
-from ..runtime.stopping import check_stop
 from ..runtime.threads import on_all_cores
 from .dense import PANEL, gram, runs
 from .matrices import Compressed, compressed
 from .pattern import Pattern, factor_work, find_pattern, suits_blas
+from .schedule import Sweep, find_schedule
 
 # A pivot this far below its diagonal entry is rounding error: the row is dropped as dependent.
 LOST_PIVOT = 1e-15
 # In one lane of eight: of a multiplication in a factorisation, and in the sums before it.
 PRODUCT_WORK, PAIR_WORK = 0.06, 0.3
-_SPAN_WORK = 5e8
 _LEAST_TWINS, _SHORT_COLUMN = 3, 20  # below these, vectors gain nothing
 
 
@@ -33,10 +32,7 @@ class NormalEquations:
         self._dense = E.T.toarray(order="C") if suits_blas(E) else None
         places, size = np.arange(len(self.pattern.rows)), E.shape[0]
         self._across = compressed(sparse.csc_array((places, *self.pattern), (size, size)).tocsr())
-        # Runs of columns, between which a long factorisation can be stopped.
-        rests = self.pattern.starts[self._across[1] + 1] - self._across[0]
-        done = np.r_[0, np.cumsum(rests)][self._across[2]] // _SPAN_WORK
-        self.spans = list(pairwise([0, *np.flatnonzero(np.diff(done)).tolist(), size]))
+        self.schedule = find_schedule(self.pattern)
 
     @property
     def work(self) -> float:
@@ -47,14 +43,17 @@ class NormalEquations:
         return PRODUCT_WORK * products + PAIR_WORK * pairs + entries
 
     def factor(self, diagonal: np.ndarray) -> Factor:
-        values, work = np.zeros(len(self.pattern.rows)), np.zeros((2, self.E.shape[0]))
+        values, size = np.zeros(len(self.pattern.rows)), self.E.shape[0]
         if self._dense is None:
-            _assemble(self._rows, self._columns, diagonal, self.pattern, values, work[0])
+            _assemble(self._rows, self._columns, diagonal, self.pattern, values, np.zeros(size))
         else:
             values = gram(self._dense, np.sqrt(diagonal))[self._places()]
-        for span in self.spans:
-            _factor(self.pattern, self._across, values, work, span)
-            check_stop()
+        wholes = values[self.pattern.starts[:-1]]
+        sweep = Sweep(partial(_factor, self.pattern, self._across, values, wholes), size)
+        sweep.each(self.schedule.branches, 0, size)
+        for band in self.schedule.bands:
+            sweep.shared(band, 0, band[0])
+            sweep.each([band], band[0], size)
         return Factor(self, diagonal, values)
 
     def _places(self) -> tuple[np.ndarray, np.ndarray]:
@@ -124,10 +123,12 @@ class Factor:
     def freedoms(self) -> np.ndarray:
         """The share of each variance that the equalities leave: one less the leverage."""
         equations, inverse = self.equations, np.zeros(len(self.values))
-        work = np.zeros((2, equations.E.shape[0]))
-        for span in reversed(equations.spans):
-            _invert(equations.pattern, self.values, inverse, work, span)
-            check_stop()
+        size = equations.E.shape[0]
+        sweep = Sweep(partial(_invert, equations.pattern, self.values, inverse), size)
+        for band in reversed(equations.schedule.bands):
+            sweep.shared(band, band[-1] + 1, size)
+            sweep.each([band], 0, band[-1] + 1)
+        sweep.each(equations.schedule.branches, 0, size)
         return 1 - self.diagonal * equations._forms(inverse)
 
 
@@ -193,15 +194,23 @@ def _factor(
     pattern: Pattern,
     across: Compressed,
     values: np.ndarray,
+    wholes: np.ndarray,
+    columns: np.ndarray,
     scratch: np.ndarray,
-    span: tuple[int, int],
+    since: int,
+    until: int,
 ) -> None:
-    """Column by column. `across` lists each row of L: its entries' places, and their columns."""
+    """Give `columns` what they take from those between `since` and `until`, and finish those that
+    then have all. `across` lists each row of L: its entries' places, and their columns."""
     (rows, starts), work, sums = pattern, scratch[0], scratch[1]
-    for j in range(span[0], span[1]):
+    for j in columns:
         for place in range(starts[j], starts[j + 1]):
             work[rows[place]] = values[place]
-        whole, entry, last = work[j], across[2][j], across[2][j + 1] - 1
+        entry, last = across[2][j], across[2][j + 1] - 1
+        while entry < last and across[1][last - 1] >= until:
+            last -= 1
+        while entry < last and across[1][entry] < since:
+            entry += 1
         while entry < last:
             first, k = across[0][entry], across[1][entry]
             length, twins = starts[k + 1] - first, 1
@@ -216,10 +225,11 @@ def _factor(
                 for i in range(length):
                     work[np.uint32(rows[first + i])] -= sums[i]
             entry += twins
-        pivot = work[j] if work[j] > LOST_PIVOT * whole else np.inf
+        pivot = 1.0 if j >= until else work[j] if work[j] > LOST_PIVOT * wholes[j] else np.inf
         for place in range(starts[j], starts[j + 1]):
             values[place], work[rows[place]] = work[rows[place]] / pivot, 0.0
-        values[starts[j]] = pivot
+        if j < until:
+            values[starts[j]] = pivot
 
 
 @kernel
@@ -240,17 +250,24 @@ def _invert(
     pattern: Pattern,
     values: np.ndarray,
     inverse: np.ndarray,
-    work: np.ndarray,
-    span: tuple[int, int],
+    columns: np.ndarray,
+    scratch: np.ndarray,
+    since: int,
+    until: int,
 ) -> None:
-    """The inverse's entries on the pattern, which need no others (Takahashi and others 1973)."""
-    (rows, starts), column, image = pattern, work[0], work[1]
-    for j in range(span[1] - 1, span[0] - 1, -1):
-        first, stop = starts[j] + 1, starts[j + 1]
+    """The inverse's entries on the pattern, which need no others (Takahashi and others 1973).
+
+    It adds to them what comes from the columns between `since` and `until`.
+    """
+    (rows, starts), column, image = pattern, scratch[0], scratch[1]
+    for index in range(len(columns) - 1, -1, -1):
+        first, stop = starts[columns[index]] + 1, starts[columns[index] + 1]
         for place in range(first, stop):
-            column[rows[place]], image[rows[place]] = values[place], 0.0
+            column[rows[place]], image[rows[place]] = values[place], -inverse[place]
         for place in range(first, stop):
             k, weight = rows[place], values[place]
+            if not since <= k < until:
+                continue
             total = inverse[starts[k]] * weight
             for other in range(np.uint64(starts[k] + 1), np.uint64(starts[k + 1])):
                 i = np.uint32(rows[other])

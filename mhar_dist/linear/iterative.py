@@ -1,12 +1,14 @@
 """Least squares on sparse equalities by products alone, for those whose factor would fill in."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, minres
 
 from ..runtime.stopping import check_stop
+from ..runtime.threads import on_all_cores, own_cores
 from .matrices import rescale, row_norms
 
 _TOLERANCE = 1e-13
@@ -14,6 +16,7 @@ MOST_ITERATIONS = 20_000
 # What is left of a random vector shows a dependence among the rows above the first, and only the
 # solver's error below the second.
 _SEEN, _UNSEEN = 1e-3, 1e-6
+_CORE_ENTRIES = 400_000  # the least of a product that is worth a thread
 _SPARE_PROBES, _MOST_DEPENDENT = 2, 1000
 
 
@@ -39,8 +42,8 @@ class IterativeEqualities:
         self.E, self.diagonal, self._most, self._tolerance = E, variances, most, tolerance
         scaled = rescale(E, None, np.sqrt(variances))
         self._scales = 1 / row_norms(scaled)  # unit rows are the Jacobi preconditioner
-        self._rows = rescale(scaled, self._scales, None)
-        self._columns = sparse.csr_array(self._rows.T)
+        rows = rescale(scaled, self._scales, None)
+        self._rows, self._columns = _shared_out(rows), _shared_out(sparse.csr_array(rows.T))
         self.iterations, self._watch = 0, watch  # the first is the most that a solve has taken
 
     def hold(self, z: np.ndarray, target: np.ndarray | float = 0.0) -> np.ndarray:
@@ -71,7 +74,7 @@ class IterativeEqualities:
         return count - len(found)
 
     def _product(self, multipliers: np.ndarray) -> np.ndarray:
-        return self._rows @ (self._columns @ multipliers)
+        return _times(self._rows, _times(self._columns, multipliers))
 
     def _solve(self, sides: np.ndarray) -> np.ndarray:
         """MINRES, since rounding makes dependent rows a little inconsistent."""
@@ -95,3 +98,15 @@ class IterativeEqualities:
             raise linalg.LinAlgError("the iterations did not converge")
         self.iterations = max(self.iterations, taken)
         return size * solution
+
+
+def _shared_out(matrix: sparse.csr_array) -> list[sparse.csr_array]:
+    """Runs of its rows, one for each core. A row's sum is the same in any of them."""
+    if (parts := min(own_cores(), matrix.nnz // _CORE_ENTRIES)) < 2:
+        return [matrix]
+    cuts = np.searchsorted(matrix.indptr, np.arange(1, parts) * matrix.nnz // parts)
+    return [matrix[first:stop] for first, stop in pairwise([0, *cuts, matrix.shape[0]])]
+
+
+def _times(parts: list[sparse.csr_array], vector: np.ndarray) -> np.ndarray:
+    return np.concatenate(on_all_cores(lambda part: part @ vector, parts))

@@ -12,13 +12,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..backends import cpu
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region
 from ..steps.streams import MODES, stream_key
 from ..walks.metropolis import Metropolis
 from ..walks.walk import product_work
-from .chains import PilotChains
+from .chains import PilotChains, kernel_delegate
 from .guide import slopes_at
 
 _CLIMBERS, _CLIMBS, _CLIMB_WORK = 32, 40, 3e9  # the last in nominal nanoseconds
@@ -139,7 +138,7 @@ def _paths(
 ) -> np.ndarray:
     """(chain, draw, size), after a short warm-up."""
     key = stream_key(seed, MODES)
-    chains = PilotChains(walk.kernel(cpu, region), walk.work(region), key, starts)
+    chains = PilotChains(kernel_delegate(walk, region), key, starts)
     draws = [chains.advance(1, thin) for _ in range(sum(_DRAWS))]
     return np.hstack(draws[_DRAWS[0] :])
 

@@ -16,7 +16,8 @@ from ..diagnostics.verdict import Doubts
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.density import Density
-from ..runtime.threads import single_threaded_blas
+from ..linear.dense import runs
+from ..runtime.threads import on_all_cores, single_threaded_blas
 from ..steps.streams import PILOT, stream_key
 from ..text.wording import listing
 from ..walks import Walk, roles
@@ -42,6 +43,7 @@ _NEARLY_INDEPENDENT = 2.2
 # After this much work, a correlation time of so many draws is extrapolated with no further round.
 _VERY_DEAR, _MEASURABLE = 5e10, 4.5
 _UNMIXED = 3.0  # times the longest thinning: a walk that needs more has not mixed
+_SCORED_NUMBERS = 2**18  # at once
 _SUNK = 1e-40  # in standard deviations from a pole
 
 
@@ -76,7 +78,7 @@ class Tuning(NamedTuple):
 
 
 class Pilot:
-    """Runs on the coordinator's CPU, so that its choices do not depend on the cluster.
+    """Its choices do not depend on the size of the cluster.
 
     `start` holds states, which count from the density's offset. They are `typical` if they were
     drawn from the target. No trial goes on where a draw would take over `most_work`.
@@ -96,6 +98,7 @@ class Pilot:
         self._seed, self._key, self.least_work = seed, stream_key(seed, PILOT), most_work
         self.most_work = most_work
         self.best: Tuning | None = None
+        self._latest: Trial | None = None
         offset = density.offset if density else 0.0
         self._tell, self._from_start = tell, bool((start + offset).any()) and not typical
         usual = _WARMUP_FROM_TYPICAL if typical else _WARMUP
@@ -161,7 +164,15 @@ class Pilot:
 
     def idle_share(self, walk: Walk) -> float:
         self._tell(f"{walk.name} walk, choosing its walls")
-        return Trial(walk, self.body, self.start, self._key).idle_share()
+        self._latest = Trial(walk, self.body, self.start, self._key)
+        return self._latest.idle_share()
+
+    def _trial(self, walk: Walk) -> Trial:
+        """A look at the idle share is also the trial's first steps."""
+        if not (self._latest and self._latest.kernel.walk is walk):
+            return Trial(walk, self.body, self.start, self._key)
+        trial, self._latest = self._latest, None
+        return trial
 
     def is_cheap(self, walk: Walk) -> bool:
         return CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
@@ -180,14 +191,14 @@ class Pilot:
 
     def tune(self, walk: Walk, most_work: float = math.inf, thin: int = 0) -> Tuning:
         """Thin for the slowest variables, then for the slowest direction. `thin` is tried first."""
-        region, trial = self._region, Trial(walk, self.body, self.start, self._key)
+        region, trial = self._region, self._trial(walk)
         approach, most = self._approach(walk, trial), walk.most_thin(region)
         thin = thin or walk.least_thin(region)
         needed, kept_time, next_thin = self._lengthen(walk, trial, thin, most_work)
         refined, slowest = trial.refined_walk(), None
         if trial.step and needed < most and needed * walk.work(region) < most_work:
             lag, work = -(-needed // 2), _WALK_WORK / 2
-            slowest = slowest_direction(walk, trial.kernel, self.body, self._seed, lag, work)
+            slowest = slowest_direction(trial.kernel, self.body, self._seed, lag, work)
         if slowest and slowest.correlation(needed) > _SLOWEST_CORRELATION:
             trial.watch_only(slowest.weights)
             # The search may overrate a direction along which it starts near a wall.
@@ -227,12 +238,12 @@ class Pilot:
             self._tell(f"{walk.name} walk, thinning {thin:,}")
             watched, radial = trial.run(draws, thin)
             self._require_afloat(trial.points)
-            scores = normal_scores(watched)
-            time = _correlation_time(np.concatenate(scores) if guess is None else scores[0])
+            bulk, folded = _times_in_halves(watched)
+            time = _correlation_time(np.hstack([bulk, folded]) if guess is None else bulk)
             if walk.has_radial_check and radial_p_value(radial) < _RADIAL_ALARM:
                 time = max(time, draws / 4)
             needed = _thinning(thin, time, correlation)
-            kept_time = _thinned_time(_correlation_time(scores[0]), needed / thin)
+            kept_time = _thinned_time(_correlation_time(bulk), needed / thin)
             # Beside poles and in a function's tails, correlation fades too slowly to extrapolate.
             enough = _MEASURABLE if spent > _VERY_DEAR else max(3, draws / 16)
             if time < (enough if walk.has_radial_check else _NEARLY_INDEPENDENT):
@@ -278,16 +289,25 @@ def _budget(walk: Walk, work: float) -> float:
     return max(2 * _WALK_WORK * walk.patience, _PATIENT_STEPS * work * walk.needs_trial)
 
 
-def _correlation_time(scores: np.ndarray) -> float:
+def _times_in_halves(watched: np.ndarray) -> np.ndarray:
+    """Correlation times as (2, half of the chains, variable): of the bulk, and of the spread."""
+
+    def times(run: slice) -> np.ndarray:
+        halves = [np.split(scores, 2, axis=1) for scores in normal_scores(watched[run])]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.array([[part[0].size / geyer(part) for part in pair] for pair in halves])
+
+    parts = on_all_cores(times, runs(len(watched), max(1, _SCORED_NUMBERS // watched[0].size)))
+    return np.nan_to_num(np.dstack(parts), nan=watched.shape[2])  # a variable that never moved
+
+
+def _correlation_time(times: np.ndarray) -> float:
     """That of the slowest variables.
 
     One half of the chains picks them and the other measures them, since the largest of many
     noisy estimates would be far too large.
     """
-    half = scores.shape[1] // 2
-    with np.errstate(divide="ignore", invalid="ignore"):
-        times = [part[0].size / geyer(part) for part in (scores[:, :half], scores[:, half:])]
-    first, second = np.nan_to_num(times, nan=scores.shape[2])  # a variable that never moved
+    first, second = times
     return float(
         np.mean([first[np.argsort(second)[-_WORST:]], second[np.argsort(first)[-_WORST:]]])
     )

@@ -14,7 +14,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from ..backends import cpu
 from ..backends.contract import Kernel
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.frame import Frame
@@ -23,7 +22,8 @@ from ..runtime.threads import single_threaded_blas
 from ..steps.plan import Plan
 from ..steps.streams import SLOWEST, stream_key
 from ..walks import Walk
-from .chains import PilotChains
+from .chains import PilotChains, kernel_delegate
+from .delegate import Delegate
 
 _PAIRS = 8
 _REACH = 0.9  # of the way to the boundary, and of a typical point's distance
@@ -56,26 +56,26 @@ def direction_to_judge(
         chain = plan.steps(draws) * walk.work(body.region)
         if lag < plan.steps(draws) / _AVERAGED:  # else the variables themselves show it all
             with single_threaded_blas():
-                kernel, work = walk.kernel(cpu, body.region), max(_LEAST_WORK, _CHAINS * chain)
-                found = slowest_direction(walk, kernel, body, plan.seed, lag, work)
+                kernel, work = kernel_delegate(walk, body.region), max(_LEAST_WORK, _CHAINS * chain)
+                found = slowest_direction(kernel, body, plan.seed, lag, work)
     return found.weights if found and found.correlation(plan.thin) > _WORTH_JUDGING else None
 
 
 def slowest_direction(
-    walk: Walk, kernel: Kernel, body: PreparedBody, seed: int, lag: int, most_work: float
+    kernel: Delegate[Kernel], body: PreparedBody, seed: int, lag: int, most_work: float
 ) -> Direction | None:
     """After `lag` steps, most directions should have faded. None if all do, or if that is dear."""
-    region, key = body.region, stream_key(seed, SLOWEST)
+    walk, region, key = kernel.walk, body.region, stream_key(seed, SLOWEST)
     streams, work = np.tile(np.arange(_PAIRS), 2), 2 * _PAIRS * walk.work(region)
     if region.dim < 2 or _AVERAGED * lag * work > most_work:
         return None
-    metric, step, divisible = _Metric(body, walk), 0, walk.compiled is walk
+    metric, step = _Metric(body, walk), 0
 
     def left_of(gap: np.ndarray) -> np.ndarray:
         nonlocal step
         length = _REACH / max(*region.gauge(np.stack([gap, -gap])), region.dim**-0.5)
         starts = np.repeat([gap, -gap], _PAIRS, axis=0) * length - walk.offset
-        chains = PilotChains(kernel, walk.work(region), key, starts, step, streams, divisible)
+        chains = PilotChains(kernel, key, starts, step, streams)
         ends, step = chains.advance(1, lag)[:, 0], chains.step
         return region.projector((ends[:_PAIRS] - ends[_PAIRS:]).mean(axis=0) / (2 * length))
 

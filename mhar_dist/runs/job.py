@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backends import load_backend
-from ..backends.contract import Backend, Kernel
-from ..devices.self_check import Check, checks_for, require_sound_gpu
+from ..backends.contract import Kernel
+from ..devices.residence import Residence
+from ..devices.self_check import checks_for
 from ..engine.job import Piece, WorkerCache
 from ..geometry.prepared.body import PreparedBody
+from ..runtime.threads import single_threaded_blas
 from ..steps.batch import Batch
 from ..steps.plan import Plan
 from ..store.inputs import body_entries
@@ -22,8 +23,8 @@ from ..store.layout import Checkpoint
 from ..walks import Walk
 from ..walks.settings import settings_of
 
-_building = threading.Lock()
 _VECTORS = 64  # over a walk's rows and variables: a generous count of what it holds, times four
+_REHEARSED = 128  # steps
 
 Path = Callable[[], np.ndarray]
 
@@ -51,31 +52,30 @@ class WalkingJob:
     body: PreparedBody
     walk: Walk
     start: np.ndarray
-    checks: list[Check] = field(init=False)
+    residence: Residence = field(init=False)
 
     def __post_init__(self) -> None:
-        self.checks = checks_for(self.walk, self.body.region) if self.plan.device == "cuda" else []
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        checks = checks_for(self.walk, self.body.region) if self.plan.device == "cuda" else []
+        self.residence = Residence(self.plan.device, checks)
 
     def entries(self) -> dict[str, Any]:
         """What a store keeps, to build this job again."""
         return body_entries(self.body) | settings_of(self.walk, "walk") | {"start": self.start}
 
     def kernel(self) -> Kernel:
-        return self._built("kernel", lambda backend: self.walk.kernel(backend, self.body.region))
+        return self.residence.built("kernel", partial(self.walk.kernel, region=self.body.region))
 
-    def _built(self, name: str, build: Callable[[Backend], Any]) -> Any:
-        """Once for each process and device, whichever thread asks first."""
-        backend = load_backend(self.plan.device)
-        with _building:
-            devices, device = vars(self).setdefault("_devices", {}), backend.current_device()
-            if device not in devices:
-                require_sound_gpu(self.checks)
-            if name not in (parts := devices.setdefault(device, {})):
-                parts[name] = build(backend)
-            return parts[name]
+    def rehearsal(self) -> bytes:
+        """Where the first steps of a block lead."""
+        batch, kernel = next(self.plan.batches(0, 0, 1)), self.kernel()
+        brief = replace(
+            batch, draws=1, thin=min(batch.thin * batch.draws, _REHEARSED, self.plan.steps(1))
+        )
+        with single_threaded_blas():
+            return kernel.advance(kernel.place(self.first_state(0).state), brief)().tobytes()
+
+    def vacate(self) -> None:
+        self.residence.vacate()
 
     def share_done(self, step: int, done: int, draws: int) -> float:
         return 1.0 if done >= draws else step / self.plan.steps(draws)

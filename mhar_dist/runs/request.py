@@ -4,30 +4,20 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
-
-from numba.core import event
 
 from ..arguments import options
 from ..body import Body
 from ..engine.cluster import Cluster
-from ..engine.opening import Workers, check_cluster, open_cluster
+from ..engine.opening import Workers, open_cluster
 from ..planning.options import WalkOptions
 from ..polytope import Polytope
-from ..runtime.stopping import listening
-from ..runtime.threads import using_cores
-from ..store.patience import patience_until
 from ..targets.inside import Inside, read_inside
 from ..targets.law import Law
-from ..text.notes import is_unattended
 from .place import Place, free_place
 from .preparing import constraints_of
-
-# A small body is ready within this, and its run then has a plan and can say how long it would take.
-_GRACE_SECONDS = 4.0
 
 
 class OutOfTime(Exception):
@@ -47,8 +37,11 @@ class Resources:
         deadline = time.monotonic() + (options.positive(max_time, "max_time") or math.inf)
         return cls(client, options.count(workers, "workers"), deadline)
 
-    def cluster(self, device: str, work: float = math.inf) -> AbstractContextManager[Cluster]:
-        return open_cluster(self.client, self.workers, device, self.deadline, work)
+    def cluster(
+        self, device: str, work: float = math.inf, holds_gil: bool = False
+    ) -> AbstractContextManager[Cluster]:
+        module = "mhar_dist.entry.sample" if holds_gil else None
+        return open_cluster(self.client, self.workers, device, self.deadline, work, module)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,30 +79,10 @@ class Request:
     def planning_deadline(self) -> float:
         return max(self.resources.deadline, self.began + self.least_seconds)
 
-    @contextmanager
-    def under_way(self) -> Iterator[ExitStack]:
-        """Gives a stack for all that lasts as long as the call."""
-        check_cluster(self.resources.client, self.resources.workers, self.options.device)
-        with patience_until(self.resources.deadline), ExitStack() as stack:
-            yield stack
-
-    @contextmanager
-    def planning(self) -> Iterator[None]:
-        """Raises OutOfTime at the first `check_stop` that is too late.
-
-        Compiling is left out of the count: it happens once, and a run that it ended could never
-        start.
-        """
-        compiling = event.TimingListener()
-
-        def check() -> None:
-            excused = compiling.duration if compiling.done else 0.0
-            if time.monotonic() > self.planning_deadline + _GRACE_SECONDS + excused:
-                raise OutOfTime
-
-        cores = using_cores(1 if is_unattended() else self.resources.workers)  # a scan has its own
-        with event.install_listener("numba:compile", compiling), listening(check), cores:
-            yield
+    @property
+    def holds_gil(self) -> bool:
+        """Whether helper processes should share the steps. No rehearsal would test `inside`."""
+        return bool(self.law.functions) and not self.inside
 
 
 def with_law(polytope: Polytope | Body, target: Any) -> tuple[Polytope | Body, Law]:

@@ -90,8 +90,10 @@ def resumed(store: RunStore, job: WalkingJob, resources: Resources) -> Iterator[
         logger.warning(f"{creator} began this run; its further draws might have differed.")
     if isinstance(store.files, LocalFiles):
         store.files.remove_drafts()
+    flags = store.attributes.get("target", {})
+    holds_gil = bool(flags.get("log_density") and not flags.get("inside"))
     with (
-        resources.cluster(job.plan.device) as cluster,
+        resources.cluster(job.plan.device, holds_gil=holds_gil) as cluster,
         coordinate(cluster, job, store, resources.deadline) as coordinator,
     ):
         coordinator.recall(store.attributes["goal"]["draws"])

@@ -21,6 +21,7 @@ from .job import WalkingJob
 from .place import Place, new_store
 
 _LONG_HOURS = 1.0
+_NOTICED_SECONDS = 2.0  # in a shorter run, this machine's idle cores are not worth a word
 
 
 class Design(NamedTuple):
@@ -62,7 +63,8 @@ def new_run(
 def coordinate(
     cluster: Cluster, job: WalkingJob, store: RunStore, deadline: float
 ) -> Iterator[Coordinator]:
-    _warn_if_long(cluster, job, store)
+    _warn_of_time(cluster, job, store)
+    cluster.rehearse(job.rehearsal)
     coordinator = Coordinator(cluster, job, store)
     try:
         with orderly_termination(store.files), coordinator.broadcast(deadline):
@@ -87,12 +89,21 @@ def orderly_termination(files: Files) -> Iterator[None]:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def _warn_if_long(cluster: Cluster, job: WalkingJob, store: RunStore) -> None:
+def _warn_of_time(cluster: Cluster, job: WalkingJob, store: RunStore) -> None:
     """Before the first step, from the counted work."""
-    plan, draws = job.plan, store.attributes.get("goal", {}).get("draws", 0)
+    if not (draws := store.attributes.get("goal", {}).get("draws", 0)):
+        return
+    plan = job.plan
     steps = plan.steps(draws) - (plan.steps(store.draws) if store.draws else 0)
     rounds = plan.blocks / min(plan.blocks, max(1, cluster.slots()))
     hours = rounds * steps / plan.batch_steps * BATCH_SECONDS / 3600
+    slots, units = cluster.slots(), "GPUs" if cluster.gpus else "worker threads"
+    if plan.blocks < slots and (not cluster.shares_memory or hours * 3600 > _NOTICED_SECONDS):
+        mend = f" A new run with chains={slots * plan.block:,} would use them all."
+        logger.warning(
+            f"This run can keep only {plan.blocks:,} of the {slots:,} {units} busy, since that is "
+            f"its number of blocks of chains.{mend * job.walk.makes_draws}"
+        )
     if hours > _LONG_HOURS:
         hint = " method='auto' needs far fewer steps." * job.walk.is_slow
         logger.warning(

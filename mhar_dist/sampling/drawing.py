@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..errors import InputError
 from ..planning.choosing import choose_walk
 from ..planning.cuts import sampling_work
+from ..runs.call import under_way
 from ..runs.preparing import forms_of, rehearsal
 from ..runs.request import OutOfTime, Request, Resources
 from ..runs.resuming import Functions, is_finished, job_parts, reopened, resumed
@@ -28,15 +29,15 @@ from .share import meet_inside
 
 def start_sampling(request: Request, goal: Goal) -> Run:
     law, options, resources = request.law, request.options, request.resources
-    with request.under_way() as stack:
+    with under_way(request) as call:
         try:
-            with request.planning():
-                with compiling_ahead(lambda: _rehearsal(request), stack):
+            with call.planning():
+                with compiling_ahead(lambda: _rehearsal(request), call.stack):
                     forms = forms_of(request.polytope, law, options)
                 chosen = choose_walk(forms, law, options)
             work = sampling_work(chosen.body, chosen.tuning, goal.size)
-            cluster = stack.enter_context(resources.cluster(options.device, work))
-            request, chosen, share = meet_inside(cluster, chosen, request)
+            cluster = call.cluster(work)
+            request, chosen, share = meet_inside(call, cluster, chosen, request)
         except OutOfTime:
             return Run(unstarted_store(request, SAMPLES, described(request, goal)))
         design = design_run(request, goal, chosen, share, cluster)

@@ -37,7 +37,7 @@ class SamplingJob(WalkingJob):
             law = walk.density, walk.has_radial_check
             return backend.recorder(Recording(body.region, frame, check, *law))
 
-        return self._built("recorder", build)
+        return self.residence.built("recorder", build)
 
     def _arrays(self, kept: Recorded) -> dict[str, np.ndarray]:
         return self._beside(kept.points) | {RADIAL: kept.radial}

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..geometry.prepared.start import read_start
 from ..planning.choosing import Chosen, choose_walk
 from ..planning.cuts import Blocking, make_plan
+from ..runs.call import Call
 from ..runs.place import Place
 from ..runs.preparing import forms_of
 from ..runs.request import OutOfTime, Request
@@ -40,7 +41,7 @@ WHOLE = Share(0.0, 0.0)
 
 
 def meet_inside(
-    cluster: Cluster, chosen: Chosen, request: Request, error: float = math.inf
+    call: Call, cluster: Cluster, chosen: Chosen, request: Request, error: float = math.inf
 ) -> tuple[Request, Chosen, Share | None]:
     """The share that rejection finds, or else a law and a walk that stay inside from `start`.
 
@@ -64,7 +65,7 @@ def meet_inside(
             f"{few}, so walks stay inside from start. They may miss other pieces of the set."
         )
     request = replace(request, law=(law := request.law.confined(inside, len(names))))
-    with request.planning():
+    with call.planning():
         forms = forms_of(request.polytope, law, options)
         return request, choose_walk(forms, law, options, all_modes=error < math.inf), None
 

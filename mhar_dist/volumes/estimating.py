@@ -11,6 +11,7 @@ from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.forms import Forms
 from ..planning.choosing import Chosen, choose_walk
 from ..planning.pilot import Tuning
+from ..runs.call import Call, under_way
 from ..runs.preparing import forms_of, rehearsal
 from ..runs.request import OutOfTime, Request, Resources
 from ..runs.resuming import Functions, is_finished, reopened, resumed
@@ -31,19 +32,22 @@ from .volume import Volume
 
 def start_volume(request: Request, error: float) -> Volume:
     options, resources = request.options, request.resources
-    with request.under_way() as stack:
+    with under_way(request) as call:
         try:
-            with request.planning(), compiling_ahead(lambda: rehearsal("volume(cube, 0.5"), stack):
+            with (
+                call.planning(),
+                compiling_ahead(lambda: rehearsal("volume(cube, 0.5"), call.stack),
+            ):
                 forms = forms_of(request.polytope, request.law, options, not request.law.density)
-            law, chosen, share = _walk_for_target(request, forms, error)
-            with request.planning():
+            law, chosen, share = _walk_for_target(call, request, forms, error)
+            with call.planning():
                 body, tuning = _to_anneal(law, forms, chosen)
                 offered, own = replace(forms, preferred=body), own_error(error, share)
                 estimator = choose_estimator(offered, tuning, own, options.seed)
         except OutOfTime:
             unplanned = {"estimate": Expectation().stored(), "goal": asdict(Goal(error))}
             return Volume(unstarted_store(request, LOG_WEIGHTS, {"kind": "volume"} | unplanned))
-        cluster = stack.enter_context(resources.cluster(options.device, estimator.work))
+        cluster = call.cluster(estimator.work)
         job, layout, expected = estimator.on(cluster)
         expected = replace(expected, share=share)
         attributes = {
@@ -77,20 +81,18 @@ def continue_volume(
 
 
 def _walk_for_target(
-    request: Request, forms: Forms, error: float
+    call: Call, request: Request, forms: Forms, error: float
 ) -> tuple[Law, Chosen | None, Share]:
     """A plain volume needs none. With `inside` it counts the share, or else the law changes."""
     if not (request.inside or request.law.density):
         return request.law, None, WHOLE
-    with request.planning():
+    with call.planning():
         chosen = choose_walk(forms, request.law, request.options, all_modes=True)
     if not request.inside:
         return request.law, chosen, WHOLE
     # So few chains count the share that no GPU repays its start.
-    with request.resources.cluster(
-        "cuda" if request.options.device == "cuda" else "cpu"
-    ) as cluster:
-        request, chosen, share = meet_inside(cluster, chosen, request, error / math.sqrt(2))
+    cluster = call.cluster(0.0, "cuda" if request.options.device == "cuda" else "cpu")
+    request, chosen, share = meet_inside(call, cluster, chosen, request, error / math.sqrt(2))
     return request.law, chosen, share or WHOLE
 
 

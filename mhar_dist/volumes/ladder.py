@@ -6,7 +6,7 @@ precision, plus the integral of the mean energy from there down to zero. `integr
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -73,19 +73,24 @@ class EnergyReader:
     """A walk under its reference Gaussian. It gives a reading for each sweep or try of a batch."""
 
     def __init__(self, walk: Walk, backend: Backend, region: Region) -> None:
-        self._walk, self._region, self._steps = walk, region, sweep_steps(walk, region)
+        self.walk, self.region, self._steps = walk, region, sweep_steps(walk, region)
         self.kernel, self.reference = walk.kernel(backend, region), walk.reference(region)
+        self.meter = self.reference.meter(backend)
 
-    def energies(self, state: Any, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        """As (walks, sweeps), and the last positions."""
-        energies, stride = [], self._walk.stride_at(batch.precision)
+    def energies(self, state: Any, batch: Batch) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+        """As (walks, sweeps), and the last path, from which the meter can fetch its `ends`."""
+        energies, pending = [], []
+        for path in self.paths(state, batch):
+            pending.append(self.meter.read(path))
+            if len(pending) > 1:  # one part ahead, so that a device never waits
+                energies.append(pending.pop(0)())
+        return np.hstack([*energies, pending[0]()]), path
+
+    def paths(self, state: Any, batch: Batch) -> Iterator[Callable[[], np.ndarray]]:
+        stride = self.walk.stride_at(batch.precision)
         for first, count in self._parts(batch):
             steps = batch.key, batch.walks, first * self._steps, count, self._steps
-            path = self.kernel.advance(state, Batch(*steps, 1.0, batch.precision, stride))()
-            energies.append(
-                self.reference.energies(path.reshape(-1, path.shape[2])).reshape(-1, count)
-            )
-        return np.hstack(energies), path[:, -1]
+            yield self.kernel.advance(state, Batch(*steps, 1.0, batch.precision, stride))
 
     def entry_precisions(self, batch: Batch) -> np.ndarray:
         """For each try, the precision above which it falls inside."""
@@ -95,7 +100,7 @@ class EnergyReader:
                 Batch(batch.key, batch.walks, first, count, 1), self.reference.width
             )
             points = self.reference.draws(normals.reshape(-1, self.reference.width))
-            gauges.append(self._region.gauge(points).reshape(-1, count))
+            gauges.append(self.region.gauge(points).reshape(-1, count))
         return np.hstack(gauges) ** 2
 
     def _parts(self, batch: Batch) -> list[tuple[int, int]]:
@@ -109,6 +114,7 @@ class EnergyReader:
 class _State:
     values: np.ndarray
     inner: Any = None
+    path: Callable[[], np.ndarray] | None = None  # its ends are newer than `values`
 
 
 class LadderKernel:
@@ -135,6 +141,7 @@ class LadderKernel:
             ).sum(2)
             if since % ladder.thin:
                 sums += state.values[:, -1:]
+        self._fetch(state)
         state.values[:, -1] = sums[:, -1]
         # Only the last position of a batch is ever used.
         path = np.zeros((*sums.shape, state.values.shape[1]))
@@ -147,6 +154,7 @@ class LadderKernel:
             rise = np.expm1(np.log1p(precision / ladder.knee) * (step + 1) / ladder.ramp)
             self._sweep(state, Batch(batch.key, batch.walks, step, 1, 1, 1.0, ladder.knee * rise))
             if step + 1 == ladder.ramp:
+                self._fetch(state)
                 state.values[batch.walks % 2 == 1], state.inner = 0.0, None
         if (left := batch.end - (step := max(batch.step, ladder.ramp))) > 0:
             self._sweep(state, Batch(batch.key, batch.walks, step, left, 1, 1.0, precision))
@@ -167,5 +175,9 @@ class LadderKernel:
             state.inner = self._energy_reader.kernel.place(
                 np.ascontiguousarray(state.values[:, :-1])
             )
-        energies, state.values[:, :-1] = self._energy_reader.energies(state.inner, batch)
+        energies, state.path = self._energy_reader.energies(state.inner, batch)
         return energies
+
+    def _fetch(self, state: _State) -> None:
+        if state.path:
+            state.values[:, :-1], state.path = self._energy_reader.meter.ends(state.path), None

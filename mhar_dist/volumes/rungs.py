@@ -17,8 +17,7 @@ _RUNGS, _WALKS = (8, 32), 8
 # Rungs and walks beyond the least are added while warm-up stays below this share of the sweeps.
 _WARMUP_SHARE = {"cpu": 0.05, "cuda": 0.25}
 _MOST_CPU_WALKS = 256
-# A GPU takes one rung at a time, and the host works out the energies.
-_GPU_WALKS, _GPU_GAIN = 256, 32
+_GPU_WALKS = 256  # it takes one rung at a time
 
 
 class Rungs(NamedTuple):
@@ -81,5 +80,4 @@ def choose_rungs(
 def gpu_work(survey: Survey, region: Region, error: float) -> float:
     """The work that a GPU could take over: none where it would mostly wait."""
     rungs = choose_rungs(survey, region, error, _GPU_WALKS)
-    is_heavy = sweep_work(survey.walk, region) > _GPU_GAIN * 2 * region.size
-    return rungs.work if is_heavy and rungs.ladder.walks >= _GPU_WALKS else 0.0
+    return rungs.work if rungs.ladder.walks >= _GPU_WALKS else 0.0

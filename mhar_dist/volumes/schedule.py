@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends import cpu
 from ..backends.contract import TALLIES
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
-from ..planning.chains import PilotChains
+from ..planning.chains import PilotChains, kernel_delegate
 from ..planning.pilot import Tuning
 from ..runtime.threads import single_threaded_blas
 from ..steps.streams import PILOT, stream_key
@@ -115,9 +114,9 @@ class _Scheduler:
         """States after the tries, and after each of `parts` equal parts of the stages."""
         self._round += 1
         self._tell(f"pilot {self._round}, {walk.steps - walk.tries:,} stages")
-        key, kernel = stream_key(self._seed, PILOT, self._round), walk.kernel(cpu, self._region)
+        key = stream_key(self._seed, PILOT, self._round)
         starts = np.zeros((walks, walk.state_size(self._region)))
-        chains = PilotChains(kernel, walk.work(self._region), key, starts)
+        chains = PilotChains(kernel_delegate(walk, self._region), key, starts)
         counts = [walk.tries, *[(walk.steps - walk.tries) // parts] * parts]
         return np.hstack([chains.advance(1, count) for count in counts])
 

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..backends import cpu
+from ..backends.contract import Kernel
 from ..diagnostics.estimators import geyer
 from ..errors import InputError
 from ..geometry.prepared.body import PreparedBody
 from ..planning.chains import PilotChains
+from ..planning.delegate import Delegate
 from ..planning.pilot import Pilot
 from ..runtime.threads import single_threaded_blas
 from ..steps.batch import Batch
@@ -62,30 +64,29 @@ class Survey(NamedTuple):
 def survey(body: PreparedBody, error: float, seed: int, tell: Callable[[str], None]) -> Survey:
     with single_threaded_blas():
         surveyor, energies = _Surveyor(body, seed, tell), _TYPICAL_LENGTH * body.dim / error**2
-        walk, energy_reader, flat = surveyor.cheapest(energies)
-        top, knee = surveyor.top(energy_reader), _KNEE * flat.means.mean() / flat.variance
+        reader, flat = surveyor.cheapest(energies)
+        top, knee = surveyor.top(reader.tool), _KNEE * flat.means.mean() / flat.variance
         ample = _SHARE * energies * flat.correlation_time / (_WALKS * _RUNGS)
         sweeps = int(np.clip(ample, _SWEEPS[0], _AMPLE_SWEEPS))
         ramp = max(flat.settling // 2, math.ceil(math.log1p(top / knee) / _RISE))
-        readings = [
-            surveyor.read(energy_reader, _rung(walk, precision, knee, ramp), flat.ends, sweeps)
-            for precision in place_rungs(_RUNGS, knee, top)[0]
-        ]
+        rungs = [_Rung(each, knee, ramp) for each in place_rungs(_RUNGS, knee, top)[0]]
+        readings = surveyor.read(reader, rungs, flat.ends, sweeps)
     warmup = ramp + max(reading.settling for reading in (flat, *readings))
-    return Survey(
-        walk, float(knee), top, ramp, warmup, energy_reader.reference.log_mass(top), readings
-    )
+    log_mass = reader.tool.reference.log_mass(top)
+    return Survey(reader.walk, float(knee), top, ramp, warmup, log_mass, readings)
 
 
-def _rung(walk: Walk, precision: float, knee: float, ramp: int) -> Ladder:
-    return Ladder(walk, np.array([precision]), knee, _WALKS, ramp, ramp, np.ones(1, int))
+class _Rung(NamedTuple):
+    precision: float
+    knee: float
+    ramp: int
 
 
 class _Surveyor:
     def __init__(self, body: PreparedBody, seed: int, tell: Callable[[str], None]) -> None:
         self._body, self._seed, self._tell, self._round = body, seed, tell, 0
 
-    def cheapest(self, energies: float) -> tuple[Walk, EnergyReader, Reading]:
+    def cheapest(self, energies: float) -> tuple[Delegate[EnergyReader], Reading]:
         """By the work to settle and to give this many independent energies, under the uniform law.
 
         The energy hides a slow direction among its many terms, though each is worth about 1 in the
@@ -105,12 +106,12 @@ class _Surveyor:
                 walk, starts = offer.for_ladder(), np.zeros((_WALKS, region.size + 1))
                 if tuning.head_start:
                     starts[:, :-1] = tuning.head_start.states[:_WALKS]
-                energy_reader = EnergyReader(walk, cpu, region)
-                flat = self.read(energy_reader, _rung(walk, 0.0, 1.0, 1), starts, _SWEEPS[0])
+                reader = Delegate(walk, region, EnergyReader)
+                (flat,) = self.read(reader, [_Rung(0.0, 1.0, 1)], starts, _SWEEPS[0])
                 settling = max(flat.settling, -(-tuning.settling // sweep_steps(walk, region)))
                 sweeps = energies * flat.correlation_time + 1.5 * _TYPICAL_WALKS * settling
                 if (work := sweeps * sweep_work(walk, region)) < least and flat.variance > 0:
-                    least, found = work, [(walk, energy_reader, flat._replace(settling=settling))]
+                    least, found = work, [(reader, flat._replace(settling=settling))]
         if not found:
             raise InputError("No walk moves in this body, so its volume cannot be estimated")
         return found[0]
@@ -121,27 +122,35 @@ class _Surveyor:
         return float(np.quantile(energy_reader.entry_precisions(tries), INSIDE_SHARE))
 
     def read(
-        self, energy_reader: EnergyReader, ladder: Ladder, starts: np.ndarray, sweeps: int
-    ) -> Reading:
-        kernel, work = LadderKernel(ladder, energy_reader), ladder.work(self._body.region)
-        chains, parts = PilotChains(kernel, work, self._new_key(), starts), []
-        chains.advance(1, ladder.warmup)
-        while True:
-            self._tell(
-                f"{ladder.inner.name} walk, {sweeps:,} sweeps, precision {ladder.precisions[0]:.2g}"
-            )
-            while left := ladder.warmup + sweeps - chains.step:
-                path = chains.advance(min(chains.draws_in_batch(1), left), 1)
-                parts.append(path[:, :, -1].copy())
-            reading = _reading(np.hstack(parts), path[:, -1].copy())
-            enough = sweeps >= 2 * _TIMES * reading.correlation_time
-            if enough or sweeps >= _SWEEPS[1]:
-                return reading
-            sweeps *= 2
+        self, reader: Delegate[EnergyReader], rungs: list[_Rung], starts: np.ndarray, sweeps: int
+    ) -> list[Reading]:
+        """Each rung is a task of its own."""
+        self._tell(f"{reader.walk.name} walk, {len(rungs)} rungs")
+        items = [(rung, self._new_key()) for rung in rungs]
+        cost = _WALKS * sweep_work(reader.walk, reader.region) * (rungs[0].ramp + sweeps)
+        work = partial(_read_rung, starts, sweeps)
+        return reader.map(work, lambda _: items, cost * len(rungs), 2 * starts.size * len(rungs))
 
     def _new_key(self) -> tuple[int, int]:
         self._round += 1
         return stream_key(self._seed, PILOT, 0, self._round)
+
+
+def _read_rung(
+    starts: np.ndarray, sweeps: int, reader: EnergyReader, item: tuple[_Rung, tuple[int, int]]
+) -> Reading:
+    (precision, knee, ramp), key = item
+    ladder = Ladder(reader.walk, np.array([precision]), knee, _WALKS, ramp, ramp, np.ones(1, int))
+    kernel = Delegate[Kernel](ladder, reader.region, lambda *_: LadderKernel(ladder, reader))
+    chains, parts = PilotChains(kernel, key, starts), []
+    chains.advance(1, ladder.warmup)
+    while True:
+        while left := ladder.warmup + sweeps - chains.step:
+            parts.append(chains.advance(min(chains.draws_in_batch(1), left), 1)[:, :, -1].copy())
+        reading = _reading(np.hstack(parts), chains.points)
+        if sweeps >= min(2 * _TIMES * reading.correlation_time, _SWEEPS[1]):
+            return reading
+        sweeps *= 2
 
 
 def _reading(energies: np.ndarray, ends: np.ndarray) -> Reading:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, cast
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -165,13 +165,12 @@ class Billiard(Walk):
     def table_bytes(self, region: Region) -> int:
         return self.stored_gram * (4 if self.single else 8) * len(self.walls) ** 2
 
-    def refined(self, region: Region, kernel: Kernel, steps: int) -> Walk:
+    def refined(self, region: Region, hits: np.ndarray, steps: int) -> Walk:
         """Leave out the walls that no flight met. Most are redundant, and all are still checked.
 
         The walls met just once tell how often a flight would meet an unseen one (Good 1953).
         """
         if region.boxed:
             return self
-        hits = cast(Any, kernel).hits
         few_lost = (hits == 1).sum() < _LOST_FLIGHTS * steps
         return replace(self, walls=self.walls[hits > 0]) if few_lost and hits.any() else self

@@ -21,7 +21,7 @@ from ..linear.matrices import clean_product
 from ..linear.projection import orthonormal
 from ..runtime.memory import require_memory
 from .circuits import find_circuits
-from .pathways import find_pathways
+from .pathways import find_pathways, staggered
 from .walk import PilotView, Probe, Walk
 
 _LEAST_SWEEPS = 1.5  # for a draw, where the axes are not the variables
@@ -41,7 +41,9 @@ class Coordinate(Walk):
     @classmethod
     def if_sparse(cls, region: Region) -> Coordinate | None:
         if not region.projector.rank:
-            return cls(sparse.eye_array(region.size, format="csr"))
+            axes = sparse.eye_array(region.size, format="csr")
+            is_linked = sparse.issparse(region.matrix) and region.matrix.shape[0] > 1
+            return cls(axes[np.argsort(staggered(region.size))] if is_linked else axes)
         circuits = find_circuits(region.projector)
         return None if circuits is None else cls(circuits)
 

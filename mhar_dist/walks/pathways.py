@@ -6,6 +6,8 @@ still take many sweeps, mostly sums of many pathways. A Gaussian model of the bo
 gives each a move that takes along all that must go with it.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -13,7 +15,7 @@ from ..geometry.prepared.region import Region
 from ..linear.elimination import Elimination, eliminate
 from ..linear.lifting import lifted
 from ..linear.matrices import CANCELLED, clean_product, rescale, row_norms
-from ..runtime.stopping import check_stop
+from ..runtime.threads import on_all_cores
 
 # A wall's precision falls about as this power of its distance, down to the second.
 _FALL, _LEAST_PRECISION = 5.0, 1e-6
@@ -24,6 +26,10 @@ _SMALL = 0.2  # a shortcut leaves out the moves with less than this share of its
 # Of the basis's entries: all shortcuts together, and the repeats of one.
 _BUDGET, _OWN_BUDGET, _MOST_REPEATS = 0.5, 0.1, 8
 _BATCH, _MOST_BATCHES = 16, 128
+# With more entries than this, so many batches are tried side by side. More would often repeat
+# one another's work.
+_SHARED_ENTRIES, _PARTS = 100_000, 2
+_STAGGER, _WINDOW = 8, 1024  # moves; a window's rows stay in a CPU's cache
 # Of the basis: over all batches, and the most at which any are worth their time.
 _SEARCHED_ENTRIES, _MOST_SEARCHED = 30_000_000, 2_000_000
 
@@ -43,11 +49,18 @@ def find_pathways(region: Region) -> sparse.csr_array | None:
     basis = rescale(basis, 1 / row_norms(rescale(basis, None, stiffness)), None)
     shortcuts = _shortcuts(basis, stiffness) if basis.nnz < _MOST_SEARCHED else basis[:0]
     # Spread evenly through a sweep.
-    turns = np.r_[
-        np.linspace(0, 1, region.dim), np.random.default_rng(0).random(shortcuts.shape[0])
-    ]
+    turns = np.linspace(0, 1, region.dim)[staggered(region.dim)]
+    turns = np.r_[turns, np.random.default_rng(0).random(shortcuts.shape[0])]
     moves = sparse.vstack([basis, shortcuts], format="csr")[np.argsort(turns, kind="stable")]
     return sparse.csr_array(moves[:, : region.size])
+
+
+def staggered(count: int) -> np.ndarray:
+    """Each move's place in a sweep. Neighbours in a long one are set apart, since along a chain
+    each would wait for the last, and a GPU's team could take only one at a time."""
+    moves = np.arange(count)
+    order = np.lexsort((moves % _STAGGER, moves // _WINDOW)) if count > _WINDOW else moves
+    return np.argsort(order)
 
 
 def _mean_entries(hull: Elimination) -> float:
@@ -63,40 +76,54 @@ def _shortcuts(basis: sparse.csr_array, stiffness: np.ndarray) -> sparse.csr_arr
     moves, to_variables = rescale(basis, None, stiffness), sparse.csr_array(basis.T)
     probes = np.random.default_rng(0).standard_normal((basis.shape[0], _PROBES))
     probes *= abs(moves).sum(axis=1)[:, None]
-    times = ((to_variables @ _solved(moves, probes, _SOLVER_STEPS[0])) ** 2).mean(axis=1)
+    parts = _PARTS if basis.nnz > _SHARED_ENTRIES else 1
+    solved = on_all_cores(partial(_solved, moves, _SOLVER_STEPS[0]), np.hsplit(probes, parts))
+    times = ((to_variables @ np.hstack(solved)) ** 2).mean(axis=1)
     slow, left, found = _SLOW * np.median(times), _BUDGET * basis.nnz, [basis[:0]]
-    for _ in range(min(_SEARCHED_ENTRIES // basis.nnz, _MOST_BATCHES)):
-        batch = np.argsort(-times, kind="stable")[:_BATCH]
-        if times[batch[0]] <= slow or left <= 0:
-            break
-        blends = _solved(moves, to_variables[batch].toarray().T, _SOLVER_STEPS[1]).T
-        covariances = blends @ basis
+
+    def tried(batch: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        """Each variable's covariances, and its shortcut."""
+        blends = _solved(moves, _SOLVER_STEPS[1], to_variables[batch].toarray().T).T
+        covariances = np.ascontiguousarray(blends @ basis)
         blends[np.abs(blends) < _SMALL * np.abs(blends).max(axis=1, keepdims=True)] = 0.0
-        cuts, repeats = clean_product(sparse.csr_array(blends), basis), np.zeros(len(batch), int)
-        hindrances, own = abs(cuts) @ stiffness, cuts[np.arange(len(batch)), batch]
-        for k, variable in enumerate(batch):
-            if times[variable] > slow and left > 0 and own[k]:
-                entries = cuts.indptr[k + 1] - cuts.indptr[k]
-                most = np.clip(_OWN_BUDGET * basis.nnz / entries, 1, _MOST_REPEATS)
-                repeats[k] = min(np.ceil((hindrances[k] / own[k]) ** 2 / slow), most)
-                left -= repeats[k] * entries
-                # What is correlated with this variable now has its move too.
-                times *= 1 - 0.95 * np.minimum((covariances[k] / covariances[k, variable]) ** 2, 1)
-            times[variable] = 0.0
-        found.append(cuts[np.repeat(np.arange(len(batch)), repeats)])
-        check_stop()
+        return covariances, clean_product(sparse.csr_array(blends), basis)
+
+    for _ in range(min(_SEARCHED_ENTRIES // basis.nnz, _MOST_BATCHES) // parts):
+        slowest = np.argsort(-times, kind="stable")[: _BATCH * parts]
+        if times[slowest[0]] <= slow or left <= 0:
+            break
+        batches = np.array_split(slowest, parts)
+        for batch, (covariances, cuts) in zip(batches, on_all_cores(tried, batches), strict=True):
+            hindrances, own = abs(cuts) @ stiffness, cuts[np.arange(len(batch)), batch]
+            repeats = np.zeros(len(batch), int)
+            for k, variable in enumerate(batch):
+                if times[variable] > slow and left > 0 and own[k]:
+                    entries = cuts.indptr[k + 1] - cuts.indptr[k]
+                    most = np.clip(_OWN_BUDGET * basis.nnz / entries, 1, _MOST_REPEATS)
+                    repeats[k] = min(np.ceil((hindrances[k] / own[k]) ** 2 / slow), most)
+                    left -= repeats[k] * entries
+                    # What is correlated with this variable now has its move too.
+                    shares = (covariances[k] / covariances[k, variable]) ** 2
+                    times *= 1 - 0.95 * np.minimum(shares, 1)
+                times[variable] = 0.0
+            found.append(cuts[np.repeat(np.arange(len(batch)), repeats)])
     return sparse.vstack(found, format="csr")
 
 
-def _solved(moves: sparse.csr_array, sides: np.ndarray, steps: int) -> np.ndarray:
+def _solved(moves: sparse.csr_array, steps: int, sides: np.ndarray) -> np.ndarray:
     """Roughly ``(moves moves')^-1 sides``, by conjugate gradients on all columns at once."""
-    solution, residual, direction = np.zeros_like(sides), sides.copy(), sides.copy()
-    square, tiny = (residual**2).sum(axis=0), np.finfo(float).tiny
+    solution, residual, direction = np.zeros(sides.shape), sides.copy(), sides.copy()
+    square, tiny = _dots(residual, residual), np.finfo(float).tiny
     for _ in range(steps):
         image = moves @ (moves.T @ direction)
-        length = square / np.maximum((direction * image).sum(axis=0), tiny)
+        length = square / np.maximum(_dots(direction, image), tiny)
         solution += length * direction
         residual -= length * image
-        before, square = square, (residual**2).sum(axis=0)
-        direction = residual + square / np.maximum(before, tiny) * direction
+        before, square = square, _dots(residual, residual)
+        direction *= square / np.maximum(before, tiny)
+        direction += residual
     return solution
+
+
+def _dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->j", first, second)

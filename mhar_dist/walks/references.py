@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
+from ..backends.contract import Backend, Meter
 from ..geometry.prepared.region import Region
 from ..linear.programs import too_ill_conditioned
 from ..linear.weighted import WeightedEqualities
@@ -16,8 +17,8 @@ class Reference:
     def __init__(self, region: Region) -> None:
         self._region, self.width = region, region.size  # the normals in one draw
 
-    def energies(self, points: np.ndarray) -> np.ndarray:
-        return np.einsum("ij,ij->i", points, points) / 2
+    def meter(self, backend: Backend) -> Meter:
+        return backend.meter(None, np.ones(self.width))
 
     def draws(self, normals: np.ndarray) -> np.ndarray:
         """Exact, for the precision 1 and no walls."""
@@ -42,9 +43,8 @@ class ShapedReference(Reference):
         if np.isinf(self._factor.pivots).any():
             raise too_ill_conditioned("measure this body")
 
-    def energies(self, points: np.ndarray) -> np.ndarray:
-        values = self._lift @ points.T
-        return np.einsum("i,ij,ij->j", self._weights, values, values) / 2
+    def meter(self, backend: Backend) -> Meter:
+        return backend.meter(self._lift, self._weights)
 
     def draws(self, normals: np.ndarray) -> np.ndarray:
         free = normals / np.sqrt(self._weights)

@@ -165,8 +165,8 @@ class Walk:
         """How much longer than wide the body is to this walk."""
         return body.findings.axis_ratio_after or 1.0
 
-    def refined(self, region: Region, kernel: Kernel, steps: int) -> Walk:
-        """With what its CPU kernel learnt in a trial of this many steps, all walks together."""
+    def refined(self, region: Region, hits: np.ndarray, steps: int) -> Walk:
+        """After a trial of this many steps, all walks together, with these `hits` on each wall."""
         return self
 
 

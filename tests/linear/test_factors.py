@@ -8,12 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, sparse
 
-from mhar_dist.linear import ordering, pattern
+from mhar_dist.linear import iterative, ordering, pattern, schedule
 from mhar_dist.linear.elimination import eliminate
 from mhar_dist.linear.lifting import lifted
 from mhar_dist.linear.ordering import fill_reducing_order
 from mhar_dist.linear.pattern import find_pattern
 from mhar_dist.linear.weighted import TooMuchFill, WeightedEqualities
+from mhar_dist.runtime.threads import using_cores
 from tests import interlinked_bodies
 
 SEEDS = st.integers(0, 2**32)
@@ -46,6 +47,26 @@ def test_a_factor_gives_the_conditional_gaussian(seed, rows):
     np.testing.assert_allclose(factor.freedoms(), 1 - taken.diagonal(), atol=1e-8)
     ordered, lower = factor.equations.E.toarray(), factor.lower().toarray()
     np.testing.assert_allclose(lower @ lower.T, ordered * variances @ ordered.T, atol=1e-8)
+
+
+@given(SEEDS, st.integers(1, 60), st.sampled_from([0.02, 0.06, 0.3]))
+def test_the_cores_share_a_factor_and_its_digits_stay_the_same(seed, rows, share):
+    random = np.random.default_rng(seed)
+    E = np.c_[np.eye(rows), whole_numbers(random, rows, 40, share)]
+    variances, found = 10.0 ** random.uniform(-2, 2, rows + 40), []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(schedule, "_SHARED_WORK", 5)
+        patch.setattr(schedule, "_BAND", 5)
+        patch.setattr(iterative, "_CORE_ENTRIES", 5)
+        for cores in (1, 2):
+            with using_cores(cores):
+                factor = WeightedEqualities(sparse.csr_array(E), 1e6).factor(variances)
+                held = iterative.IterativeEqualities(sparse.csr_array(E), variances).hold(variances)
+                found.append(np.r_[factor.freedoms(), factor.hold(variances), held])
+    taken = variances[:, None] * E.T @ np.linalg.solve(E * variances @ E.T, E)
+    exact = np.r_[1 - taken.diagonal(), np.tile(variances - taken @ variances, 2)]
+    np.testing.assert_allclose(found[0], exact, atol=1e-5)
+    assert np.array_equal(*found) and (rows < 12 or share < 0.1 or factor.equations.schedule.bands)
 
 
 def test_a_very_wide_variable_hides_nothing():

@@ -43,17 +43,18 @@ class BilliardKernel(TiledKernel):
         super().__init__(region)
         self._walls = pack_walls(region, self._rows, table)
         self._precision, self._time = float(precision), float(time)
-        self._threads, self._counting = threading.local(), threading.Lock()
-        self.hits = np.zeros(len(table.walls), np.int64)  # over all batches so far, for the pilot
+        self._threads = threading.local()
+
+    def take_hits(self, state: np.ndarray) -> np.ndarray:
+        counted = vars(self._threads)[str(len(state))].hits
+        hits, counted[:] = counted.copy(), 0
+        return hits
 
     def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:
-        # Recorded, since a batch of a wrapped walk is one short step.
+        # Kept, since a batch of a wrapped walk is one short step.
         scratches = vars(self._threads)
         if (tiles := str(len(state))) not in scratches:
             scratches[tiles] = new_scratch(self._walls, self._scratch(state), work)
         scratch = scratches[tiles]
         precision = self._precision * steps.heat + steps.precision
         _play(self._rows, self._walls, state, steps, scratch, precision, self._time * steps.stride)
-        with self._counting:
-            self.hits += scratch.hits
-        scratch.hits[:] = 0

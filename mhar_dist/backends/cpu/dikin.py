@@ -1,6 +1,7 @@
 """The Dikin walk on the CPU. `contract.Ellipsoids` defines a step."""
 
 from collections.abc import Callable
+from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
 import numpy as np
@@ -181,7 +182,7 @@ def _wander(
 
 
 class DikinKernel:
-    """A state is its tiles of y, and scratch that is too large to make anew for each batch."""
+    """A state is its tiles of y. Scratch is too large to make anew, so batches pass it on."""
 
     def __init__(self, region: Region, ellipsoids: Ellipsoids) -> None:
         self._shape = e = ellipsoids
@@ -189,15 +190,24 @@ class DikinKernel:
         geometry = pack(e.lift), e.places, pack(e.E), pack(columns), e.limits, pack(e.walls)
         solves = e.panels, e.reflections, e.sides, e.iterations
         self._tables = Tables(*geometry, *solves, pack(e.preconditioner))
+        self._scratches = SimpleQueue[Scratch]()
 
-    def place(self, points: np.ndarray) -> tuple[np.ndarray, Scratch]:
+    def place(self, points: np.ndarray) -> np.ndarray:
+        return as_tiles(points, points.shape[1])
+
+    def advance(self, state: np.ndarray, batch: Batch) -> Callable[[], np.ndarray]:
+        try:
+            scratch = self._scratches.get_nowait()
+        except Empty:
+            scratch = self._new_scratch()
+        steps = batch_steps(batch, len(self._tables.places))
+        _wander(self._tables, self._shape.tempered(batch), state, steps, scratch)
+        self._scratches.put(scratch)
+        return lambda: steps.out
+
+    def _new_scratch(self) -> Scratch:
         (count, size), walls = self._tables.E[:2], self._tables.walls.columns
         factor = work_rows(count, size) if self._shape.iterations else self._shape.panels.bases[-1]
         heights = size, size, size, walls, walls, count, factor + SPARE_ENTRIES, SCRATCH_ROWS
         tiles = [aligned_zeros(height, LANES) for height in heights]
-        return as_tiles(points, points.shape[1]), Scratch._make([*tiles, np.zeros(count, np.int64)])
-
-    def advance(self, state: tuple[np.ndarray, Scratch], batch: Batch) -> Callable[[], np.ndarray]:
-        steps = batch_steps(batch, len(self._tables.places))
-        _wander(self._tables, self._shape.tempered(batch), state[0], steps, state[1])
-        return lambda: steps.out
+        return Scratch._make([*tiles, np.zeros(count, np.int64)])

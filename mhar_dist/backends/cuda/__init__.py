@@ -3,8 +3,9 @@
 from .annealing import AnnealingKernel as annealing_kernel
 from .billiard import BilliardKernel as billiard_kernel
 from .coordinate import CoordinateKernel as coordinate_kernel
-from .device import current_device, spare_bytes
+from .device import current_device, release_memory, spare_bytes
 from .dikin import DikinKernel as dikin_kernel
+from .energies import CudaMeter as meter
 from .mhar import MharKernel as mhar_kernel
 from .recorder import CudaRecorder as recorder
 
@@ -14,7 +15,9 @@ __all__ = [
     "coordinate_kernel",
     "current_device",
     "dikin_kernel",
+    "meter",
     "mhar_kernel",
     "recorder",
+    "release_memory",
     "spare_bytes",
 ]

@@ -60,7 +60,7 @@ __device__ inline void fly(const Region& region, const Walls<real>& walls, Spars
         const double *mean, const double *mean_values, int pushed, const double *forces,              \
         SPARSE_PARAMETERS(at), double *points,                                                        \
         double *products, double *heads, double *tails, double *ends, double *work, real *scratch,    \
-        int use_shared
+        int use_shared, int counted, int *hits
 
 #define FLIGHT_SETUP(real)                                                                            \
     const Region region = REGION;                                                                     \
@@ -68,7 +68,8 @@ __device__ inline void fly(const Region& region, const Walls<real>& walls, Spars
     const Stream stream = {key_low, key_high, walks[walk]};                                           \
     const Walls<real> walls = {wall_count, cap, places, limits, limits + wall_count,                  \
                                stored_gram ? gram : nullptr, mirrors, mean, mean_values,              \
-                               pushed ? forces : nullptr};                                            \
+                               pushed ? forces : nullptr,                                             \
+                               counted ? hits + walk * wall_count : nullptr};                         \
     const auto part = [&](i64 index) {                                                                \
         const i64 row = index * gridDim.x + walk;                                                     \
         return Pair{heads + row * size, tails + row * rows, size};                                    \

@@ -14,6 +14,7 @@ from .program import load_function
 
 LAUNCH, BOUNCE, PROPOSE, ACCEPT, WHOLE = 1, 2, 4, 8, 15
 _VELOCITY, _IMPULSE, _PROPOSAL, _FORCE = range(4)
+_MOST_COUNTED = 64  # walks whose bounces are counted, which only a pilot asks for
 
 
 class FlightKernel(DeviceKernel):
@@ -61,18 +62,28 @@ class FlightKernel(DeviceKernel):
             self._cupy.empty((3 + self._pushed, state.walks, n)) for n in (self._size, self._rows)
         )
         state.ends = self._cupy.empty((state.walks, 2))
+        counted = state.walks * (state.walks <= _MOST_COUNTED)
+        state.hits = self._cupy.zeros((counted, self._count), np.int32)
         length = (2 + self._pushed) * self._count
         state.workspace = self._workspace(self._kernel, state.walks, length, self._real)
 
     def _fly(self, state: State, batch: Batch, own: tuple, straight_to_accept: int = 0) -> None:
         """Queue a batch. Steps numbered below `straight_to_accept` skip the flight itself."""
         scratch, use_shared, shared_bytes = state.workspace
-        arrays = (state.points, state.products, state.heads, state.tails, state.ends, state.work)
+        arrays: tuple = (
+            state.points,
+            state.products,
+            state.heads,
+            state.tails,
+            state.ends,
+            state.work,
+        )
         heads, tails = state.heads, state.tails
+        arrays += scratch, use_shared, np.int32(state.hits.shape[0]), state.hits
 
         def run(phases: int, first: int, count: int) -> None:
             steps = (*self._steps(state, batch, first, count), np.int32(phases))
-            arguments = (*self._region, *steps, *self._walls, *arrays, scratch, use_shared, *own)
+            arguments = (*self._region, *steps, *self._walls, *arrays, *own)
             self._kernel((state.walks,), (self._team,), arguments, shared_mem=shared_bytes)
 
         self._refresh(state)
@@ -96,6 +107,10 @@ class BilliardKernel(FlightKernel):
     def __init__(self, region: Region, table: Table, time: float, precision: float) -> None:
         super().__init__(region, table, "play")
         self._precision, self._time = precision, time
+
+    @device_errors()
+    def take_hits(self, state: State) -> np.ndarray:
+        return self._download(state.hits, self._stream.record())().sum(axis=0, dtype=np.int64)
 
     def _run(self, state: State, batch: Batch) -> Any:
         kept = self._cupy.empty((state.walks, batch.draws, self._size))

@@ -8,6 +8,7 @@ struct Walls {
     const real* mirrors;
     const double *mean, *mean_values;
     const double* forces;  // null for a round Gaussian or the uniform law
+    int* hits;             // this walk's bounces off each, or null
 };
 
 // A vector over the coordinates and the rows. It is kept as two arrays, which cuBLAS needs.
@@ -89,6 +90,7 @@ __device__ inline bool bounce(const Region& region, const Walls<real>& walls, Pa
         const real push = (walls.forces ? pushes[wall] : 0) - p * values[wall];
         kick = walls.mirrors[wall] * (turn.c * rates[wall] + turn.k * push);
         if (threadIdx.x == 0) impulse[walls.places[wall]] += kick * Turn<real>(p, left).k;
+        if (threadIdx.x == 0 && walls.hits) ++walls.hits[wall];
         __syncthreads();  // the wall's rate is read, before its owner changes it
         if (!walls.gram) work_out_image(region, walls.places[wall], image, work);
     }

@@ -1,6 +1,14 @@
-// The coordinate walk, one thread for each walk. All walks follow the same move at once, so with
-// `state` as (row, walk) and `kept` as (draw, coordinate, walk) a warp reads one unbroken stretch.
+// The coordinate walk. `scan` suits many walks in a small body, and `sweep` few in a large one.
 
+// Where precision |y|^2 rises by less than the slice allows, given the move's square and slope.
+__device__ inline Chord slice(Stream stream, i64 step, double variance, double square, double slope) {
+    const double height = squared_radius(philox(stream, step, DISTANCE, 0).c);
+    const double reach = sqrt(fma(slope, slope, height * (square * variance)));
+    return {-(slope + reach) / square, (reach - slope) / square};
+}
+
+// One thread for each walk. All walks follow the same move at once, so with `state` as (row, walk)
+// and `kept` as (draw, coordinate, walk) a warp reads one unbroken stretch.
 extern "C" __global__ void scan(BATCH_PARAMETERS, int walk_count, int size, const double* lower,
                                 const double* upper, int move_count, SPARSE_PARAMETERS(moves),
                                 double variance, double* state, double* kept) {
@@ -19,9 +27,7 @@ extern "C" __global__ void scan(BATCH_PARAMETERS, int walk_count, int size, cons
                 square += moves_data[entry] * moves_data[entry];
                 slope = fma(values[moves_indices[entry] * stride], moves_data[entry], slope);
             }
-            const double height = squared_radius(philox(stream, step, DISTANCE, 0).c);
-            const double reach = sqrt(fma(slope, slope, height * (square * variance)));
-            chord = {-(slope + reach) / square, (reach - slope) / square};
+            chord = slice(stream, step, variance, square, slope);
         }
         for (i64 entry = from; entry < to; ++entry) {
             const int row = moves_indices[entry];
@@ -38,5 +44,74 @@ extern "C" __global__ void scan(BATCH_PARAMETERS, int walk_count, int size, cons
             ++draw;
             until_kept = thin;
         }
+    }
+}
+
+// Over the threads that share a move: a power of two within a warp, or else the whole team.
+__device__ inline double shared_sum(double value, int threads) {
+    if (threads > WARP) return team_sum(value);
+    for (int gap = threads / 2; gap; gap /= 2) value += __shfl_xor_sync(ALL_LANES, value, gap);
+    return value;
+}
+
+__device__ inline double shared_min(double value, int threads) {
+    if (threads > WARP) return team_min(value);
+    for (int gap = threads / 2; gap; gap /= 2) value = fmin(value, __shfl_xor_sync(ALL_LANES, value, gap));
+    return value;
+}
+
+// One step along the entries from `from` to `to`. Threads with no move to make have none.
+__device__ inline void take_move(const Region& region, Sparse moves, i64 from, i64 to, int threads, Pair values,
+                                 Stream stream, i64 step, double variance) {
+    Chord chord = {-infinity(), infinity()};
+    double square = 0, slope = 0;
+    from += threadIdx.x % threads;
+    for (i64 entry = from; entry < to; entry += threads) {
+        const int row = moves.indices[entry];
+        const double value = values[row], rate = moves.data[entry];
+        chord.narrow(value, rate, region.lower[row], region.upper[row]);
+        if (row < region.size) square = fma(rate, rate, square), slope = fma(value, rate, slope);
+    }
+    chord = {-shared_min(-chord.back, threads), shared_min(chord.forth, threads)};
+    if (variance > 0) {
+        square = shared_sum(square, threads);
+        const Chord cut = slice(stream, step, variance, square, shared_sum(slope, threads));
+        chord = {fmax(chord.back, cut.back), fmin(chord.forth, cut.forth)};
+    }
+    const double distance = chord.point(uniform(stream, step));
+    for (i64 entry = from; entry < to; entry += threads)
+        values[moves.indices[entry]] = fma(distance, moves.data[entry], values[moves.indices[entry]]);
+}
+
+// A team for each walk. `ordered` lists the moves level by level, from `levels`, and ascending within
+// each. Those of a level touch different rows, so taking them at once is taking them in turn.
+extern "C" __global__ void WIDE_TEAM sweep(REGION_PARAMETERS, BATCH_PARAMETERS, int move_count,
+                                           SPARSE_PARAMETERS(moves), int depth, const int* levels,
+                                           const int* ordered, const int* sharing, double variance,
+                                           double* points, double* products, double* kept) {
+    const i64 walk = blockIdx.x;
+    const Stream stream = {key_low, key_high, walks[walk]};
+    const Pair values = {points + walk * size, products + walk * rows, size};
+    for (i64 taken = first; taken < first + count;) {
+        // The moves from `low` to `high` reach the end of the sweep, of the draw or of the launch.
+        const int low = (start + taken) % move_count;
+        const i64 to_draw = thin - taken % thin, to_end = first + count - taken;
+        const i64 room = to_draw < to_end ? to_draw : to_end;
+        const int high = room < move_count - low ? low + room : move_count;
+        for (int level = 0; level < depth; ++level) {
+            const int begin = levels[level], end = levels[level + 1], threads = sharing[level];
+            if (ordered[begin] >= high || ordered[end - 1] < low) continue;
+            for (int turn = begin; turn < end; turn += blockDim.x / threads) {
+                const int place = turn + threadIdx.x / threads, move = ordered[place < end ? place : begin];
+                const bool is_due = place < end && low <= move && move < high;
+                const i64 from = moves_indptr[move], to = is_due ? moves_indptr[move + 1] : from;
+                take_move(REGION, SPARSE(moves), from, to, threads, values, stream, start + taken + move - low, variance);
+            }
+            __syncthreads();
+        }
+        taken += high - low;
+        if (taken % thin) continue;
+        FOR_OWNED(i, size) kept[(walk * draws + taken / thin - 1) * size + i] = values.head[i];
+        __syncthreads();
     }
 }

@@ -44,6 +44,17 @@ def spare_bytes() -> int:
     return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
 
 
+def release_memory(device: int) -> None:
+    """What the pools hold and no array uses. A device that has failed has nothing to give."""
+    cupy = import_cupy()
+    with suppress(RuntimeError), cupy.cuda.Device(device) as used:
+        used.synchronize()
+        cupy.get_default_memory_pool().free_all_blocks()
+        # CuPy lets go of an upload's pinned copy only when it is next asked for pinned memory.
+        cupy.cuda.alloc_pinned_memory(1)
+        cupy.get_default_pinned_memory_pool().free_all_blocks()
+
+
 class Streams:
     """One for work and one for copies, so that results leave while the next are made."""
 
@@ -64,6 +75,13 @@ class Streams:
             self._upload(csr.indices, np.int32),
             self._upload(csr.indptr, np.int64),
         )
+
+    def _states(self, path: Callable[[], np.ndarray]) -> Any:
+        """Those of any back end's path, on the device and ready for this stream."""
+        if not isinstance(path, DevicePath):
+            return self._upload(path())
+        self._stream.wait_event(path.made)
+        return path.array
 
     @device_errors()
     def _download(self, array: Any, made: Any) -> Callable[[], np.ndarray]:

@@ -89,14 +89,16 @@ extern "C" __global__ void aim(u32 key_low, u32 key_high, const u32* walks, i64 
 }
 
 // A team's scratch is its factor, and then `count` numbers for each phase's own use.
-extern "C" __global__ void lanes_factorise(PANEL_PARAMETERS, double lost_pivot, int count, i64 length,
-                                           double* scratch) {
+extern "C" __global__ void WIDE_TEAM
+lanes_factorise(PANEL_PARAMETERS, double lost_pivot, int count, i64 length,
+                double* scratch) {
     double* factor = scratch + blockIdx.x * length;
     factorise(PANELS, factor, factor + length - count, lost_pivot);
 }
 
-extern "C" __global__ void lanes_solve(int walk_count, PANEL_PARAMETERS, int count, i64 length,
-                                       double* scratch, const double* sides, double* multipliers) {
+extern "C" __global__ void WIDE_TEAM
+lanes_solve(int walk_count, PANEL_PARAMETERS, int count, i64 length,
+            double* scratch, const double* sides, double* multipliers) {
     const i64 walk = blockIdx.x;
     double *factor = scratch + walk * length, *x = factor + length - count;
     FOR_OWNED(row, count) x[row] = OWN(multipliers)[row] - sides[row];
@@ -107,11 +109,12 @@ extern "C" __global__ void lanes_solve(int walk_count, PANEL_PARAMETERS, int cou
 }
 
 // Conjugate gradients in place of the factor. A walk that does not converge gets no numbers.
-extern "C" __global__ void lanes_conjugate(int walk_count, int size, SPARSE_PARAMETERS(e),
-                                           SPARSE_PARAMETERS(et), int shared, const double* inverse,
-                                           double* variances, double tolerance, int most, int count,
-                                           i64 length, double* scratch, const double* sides,
-                                           double* multipliers) {
+extern "C" __global__ void WIDE_TEAM
+lanes_conjugate(int walk_count, int size, SPARSE_PARAMETERS(e),
+                SPARSE_PARAMETERS(et), int shared, const double* inverse,
+                double* variances, double tolerance, int most, int count,
+                i64 length, double* scratch, const double* sides,
+                double* multipliers) {
     const i64 walk = blockIdx.x;
     double *x = scratch + walk * length, *scales = x + count, *residual = scales + count;
     double *heading = residual + count, *image = heading + count, *forces = image + count;
@@ -168,11 +171,12 @@ extern "C" __global__ void hold(int walk_count, int size, SPARSE_PARAMETERS(et),
 }
 
 // Move the walks whose proposal passes every check. The last solve of a step moves no offsets.
-extern "C" __global__ void settle(u32 key_low, u32 key_high, const u32* walks, i64 step, int reflected,
-                                  int walk_count, int size, const double* limits,
-                                  SPARSE_PARAMETERS(walls), double widest, double least_offset,
-                                  double most_error, PULLS, double* proposal, double* rates,
-                                  double* z, double* offsets) {
+extern "C" __global__ void WIDE_TEAM
+settle(u32 key_low, u32 key_high, const u32* walks, i64 step, int reflected,
+       int walk_count, int size, const double* limits,
+       SPARSE_PARAMETERS(walls), double widest, double least_offset,
+       double most_error, PULLS, double* proposal, double* rates,
+       double* z, double* offsets) {
     const i64 walk = blockIdx.x;
     const Lane<double> next = OWN(proposal), now = OWN(z), fallen = OWN(rates), old = OWN(offsets);
     const double spread = step_spread({key_low, key_high, walks[walk]}, step, widest), square = spread * spread;

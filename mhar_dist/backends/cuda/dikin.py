@@ -17,6 +17,7 @@ from ..contract import (
     SOLVE_TOLERANCE,
     Ellipsoids,
 )
+from . import sizing
 from .device_kernel import DeviceKernel, State
 from .levels import for_teams
 from .program import load_function
@@ -40,6 +41,7 @@ class DikinKernel(DeviceKernel):
     def __init__(self, region: Region, ellipsoids: Ellipsoids) -> None:
         super().__init__(region)
         self._shape = e = ellipsoids
+        self._wide = sizing.wide_team_size(region)
         self._functions = {name: load_function(name) for name in _PHASES}
         back = sparse.eye_array(e.E.shape[1], format="csr")[e.places]
         (count, size), E, panels = e.E.shape, e.E[:0] if e.iterations else e.E, e.panels
@@ -139,7 +141,7 @@ class DikinKernel(DeviceKernel):
         self._launch("lanes_multiply", target.shape[0] * state.walks, *shape, *arrays)
 
     def _launch_teams(self, name: str, state: State, *arguments: Any) -> None:
-        self._functions[name]((state.walks,), (self._team,), arguments)
+        self._functions[name]((state.walks,), (self._wide,), arguments)
 
     def _launch(self, name: str, threads: int, *arguments: Any) -> None:
         if threads:

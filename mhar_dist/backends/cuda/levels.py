@@ -1,4 +1,4 @@
-"""The order in which a team works through the panels of a factor."""
+"""The order in which a team works through the panels of a factor, or the moves of a sweep."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ...linear.ordering import shallow_order
 from ...linear.panels import Panels, find_panels
+from .sizing import WARP
 
 _DEEP = 200  # levels, each of which costs a few barriers
 
@@ -50,3 +51,18 @@ def for_teams(E: sparse.csr_array, panels: Panels) -> tuple[np.ndarray, Panels, 
     levels = find_levels(other := find_panels(E[order]))
     is_lean = other.bases[-1] < 1.1 * panels.bases[-1] + 4 * E.shape[0]
     return (order, other, levels) if is_lean and levels.depth < own[2].depth / 2 else own
+
+
+def move_levels(moves: sparse.csr_array, team: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `sweep` in coordinate.cu takes them, with the threads that share each move of a level.
+
+    A move's level is above those of all earlier moves that touch one of its rows.
+    """
+    reached, level = np.zeros(moves.shape[1], np.int64), np.zeros(moves.shape[0], np.int64)
+    for move, rows in enumerate(np.split(moves.indices, moves.indptr[1:-1])):
+        level[move] = reached[rows].max(initial=0)
+        reached[rows] = level[move] + 1
+    counts, entries = np.bincount(level), np.bincount(level, np.diff(moves.indptr))
+    wanted = np.maximum(np.minimum(team / counts, entries / counts), entries / counts / 8)
+    sharing = np.where(wanted > 2 * WARP, team, 2 ** np.log2(wanted.clip(1, WARP)).astype(int))
+    return np.r_[0, counts.cumsum()], np.argsort(level, kind="stable"), sharing

@@ -14,17 +14,19 @@ SOURCES = (
     "team.cuh",
     "region.cuh",
     "mhar.cu",
-    "coordinate.cu",
     "bounces.cuh",
+    "coordinate.cu",
     "billiard.cu",
     "annealing.cu",
     "panels.cuh",
     "dikin.cu",
     "recorder.cu",
+    "energies.cu",
 )
 OPTIONS = ("--std=c++17",)
 _PRELUDE = """#ifndef DYNAMIC_SHARED
 #define DYNAMIC_SHARED(name) extern __shared__ double name[]
+#define WIDE_TEAM __launch_bounds__(1024, 1)
 #endif
 """
 

@@ -12,7 +12,7 @@ from ...geometry.prepared.rays import shares_on_rays
 from ...linear.matrices import Matrix, compact
 from ..recorder import SUMS, Recorded, Recording, ramps
 from . import sizing
-from .device import DevicePath, Streams, device_errors
+from .device import Streams, device_errors
 from .device_kernel import stretches
 from .program import load_function
 
@@ -74,10 +74,7 @@ class CudaRecorder(Streams):
     def record(
         self, path: Callable[[], np.ndarray], sums: Any = None, halves: np.ndarray | None = None
     ) -> Callable[[], Recorded]:
-        cupy = self._cupy
-        if isinstance(path, DevicePath):
-            self._stream.wait_event(path.made)
-        states = path.array if isinstance(path, DevicePath) else self._upload(path())
+        cupy, states = self._cupy, self._states(path)
         (walks, draws, size), n = states.shape, self._n
         with self._stream:
             count = walks * draws

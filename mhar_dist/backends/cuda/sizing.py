@@ -6,7 +6,8 @@ from ...runtime.memory import format_bytes
 
 WARP = 32
 _MOST_THREADS = 256
-_ENTRIES_PER_THREAD = 4
+_ENTRIES_PER_THREAD, _ENTRIES_PER_WIDE_THREAD = 4, 12
+_TALL, _MANY_WALKS = 128, 1024  # coordinates and rows; and walks, in a body that tall
 _RESIDENT_THREADS = 1024  # on one multiprocessor, at the registers that these kernels use
 STATIC_SHARED_BYTES = 1024  # for the kernels' own arrays; a walk's vectors may have all the rest
 # For the directions of several steps, and for each of the batches whose draws are on their way out.
@@ -17,9 +18,23 @@ _USABLE_SHARE = 0.8
 _VECTORS = 11
 
 
+def threads_for(entries: int) -> int:
+    return min(_MOST_THREADS, WARP * max(1, -(-entries // (WARP * _ENTRIES_PER_THREAD))))
+
+
 def team_size(region: Region) -> int:
-    warps = -(-max(region.size, region.matrix.shape[0]) // (WARP * _ENTRIES_PER_THREAD))
-    return min(_MOST_THREADS, WARP * max(1, warps))
+    return threads_for(max(region.size, region.matrix.shape[0]))
+
+
+def wide_team_size(region: Region) -> int:
+    """For the kernels that are compiled to fit a whole multiprocessor's threads."""
+    warps = max(region.size, region.matrix.shape[0]) // (WARP * _ENTRIES_PER_WIDE_THREAD)
+    return max(team_size(region), min(_RESIDENT_THREADS, WARP * warps))
+
+
+def sweeps_in_teams(height: int, walks: int) -> bool:
+    """A thread for each walk wastes none, but only many short walks fill a device that way."""
+    return height >= _TALL and walks * _TALL < _MANY_WALKS * height
 
 
 def choose_block(

@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...linear.dense import runs
+from ...runtime.threads import on_all_cores
+
 _STEPS = 40
 _SETTLED = 0.05  # in standard deviations of a row
 DAMPING = 0.6
@@ -17,6 +20,7 @@ LEAST_PRECISION = 1e-6
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 # A density this far below its peak, in logarithms, is left out of the quadrature.
 _TAIL = 25.0
+_ROWS_AT_ONCE = 2048  # whose nodes then stay in a core's cache
 
 
 class Sites(NamedTuple):
@@ -81,7 +85,11 @@ def _propagate(
     precision, pull = sites
     # In units of each row's present spread: what the other rows alone say of this one.
     cavity_precision, cavity_pull = np.maximum(1 - precision * sd**2, 1e-9), mean / sd - pull * sd
-    new_mean, new_variance = _truncated_moments(cavity_precision, cavity_pull, limits / sd)
+
+    def moments(run: slice) -> tuple[np.ndarray, np.ndarray]:
+        return _truncated_moments(cavity_precision[run], cavity_pull[run], limits[:, run] / sd[run])
+
+    new_mean, new_variance = np.hstack(on_all_cores(moments, runs(len(sd), _ROWS_AT_ONCE)))
     change = np.maximum(np.abs(new_mean - mean / sd), np.abs(np.log(new_variance)) / 2)
     # Where the other rows say little but a slope, a small error in it asks for a huge move.
     nearest = np.clip(mean, *limits) / sd
@@ -99,8 +107,14 @@ def _truncated_moments(
     slope = np.abs(pull - precision * peak)
     reach = 2 * _TAIL / (slope + np.sqrt(slope**2 + 2 * _TAIL * precision))
     low, high = np.maximum(limits[0] - peak, -reach), np.minimum(limits[1] - peak, reach)
-    offsets = ((low + high) + (high - low) * _NODES[:, None]) / 2
-    mass = _WEIGHTS[:, None] * np.exp(offsets * (pull - precision * (peak + offsets / 2)))
-    mass /= mass.sum(axis=0)
-    mean = (mass * offsets).sum(axis=0)
-    return peak + mean, (mass * (offsets - mean) ** 2).sum(axis=0)
+    offsets = np.multiply.outer(_NODES, (high - low) / 2)
+    offsets += (low + high) / 2
+    # In place, since fresh arrays of this size cost more than their sums.
+    mass = offsets * (-precision / 2)
+    mass += pull - precision * peak
+    np.exp(np.multiply(mass, offsets, out=mass), out=mass)
+    total = np.einsum("n,nr->r", _WEIGHTS, mass)
+    mean = np.einsum("n,nr,nr->r", _WEIGHTS, mass, offsets) / total
+    offsets -= mean
+    offsets *= offsets
+    return peak + mean, np.einsum("n,nr,nr->r", _WEIGHTS, mass, offsets) / total

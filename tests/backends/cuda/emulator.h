@@ -25,6 +25,7 @@ using std::sqrt;
 
 #define __device__
 #define __global__
+#define WIDE_TEAM
 #define __shared__ static
 #define DYNAMIC_SHARED(name) double* name = emulator::shared
 

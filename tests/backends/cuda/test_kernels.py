@@ -55,6 +55,36 @@ def test_coordinate(form):
     assert disagreement(region, Coordinate.on(region), replace(batch(5, 3, 7), precision=2)) < 1e-9
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_a_team_sweeps(form, monkeypatch, cupy):
+    monkeypatch.setattr(sizing, "sweeps_in_teams", lambda height, walks: True)
+    monkeypatch.setattr(sizing, "team_size", lambda region: 96)
+    walk = Coordinate.on(region := region_of(form))
+    sweep = walk.least_thin(region)
+    assert disagreement(region, walk, batch(2, 2, sweep + 3)) < 1e-9
+    assert disagreement(region, walk, replace(batch(2, 3, 7), precision=2)) < 1e-9
+    assert ("launch", "sweep") in cupy.events and ("launch", "scan") not in cupy.events
+
+
+def test_a_long_chain_is_swept_in_few_levels_by_teams_that_grow():
+    regions = [md.prepare(large_bodies.chain(n)[0])._prepared.region for n in (3000, 9000)]
+    for region in regions:
+        directions = Coordinate.on(region).directions
+        moves = sparse.hstack([directions, directions @ region.matrix.T], format="csr")
+        assert len(levels.move_levels(moves, 256)[2]) <= 16
+    assert [sizing.wide_team_size(region) for region in regions] == [256, 736]
+    assert sizing.sweeps_in_teams(6000, 8) and not sizing.sweeps_in_teams(120, 8)
+
+
+def test_a_pilot_counts_the_same_bounces_on_either_back_end():
+    walk, region = replace(Billiard.on(body_of("dense"), 2.0), single=False), region_of("dense")
+    found = []
+    for kernel in (walk.kernel(cpu, region), walk.kernel(cuda, region)):
+        kernel.advance(state := kernel.place(np.zeros((8, region.size))), batch(8, 1, 2))()
+        found.append(kernel.take_hits(state))
+    assert np.array_equal(*found) and found[0].sum() > 16
+
+
 @pytest.mark.parametrize("form", [form for form in FORMS if form != "large dense"])
 def test_dikin(form):
     assert disagreement(region_of(form), Dikin.on(body_of(form)), batch(3, 2, 1)) < 1e-7
@@ -89,11 +119,13 @@ def test_dikin_without_a_factor(iterations, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", [Coordinate, Dikin])
-def test_a_ladder(kind):
+def test_a_ladder(kind, cupy):
     body = body_of("everything")
     inner = kind.on(body if kind is Dikin else body.region).for_ladder()
     ladder = Ladder(inner, np.array([4.0]), 0.5, 4, 1, 0, np.array([2, 2]))
     assert disagreement(body.region, ladder, Batch((7, 8), np.arange(4), 0, 1, 2)) < 1e-6
+    downloaded = sum(size for event, size in cupy.events if event == "download")
+    assert downloaded == 8 * 4 * (2 + body.region.size)  # two energies and one position each
 
 
 @pytest.mark.parametrize("kind", [Billiard, Dikin])

@@ -26,7 +26,7 @@ def test_a_gpu_rounds_as_the_cpu_does(large, cupy):
     assert not cupy.events
     np.testing.assert_allclose(frame_of(random_dense(60, 11), "auto"), expected, atol=1e-9)
     assert {("cholesky", (11, 11)), ("solve_triangular", (11, 60))} < set(cupy.events)
-    assert cupy.events[-1] == ("free", None)
+    assert not cupy.get_default_memory_pool()._kept
 
 
 def test_a_small_body_opens_no_gpu(cupy):

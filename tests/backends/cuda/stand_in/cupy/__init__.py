@@ -4,10 +4,8 @@ Arrays are NumPy's underneath, kernels run in the emulator, and `events` records
 would show.
 """
 
-from types import SimpleNamespace
-
 import numpy as np
-from cupyx import garbage
+from cupyx import garbage, pools
 
 from . import cuda, linalg
 from .arrays import device, ndarray
@@ -52,6 +50,8 @@ def matmul(x1, x2, out):
 
 
 def get_default_memory_pool():
-    return SimpleNamespace(
-        free_bytes=lambda: 0, free_all_blocks=lambda: events.append(("free", None))
-    )
+    return pools.device
+
+
+def get_default_pinned_memory_pool():
+    return pools.pinned

@@ -1,13 +1,13 @@
 from types import SimpleNamespace
 
-from cupyx import PinnedArray
+from cupyx import PinnedArray, pools
 
 from . import cuda
 
 
 class ndarray:
     def __init__(self, values, last_write=None):
-        self._values = values
+        self._values = values if last_write else pools.device.lend(values)
         self._last_write = last_write or SimpleNamespace(moment=cuda.current().tick())
 
     @property

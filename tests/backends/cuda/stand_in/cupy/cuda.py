@@ -52,6 +52,26 @@ class Event:
             self._due.pop(0)()
 
 
+class Device:
+    def __init__(self, device):
+        self._device = device
+
+    def __enter__(self):
+        self._before = runtime.getDevice()
+        runtime.setDevice(self._device)
+        return self
+
+    def __exit__(self, *error):
+        runtime.setDevice(self._before)
+
+    def synchronize(self):
+        events.append(("synchronize", None))
+
+
+def alloc_pinned_memory(size):
+    return bytes(size)
+
+
 _default = Stream()
 
 

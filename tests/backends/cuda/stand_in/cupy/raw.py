@@ -24,7 +24,7 @@ COMPILER += ["-fno-sanitize-recover=all"]
 
 def kernel_names(code):
     plain = subprocess.run(["g++", "-E", "-xc++", "-"], input=code, capture_output=True, text=True)
-    return re.findall(r"__global__\s+void\s+(\w+)", plain.stdout)
+    return re.findall(r"__global__\s+void\s+(?:__launch_bounds__\(.*?\)\s+)?(\w+)", plain.stdout)
 
 
 def build(code):

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from . import pools
+
 
 class PinnedArray(np.ndarray):
     pass
@@ -12,4 +14,4 @@ def garbage(shape, dtype):
 
 
 def empty_pinned(shape, dtype=float):
-    return garbage(shape, dtype).view(PinnedArray)
+    return pools.pinned.lend(garbage(shape, dtype)).view(PinnedArray)

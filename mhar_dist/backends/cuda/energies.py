@@ -1,0 +1,40 @@
+"""Launches of energies.cu. The positions stay on the device."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from . import sizing
+from .device import Streams, device_errors
+from .program import load_function
+
+
+class CudaMeter(Streams):
+    def __init__(self, lift: sparse.csr_array | None, weights: np.ndarray) -> None:
+        super().__init__()
+        lift = sparse.eye_array(len(weights), format="csr") if lift is None else lift
+        self._team, shape = sizing.threads_for(len(weights)), map(np.int32, lift.shape)
+        self._terms = *shape, *self._upload_sparse(lift), self._upload(weights)
+
+    @device_errors()
+    def read(self, path: Callable[[], np.ndarray]) -> Callable[[], np.ndarray]:
+        walks, draws, _ = (states := self._states(path)).shape
+        with self._stream:
+            energies = self._cupy.empty((walks, draws))
+            arguments = *self._terms, states, energies
+            load_function("measure_energies")((walks * draws,), (self._team,), arguments)
+        return partial(self._collect, states, self._download(energies, self._stream.record()))
+
+    def _collect(self, states: Any, copy: Callable[[], np.ndarray]) -> np.ndarray:
+        """`states` belong to the walk's stream, and are held until this one has read them."""
+        return copy().copy()
+
+    @device_errors()
+    def ends(self, path: Callable[[], np.ndarray]) -> np.ndarray:
+        states = self._states(path)
+        with self._stream:
+            last = self._cupy.ascontiguousarray(states[:, -1])
+        return self._download(last, self._stream.record())().copy()

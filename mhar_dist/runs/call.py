@@ -1,0 +1,74 @@
+"""All that lasts as long as a call which starts a run: above all, its workers."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from numba.core import event
+
+from ..devices.discovery import count_gpus
+from ..engine.cluster import Cluster
+from ..engine.opening import check_cluster
+from ..runtime.stopping import listening
+from ..runtime.threads import using_cores
+from ..store.patience import patience_until
+from ..text.notes import is_unattended
+from .pilot_workers import PilotWorkers
+from .request import OutOfTime, Request
+
+# A small body is ready within this, and its run then has a plan and can say how long it would take.
+_GRACE_SECONDS = 4.0
+
+
+class Call:
+    def __init__(self, request: Request, stack: ExitStack) -> None:
+        self._request, self.stack = request, stack
+        resources, device = request.resources, request.options.device
+        is_local = resources.client is None
+        self._pilot = PilotWorkers(resources.cluster, device, is_local, resources.deadline, stack)
+        # Helper processes take a second or two to start, which they can do during the pilot.
+        self._open: dict[str, Cluster] = {}
+        if request.holds_gil and is_local and (device == "cpu" or not count_gpus()[0]):
+            self.cluster(math.inf)
+
+    def cluster(self, work: float, device: str | None = None) -> Cluster:
+        """For a run of this work, in nanoseconds of a nominal core. It stays on a pilot's GPUs."""
+        request, device = self._request, device or self._request.options.device
+        if not (self._pilot.gpus_in_use or device in self._open):
+            opening = request.resources.cluster(device, work, request.holds_gil)
+            self._open[device] = self.stack.enter_context(opening)
+        return self._pilot.gpus_in_use or self._open[device]
+
+    @contextmanager
+    def planning(self) -> Iterator[None]:
+        """Raises OutOfTime at the first `check_stop` that is too late.
+
+        Compiling is left out of the count: it happens once, and a run that it ended could never
+        start.
+        """
+        request, compiling = self._request, event.TimingListener()
+
+        def check() -> None:
+            excused = compiling.duration if compiling.done else 0.0
+            if time.monotonic() > request.planning_deadline + _GRACE_SECONDS + excused:
+                raise OutOfTime
+
+        cores = 1 if is_unattended() else request.resources.workers  # a scan has its own
+        with (
+            event.install_listener("numba:compile", compiling),
+            listening(check),
+            using_cores(cores),
+            self._pilot.serving(),
+        ):
+            yield
+
+
+@contextmanager
+def under_way(request: Request) -> Iterator[Call]:
+    resources = request.resources
+    check_cluster(resources.client, resources.workers, request.options.device)
+    with patience_until(resources.deadline), ExitStack() as stack:
+        yield Call(request, stack)

@@ -1,0 +1,153 @@
+"""Where a pilot's steps are taken: on this process's cores, or on the workers once they are dear.
+
+CPUs all give the same numbers. A GPU's sums round differently, so whether one takes a step depends
+on counted work alone, and never on a clock or on the number of workers.
+"""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import cycle, islice
+from typing import Any
+
+from ..backends.contract import Backend
+from ..devices.discovery import Gpu, count_gpus, use_device
+from ..devices.residence import Residence
+from ..devices.self_check import checks_for
+from ..engine.broadcast import Assignment, broadcast, working_on
+from ..engine.cluster import Cluster, count_slots
+from ..engine.spreading import on_workers
+from ..geometry.prepared.region import Region
+from ..planning.delegate import Delegate, as_one_task, delegating_to
+from ..runtime.stopping import listening
+from ..walks import Walk
+
+# In nominal nanoseconds: the least that is worth a task, and to send one number.
+_TASK_WORK, _SENDING_WORK = 2e8, 30.0
+# What a pilot does here before it turns to the workers, and before it starts GPUs unasked.
+_OWN_WORK, _OWN_WORK_BEFORE_GPUS = 1e9, 2e10
+
+
+class PilotWorkers:
+    """`opening` gives the call's cluster for a device. It then lasts as long as `stack`."""
+
+    def __init__(
+        self,
+        opening: Callable[[str], AbstractContextManager[Cluster]],
+        device: str,
+        is_local: bool,
+        deadline: float,
+        stack: ExitStack,
+    ) -> None:
+        self._open = lambda device: stack.enter_context(opening(device))
+        self._device, self._is_local, self._deadline = device, is_local, deadline
+        self._spent, self._has_failed = 0.0, False
+        self._held: tuple[Delegate, Cluster, str] | None = None
+        self._holding = ExitStack()
+
+    @contextmanager
+    def serving(self) -> Iterator[None]:
+        try:
+            with self._holding, delegating_to(self._map):
+                yield
+        finally:
+            self._held = None
+
+    @property
+    def gpus_in_use(self) -> Cluster | None:
+        return vars(self).get("_on_gpus")
+
+    @cached_property
+    def _on_gpus(self) -> Cluster | None:
+        if self._device == "cpu" or (self._is_local and not count_gpus()[0]):
+            return None
+        return cluster if (cluster := self._open(self._device)).gpus else None
+
+    @cached_property
+    def _on_cpus(self) -> Cluster | None:
+        """None if they are this process's own, or have GPUs and so need compile nothing."""
+        if self._is_local or self._device == "cuda" or (cluster := self._open("cpu")).shares_memory:
+            return None
+        return None if self._device == "auto" and cluster.sees_gpus(self._deadline) else cluster
+
+    def _cluster_for(self, work: float, numbers: int) -> Cluster | None:
+        self._spent += work
+        is_slight = work < _TASK_WORK + _SENDING_WORK * numbers or self._spent < _OWN_WORK
+        if is_slight or self._has_failed:
+            return None
+        if (self._device == "cuda" or self._spent > _OWN_WORK_BEFORE_GPUS) and self._on_gpus:
+            return self._on_gpus
+        return self._on_cpus if self._on_cpus and self._on_cpus.slots() else None
+
+    def _token_for(self, delegate: Delegate, cluster: Cluster) -> str:
+        """Workers hold one walk at a time, as the pilot tries them in turn."""
+        if not self._held or self._held[:2] != (delegate, cluster):
+            self._holding.close()
+            walk, region, token = delegate.walk, delegate.region, secrets.token_hex(16)
+            residence = Residence(cluster.device, checks_for(walk, region) if cluster.gpus else [])
+            assignment = _PilotAssignment(token, None, delegate.build, walk, region, residence)
+            name = f"mhar-dist-pilot-{token}"
+            self._holding.enter_context(broadcast(cluster, assignment, name, self._deadline))
+            self._held = delegate, cluster, token
+        return self._held[2]
+
+    def _map(
+        self, delegate: Delegate, work: Callable, split: Callable, cost: float, numbers: int
+    ) -> list:
+        if (cluster := self._cluster_for(cost, numbers)) is None:
+            return []
+        # A pilot's few chains do not fill even one GPU.
+        items = split(1 if cluster.gpus else max(1, cluster.slots()))
+        bindings = {a: gpu.number for a, gpu in cluster.devices.items() if isinstance(gpu, Gpu)}
+        there = partial(_on_worker, self._token_for(delegate, cluster), bindings, work)
+        # The same workers every time, since they have built the tool.
+        seats = [
+            [address]
+            for address, threads in sorted(cluster.threads().items())
+            if address in bindings or not bindings
+            for _ in range(count_slots(cluster.device, [threads]))
+        ]
+
+        def here(item: Any) -> Any:
+            self._has_failed = True
+            return delegate.here(work, item)
+
+        homes = list(islice(cycle(seats or [[]]), len(items)))
+        return list(on_workers(cluster, there, here, items, "run the pilot", homes))
+
+
+@dataclass(frozen=True, eq=False)
+class _PilotAssignment(Assignment):
+    build: Callable[[Walk, Backend, Region], Any]
+    walk: Walk
+    region: Region
+    residence: Residence
+
+    def tool(self) -> Any:
+        return self.residence.built(
+            "tool", lambda backend: self.build(self.walk, backend, self.region)
+        )
+
+    def vacate(self) -> None:
+        self.residence.vacate()
+
+
+def _on_worker(
+    token: str, bindings: dict[str, int], work: Callable, item: Any, address: str
+) -> list:
+    """Nothing if it fails. The coordinator then does the work, and so meets any error itself."""
+    with suppress(Exception), working_on(token) as assignment, as_one_task():
+
+        def require_wanted() -> None:
+            if not assignment.is_wanted:
+                raise InterruptedError
+
+        if bindings:
+            use_device(bindings[address])
+        with listening(require_wanted):
+            return [work(assignment.tool(), item)]
+    return []
