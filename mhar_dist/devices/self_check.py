@@ -26,7 +26,6 @@ from ..steps.batch import Batch
 from ..walks import Walk, roles
 from ..walks.walk import DOUBLE_TOLERANCE, sample_density
 
-_WALKS = 5
 # Variables of bodies whose walks need more shared memory than is given unasked, and than there is.
 _LARGE = (1601, 7401)
 _SUMS_TOLERANCE = 1e-4  # they are float32
@@ -85,8 +84,9 @@ def _walk_checks(
 ) -> Iterator[Check]:
     for name, body in [*_small_bodies(), *(("large", _chain(n, 0)) for n in large)]:
         for probe in kind.probes(body, large=name == "large"):
-            walk, thin, step, draws, tolerance, precision = like.matched(probe) if like else probe
-            batch = Batch((1, 2), np.arange(_WALKS), step, draws, thin, precision=precision)
+            probe = like.matched(probe) if like else probe
+            walk, thin, step, draws, tolerance, precision, walks = probe
+            batch = Batch((1, 2), np.arange(walks), step, draws, thin, precision=precision)
             run = partial(path_of, body.region, walk, batch)
             yield Check(f"{walk.name} kernel on a {name} body", run, run(cpu), tolerance)
 

@@ -25,6 +25,7 @@ from .pathways import find_pathways, staggered
 from .walk import PilotView, Probe, Walk
 
 _LEAST_SWEEPS = 1.5  # for a draw, where the axes are not the variables
+_TINY, _MANY_WALKS = 10, 1280
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +91,8 @@ class Coordinate(Walk):
         if not large:  # it uses no shared memory
             yield Probe(cls.on(body.region), 10)
             yield Probe(cls.on(body.region), 10, precision=3.0)
+        if body.region.size < _TINY:  # so many walks get a thread each, and not a team
+            yield Probe(cls.on(body.region), 10, draws=1, precision=3.0, walks=_MANY_WALKS)
 
     def elongation(self, body: PreparedBody) -> float:
         """What is left in a boxed body is the user's units, which this walk does not feel."""

@@ -29,7 +29,7 @@ _BATCH, _MOST_BATCHES = 16, 128
 # With more entries than this, so many batches are tried side by side. More would often repeat
 # one another's work.
 _SHARED_ENTRIES, _PARTS = 100_000, 2
-_STAGGER, _WINDOW = 8, 1024  # moves; a window's rows stay in a CPU's cache
+_STAGGER, _WINDOW, _SHORT_SWEEP = 8, 1024, 64  # moves; a window's rows stay in a CPU's cache
 # Of the basis: over all batches, and the most at which any are worth their time.
 _SEARCHED_ENTRIES, _MOST_SEARCHED = 30_000_000, 2_000_000
 
@@ -59,7 +59,7 @@ def staggered(count: int) -> np.ndarray:
     """Each move's place in a sweep. Neighbours in a long one are set apart, since along a chain
     each would wait for the last, and a GPU's team could take only one at a time."""
     moves = np.arange(count)
-    order = np.lexsort((moves % _STAGGER, moves // _WINDOW)) if count > _WINDOW else moves
+    order = np.lexsort((moves % _STAGGER, moves // _WINDOW)) if count > _SHORT_SWEEP else moves
     return np.argsort(order)
 
 

@@ -49,6 +49,7 @@ class Probe(NamedTuple):
     draws: int = 2
     tolerance: float = DOUBLE_TOLERANCE
     precision: float = 0.0  # of the batch
+    walks: int = 5
 
 
 class Walk:

@@ -76,6 +76,11 @@ def test_a_long_chain_is_swept_in_few_levels_by_teams_that_grow():
     assert sizing.sweeps_in_teams(6000, 8) and not sizing.sweeps_in_teams(120, 8)
 
 
+def test_the_self_check_tries_both_kernels_of_the_coordinate_walk(cupy):
+    assert check_gpu(checks_for(Coordinate.on(region_of("box")), region_of("box"))) is None
+    assert {("launch", "sweep"), ("launch", "scan")} <= set(cupy.events)
+
+
 def test_a_pilot_counts_the_same_bounces_on_either_back_end():
     walk, region = replace(Billiard.on(body_of("dense"), 2.0), single=False), region_of("dense")
     found = []
