@@ -33,7 +33,7 @@ JOBS = {
     "joint_distributions": lambda: (interlinked_bodies.joint_distributions(14), 256, None),
     "ranked": lambda: (large_bodies.ranked(40_000)[0], 256, None),
     "community": lambda: (large_bodies.community(model("e_coli_core"), 300)[0], 256, None),
-    "function": lambda: (md.cube(10), 400_000, md.LogDensity(in_python)),
+    "function": lambda: (md.cube(10), 2_000_000, md.LogDensity(in_python)),
 }
 
 

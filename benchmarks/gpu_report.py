@@ -10,11 +10,21 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
-from measure import MIXING_BODIES, PROGRAM, ROOT, timed
+import numpy as np
+from measure import MIXING_BODIES, PROGRAM, ROOT, dense, timed
+from scipy import stats
 
 import mhar_dist as md
+from mhar_dist.devices.discovery import count_gpus
+from mhar_dist.walks import WALKS
+
+sys.path.append(str(ROOT))
+from tests import large_bodies
 
 _PART_SECONDS = 2 * 3600
 
@@ -34,6 +44,75 @@ def effective_samples(tiny: bool) -> None:
                 figures = f"{run.chains:,}", f"{taken:.1f}", f"{run.min_ess / taken:,.0f}"
                 cells = name, run.device, f"{count:,}", run.method, *figures, str(run.converged)
             print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def _row(what: str, call: Callable, figure: Callable, truth: float) -> None:
+    """`figure` takes the result to an estimate and its standard error."""
+    call(seed=1, device="cpu")  # compiles
+    for device in ("cpu", "cuda"):
+        taken, result = timed(call, seed=0, device=device)
+        value, error = figure(result)
+        cells = (
+            what,
+            result.device,
+            f"{taken:.1f}",
+            f"{value:.4g}",
+            f"{(value - truth) / error:+.1f}",
+        )
+        print(f"| {' | '.join(cells)} |", flush=True)
+        assert abs(value - truth) < 5 * error, f"{what} is wrong on the {device}"
+
+
+def _mean(run: md.Run) -> tuple[float, float]:
+    means = np.asarray(run.samples)[:, :, 0].mean(axis=1)
+    return means.mean(), stats.sem(means)
+
+
+def walks_and_volumes(tiny: bool) -> None:
+    """Each beside its exact answer."""
+    print("| Job | Device | Seconds | Estimate | Errors off |\n" + "|---" * 5 + "|")
+    size, samples = (3, 32) if tiny else (100, 20_000)
+    steps = {"thin": 8, "warmup": 16} if tiny else {}
+    simplex = partial(md.sample, md.simplex(size), samples, **steps)
+    for method in WALKS:
+        _row(f"{method}, simplex {size}", partial(simplex, method=method), _mean, 1 / size)
+    for name, target in {
+        "Dirichlet": md.Dirichlet([2.0] * size),
+        "function": md.LogDensity(lambda x: -(x**2).sum(axis=1)),
+    }.items():
+        _row(f"{name}, simplex {size}", partial(simplex, target=target), _mean, 1 / size)
+    if not tiny:
+        ranked, known = large_bodies.ranked(20_000)
+        _row("dikin, ranked 20,000", partial(md.sample, ranked, 2048), _mean, known.mean[0])
+    for n, error in {4: 0.7}.items() if tiny else {20: 0.01, 5000: 0.1}.items():
+        chain, known = large_bodies.chain(n)
+        call, figure = partial(md.volume, chain, error), attrgetter("log_volume", "stderr")
+        _row(f"volume, chain {n:,}", call, figure, known.log_volume)
+
+
+def two_gpus(tiny: bool) -> None:
+    """The same draws on one GPU and on two, and how much sooner."""
+    if count_gpus()[0] < 2:
+        print("This machine has fewer than two GPUs.")
+        return
+    body, chains = (md.cube(3), 8) if tiny else (dense(1000, 100), 8192)
+    options = {"chains": chains, "block": chains // 2, "seed": 0, "device": "cuda"}
+    options |= {"method": "mhar", "thin": 2, "warmup": 2} if tiny else {}
+    with tempfile.TemporaryDirectory() as folder:
+        (one, first), (two, second) = (
+            timed(
+                md.sample,
+                body,
+                chains * (2 if tiny else 256),
+                workers=n,
+                store=f"{folder}/{n}",
+                **options,
+            )
+            for n in (1, 2)
+        )
+        is_same = np.array_equal(first.samples[:, -1], second.samples[:, -1])
+    print(f"{one:.1f} s on one GPU and {two:.1f} s on two. The draws are the same: {is_same}")
+    assert is_same
 
 
 def parts(tiny: bool) -> dict[str, list[str]]:
@@ -57,6 +136,8 @@ def parts(tiny: bool) -> dict[str, list[str]]:
         "The paper's table on the GPU": calling("paper", f"speeds('cuda', {tiny})"),
         "The paper's table on one CPU core": calling("paper", f"speeds('cpu', {tiny})"),
         "Effective samples": calling("gpu_report", f"effective_samples({tiny})"),
+        "Every walk, and volumes": calling("gpu_report", f"walks_and_volumes({tiny})"),
+        "Two GPUs": calling("gpu_report", f"two_gpus({tiny})"),
     }
 
 
@@ -87,7 +168,7 @@ def main() -> int:
             page.write("\n**This is the host emulator. No figure here is a GPU's.**\n")
             page.write("With no driver to ask, Dask-CUDA logs that it cannot start a context.\n")
             path.append(ROOT / "tests/backends/cuda/stand_in")
-            environment |= {"STAND_IN_BUILDS": builds, "CUDA_VISIBLE_DEVICES": "0"}
+            environment |= {"STAND_IN_BUILDS": builds, "CUDA_VISIBLE_DEVICES": "0,1"}
             environment |= {"DASK_CUDA_TEST_DISABLE_DEVICE_SPECIFIC": "1"}
         environment["PYTHONPATH"] = os.pathsep.join(map(str, path))
         for title, command in parts(asked.emulator).items():

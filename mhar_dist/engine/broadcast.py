@@ -49,6 +49,9 @@ class RunAssignment(Assignment):
     layout: Layout
     cache: WorkerCache = field(default_factory=dict)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"cache": {}}
+
     def vacate(self) -> None:
         self.cache.clear()
         self.job.vacate()

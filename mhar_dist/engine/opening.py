@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 # A user's client or address, a cluster that is open already, or None for this machine.
 Workers: TypeAlias = "Client | str | Cluster | None"
 
-_HELPERS_AFTER_SECONDS = 0.5  # a shorter call would end before they were ready
+_HELPERS_AFTER_SECONDS = 0.2  # a shorter call would end before they were ready
 
 
 def check_cluster(client: Workers, workers: int | None, device: str) -> None:

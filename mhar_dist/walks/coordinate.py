@@ -43,8 +43,9 @@ class Coordinate(Walk):
     def if_sparse(cls, region: Region) -> Coordinate | None:
         if not region.projector.rank:
             axes = sparse.eye_array(region.size, format="csr")
-            is_linked = sparse.issparse(region.matrix) and region.matrix.shape[0] > 1
-            return cls(axes[np.argsort(staggered(region.size))] if is_linked else axes)
+            if isinstance(region.matrix, np.ndarray) or region.matrix.shape[0] < 2:
+                return cls(axes)
+            return cls(axes[np.argsort(staggered(region.size, region.size + region.matrix.nnz))])
         circuits = find_circuits(region.projector)
         return None if circuits is None else cls(circuits)
 

@@ -29,7 +29,8 @@ _BATCH, _MOST_BATCHES = 16, 128
 # With more entries than this, so many batches are tried side by side. More would often repeat
 # one another's work.
 _SHARED_ENTRIES, _PARTS = 100_000, 2
-_STAGGER, _WINDOW, _SHORT_SWEEP = 8, 1024, 64  # moves; a window's rows stay in a CPU's cache
+_SHORT_SWEEP, _SHORT_MOVE = 64, 6  # moves, and entries
+_STAGGER, _WINDOW = 8, 1024  # moves; a window's rows stay in a CPU's cache
 # Of the basis: over all batches, and the most at which any are worth their time.
 _SEARCHED_ENTRIES, _MOST_SEARCHED = 30_000_000, 2_000_000
 
@@ -49,18 +50,19 @@ def find_pathways(region: Region) -> sparse.csr_array | None:
     basis = rescale(basis, 1 / row_norms(rescale(basis, None, stiffness)), None)
     shortcuts = _shortcuts(basis, stiffness) if basis.nnz < _MOST_SEARCHED else basis[:0]
     # Spread evenly through a sweep.
-    turns = np.linspace(0, 1, region.dim)[staggered(region.dim)]
+    turns = np.linspace(0, 1, region.dim)[staggered(region.dim, basis.nnz)]
     turns = np.r_[turns, np.random.default_rng(0).random(shortcuts.shape[0])]
     moves = sparse.vstack([basis, shortcuts], format="csr")[np.argsort(turns, kind="stable")]
     return sparse.csr_array(moves[:, : region.size])
 
 
-def staggered(count: int) -> np.ndarray:
-    """Each move's place in a sweep. Neighbours in a long one are set apart, since along a chain
-    each would wait for the last, and a GPU's team could take only one at a time."""
+def staggered(count: int, entries: int) -> np.ndarray:
+    """Each move's place in a sweep. Short neighbours are set apart, since along a chain each would
+    wait for the last, and a GPU's team could take only one at a time."""
     moves = np.arange(count)
-    order = np.lexsort((moves % _STAGGER, moves // _WINDOW)) if count > _SHORT_SWEEP else moves
-    return np.argsort(order)
+    if count <= _SHORT_SWEEP or entries > _SHORT_MOVE * count:
+        return moves
+    return np.argsort(np.lexsort((moves % _STAGGER, moves // _WINDOW)))
 
 
 def _mean_entries(hull: Elimination) -> float:

@@ -7,7 +7,7 @@ import pytest
 from distributed import Client
 
 import mhar_dist as md
-from mhar_dist.engine import broadcast, opening, process_cluster
+from mhar_dist.engine import broadcast, coordinator, opening, process_cluster
 from mhar_dist.planning import delegate
 from mhar_dist.runs import pilot_workers
 from mhar_dist.sampling import drawing
@@ -94,7 +94,8 @@ def drawn(function, workers):
     return md.sample(md.cube(2), 4000, target=md.LogDensity(function), seed=0, workers=workers)
 
 
-def test_helper_processes_share_a_function(helped):
+def test_helper_processes_share_a_function(helped, monkeypatch):
+    monkeypatch.setattr(coordinator, "_SEGMENT_SECONDS", (0, 0))  # so that walks are kept meanwhile
     assert np.array_equal(drawn(pulled, 2).to_numpy(), drawn(pulled, 1).to_numpy())
     assert "run_segment" in helped
 
