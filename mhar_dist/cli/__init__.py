@@ -20,6 +20,7 @@ from .report import report
 from .resume import resume
 from .sample import sample
 from .scan import scan
+from .status import status
 from .summary import summary
 from .tune import tune
 from .volume import volume
@@ -37,7 +38,19 @@ def commands() -> None:
     """
 
 
-for command in (sample, scan, volume, resume, inspect, summary, export, report, tune, doctor):
+for command in (
+    sample,
+    scan,
+    volume,
+    resume,
+    status,
+    inspect,
+    summary,
+    export,
+    report,
+    tune,
+    doctor,
+):
     commands.add_command(command)
 
 

@@ -16,6 +16,7 @@ from ..devices.discovery import Gpu
 from ..errors import PolytopeError, RunError, UnreachableError
 from ..runtime.stopping import check_stop
 from ..runtime.threads import in_threads
+from ..store.headway import CHECKING, DRAWING, WARMING_UP, whole_share
 from ..store.patience import impatient
 from ..store.run_store import RunStore
 from ..text.progress import logger
@@ -133,6 +134,8 @@ class Coordinator:
                 self._publish(draws)
             raise
         self._publish(draws)
+        if self._store.draws >= draws:
+            self._store.lease.headway.reach(CHECKING, whole_share(1.0), 1.0)
 
     def _wind_down(self) -> None:
         """Segments stop after their present batch, with a checkpoint."""
@@ -170,7 +173,11 @@ class Coordinator:
         check_stop()
         self._publish(draws)
         shares = [self._job.share_done(step, done, draws) for done, step in self._reached]
-        progress(sum(shares) / len(shares))
+        share, is_warm = sum(shares) / len(shares), max(self._reached)[1] >= self._job.plan.warmup
+        self._store.lease.headway.reach(
+            DRAWING if is_warm else WARMING_UP, whole_share(share), share
+        )
+        progress(share)
 
     def _tell_if_idle(self) -> None:
         now, tasks = time.monotonic(), list(self._in_flight)

@@ -61,10 +61,10 @@ def open_cluster(
             device = "cpu"
         if not (gpus := local_gpus(device, workers)):
             if helpers_import:
-                from .process_cluster import ProcessCluster
+                from .process_cluster import OwnShare, ProcessCluster
 
                 here: ThreadCluster = ProcessCluster(
-                    threads, helpers_import, _HELPERS_AFTER_SECONDS
+                    threads, helpers_import, OwnShare.ALWAYS, _HELPERS_AFTER_SECONDS
                 )
             else:
                 here = ThreadCluster(threads)

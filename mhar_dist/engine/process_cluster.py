@@ -1,4 +1,4 @@
-"""Workers for tasks that hold the GIL: a thread here, and helper processes beside it.
+"""Workers for tasks that hold the GIL: helper processes, and perhaps a thread here.
 
 Dask's own processes take seconds to start, in which this one would do nothing.
 """
@@ -7,10 +7,12 @@ import gc
 import os
 import pickle
 import queue
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from enum import Enum
 from functools import partial
 from subprocess import PIPE
 from typing import IO, Any
@@ -24,16 +26,23 @@ from .cluster import Killed, Task
 from .thread_cluster import HERE, ThreadCluster
 
 _PIPE_BYTES = 2**20  # every further read of a reply waits for the GIL
+_GREETING = b"mhar-dist helper 5c1e0f: replies follow\n"
 
 
 class _Unsendable(Exception):
     """A task cannot be pickled here, or loaded there."""
 
 
+class OwnShare(Enum):
+    """When this process takes tasks, in the place of one helper."""
+
+    ALWAYS, AT_FIRST, NEVER = range(3)
+
+
 class ProcessCluster(ThreadCluster):
     """A helper takes tasks only once it is ready, so a short job never waits for one."""
 
-    def __init__(self, count: int, module: str, delay: float = 0.0) -> None:
+    def __init__(self, count: int, module: str, own: OwnShare, delay: float = 0.0) -> None:
         """Helpers start after `delay` seconds, and import `module` first."""
         super().__init__(count)
         self._module, self._queue = module, queue.SimpleQueue[tuple[Future, Callable] | None]()
@@ -41,8 +50,9 @@ class ProcessCluster(ThreadCluster):
         self._held: Callable[[], None] | None = None
         self._rehearsal: Callable[[], Any] | None = None
         self._lock, self._closing, self._warned = threading.Lock(), threading.Event(), False
+        self._any_started = threading.Event()
         for place in range(count):
-            self._pool.submit(self._serve, delay if place else None)
+            self._pool.submit(self._serve, OwnShare.NEVER if place else own, delay)
 
     @property
     def _closed(self) -> bool:
@@ -84,27 +94,39 @@ class ProcessCluster(ThreadCluster):
         finally:
             withdraw()
 
-    def _serve(self, delay: float | None) -> None:
-        helper = None if delay is None or self._closing.wait(delay) else self._start()
+    def _serve(self, own: OwnShare, delay: float) -> None:
+        helper = None if own is OwnShare.ALWAYS or self._closing.wait(delay) else self._spawned()
+        if own is OwnShare.NEVER:
+            helper = self._when_ready(helper)
         while not self._closed and (queued := self._queue.get()):
             task, call = queued
             if not task.set_running_or_notify_cancel():
                 continue
+            if self._any_started.is_set():
+                helper = self._when_ready(helper)
             try:
-                task.set_result(self._call(helper, call))
+                task.set_result(self._call(helper if helper and helper.is_ready else None, call))
             except BaseException as error:
                 task.set_exception(error)
                 if isinstance(error, Killed):
-                    helper = self._start()
+                    helper = self._when_ready(self._spawned())
 
-    def _start(self) -> "_Helper | None":
+    def _spawned(self) -> "_Helper | None":
         try:
             with self._lock:
-                if self._closed:
-                    return None
-                self._helpers.append(helper := _Helper(self._module))
-            helper.call(int)
-        except (OSError, Killed) as error:
+                if not self._closed:
+                    self._helpers.append(_Helper(self._module))
+                    return self._helpers[-1]
+        except OSError as error:
+            self._do_without(f"a helper process did not start ({error})")
+        return None
+
+    def _when_ready(self, helper: "_Helper | None") -> "_Helper | None":
+        try:
+            if helper and not helper.is_ready:
+                helper.await_greeting()
+                self._any_started.set()
+        except Killed as error:
             self._do_without(f"a helper process did not start ({error})")
             return None
         return helper
@@ -154,7 +176,14 @@ class _Helper:
             fcntl(process.stdout, F_SETPIPE_SZ, _PIPE_BYTES)
         self._sending = threading.Lock()
         self.held: Callable[[], None] | None = None
-        self.is_unlike = False
+        self.is_unlike = self.is_ready = False
+
+    def await_greeting(self) -> None:
+        """What comes before it was printed as Python started."""
+        with suppress(OSError, ValueError):
+            self.is_ready = any(line.endswith(_GREETING) for line in self._process.stdout)
+        if not self.is_ready:
+            raise Killed(f"exit status {self._process.wait()}")
 
     def send(self, call: Callable, at_once: bool = False) -> None:
         message = at_once, _pickled(call)
@@ -197,6 +226,7 @@ def _write(stream: IO[bytes], message: Any) -> None:
 def serve(module: str) -> None:
     """A helper's life. It ends with its parent, even in the middle of a task."""
     orders, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    sys.stdout.flush()
     os.dup2(2, 1)  # for what a user's function prints
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     calls = queue.SimpleQueue[bytes]()
@@ -213,6 +243,8 @@ def serve(module: str) -> None:
     gc.freeze()
     gc.enable()
     threading.Thread(target=listen, daemon=True).start()
+    replies.write(_GREETING)
+    replies.flush()
     while True:
         reply = _reply(calls.get())
         with suppress(BrokenPipeError):

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from ..errors import InputError
 from ..polytope import Polytope
@@ -27,7 +27,7 @@ def read_rows(source: Source) -> tuple[list[Row], str]:
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's own hint
         delimiter, text = declared[1], "\n" + text[declared.end() :]
     else:
-        sample = "\n".join(text.lstrip().split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS])
+        sample = "\n".join(islice(filter(str.strip, text.lstrip().split("\n")), _SAMPLE_ROWS))
         delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
     try:
         rows = _split(text, delimiter, strict=True)

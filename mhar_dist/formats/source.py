@@ -68,7 +68,7 @@ class Source:
         text = self._decode(declared).lstrip("\ufeff").rstrip("\x1a\x00")
         if "\x00" in text:
             raise InputError("this is binary data, not text")
-        return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+        return re.sub(r"(?<!\r)\r++\n", "\n", text).replace("\r", "\n") if "\r" in text else text
 
     def _decode(self, declared: str | None) -> str:
         head = self.data[:1024]

@@ -3,9 +3,11 @@
 import io
 import warnings
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 
 import openpyxl
+from openpyxl.worksheet._reader import WorkSheetParser
 
 from ..errors import InputError
 from ..polytope import Polytope
@@ -14,6 +16,8 @@ from ..text.wording import listing
 from .cells import Cell, Row, operator_of
 from .source import Source
 from .table import read_table
+
+_CELL_BYTES = 128  # while a table is read, for an empty cell too
 
 
 def read(source: Source) -> Polytope:
@@ -47,20 +51,35 @@ def read_sheets(source: Source) -> dict[str, list[Row]]:
 
 def _sheets(data: bytes) -> dict[str, list[Row]]:
     """Read twice: a formula that was never calculated has no value, and would pass for 0."""
-    books = [openpyxl.load_workbook(io.BytesIO(data), True, data_only=x) for x in (True, False)]
-    sheets = {}
-    for shown, typed in zip(*(book.worksheets for book in books), strict=True):
-        shown.reset_dimensions()  # the size that a sheet claims may be wrong either way
-        typed.reset_dimensions()
-        pairs = enumerate(zip(shown.iter_rows(), typed.iter_rows(values_only=True), strict=True), 1)
-        rows = (Row(line, list(map(_cell, *cells))) for line, cells in pairs)
-        sheets[shown.title] = [row for row in rows if any(cell != "" for cell in row.cells)]
+    book, sheets, held = openpyxl.load_workbook(io.BytesIO(data), read_only=True), {}, 0
+    for sheet in book.worksheets:
+        rows: list[Row] = []
+        pairs = zip(_stored_rows(sheet, True), _stored_rows(sheet, False), strict=True)
+        for (line, shown), (_, typed) in pairs:
+            cells = zip((cell["column"] for cell in shown), map(_cell, shown, typed), strict=True)
+            if filled := {column: cell for column, cell in cells if cell != ""}:
+                require_memory(_CELL_BYTES * (held := held + max(filled)), "the workbook")
+                rows.append(row := Row(line, [""] * max(filled)))
+                for column, cell in filled.items():
+                    row.cells[column - 1] = cell
+        sheets[sheet.title] = rows
     return sheets
 
 
-def _cell(shown: Any, typed: Any) -> Cell:
+def _stored_rows(sheet: Any, calculated: bool) -> Iterator[tuple[int, list[dict[str, Any]]]]:
+    """openpyxl's public rows are padded up to the last styled cell, however far out that is."""
+    book = sheet.parent
+    dates = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
+    with sheet._get_source() as stream:
+        yield from WorkSheetParser(
+            stream, sheet._shared_strings, data_only=calculated, epoch=book.epoch, **dates
+        ).parse()
+
+
+def _cell(shown: dict[str, Any], typed: dict[str, Any]) -> Cell:
     # A formula whose result is an empty text has been calculated, and is an empty cell.
-    value = typed if shown.value is None and shown.data_type != "str" else shown.value
+    is_blank = shown["value"] is None and shown["data_type"] != "str"
+    value = typed["value"] if is_blank else shown["value"]
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else str(value).strip()

@@ -1,11 +1,13 @@
-"""All that lasts as long as a call which starts a run: above all, its workers."""
+"""All that lasts as long as a call which starts a run: its place and its workers."""
 
 from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
 
 from numba.core import event
 
@@ -15,17 +17,28 @@ from ..engine.opening import check_cluster
 from ..runtime.stopping import listening
 from ..runtime.threads import using_cores
 from ..store.patience import patience_until
+from ..store.run_store import RunStore
 from ..text.notes import is_unattended
 from .pilot_workers import PilotWorkers
+from .place import Place
 from .request import OutOfTime, Request
+from .reservation import Reservation
+from .unstarted import unstarted_store
 
 # A small body is ready within this, and its run then has a plan and can say how long it would take.
 _GRACE_SECONDS = 4.0
 
 
 class Call:
-    def __init__(self, request: Request, stack: ExitStack) -> None:
-        self._request, self.stack = request, stack
+    """`array` and `attributes` are those of its store, for as long as the run has no plan."""
+
+    def __init__(
+        self, request: Request, stack: ExitStack, array: str, attributes: Mapping[str, Any]
+    ) -> None:
+        self._request, self.stack, self._array, self._attributes = request, stack, array, attributes
+        self._reservation = stack.enter_context(
+            Reservation(request.place, partial(self._unstarted, placeholder=True))
+        )
         resources, device = request.resources, request.options.device
         is_local = resources.client is None
         self._pilot = PilotWorkers(resources.cluster, device, is_local, resources.deadline, stack)
@@ -33,6 +46,17 @@ class Call:
         self._open: dict[str, Cluster] = {}
         if request.holds_gil and is_local and (device == "cpu" or not count_gpus()[0]):
             self.cluster(math.inf)
+
+    def place(self) -> Place:
+        """Where the planned run goes."""
+        return self._reservation.place()
+
+    def unstarted(self) -> RunStore:
+        """The store of a call that has run out of time."""
+        return self._unstarted(self.place())
+
+    def _unstarted(self, place: Place, **more: Any) -> RunStore:
+        return unstarted_store(self._request, place, self._array, {**self._attributes, **more})
 
     def cluster(self, work: float, device: str | None = None) -> Cluster:
         """For a run of this work, in nanoseconds of a nominal core. It stays on a pilot's GPUs."""
@@ -52,6 +76,7 @@ class Call:
         request, compiling = self._request, event.TimingListener()
 
         def check() -> None:
+            self._reservation.step()
             excused = compiling.duration if compiling.done else 0.0
             if time.monotonic() > request.planning_deadline + _GRACE_SECONDS + excused:
                 raise OutOfTime
@@ -67,8 +92,8 @@ class Call:
 
 
 @contextmanager
-def under_way(request: Request) -> Iterator[Call]:
+def under_way(request: Request, array: str, attributes: Mapping[str, Any]) -> Iterator[Call]:
     resources = request.resources
     check_cluster(resources.client, resources.workers, request.options.device)
     with patience_until(resources.deadline), ExitStack() as stack:
-        yield Call(request, stack)
+        yield Call(request, stack, array, attributes)

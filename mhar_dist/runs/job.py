@@ -78,7 +78,7 @@ class WalkingJob:
         self.residence.vacate()
 
     def share_done(self, step: int, done: int, draws: int) -> float:
-        return 1.0 if done >= draws else step / self.plan.steps(draws)
+        return self.plan.share_done(step, done, draws)
 
     def first_state(self, block: int) -> Checkpoint:
         plan, count = self.plan, len(self.start)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import secrets
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 from ..errors import InputError
@@ -13,10 +13,10 @@ from ..polytope import Polytope
 from ..runtime.version import __version__
 from ..store.files import Files, MemoryFiles
 from ..store.layout import Layout
-from ..store.lease import lease
+from ..store.lease import Lease, lease
 from ..store.locations import files_at
 from ..store.patience import patience_until
-from ..store.run_store import RunStore, holds_run, require_free
+from ..store.run_store import RunStore, holds_run, placeholder_in, require_free
 
 _FILE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".npy", ".npz", ".json", ".html")
 
@@ -30,20 +30,27 @@ class Place(NamedTuple):
     files: Files
     replaces: str | None = None
     member: dict[str, str] | None = None
+    is_new: bool = True  # and not the resume of an unstarted run
+    held: Lease | None = None
+    is_cleared: bool = False  # of a placeholder, whose killed call may have left more
 
     def require_free(self) -> None:
-        if self.member and not holds_run(self.files):
+        if (self.member or self.is_cleared) and not holds_run(self.files):
             return
-        if self.replaces is None or RunStore(self.files).attributes["run_id"] != self.replaces:
+        if self.replaces is None or self._run_id() != self.replaces:
             require_free(self.files)
+
+    def _run_id(self) -> str:
+        return placeholder_in(self.files) or RunStore(self.files).attributes["run_id"]
 
 
 def free_place(store: str | os.PathLike | None, deadline: float) -> Place:
     files = MemoryFiles() if store is None else files_at(store)
     with patience_until(deadline):
-        require_free(files)
+        if not (placeholder := placeholder_in(files)):
+            require_free(files)
     require_folder_name(files)
-    return Place(files)
+    return Place(files, placeholder)
 
 
 def require_folder_name(files: Files) -> None:
@@ -67,7 +74,7 @@ def new_store(
     if place.member:
         described["member"] = place.member
     place.require_free()  # so that not even a lease is written among other files
-    with lease(place.files) as held:
+    with nullcontext(place.held) if place.held else lease(place.files) as held:
         place.require_free()  # another run may have come and gone meanwhile
         yield RunStore.create(
             held, layout, described, entries, polytope.names, bool(place.replaces)

@@ -1,4 +1,4 @@
-"""A run that `max_time` stopped before its plan was made.
+"""A run that was stopped before its plan was made.
 
 A plan is never chosen by the clock, so such a run has none. Its store keeps the request, and a
 resume starts from that.
@@ -25,7 +25,9 @@ from .request import Request, Resources
 from .resuming import Functions
 
 
-def unstarted_store(request: Request, array: str, attributes: Mapping[str, Any]) -> RunStore:
+def unstarted_store(
+    request: Request, place: Place, array: str, attributes: Mapping[str, Any]
+) -> RunStore:
     """With one chain and no draws of `array`."""
     options, polytope = request.options, request.constraints
     if options.rounding is None:
@@ -47,7 +49,7 @@ def unstarted_store(request: Request, array: str, attributes: Mapping[str, Any])
         **attributes,
     }
     layout = Layout(1, {array: chunks}, 0)
-    with new_store(request.place, layout, described, entries, polytope) as store:
+    with new_store(place, layout, described, entries, polytope) as store:
         return store
 
 
@@ -63,5 +65,5 @@ def request_in(saved: RunStore, functions: Functions, resources: Resources) -> R
             f"Preparing took longer than max_time before, so now it gets {least:.0f} seconds."
         )
     polytope = Polytope(**section(entries, "polytope"))._frozen()
-    place = Place(saved.files, attributes["run_id"])
+    place = Place(saved.files, attributes["run_id"], is_new=False)
     return Request(polytope, law, functions.inside, options, place, resources, least)

@@ -48,11 +48,11 @@ def spare_memory() -> int:
 
 def format_bytes(size: float) -> str:
     size = float(min(size, 10**300))  # a header can ask for more than a float holds
-    for unit in ("B", "kB", "MB", "GB"):
+    for unit in ("B", "kB", "MB", "GB", "TB"):
         if size < 999.5:
             return f"{size:.3g} {unit}"
         size /= 1000
-    return f"{size:.3g} TB"
+    return f"{size:.3g} PB"
 
 
 def require_memory(size: float, what: str, advice: str = "") -> None:

@@ -10,7 +10,7 @@ from ..runs.preparing import forms_of, rehearsal
 from ..runs.request import OutOfTime, Request, Resources
 from ..runs.resuming import Functions, is_finished, job_parts, reopened, resumed
 from ..runs.running import new_run
-from ..runs.unstarted import request_in, unstarted_store
+from ..runs.unstarted import request_in
 from ..runtime.compiling import compiling_ahead
 from ..steps.plan import Plan
 from ..store.chunks import DamageError
@@ -20,7 +20,7 @@ from ..store.tallies import read_quantiles
 from ..targets.inside import Inside, accepted
 from ..walks import roles
 from .design import described, design_run
-from .goal import Goal, extend, pursue
+from .goal import Goal, extend, pursue, require_room
 from .job import SamplingJob
 from .rejection import RejectionJob
 from .run import Run
@@ -29,7 +29,7 @@ from .share import meet_inside
 
 def start_sampling(request: Request, goal: Goal) -> Run:
     law, options, resources = request.law, request.options, request.resources
-    with under_way(request) as call:
+    with under_way(request, SAMPLES, described(request, goal)) as call:
         try:
             with call.planning():
                 with compiling_ahead(lambda: _rehearsal(request), call.stack):
@@ -39,9 +39,15 @@ def start_sampling(request: Request, goal: Goal) -> Run:
             cluster = call.cluster(work)
             request, chosen, share = meet_inside(call, cluster, chosen, request)
         except OutOfTime:
-            return Run(unstarted_store(request, SAMPLES, described(request, goal)))
+            return Run(call.unstarted())
         design = design_run(request, goal, chosen, share, cluster)
-        with new_run(cluster, request.place, design, resources.deadline) as (store, coordinator):
+        require_room(
+            request.place.files,
+            lambda: chosen.body,
+            design.job.plan,
+            design.attributes["goal"]["draws"],
+        )
+        with new_run(cluster, call.place(), design, resources.deadline) as (store, coordinator):
             return pursue(store, coordinator, resources.deadline)
 
 

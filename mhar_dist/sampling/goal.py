@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -13,10 +14,14 @@ from ..diagnostics.estimators import least_judged_draws
 from ..diagnostics.verdict import GOOD_R_HAT
 from ..engine.coordinator import Coordinator
 from ..errors import InputError
+from ..geometry.prepared.body import PreparedBody
 from ..runtime.memory import require_memory
 from ..steps.plan import Plan
 from ..steps.streams import MAX_STEPS
+from ..store.files import Files
+from ..store.inputs import body_from
 from ..store.layout import SAMPLES
+from ..store.local import LocalFiles
 from ..store.run_store import RunStore
 from ..text.progress import bar
 from .run import Run
@@ -26,6 +31,7 @@ _LEAST_ESS_DRAWS = 32
 # Longer tries made when ESS and R-hat are met but another check fails; more seldom helps.
 _SPARE_TRIES = 8
 _GROWTH = (1.25, 4.0)
+_STORED_BYTES = 7.0  # of a number, once it is compressed
 
 
 @dataclass(frozen=True)
@@ -73,11 +79,23 @@ class Goal:
         return replace(self, draws=draws)
 
 
+def require_room(files: Files, body: Callable[[], PreparedBody], plan: Plan, draws: int) -> None:
+    """For so many more draws of each chain. A variable that is fixed takes next to no room."""
+    if isinstance(files, LocalFiles) and draws > 0:
+        files.require_room(_STORED_BYTES * plan.chains * draws * int(body().frame.varying.sum()))
+
+
+def _raise(store: RunStore, goal: Goal, **attributes: Any) -> None:
+    plan, more = Plan.from_stored(store.attributes["plan"]), goal.draws - store.draws
+    require_room(store.files, lambda: body_from(store.read_inputs()), plan, more)
+    store.update(goal=asdict(goal), **attributes)
+
+
 def extend(store: RunStore, goal: Goal) -> None:
     if goal.n_samples and goal.n_samples < (held := Run(store).n_samples):
         raise InputError(f"n_samples is the new total, and the run has {held:,} samples already")
     if goal.asked != Goal.of(store).asked:
-        store.update(goal=asdict(replace(goal, draws=max(goal.draws, store.draws))), complete=False)
+        _raise(store, replace(goal, draws=max(goal.draws, store.draws)), complete=False)
 
 
 def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Run:
@@ -100,4 +118,4 @@ def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Run:
         shortfall = (goal.ess / run.min_ess, (run.max_rhat - 1) / (GOOD_R_HAT - 1))
         growth = float(np.clip(1.15 * np.fmax(np.fmax(*shortfall), 1.0), *_GROWTH))
         spare = goal.spare + (not any(part >= 1 for part in shortfall))
-        store.update(goal=asdict(replace(goal, draws=math.ceil(growth * run.draws), spare=spare)))
+        _raise(store, replace(goal, draws=math.ceil(growth * run.draws), spare=spare))

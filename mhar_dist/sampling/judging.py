@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +23,8 @@ from ..text.progress import bar
 # Gives ``function(store, item)`` for each item, in their order, wherever it has them worked out.
 Spread = Callable[[Callable[[RunStore, Any], Any], Sequence[Any]], Iterator[Any]]
 
+_GLANCED_NUMBERS, _GLANCED_DRAWS = 2**23, 64
+
 
 def draws_in(store: RunStore) -> Draws:
     (chains, draws, n), (_, depth, width) = store.shape(SAMPLES), store.layout.chunks[SAMPLES]
@@ -36,6 +39,19 @@ def summary_of(store: RunStore, stride: int, spread: Spread | None) -> Summary:
 def mixing_in(summary: Summary) -> Mixing:
     sd, ess, r_hat = (summary.table[:, COLUMNS.index(c)] for c in ("sd", "ess_bulk", "r_hat"))
     return Mixing(ess, r_hat, sd > 0, summary.repeats, summary.gaps)
+
+
+def rough_min_ess(store: RunStore) -> float | None:
+    """For a glance at a run that is too large to read: from its last draws, of some variables."""
+    whole = draws_in(store)
+    if whole.chains * len(whole.draws) * whole.variables <= _GLANCED_NUMBERS:
+        return None
+    length = max(_GLANCED_DRAWS, _GLANCED_NUMBERS // (whole.chains * whole.variables))
+    recent = replace(whole, draws=whole.draws[-length:])
+    parts = recent.parts()
+    every = -(-whole.chains * len(recent.draws) * whole.variables // _GLANCED_NUMBERS)
+    summary = joined(in_threads(partial(summarise_part, recent), parts[::every]))
+    return mixing_in(summary).extremes()[0] * len(whole.draws) / len(recent.draws)
 
 
 def tallied_mixing(store: RunStore, spacing: Spacing, spread: Spread | None) -> Mixing | None:

@@ -115,10 +115,14 @@ class Scan(Presented, Mapping):
 
     def _unfinished(self) -> str:
         left = sum(not record.is_final for record in self._records.values())
-        again = "call md.sample_many again with this store"
+        return f"{counted(left, 'member')} left" + f"; to go on: {self._way_on()}" * bool(
+            self.store
+        )
+
+    def _way_on(self) -> str:
         if self.store and self._store.attributes["commands"]:
-            again = resume_command(self.store)
-        return f"{counted(left, 'member')} left" + f"; to go on: {again}" * bool(self.store)
+            return resume_command(self.store)
+        return "call md.sample_many again with this store"
 
     def _facts(self) -> dict[str, str]:
         counts = Counter(record.status for record in self._records.values())

@@ -17,7 +17,7 @@ from ..engine.broadcast import broadcast
 from ..engine.cluster import Cluster, Killed
 from ..engine.dispatching import Dispatcher
 from ..engine.opening import check_cluster
-from ..engine.process_cluster import ProcessCluster
+from ..engine.process_cluster import OwnShare, ProcessCluster
 from ..errors import ConvergenceWarning, InputError, OtherJobError, PolytopeError, RunError
 from ..planning.options import WalkOptions
 from ..polytope import Polytope
@@ -30,6 +30,7 @@ from ..runtime.threads import count_cores
 from ..runtime.version import __version__
 from ..sampling.goal import Goal
 from ..store.files import Files, MemoryFiles
+from ..store.headway import DRAWING
 from ..store.lease import Lease, lease
 from ..store.locations import files_at
 from ..store.metadata import METADATA
@@ -96,7 +97,7 @@ def run_scan(
         with lease(files) as held, orderly_termination(files):
             store = ScanStore(files, _described(files, request, list(keys)))
             with (
-                _open(resources, request.options.device, len(keys)) as cluster,
+                _open(resources, request, len(keys), held.was_abandoned) as cluster,
                 _noted(store, held),
             ):
                 scanning = _Scanning(store, held, request, is_local=resources.client is None)
@@ -176,12 +177,23 @@ def _meaning(name: str, value: Any) -> Any:
     return True if name == "rounding" and value is None else value
 
 
-def _open(resources: Resources, device: str, members: int) -> AbstractContextManager[Cluster]:
-    """Preparation is mostly Python, so threads would only take turns."""
-    if resources.client is None and device != "cuda":
-        count = min(resources.workers or count_cores(), members)
-        return closing(ProcessCluster(count, run_member.__module__))
-    return resources.cluster(device)
+def _open(
+    resources: Resources, request: ScanRequest, members: int, has_died: bool
+) -> AbstractContextManager[Cluster]:
+    """Preparation is mostly Python, so threads would only take turns.
+
+    A member may get its process killed, so this one takes members only if there is one worker, or
+    for a script until helpers are ready. It takes none if the last call died.
+    """
+    if resources.client is not None or request.options.device == "cuda":
+        return resources.cluster(request.options.device)
+    count = min(resources.workers or count_cores(), members)
+    own = (
+        OwnShare.ALWAYS if count == 1 else OwnShare.NEVER if request.command else OwnShare.AT_FIRST
+    )
+    return closing(
+        ProcessCluster(count, run_member.__module__, OwnShare.NEVER if has_died else own)
+    )
 
 
 class _Scanning:
@@ -211,12 +223,16 @@ class _Scanning:
         # Named for the job, so that a second call stops what a killed one left running.
         name = f"mhar-dist-{store.attributes['run_id']}"
         try:
+            self._lease.headway.reach(DRAWING, 0.0)
             with broadcast(cluster, job, name, deadline) as withdraw, bar("Members") as progress:
                 dispatcher, total = Dispatcher(cluster, run_member, deadline, withdraw), len(keys)
                 with closing(dispatcher.dispatch(self._tasks(members, keys), total)) as dispatched:
                     for task, result in dispatched:
                         self._receive(task, result)
                         done = len(self._records)
+                        if task.record and task.record.is_final:
+                            self._lease.headway.restart()
+                        self._lease.headway.reach(DRAWING, done / total)
                         progress(done / total, f"Members: {done:,} of {total:,}")
         except (KeyboardInterrupt, SystemExit):
             if files:
@@ -250,7 +266,9 @@ class _Scanning:
         if isinstance(result, PolytopeError):
             raise result
         if isinstance(result, Killed):
-            result = RunError("Its workers kept dying; were they out of memory?")
+            result = RunError(
+                "The processes that took this member were killed; did it need too much memory?"
+            )
         if isinstance(result, Exception):
             self._receive_failure(task, result)
             return

@@ -61,6 +61,10 @@ class Plan:
     def draws_by(self, step: int) -> int:
         return max(0, step - self.warmup) // self.thin
 
+    def share_done(self, step: int, done: int, draws: int) -> float:
+        """Of a block's way to `draws`, behind a checkpoint at `step` that counts `done` of them."""
+        return 1.0 if done >= draws else step / self.steps(draws)
+
     def has_superchains(self, draws: int) -> bool:
         """Whether their shared steps are enough of the run to show in nested R-hat."""
         return self.superchain > 1 and 4 * self.warmup >= self.steps(draws)

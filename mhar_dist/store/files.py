@@ -12,6 +12,7 @@ class Files(Protocol):
 
     location: str
     is_memory: bool
+    deletes_by_version: bool
 
     def read(self, key: str) -> bytes | None: ...
 
@@ -24,7 +25,7 @@ class Files(Protocol):
         """
 
     def delete(self, key: str, version: Version | None = None) -> None:
-        """Only this version, if one is given and the store can tell."""
+        """Only this version, if one is given and it `deletes_by_version`."""
 
     def some_keys(self) -> list[str]:
         """At least two, if there are as many. It looks nowhere but under the location."""
@@ -33,7 +34,7 @@ class Files(Protocol):
 class MemoryFiles:
     """For a run without a store. Only the coordinator can reach it."""
 
-    location, is_memory = "memory", True
+    location, is_memory, deletes_by_version = "memory", True, True
 
     def __init__(self) -> None:
         self._files: dict[str, bytes] = {}

@@ -15,13 +15,14 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
 from ..errors import InUseError, LeaseError, StoreError
 from ..text.progress import logger
 from .files import Files, Version
+from .headway import Headway
 from .layout import CHECKPOINTS
 from .patience import impatient
 
@@ -29,6 +30,8 @@ from .patience import impatient
 LEASE = f"{CHECKPOINTS}/lease.json"
 _RENEW_SECONDS, _EXPIRY_SECONDS, _LOOK_SECONDS = 4.0, 45.0, 0.5
 _MOST_SWAPS = 50
+# It is renewed this soon if the job has got on by so much. Some buckets take one write a second.
+_TELLING_SECONDS, _NEWS = 1.1, 2e-4
 
 
 class Lease:
@@ -42,6 +45,8 @@ class Lease:
     def __init__(self, files: Files, token: str) -> None:
         self.files, self.token = files, token
         self._versions: dict[str, Version | None] = {}
+        self.headway = Headway()
+        self.was_abandoned = False  # its last holder died
 
     def require(self) -> None:
         if (holder := _holder(self.files)).get("token") != self.token:
@@ -78,6 +83,28 @@ class Lease:
             self.files.delete(key, version)
 
 
+class Sighting(NamedTuple):
+    """`renewed` is by the holder's own clock, and `told` is as in `Headway`."""
+
+    host: str
+    pid: int | None
+    renewed: float
+    told: dict[str, Any]
+    is_alive: bool
+
+
+def sight_holder(files: Files) -> Sighting | None:
+    """For an onlooker, who may trust a clock, since nothing is taken over on its word."""
+    if not (holder := _holder(files)):
+        return None
+    if holder.get("host") == _host():
+        is_alive = _lives_here(holder)
+    elif not (is_alive := abs(time.time() - holder.get("renewed", 0.0)) < _EXPIRY_SECONDS):
+        is_alive = _changes(files, holder, 2 * _RENEW_SECONDS)  # the two clocks may differ
+    host, told = str(holder.get("host", "?")).split()[0], holder.get("headway", {})
+    return Sighting(host, holder.get("pid"), holder.get("renewed", 0.0), told, is_alive)
+
+
 def is_taken(files: Files) -> bool:
     """Whether anything is here that a new run could overwrite."""
     return any(not key.startswith(LEASE) for key in files.some_keys())
@@ -102,7 +129,9 @@ def _who(holder: dict[str, Any]) -> str:
     return f"process {holder.get('pid')} on {str(holder.get('host', '?')).split()[0]}"
 
 
-def _runs_here(holder: dict[str, Any]) -> bool:
+def _lives_here(holder: dict[str, Any]) -> bool:
+    if holder["pid"] == os.getpid():
+        return holder["token"] in _held
     try:
         process = psutil.Process(holder["pid"])
         same = abs(process.create_time() - holder["started"]) < 2  # ids are reused
@@ -113,13 +142,17 @@ def _runs_here(holder: dict[str, Any]) -> bool:
 
 def _is_alive(files: Files, holder: dict[str, Any]) -> bool:
     if holder.get("host") == _host():
-        return holder["token"] in _held if holder["pid"] == os.getpid() else _runs_here(holder)
+        return _lives_here(holder)
     logger.warning(
         f"{files.location} is held by {_who(holder)}. Watching for up to "
         f"{_EXPIRY_SECONDS:.0f} seconds whether that still lives."
     )
+    return _changes(files, holder, _EXPIRY_SECONDS)
+
+
+def _changes(files: Files, holder: dict[str, Any], seconds: float) -> bool:
     still = 0.0
-    while still < _EXPIRY_SECONDS:
+    while still < seconds:
         began = time.monotonic()
         time.sleep(_LOOK_SECONDS)
         if (now := _holder(files)) != holder:
@@ -142,11 +175,19 @@ def lease(files: Files) -> Iterator[Lease]:
 
     def content() -> bytes:
         """Earlier releases read `renewed`."""
-        return json.dumps(me | {"renewed": time.time(), "nonce": secrets.token_hex(4)}).encode()
+        news = {"renewed": time.time(), "headway": held.headway.told, "nonce": secrets.token_hex(4)}
+        return json.dumps(me | news).encode()
 
     def renew() -> None:
-        own = Lease(files, held.token)
-        while not released.wait(_RENEW_SECONDS):
+        own, told, due = Lease(files, held.token), held.headway.told, _RENEW_SECONDS
+        while not released.wait(pause := min(_TELLING_SECONDS, due)):
+            now, due = held.headway.told, due - pause
+            is_news = (
+                now["stage"] != told["stage"] or abs(now["progress"] - told["progress"]) > _NEWS
+            )
+            if due > 0 and not is_news:
+                continue
+            told, due = now, _RENEW_SECONDS
             with impatient(), suppress(StoreError):  # the run's own writes report a failing store
                 own.note(LEASE)
                 own.write([(LEASE, content())])
@@ -154,7 +195,7 @@ def lease(files: Files) -> Iterator[Lease]:
     renewer, failed = threading.Thread(target=renew, name="mhar-dist lease", daemon=True), True
     _held.add(held.token)
     try:
-        _claim(files, held.token, content)
+        held.was_abandoned = _claim(files, held.token, content)
         if not files.is_memory:  # which no one else can claim
             renewer.start()
         yield held
@@ -165,20 +206,29 @@ def lease(files: Files) -> Iterator[Lease]:
             renewer.join(1.0)
         if renewer.ident or files.is_memory:
             with impatient() if failed else nullcontext(), suppress(StoreError):
-                held.delete(LEASE)
+                _release(held)
         _held.remove(held.token)
 
 
-def _claim(files: Files, token: str, content: Callable[[], bytes]) -> None:
+def _release(held: Lease) -> None:
+    if held.files.deletes_by_version:
+        held.delete(LEASE)
+    else:  # a delete that was held up could remove a successor's, so it is emptied instead
+        held.note(LEASE)
+        held.write([(LEASE, b"{}")])
+
+
+def _claim(files: Files, token: str, content: Callable[[], bytes]) -> bool:
+    """Whether it was taken from a holder that had died."""
     for _ in range(_MOST_SWAPS):
         version = files.version(LEASE)
         if (holder := _holder(files)).get("token") == token:  # the reply to the claim was lost
-            return
+            return False
         if holder and _is_alive(files, holder):
             raise InUseError(
                 f"{files.location} is in use by another coordinator ({_who(holder)}). Stop that "
                 "one first."
             )
         if files.swap(LEASE, content(), version) is not None:
-            return
+            return bool(holder)
     raise StoreError(f"The lease of {files.location} keeps changing, and could not be claimed")

@@ -9,6 +9,7 @@ from __future__ import annotations
 import errno
 import os
 import secrets
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +17,7 @@ from itertools import islice
 from pathlib import Path
 
 from ..errors import DiskFullError, StoreError, UnreachableError
+from ..runtime.memory import format_bytes
 from .files import Version
 from .patience import patient
 
@@ -25,7 +27,7 @@ _PASSING = {errno.ESTALE, errno.ETIMEDOUT, errno.ENOTCONN, errno.EHOSTDOWN, errn
 
 
 class LocalFiles:
-    is_memory = False
+    is_memory, deletes_by_version = False, True
 
     def __init__(self, path: str | os.PathLike) -> None:
         self.path = Path(path).expanduser().absolute()
@@ -94,6 +96,26 @@ class LocalFiles:
                 return [""] * os.path.lexists(self.path)
             files = (p for p in self.path.rglob("*") if not p.is_dir() or p.is_symlink())
             return [path.relative_to(self.path).as_posix() for path in islice(files, 2)]
+
+    def missing_folders(self) -> list[Path]:
+        """Those that a first write would make, innermost first."""
+        return [folder for folder in (self.path, *self.path.parents) if not os.path.lexists(folder)]
+
+    def remove_empty_folders(self, also: list[Path]) -> None:
+        for folder in [*sorted(self.path.rglob("*"), reverse=True), *also]:
+            with suppress(OSError):
+                folder.rmdir()
+
+    def require_room(self, size: float) -> None:
+        there = next(folder for folder in (self.path, *self.path.parents) if os.path.exists(folder))
+        with self._reporting("measure", "the free space"):
+            disk = shutil.disk_usage(there)
+        if disk.total and size > disk.free:  # a mounted bucket reports no size
+            raise DiskFullError(
+                f"These samples would take about {format_bytes(size)}, and the disk of "
+                f"{self.location} has {format_bytes(disk.free)} free. Ask for fewer, or choose "
+                "another store."
+            )
 
     def remove_drafts(self) -> None:
         """Clear what killed writers left behind."""

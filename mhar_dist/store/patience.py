@@ -15,6 +15,7 @@ from ..text.progress import logger
 OUTAGE_SECONDS = 600.0
 BRIEF_SECONDS = 3.0  # for whoever can try again later, or is on the way out
 _PAUSES, _NOTICE_SECONDS = (0.05, 2.0), (2.0, 60.0)
+_SMALL_BYTES, _SLOW_LINK, _LEAST_TRANSFER = 2**14, 4000, 300  # bytes, bytes a second, and seconds
 
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 _jitter = random.Random()
@@ -28,6 +29,19 @@ def patience_until(deadline: float) -> Iterator[None]:
         yield
     finally:
         _deadline.reset(token)
+
+
+def is_small(data: bytes) -> bool:
+    """Whether a client's usual time limit is enough to send it."""
+    return len(data) <= _SMALL_BYTES
+
+
+def transfer_seconds(data: bytes) -> int:
+    """What sending it may take on a slow link. It is rounded, as each figure needs a client."""
+    return int(
+        _LEAST_TRANSFER
+        * 2 ** math.ceil(math.log2(max(1, len(data) / _SLOW_LINK / _LEAST_TRANSFER)))
+    )
 
 
 def impatient() -> Any:

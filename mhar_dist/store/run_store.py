@@ -30,6 +30,23 @@ def holds_run(files: Files) -> bool:
     return files.read(METADATA) is not None
 
 
+def placeholder_in(files: Files) -> str | None:
+    """The id of an unstarted run that only kept a call's place, if that is what is here."""
+    root = files.read(METADATA)
+    with suppress(ValueError, TypeError, KeyError):
+        attributes = json.loads(root or b"")["attributes"]
+        return attributes["run_id"] if attributes["placeholder"] else None
+    return None
+
+
+def remove_placeholder(lease: Lease) -> None:
+    """The root goes last, so that what a kill leaves is still known for one."""
+    nodes = json.loads(lease.files.read(METADATA) or b"")[COPIES]["metadata"]
+    documents = (f"{path}/{METADATA}" for path in nodes)
+    for key in (_REQUEST, f"{INPUTS}/c/0", f"{_NAMES}/c/0", *documents, METADATA):
+        lease.delete(key)
+
+
 def require_free(files: Files) -> None:
     if is_taken(files):
         resume = ", or go on with it by `mhar-dist resume`" * holds_run(files)

@@ -16,7 +16,7 @@ from ..runs.preparing import forms_of, rehearsal
 from ..runs.request import OutOfTime, Request, Resources
 from ..runs.resuming import Functions, is_finished, reopened, resumed
 from ..runs.running import Design, new_run
-from ..runs.unstarted import request_in, unstarted_store
+from ..runs.unstarted import request_in
 from ..runtime.compiling import compiling_ahead
 from ..sampling.share import WHOLE, Share, meet_inside
 from ..store.layout import LOG_WEIGHTS
@@ -32,7 +32,8 @@ from .volume import Volume
 
 def start_volume(request: Request, error: float) -> Volume:
     options, resources = request.options, request.resources
-    with under_way(request) as call:
+    unplanned = {"kind": "volume", "estimate": Expectation().stored(), "goal": asdict(Goal(error))}
+    with under_way(request, LOG_WEIGHTS, unplanned) as call:
         try:
             with (
                 call.planning(),
@@ -45,8 +46,7 @@ def start_volume(request: Request, error: float) -> Volume:
                 offered, own = replace(forms, preferred=body), own_error(error, share)
                 estimator = choose_estimator(offered, tuning, own, options.seed)
         except OutOfTime:
-            unplanned = {"estimate": Expectation().stored(), "goal": asdict(Goal(error))}
-            return Volume(unstarted_store(request, LOG_WEIGHTS, {"kind": "volume"} | unplanned))
+            return Volume(call.unstarted())
         cluster = call.cluster(estimator.work)
         job, layout, expected = estimator.on(cluster)
         expected = replace(expected, share=share)
@@ -58,7 +58,7 @@ def start_volume(request: Request, error: float) -> Volume:
             "doubts": (chosen.tuning.doubts if chosen else Doubts())._asdict(),
         }
         design = Design(job, layout, attributes)
-        with new_run(cluster, request.place, design, resources.deadline) as (store, coordinator):
+        with new_run(cluster, call.place(), design, resources.deadline) as (store, coordinator):
             return pursue(store, coordinator, resources.deadline)
 
 

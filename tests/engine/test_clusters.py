@@ -87,7 +87,7 @@ def test_a_run_inside_a_task_gets_the_only_thread(one_thread):
 @pytest.mark.parametrize("job", ["volume", "sample"])
 def test_the_shortest_slices_finish_a_job(job, tmp_path, monkeypatch):
     monkeypatch.setattr(cuts, "_BATCH_WORK", 3e6)
-    monkeypatch.setattr("mhar_dist.runs.request._GRACE_SECONDS", 0.0)
+    monkeypatch.setattr("mhar_dist.runs.call._GRACE_SECONDS", 0.0)
 
     def start(**options):
         if job == "volume":

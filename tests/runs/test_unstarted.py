@@ -19,7 +19,7 @@ PLAN = md.Polytope([[2, 1]], [10], lb=0, names=["steel", "wood"])
 @pytest.fixture
 def late(monkeypatch):
     """A call with `max_time` is out of time at its first chance to stop."""
-    monkeypatch.setattr("mhar_dist.runs.request._GRACE_SECONDS", -1e3)
+    monkeypatch.setattr("mhar_dist.runs.call._GRACE_SECONDS", -1e3)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_a_volume_stopped_before_its_pilot(late, tmp_path, command):
 @pytest.mark.parametrize("planned", [False, True])
 def test_a_large_run_without_draws_is_usable(planned, command, tmp_path, monkeypatch):
     n = 200_000
-    monkeypatch.setattr("mhar_dist.runs.request._GRACE_SECONDS", 1e3 if planned else -1e3)
+    monkeypatch.setattr("mhar_dist.runs.call._GRACE_SECONDS", 1e3 if planned else -1e3)
     steps = {"chains": 256, "thin": 9, "warmup": 9, "store": tmp_path / "run"}
     run = md.sample(md.cube(n), 256, "mhar", max_time=1e-6, **steps)
     assert run.samples.compute().shape == (run.chains, 0, n) and run.to_numpy().shape == (0, n)

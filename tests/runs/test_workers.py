@@ -80,9 +80,10 @@ def helped(monkeypatch):
         done.append(getattr(getattr(work, "func", work), "__name__", ""))
         return result
 
-    def when_ready(*arguments):
-        clusters.wait_until(lambda: done)
-        return pursue(*arguments)
+    def when_ready(store, coordinator, deadline):
+        if coordinator._cluster.slots() > 1:
+            clusters.wait_until(coordinator._cluster._any_started.is_set)
+        return pursue(store, coordinator, deadline)
 
     monkeypatch.setattr(opening, "_HELPERS_AFTER_SECONDS", 0)
     monkeypatch.setattr(process_cluster._Helper, "call", counted)

@@ -11,7 +11,8 @@ from unittest import mock
 
 import fsspec
 
-CODES = {403: "AccessDenied", 500: "InternalError", 501: "NotImplemented", 503: "SlowDown"}
+CODES = {403: "AccessDenied", 412: "PreconditionFailed"}
+CODES |= {500: "InternalError", 501: "NotImplemented", 503: "SlowDown"}
 
 
 class Proxy(ThreadingHTTPServer):

@@ -134,7 +134,7 @@ def test_stores_and_scans_keep_the_flat(tmp_path, monkeypatch, command):
     options = {"target": md.Gaussian(SHARES, MULTINOMIAL), "seed": 0}
     whole = md.sample(ORTHANT, 400, **options).to_numpy()
     with monkeypatch.context() as patch, pytest.warns(md.ConvergenceWarning):
-        patch.setattr("mhar_dist.runs.request._GRACE_SECONDS", -1e9)
+        patch.setattr("mhar_dist.runs.call._GRACE_SECONDS", -1e9)
         assert not md.sample(ORTHANT, 400, store=tmp_path / "run", max_time=1, **options).draws
     assert command("resume", tmp_path / "run")[0] == 0
     assert np.array_equal(md.open_run(tmp_path / "run").to_numpy(), whole)
