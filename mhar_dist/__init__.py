@@ -27,6 +27,7 @@ _HOMES = {
     "LogDensity": "targets.log_density",
     "Measurements": "targets.measurements",
     "Polytope": "polytope",
+    "Probability": "sampling.probability",
     "Run": "sampling.run",
     "Scan": "scans.scan",
     "Volume": "volumes.volume",
@@ -37,6 +38,7 @@ _HOMES = {
     "open_run": "entry.open_run",
     "prepare": "entry.prepare",
     "projection_matrix": "entry.prepare",
+    "ranges": "entry.ranges",
     "read": "formats",
     "resume": "entry.resume",
     "sample": "entry.sample",
@@ -50,12 +52,14 @@ if _TYPE_CHECKING:
     from .diagnostics.two_sample import friedman_rafsky
     from .entry.open_run import open_run
     from .entry.prepare import chebyshev_center, prepare, projection_matrix
+    from .entry.ranges import ranges
     from .entry.resume import resume
     from .entry.sample import sample
     from .entry.sample_many import sample_many
     from .entry.volume import volume
     from .formats import read
     from .polytope import Polytope
+    from .sampling.probability import Probability
     from .sampling.run import Run
     from .scans.scan import Scan
     from .shapes import birkhoff, cube, simplex
@@ -89,6 +93,7 @@ __all__ = [
     "Polytope",
     "PolytopeError",
     "PolytopeWarning",
+    "Probability",
     "Run",
     "RunError",
     "Scan",
@@ -102,6 +107,7 @@ __all__ = [
     "open_run",
     "prepare",
     "projection_matrix",
+    "ranges",
     "read",
     "resume",
     "sample",

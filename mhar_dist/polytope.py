@@ -16,6 +16,8 @@ from .arguments.options import share
 from .arguments.sizes import as_names, as_rows, count_variables
 from .arguments.vertices import hull_arguments
 from .errors import InputError
+from .expressions.parser import Comparison
+from .expressions.rows import read_constraints, sorted_out
 from .linear.optimum import maximum
 from .runtime.memory import require_memory
 from .text.notes import note
@@ -24,6 +26,7 @@ from .text.wording import counted, listing
 
 # What defines the set, and so what a store keeps.
 ARGUMENTS = ("A_ub", "b_ub", "A_eq", "b_eq", "lb", "ub", "names")
+_FEW = 200  # variables, up to which rows from text are dense
 
 
 class Polytope(Presented):
@@ -96,6 +99,7 @@ class Polytope(Presented):
         self.names: list[str] = given_names or [f"x{j}" for j in range(n)]
         objective = in_order(objective, "index", columns or self.names, "objective")
         self.objective = as_objective(objective, n)
+        self._bound_words: dict[tuple[int, str, float], str] = {}  # by side, variable and value
 
     @classmethod
     def from_cobra(cls, model: Any) -> Polytope:
@@ -134,6 +138,59 @@ class Polytope(Presented):
             If the hull has too many facets to compute.
         """
         return Polytope(**hull_arguments(points), names=labels_of(points, "columns"))
+
+    @classmethod
+    def from_text(cls, text: str | Sequence[str]) -> Polytope:
+        """Make a polytope of constraints in words, such as ``"2 oak + 0.5*pine <= 10"``.
+
+        Parameters
+        ----------
+        text : str or list of str
+            One constraint on each line, as in `with_constraints`.
+
+        Returns
+        -------
+        Polytope
+            Its variables come in the order in which they first appear. **They may be negative
+            unless you bound them.**
+
+        Raises
+        ------
+        InputError
+            If a line cannot be read or is not linear. The message shows the place.
+        """
+        positions: dict[str, int] = {}
+        constraints = read_constraints(text, positions, may_add=True)
+        if not positions:
+            raise InputError("The text holds no constraint on a variable, such as 2 x + y <= 10")
+        return Polytope(lb=np.full(len(positions), -np.inf), names=[*positions])._constrained(
+            constraints
+        )
+
+    def with_constraints(self, constraints: str | Sequence[str]) -> Polytope:
+        """Make a copy with further constraints, written in words.
+
+        Parameters
+        ----------
+        constraints : str or list of str
+            One on each line, such as ``"cost >= 2*risk"`` or ``"1 <= pine <= 8"``. Both sides are
+            linear expressions of this polytope's variables, and ``#`` starts a comment. Put a name
+            in backticks if it holds spaces or signs.
+
+        Returns
+        -------
+        Polytope
+            The part of this set that meets them. A constraint on one variable becomes its bound.
+
+        Raises
+        ------
+        InputError
+            If a line cannot be read, is not linear, or names an unknown variable.
+        """
+        positions = {name: j for j, name in enumerate(self._copy().names)}
+        found = read_constraints(constraints, positions, may_add=False)
+        words = list(dict.fromkeys(text for text, _ in found))
+        return self._constrained(found)._noted(f"with {listing(words)}" * bool(words))
 
     def with_bounds(self, bounds: Mapping[str, tuple[float | None, float | None]]) -> Polytope:
         """Make a copy in which some variables have other bounds.
@@ -201,12 +258,40 @@ class Polytope(Presented):
                 f"The fraction is of the objective without its constant, {p._objective_constant:g}"
             )
             note(message)
-        matrix = sparse.vstack([sparse.csr_array(p.A_ub), sparse.csr_array(p.A_eq)], "csr")
-        rows = np.array([np.r_[np.full(len(p.b_ub), -np.inf), p.b_eq], np.r_[p.b_ub, p.b_eq]])
-        best = maximum(p.objective, matrix, rows, np.array([p.lb, p.ub]))
+        best = maximum(p.objective, *p._as_program())
         least = best - (1 - fraction) * abs(best)
         change = f"at {100 * fraction:.10g}% of the optimum or more (objective >= {least:.10g})"
         return p._at_least(p.objective, least)._noted(change)
+
+    def _as_program(self) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+        """All rows, with the (2, count) limits on them and on the variables."""
+        matrix = sparse.vstack([sparse.csr_array(self.A_ub), sparse.csr_array(self.A_eq)], "csr")
+        lower = np.r_[np.full(len(self.b_ub), -np.inf), self.b_eq]
+        return matrix, np.array([lower, np.r_[self.b_ub, self.b_eq]]), np.array([self.lb, self.ub])
+
+    def _constrained(self, constraints: list[tuple[str, Comparison]]) -> Polytope:
+        """A copy. A constraint on one variable becomes its bound, where that is tighter."""
+        copy = self._copy()
+        bounds, rows = sorted_out(constraints, np.array([copy.lb, copy.ub]))
+        changes: dict[str, Any] = {}
+        for (side, j), (value, words) in bounds.items():
+            (copy.lb, copy.ub)[side][j] = value
+            copy._bound_words[side, copy.names[j], value] = words
+        labels = {}
+        for kind, (texts, matrix, constants) in zip(("ub", "eq"), rows, strict=True):
+            old, sides = getattr(copy, f"A_{kind}"), getattr(copy, f"b_{kind}")
+            if texts:
+                is_small = isinstance(old, np.ndarray) and (len(sides) or matrix.shape[1] <= _FEW)
+                stack = (
+                    np.vstack([old, matrix.toarray()])
+                    if is_small
+                    else sparse.vstack([sparse.csr_array(old), matrix], "csr")
+                )
+                changes |= {f"A_{kind}": stack, f"b_{kind}": np.r_[sides, 0.0 - constants]}
+            labels[kind] = [*map(getattr(copy, f"_{kind}_label"), range(len(sides))), *texts]
+        copy = copy._copy(**changes)
+        copy._ub_labels, copy._eq_labels = labels["ub"], labels["eq"]
+        return copy
 
     def _at_least(self, weights: np.ndarray, least: float) -> Polytope:
         """Change this one to hold ``weights @ x >= least``, which some point of it meets."""
@@ -239,6 +324,7 @@ class Polytope(Presented):
         arguments = {name: getattr(self, name) for name in (*ARGUMENTS, "objective")}
         copy = Polytope(**arguments | changes)
         copy._source, copy._objective_constant = self._source, self._objective_constant
+        copy._bound_words = dict(self._bound_words)
         if len(self._ub_labels or ()) == len(copy.b_ub):
             copy._ub_labels = self._ub_labels
         if len(self._eq_labels or ()) == len(copy.b_eq):
@@ -255,6 +341,10 @@ class Polytope(Presented):
             if array is not None:
                 (array if isinstance(array, np.ndarray) else array.data).setflags(write=False)
         return copy
+
+    def _bound_label(self, side: int, j: int) -> str:
+        name, value = self.names[j], (self.lb, self.ub)[side][j]
+        return self._bound_words.get((side, name, value), f"{name} {'><'[side]}= {value:.10g}")
 
     def _ub_label(self, row: int) -> str:
         return self._ub_labels[row] if self._ub_labels else f"A_ub[{row}]"

@@ -1,14 +1,19 @@
 """The standard test bodies."""
 
+from collections.abc import Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .arguments.arrays import BYTES_PER_VARIABLE
+from .arguments.sizes import as_names
 from .errors import InputError
 from .polytope import Polytope
 from .runtime.memory import require_memory
+
+_SPELLED = 6  # variables, up to which a message spells out their sum
 
 
 def cube(n: int) -> Polytope:
@@ -28,21 +33,27 @@ def cube(n: int) -> Polytope:
     return Polytope(lb=np.full(n, -1.0), ub=1.0)._named(f"cube:{n}")
 
 
-def simplex(n: int) -> Polytope:
+def simplex(n: int | Sequence[str]) -> Polytope:
     """Make the simplex of non-negative variables that sum to 1.
 
     Parameters
     ----------
-    n : int
-        The number of variables.
+    n : int or list of str
+        The number of variables, or their names.
 
     Returns
     -------
     Polytope
-        A set of dimension n - 1.
+        A set whose dimension is one less than the number of variables.
     """
-    _check_size("simplex", n)
-    return Polytope(A_eq=np.ones((1, n)), b_eq=[1.0], lb=0.0)._named(f"simplex:{n}")
+    names = as_names(n) if np.iterable(n) and not isinstance(n, str) else None
+    size: Any = n if names is None else len(names)
+    _check_size("simplex", size)
+    polytope = Polytope(A_eq=np.ones((1, size)), b_eq=[1.0], lb=0.0, names=names)
+    polytope._eq_labels = [
+        " + ".join(polytope.names) + " = 1" if size <= _SPELLED else "the sum = 1"
+    ]
+    return polytope._named(f"simplex:{size}")
 
 
 def birkhoff(k: int) -> Polytope:

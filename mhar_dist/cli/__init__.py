@@ -16,6 +16,7 @@ from .doctor import doctor
 from .export import export
 from .inspect import inspect
 from .messages import plain_messages
+from .ranges import ranges
 from .report import report
 from .resume import resume
 from .sample import sample
@@ -45,6 +46,7 @@ for command in (
     resume,
     status,
     inspect,
+    ranges,
     summary,
     export,
     report,

@@ -12,8 +12,8 @@ import click
 
 INPUT_HELP = (
     "INPUT is a shape (cube:100, simplex:50, birkhoff:10) or a file, compressed or not: a table of "
-    "constraints (.csv, .tsv, .xlsx), a metabolic model (.xml, .json, .yml, .mat), .ine, .ext, "
-    ".mps, .lp, .npz."
+    "constraints (.csv, .tsv, .xlsx), constraints in words (.txt), a metabolic model (.xml, .json, "
+    ".yml, .mat), .ine, .ext, .mps, .lp, .npz."
 )
 
 
@@ -82,6 +82,7 @@ class Input(NamedTuple):
     relax: bool
     bounds: tuple[tuple[str, float | None, float | None], ...]
     fraction_of_optimum: float | None
+    constraints: tuple[str, ...] = ()
 
 
 def _gathering_input(command: Callable) -> Callable:
@@ -104,10 +105,17 @@ set_options = together(
         help="Replace a variable's bounds; an empty side stays. May be repeated.",
     ),
     click.option(
+        "--constraint",
+        "constraints",
+        multiple=True,
+        metavar="TEXT",
+        help='Add a constraint, such as "cost >= 2*risk". May be repeated.',
+    ),
+    click.option(
         "--fraction-of-optimum",
         type=float,
         metavar="F",
-        help="Hold the objective at this share of its best, such as 0.9, after any --bound.",
+        help="Hold the objective at this share of its best, such as 0.9, after all else.",
     ),
     click.option("--relax", is_flag=True, help="Let integer variables vary continuously."),
     click.option("--clip", type=float, metavar="B", help="Box unbounded variables in [-B, B]."),
@@ -122,6 +130,13 @@ target_options = together(
         metavar="FILE",
         help="Weight by the fit to a table of name, value and sd.",
     ),
+)
+expression_option = click.option(
+    "--expression",
+    "expressions",
+    multiple=True,
+    metavar="TEXT",
+    help='Show this in place of the variables, such as "cost + risk". May be repeated.',
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed_option = count_option(

@@ -22,7 +22,8 @@ def variants_of(
     given: Input, knocked: Sequence[str], tables: Sequence[str], folder: str
 ) -> dict[str, Maker]:
     """The model as it is comes first. Each member's optimum is its own."""
-    base = restricted(given._replace(fraction_of_optimum=None), as_given(given))
+    base = restricted(given._replace(fraction_of_optimum=None, constraints=()), as_given(given))
+    base.with_constraints(given.constraints)  # a fault is told once, and not for each member
     known = {name: j for j, name in enumerate(base.names)}
     found = [_knocked_out(text, known, folder) for text in knocked]
     conditions: dict[str, Bounds] = {}

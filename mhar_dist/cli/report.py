@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from ..errors import InputError
 from . import flags
 from .results import print_written
 
@@ -22,7 +23,17 @@ def report(
 ) -> None:
     """Write one self-contained HTML page about a run, or one that compares a scan's members."""
     from ..entry.open_run import open_run
-    from ..entry.report import write_report
+    from ..sampling.run import Run
+    from ..scans.scan import Scan
 
-    write_report(result := open_run(store), output, overwrite, variable, baseline)
+    if isinstance(result := open_run(store), Scan):
+        result.report(output, baseline=baseline, variables=variable, overwrite=overwrite)
+    elif baseline is not None:
+        raise InputError("--baseline is for a scan, and this store holds a single run")
+    elif isinstance(result, Run):
+        result.report(output, variables=variable, overwrite=overwrite)
+    elif variable:
+        raise InputError(f"A volume has no variable {variable[0]} to plot")
+    else:
+        result.report(output, overwrite=overwrite)
     print_written(result, output, as_json)

@@ -130,7 +130,7 @@ def run_command(
 def _members(command: dict[str, Any]) -> Any:
     from .members import InputFiles, variants_of
 
-    shared = [command[name] for name in flags.Input._fields[1:]]
+    shared = [command.get(name, ()) for name in flags.Input._fields[1:]]  # an old store lacks some
     inputs = [flags.Input(source, *shared) for source in command["sources"]]
     if not (command["knocked"] or command["conditions"]):
         return InputFiles(inputs)

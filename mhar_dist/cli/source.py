@@ -21,7 +21,7 @@ def load_input(given: Input) -> Polytope:
 
 
 def restricted(given: Input, polytope: Polytope) -> Polytope:
-    """By --bound, and then by --fraction-of-optimum."""
+    """By --bound and --constraint, and then by --fraction-of-optimum."""
     from ..text.progress import stages
 
     bounds: dict[str, tuple[float | None, float | None]] = {}
@@ -30,6 +30,8 @@ def restricted(given: Input, polytope: Polytope) -> Polytope:
         bounds[name] = earlier[0] if low is None else low, earlier[1] if high is None else high
     if bounds:
         polytope = polytope.with_bounds(bounds)
+    if given.constraints:
+        polytope = polytope.with_constraints(given.constraints)
     if given.fraction_of_optimum is None:
         return polytope
     with stages("Finding the optimum"):

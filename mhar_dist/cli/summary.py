@@ -1,7 +1,10 @@
 """mhar-dist summary"""
 
+from typing import Any
+
 import click
 
+from ..errors import InputError
 from ..text.wording import shortened
 from . import flags
 from .messages import print_json
@@ -12,23 +15,47 @@ _NAME_LETTERS = 40
 
 @click.command()
 @click.argument("store")
+@flags.expression_option
+@click.option(
+    "--probability",
+    "events",
+    multiple=True,
+    metavar="EVENT",
+    help='Estimate how likely this is, such as "cost > risk or risk < 0.1". May be repeated.',
+)
 @flags.json_option
-def summary(store: str, as_json: bool) -> None:
-    """Show each variable's mean, spread, quantiles, ESS and R-hat."""
+def summary(
+    store: str, expressions: tuple[str, ...], events: tuple[str, ...], as_json: bool
+) -> None:
+    """Show each variable's mean, spread, quantiles, ESS and R-hat, or answer questions."""
     from ..entry.open_run import open_run
     from ..sampling.run import Run
 
     run = open_run(store)
     if not isinstance(run, Run):
+        if expressions or events:
+            raise InputError(
+                f"--expression and --probability need one run of samples, and {store} is none"
+            )
         print_result(run, as_json)
         return
-    table = run.summary()
+    chances = [run.probability(event) for event in dict.fromkeys(events)]
+    table = run.summary(list(dict.fromkeys(expressions)) if expressions or events else None)
     if as_json:
-        print_json(result_facts(run) | {"summary": table.to_dict("index")})
+        answers = {
+            p.event: {"value": p.value, "stderr": p.stderr, "ess": p.ess, "interval": p.interval()}
+            for p in chances
+        }
+        asked = {"probabilities": answers} if events else {}
+        print_json(result_facts(run) | {"summary": table.to_dict("index")} | asked)
         return
+    parts = [_as_text(table)] if len(table) else []
+    click.echo("\n\n".join(filter(None, [*parts, "\n".join(map(str, chances)), str(run)])))
+
+
+def _as_text(table: Any) -> str:
     formats = {"ess_bulk": "{:,.0f}".format, "r_hat": "{:.3f}".format, "mcse_mean": "{:.2g}".format}
     table.index = [shortened(name, _NAME_LETTERS) for name in table.index]
-    text = table.to_string(
+    return table.to_string(
         formatters=formats, float_format="{:.5g}".format, na_rep="-", index_names=False
     )
-    click.echo(f"{text}\n\n{run}")

@@ -13,7 +13,7 @@ from .source import PACKED_ENDINGS, Source, open_source
 _READERS = {
     ".csv": "delimited",
     ".tsv": "delimited",
-    ".txt": "delimited",
+    ".txt": "text",
     ".xlsx": "xlsx",
     ".ine": "ine",
     ".ext": "ine",
@@ -39,6 +39,7 @@ def read(path: str | os.PathLike, *, relax: bool = False, model: str | None = No
     ----------
     path : str or path
         The file, whose ending gives the format: a table of constraints (.csv, .tsv, .txt, .xlsx),
+        constraints in words as for `Polytope.from_text` (.txt),
         a metabolic model (.xml, .sbml, .json, .yml, .yaml, .mat), a linear program (.mps, .lp,
         .rew, .rlp), cdd's .ine or .ext, or the arguments of `Polytope` (.json, .mat, .npz).
     relax : bool, default False

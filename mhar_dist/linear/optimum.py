@@ -17,7 +17,7 @@ def maximum(
     weights: np.ndarray, matrix: sparse.csr_array, rows: np.ndarray, columns: np.ndarray
 ) -> float:
     """Of ``weights @ x`` within the (2, count) limits on rows and columns."""
-    per_row, units = _scales(matrix, rows, columns)
+    per_row, units = balancing_scales(matrix, rows, columns)
     matrix = sparse.csr_array(rescale(matrix, per_row, units))
     rows, columns, gain = rows * per_row, columns / units, weights * units
     # The solver's tolerance is absolute, so small weights are kept clear of it.
@@ -29,7 +29,7 @@ def maximum(
     return float(gain @ _refined(x, cost, matrix, rows, columns))
 
 
-def _scales(
+def balancing_scales(
     matrix: sparse.csr_array, rows: np.ndarray, columns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Powers of two for the rows and the variables, so that no entry is too small to count."""

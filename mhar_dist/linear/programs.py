@@ -45,7 +45,7 @@ def too_ill_conditioned(task: str) -> PrecisionError:
     )
 
 
-def _load(
+def load(
     cost: np.ndarray, matrix: sparse.sparray, rows: np.ndarray, columns: np.ndarray
 ) -> highspy.Highs:
     highs = highspy.Highs()
@@ -62,7 +62,8 @@ def _load(
 def _run_watched(highs: highspy.Highs) -> None:
     """In a thread, so that Ctrl-C and `check_stop` reach this one. HiGHS would swallow them."""
     stop = threading.Event()
-    for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+    events = highs.cbSimplexInterrupt, highs.cbIpmInterrupt
+    for event in events:
         event.subscribe(lambda call: call.interrupt(stop.is_set()))
     # Its presolve hears of no interrupt and can take minutes, so nothing waits long for it.
     solver = threading.Thread(target=highs.run, name="mhar-dist program", daemon=True)
@@ -74,6 +75,16 @@ def _run_watched(highs: highspy.Highs) -> None:
     finally:
         stop.set()
         solver.join(1.0)
+        for event in events if not solver.is_alive() else ():
+            event.clear()
+
+
+def solve(highs: highspy.Highs) -> highspy.HighsModelStatus:
+    if highs.getNumCol() + highs.getNumRow() > _WATCHED_SIZE:
+        _run_watched(highs)
+    else:
+        highs.run()
+    return highs.getModelStatus()
 
 
 def minimise(
@@ -85,18 +96,13 @@ def minimise(
     """
     infeasible = 0
     for strategy in _STRATEGIES:
-        highs = _load(cost, matrix, rows, columns)
+        highs = load(cost, matrix, rows, columns)
         for name, value in strategy.items():
             highs.setOptionValue(name, value)
         highs.setOptionValue(
             "simplex_iteration_limit", _PIVOTS_PER_LIMIT * sum(matrix.shape) + 1000
         )
-        if sum(matrix.shape) > _WATCHED_SIZE:
-            _run_watched(highs)
-        else:
-            highs.run()
-        status = highs.getModelStatus()
-        if status == _Status.kOptimal:
+        if (status := solve(highs)) == _Status.kOptimal:
             found = highs.getSolution()
             return Solution(np.array(found.col_value), -np.r_[found.col_dual, found.row_dual])
         # Presolve alone is not believed: it calls some thin feasible sets empty.

@@ -14,7 +14,9 @@ def require_new(path: Path, overwrite: bool) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder; give the name of a file")
     if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{path} already exists and was left as it is; --overwrite replaces it")
+        raise InputError(
+            f"{path} already exists and was left as it is; --overwrite (overwrite=True) replaces it"
+        )
 
 
 @contextmanager

@@ -2,13 +2,17 @@
 
 import base64
 import io
+import os
 from collections.abc import Iterable, Iterator
 from html import escape
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
+from ..errors import InputError
 from ..text.presentation import facts_table
+from .output import new_file
 from .result import Result
 
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
@@ -36,9 +40,16 @@ figcaption span { white-space: nowrap }
 </style>"""
 
 
-def page(store: str | None, parts: Iterable[str]) -> str:
+def write_page(path: Any, overwrite: bool, store: str | None, parts: Iterable[str]) -> None:
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (
+        ".html",
+        ".htm",
+    ):
+        raise InputError("The report is a web page, so its name must end in .html")
     title = escape(Path(store or "run").name)
-    return "\n".join([_HEAD, f"<title>{title}</title><h1>{title}</h1>", *parts])
+    with new_file(Path(path).expanduser(), overwrite) as stream:
+        text = "\n".join([_HEAD, f"<title>{title}</title><h1>{title}</h1>", *parts])
+        stream.write(text.encode(errors="backslashreplace"))
 
 
 def image(figure: Figure, description: str) -> str:

@@ -1,8 +1,12 @@
 """What samples and volumes have in common."""
 
+import os
+
 from ..diagnostics.verdict import Doubts
 from ..errors import ConvergenceWarning
 from ..steps.plan import Plan
+from ..store.copying import copy_run
+from ..store.locations import files_at, require_folder_name
 from ..store.run_store import RunStore
 from ..targets.law import titles
 from ..text.notes import warn
@@ -31,6 +35,22 @@ class Result(Presented):
         If it is false, printing the result says why. Samples can pass while still `partial`.
         """
         return not self._problems
+
+    def save(self, store: str | os.PathLike) -> None:
+        """Write this result as a store, which `open_run` opens and `resume` continues.
+
+        Parameters
+        ----------
+        store : str or path
+            A new folder, or an ``s3://``, ``gs://`` or ``az://`` URL.
+
+        Raises
+        ------
+        StoreError
+            If it already holds files, or cannot be written.
+        """
+        require_folder_name(files := files_at(store))
+        copy_run(self._store.files, files)
 
     @property
     def _problems(self) -> list[str]:

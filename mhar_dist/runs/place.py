@@ -8,17 +8,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
-from ..errors import InputError
 from ..polytope import Polytope
 from ..runtime.version import __version__
 from ..store.files import Files, MemoryFiles
 from ..store.layout import Layout
 from ..store.lease import Lease, lease
-from ..store.locations import files_at
+from ..store.locations import files_at, require_folder_name
 from ..store.patience import patience_until
 from ..store.run_store import RunStore, holds_run, placeholder_in, require_free
-
-_FILE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".npy", ".npz", ".json", ".html")
 
 
 class Place(NamedTuple):
@@ -51,14 +48,6 @@ def free_place(store: str | os.PathLike | None, deadline: float) -> Place:
             require_free(files)
     require_folder_name(files)
     return Place(files, placeholder)
-
-
-def require_folder_name(files: Files) -> None:
-    if files.location.lower().endswith(_FILE_ENDINGS):
-        raise InputError(
-            f"{files.location} is named like a file, but a run is written as a Zarr folder. Name "
-            "it run.zarr, say; `mhar-dist export` and `mhar-dist report` make files from it."
-        )
 
 
 @contextmanager

@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arguments.names import positions_of
 from ..diagnostics.estimators import least_judged_draws
 from ..diagnostics.radial import radial_p_value
 from ..diagnostics.summary import COLUMNS, Summary, mixing_of
 from ..diagnostics.tally import Spacing
 from ..diagnostics.verdict import GOOD_R_HAT, Mixing, Verdict, judge, short_warmup
+from ..errors import ConvergenceWarning
+from ..expressions.rows import as_texts, read_expressions
 from ..results.result import Result
 from ..runtime.memory import require_memory
 from ..store.layout import RADIAL, SAMPLES, SLOWEST
 from ..store.run_store import RunStore
+from ..text.notes import warn
 from ..text.wording import counted
 from ..walks import WALKS
+from .derived import table_of, values_of
 from .judging import Spread, mixing_in, summary_of, tallied_mixing
+from .probability import Probability, probability_of
 from .settings import settings_in
 
 if TYPE_CHECKING:
@@ -156,21 +163,80 @@ class Run(Result):
         """
         return self.to_xarray().rename(variable="name")
 
-    def summary(self) -> pandas.DataFrame:
-        """Compute each variable's statistics and convergence diagnostics.
+    def summary(self, expressions: str | Sequence[str] | None = None) -> pandas.DataFrame:
+        """Compute the statistics and convergence diagnostics of each variable or expression.
+
+        Parameters
+        ----------
+        expressions : str or list of str, optional
+            Names, or linear expressions such as ``"cost + risk"``. By default, all variables.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each variable. The columns are ``mean``, ``sd``, five quantiles from ``q2.5``
-            to ``q97.5``, the mean's Monte Carlo error ``mcse_mean``, the effective sample size
+            A row for each. The columns are ``mean``, ``sd``, five quantiles from ``q2.5`` to
+            ``q97.5``, the mean's Monte Carlo error ``mcse_mean``, the effective sample size
             ``ess_bulk``, and ``r_hat``.
         """
         import pandas
 
-        return pandas.DataFrame(
-            self._table, pandas.Index(self.names, name="variable"), COLUMNS, copy=True
-        )
+        if expressions is None:
+            index, table = pandas.Index(self.names, name="variable"), self._table
+        else:
+            wanted = read_expressions(expressions, self.names)
+            index = pandas.Index(wanted.texts, name="expression")
+            table = (
+                table_of(values_of(self._store, wanted))
+                if wanted.texts
+                else np.zeros((0, len(COLUMNS)))
+            )
+        return pandas.DataFrame(table, index, COLUMNS, copy=True)
+
+    def probability(self, event: str) -> Probability:
+        """Estimate how likely an event is.
+
+        Parameters
+        ----------
+        event : str
+            Comparisons of linear expressions, which ``and``, ``or``, ``not`` and brackets may join,
+            as in ``"cost >= risk and not risk > 0.3"``.
+
+        Returns
+        -------
+        Probability
+            Its `value` and `stderr`. For an event that was never seen it prints an upper bound.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the run has not converged, so that the error may be far too small.
+        """
+        found = probability_of(self._store, event, self.names)
+        if not self.converged:
+            warn(
+                f"This is from a run that has not converged: {self._diagnosis}", ConvergenceWarning
+            )
+        return found
+
+    def report(
+        self, path: str | os.PathLike, *, variables: Sequence[str] = (), overwrite: bool = False
+    ) -> None:
+        """Write one web page about this run, as ``mhar-dist report`` does.
+
+        Parameters
+        ----------
+        path : str or path
+            A new file whose name ends in ``.html``.
+        variables : list of str, optional
+            The variables to plot first.
+        overwrite : bool, default False
+            Whether to replace the file if it exists.
+        """
+        from ..results.page import write_page
+        from .report import describe_samples
+
+        chosen = positions_of(list(dict.fromkeys(as_texts(variables, "variables"))), self.names)
+        write_page(path, overwrite, self.store, describe_samples(self, chosen.tolist()))
 
     @property
     def min_ess(self) -> float:

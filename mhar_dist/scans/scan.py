@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -85,6 +86,32 @@ class Scan(Presented, Mapping):
 
         frames = [pandas.DataFrame(columns) for columns in self._columns()]
         return pandas.concat(frames, ignore_index=True).astype({"dim": "Int64"})
+
+    def report(
+        self,
+        path: str | os.PathLike,
+        *,
+        baseline: str | None = None,
+        variables: Sequence[str] = (),
+        overwrite: bool = False,
+    ) -> None:
+        """Write one web page that compares the members, as ``mhar-dist report`` does.
+
+        Parameters
+        ----------
+        path : str or path
+            A new file whose name ends in ``.html``.
+        baseline : str, optional
+            The member that the others are compared with; the first by default.
+        variables : list of str, optional
+            The variables to plot first.
+        overwrite : bool, default False
+            Whether to replace the file if it exists.
+        """
+        from ..results.page import write_page
+        from .report import compare_members
+
+        write_page(path, overwrite, self.store, compare_members(self, baseline, variables))
 
     def _location(self, name: Any) -> str | None:
         is_stored = self.store and self._records[name].has_run

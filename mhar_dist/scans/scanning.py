@@ -21,7 +21,6 @@ from ..engine.process_cluster import OwnShare, ProcessCluster
 from ..errors import ConvergenceWarning, InputError, OtherJobError, PolytopeError, RunError
 from ..planning.options import WalkOptions
 from ..polytope import Polytope
-from ..runs.place import require_folder_name
 from ..runs.request import Resources
 from ..runs.resuming import Functions
 from ..runs.running import orderly_termination
@@ -32,7 +31,7 @@ from ..sampling.goal import Goal
 from ..store.files import Files, MemoryFiles
 from ..store.headway import DRAWING
 from ..store.lease import Lease, lease
-from ..store.locations import files_at
+from ..store.locations import files_at, require_folder_name
 from ..store.metadata import METADATA
 from ..store.patience import patience_until
 from ..store.run_store import RunStore, require_free

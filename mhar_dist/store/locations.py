@@ -9,6 +9,7 @@ from .files import Files
 from .local import LocalFiles
 from .s3 import S3Files
 
+_FILE_ENDINGS = (".csv", ".tsv", ".xlsx", ".parquet", ".npy", ".npz", ".json", ".html")
 _SCHEMES = {"s3": "s3", "gs": "gs", "gcs": "gs", "az": "az", "abfs": "abfs", "abfss": "abfss"}
 
 
@@ -30,3 +31,11 @@ def files_at(store: str | os.PathLike) -> Files:
     if not rest or rest.startswith("/"):
         raise InputError(f"{store} names no bucket; write {scheme}://bucket/run")
     return (S3Files if scheme == "s3" else BucketFiles)(f"{_SCHEMES[scheme]}://{rest}")
+
+
+def require_folder_name(files: Files) -> None:
+    if files.location.lower().endswith(_FILE_ENDINGS):
+        raise InputError(
+            f"{files.location} is named like a file, but a run is written as a Zarr folder. Name "
+            "it run.zarr, say; `mhar-dist export` and `mhar-dist report` make files from it."
+        )

@@ -22,8 +22,8 @@ from .patience import impatient
 
 FORMAT_VERSION = 1
 _AXES = ("chain", "draw", "variable")
-_NAMES = "posterior/variable"
-_REQUEST = f"{INPUTS}/request"
+NAMES = "posterior/variable"
+REQUEST = f"{INPUTS}/request"
 
 
 def holds_run(files: Files) -> bool:
@@ -43,7 +43,7 @@ def remove_placeholder(lease: Lease) -> None:
     """The root goes last, so that what a kill leaves is still known for one."""
     nodes = json.loads(lease.files.read(METADATA) or b"")[COPIES]["metadata"]
     documents = (f"{path}/{METADATA}" for path in nodes)
-    for key in (_REQUEST, f"{INPUTS}/c/0", f"{_NAMES}/c/0", *documents, METADATA):
+    for key in (REQUEST, f"{INPUTS}/c/0", f"{NAMES}/c/0", *documents, METADATA):
         lease.delete(key)
 
 
@@ -113,7 +113,7 @@ class RunStore:
         """When `replacing` an unstarted run, its request lasts until the new root is there."""
         archive, request = _archive(entries), []
         if "unstarted" in attributes:
-            archive, request = _archive({}), [(_REQUEST, encode(archive, archive.shape))]
+            archive, request = _archive({}), [(REQUEST, encode(archive, archive.shape))]
         piece, n = min(len(archive), INPUT_CHUNK_BYTES), len(names)
         blocks, width = -(-layout.chains // layout.block), layout.checkpoint_shape[1]
         arrays = {
@@ -124,8 +124,8 @@ class RunStore:
         arrays[INPUTS] = metadata.array(archive.shape, (piece,), ("byte",), "uint8")
         labels = []
         if SAMPLES in layout.chunks:
-            arrays[_NAMES] = metadata.array((n,), (n,), ("variable",), "string")
-            labels.append((f"{_NAMES}/c/0", encode_texts(names)))
+            arrays[NAMES] = metadata.array((n,), (n,), ("variable",), "string")
+            labels.append((f"{NAMES}/c/0", encode_texts(names)))
         described = {"arrays": list(layout.chunks), "state_size": layout.state_size}
         root = {"format_version": FORMAT_VERSION, **attributes, **described}
 
@@ -135,9 +135,9 @@ class RunStore:
         if replacing:
             lease.write(contents)
             if not request:
-                lease.delete(_REQUEST)
+                lease.delete(REQUEST)
         else:
-            _write_all(lease, contents)
+            write_all(lease, contents)
         return cls(lease.files, lease)
 
     @property
@@ -153,13 +153,15 @@ class RunStore:
         except (ValueError, TypeError):
             raise StoreError(f"{key} of {self.files.location} is missing or damaged") from None
 
-    def update(self, **attributes: Any) -> None:
-        changed = self.attributes | attributes
+    def root(self, **attributes: Any) -> dict[str, Any]:
+        """Its document as it now stands, with these attributes changed."""
         if self._root.get(COPIES):
             self._root[COPIES]["metadata"] |= self._arrays
-        group = self._root | {"attributes": changed}
-        self.lease.write([(METADATA, as_bytes(group))])
-        self.attributes = changed
+        return self._root | {"attributes": self.attributes | attributes}
+
+    def update(self, **attributes: Any) -> None:
+        self.lease.write([(METADATA, as_bytes(self.root(**attributes)))])
+        self.attributes = self.attributes | attributes
 
     def publish(self, draws: int) -> None:
         """Let readers see this many draws of every chain. The root goes first, for xarray."""
@@ -208,14 +210,14 @@ class RunStore:
 
     def read_inputs(self) -> dict[str, Any]:
         if "unstarted" in self.attributes:
-            return inputs.unpack(read_bytes(self.files, _REQUEST))
+            return inputs.unpack(read_bytes(self.files, REQUEST))
         array = self._metadata(INPUTS)
         (size,), shape = array["shape"], _chunk_shape(array)
         keys = (f"{INPUTS}/c/{index}" for index in range(-(-size // shape[0])))
         return inputs.unpack(b"".join(read_bytes(self.files, key, shape[0]) for key in keys)[:size])
 
     def read_names(self) -> list[str]:
-        return list(VLenUTF8().decode(read_bytes(self.files, f"{_NAMES}/c/0")))
+        return list(VLenUTF8().decode(read_bytes(self.files, f"{NAMES}/c/0")))
 
     def shape(self, path: str) -> tuple[int, ...]:
         chains, _, *variables = self._arrays[path]["shape"]
@@ -252,7 +254,7 @@ def _input_chunks(archive: np.ndarray, piece: int) -> Iterator[tuple[str, bytes]
         yield f"{INPUTS}/c/{index}", encode(np.pad(part, (0, piece - len(part))), (piece,))
 
 
-def _write_all(lease: Lease, contents: Iterable[tuple[str, bytes]]) -> None:
+def write_all(lease: Lease, contents: Iterable[tuple[str, bytes]]) -> None:
     """All or nothing, so that the name is free again after a failure."""
     written: list[str] = []
 

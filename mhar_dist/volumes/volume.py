@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 
 from scipy.special import stdtrit
 
@@ -53,6 +54,21 @@ class Volume(Result):
         self.walks: int = self._evidence.walks
         self._figure = self._figure_after(self._evidence.done)
         self.log_volume, self.stderr = self._with_share(self._figure)
+
+    def report(self, path: str | os.PathLike, *, overwrite: bool = False) -> None:
+        """Write one web page about this volume, as ``mhar-dist report`` does.
+
+        Parameters
+        ----------
+        path : str or path
+            A new file whose name ends in ``.html``.
+        overwrite : bool, default False
+            Whether to replace the file if it exists.
+        """
+        from ..results.page import write_page
+        from .report import describe_volume
+
+        write_page(path, overwrite, self.store, describe_volume(self))
 
     @property
     def _problems(self) -> list[str]:

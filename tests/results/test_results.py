@@ -130,7 +130,7 @@ def test_the_report_plots_chosen_variables_and_no_mere_repeats(command, tmp_path
     plotted = [name for before, name in pairwise(page.texts) if re.fullmatch(r"\d\. ", before)]
     assert plotted[0] == "b" and sorted(plotted) == ["b", "c", "d"]
     status, _, err = command("report", tmp_path / "run", "-o", tmp_path / "x.html", "--variable=e")
-    assert status == 2 and "no variable e" in err
+    assert status == 2 and "no variable 'e'" in err
 
 
 @pytest.mark.parametrize("job", [["sample", "-n", 200], ["volume"]])

@@ -168,10 +168,7 @@ def _label(polytope: Polytope, source: int | np.integer) -> str:
     row, upper = divmod(int(source), 2)
     n, inequalities = len(polytope.names), len(polytope.b_ub)
     if row < n:
-        name = polytope.names[row]
-        return (
-            f"{name} <= {polytope.ub[row]:.10g}" if upper else f"{name} >= {polytope.lb[row]:.10g}"
-        )
+        return polytope._bound_label(upper, row)
     if row < n + inequalities:
         return polytope._ub_label(row - n)
     return polytope._eq_label(row - n - inequalities)

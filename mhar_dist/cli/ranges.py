@@ -1,0 +1,27 @@
+"""mhar-dist ranges"""
+
+import click
+
+from ..errors import InputError
+from . import flags
+from .messages import print_json
+from .source import load_input
+
+
+@click.command(epilog=flags.INPUT_HELP)
+@flags.input_options
+@flags.expression_option
+@flags.json_option
+def ranges(
+    given: flags.Input, clip: float | None, expressions: tuple[str, ...], as_json: bool
+) -> None:
+    """Show the least and the greatest value of each variable of INPUT, or of each --expression."""
+    from ..entry.ranges import ranges as find
+
+    if clip is not None:
+        raise InputError("ranges needs no --clip: it gives infinity where there is no limit")
+    table = find(polytope := load_input(given), list(dict.fromkeys(expressions)) or None)
+    if as_json:
+        print_json({"input": polytope._source, "ranges": table.to_dict("index")})
+    else:
+        click.echo(table.to_string(float_format="{:.8g}".format, index_names=False))

@@ -1,0 +1,187 @@
+"""Linear expressions, and chains of comparisons between them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Context, Decimal, localcontext
+from typing import NamedTuple
+
+from ..arguments.names import position_of
+from ..errors import InputError
+from .words import END, NAME, NUMBER, RELATION, SIGN, Line, Word, words_of
+
+# In decimals, 0.1 x + 0.2 x - 0.3 x leaves nothing. What a division leaves is far below this share.
+_ARITHMETIC, _CANCELLED = Context(prec=50, traps=[]), Decimal("1e-40")
+_CONSTANT, _DEEPEST = -1, 50
+
+_Terms = dict[int, Decimal]  # by a variable's position, or _CONSTANT
+
+
+class Linear(NamedTuple):
+    """The `weights` times the variables at their positions, plus the `constant`."""
+
+    weights: dict[int, float]
+    constant: float
+
+
+class Comparison(NamedTuple):
+    """Its `difference` against zero, by one of <, <= and =."""
+
+    difference: Linear
+    relation: str
+
+
+class Parser:
+    """For one line. With `may_add`, a new name joins the `positions`."""
+
+    def __init__(self, line: Line, positions: dict[str, int], may_add: bool = False) -> None:
+        self._line, self._positions, self._may_add = line, positions, may_add
+        self.words = list(words_of(line, () if may_add else positions))
+        self.place = self._depth = 0
+
+    @property
+    def next(self) -> Word:
+        return self.words[self.place]
+
+    def error(self, cause: str, word: Word | None = None) -> InputError:
+        return self._line.error((word or self.next).start, cause)
+
+    def takes(self, *signs: str) -> str | None:
+        if (word := self.next).kind == SIGN and word.text in signs:
+            self.place += 1
+            return word.text
+        return None
+
+    def require_end(self) -> None:
+        if (word := self.next).kind != END:
+            raise self.error(f"{word.text!r} was not expected here")
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        if (depth := self._depth + 1) > _DEEPEST:
+            raise self.error("This is nested too deeply")
+        self._depth = depth
+        yield
+        self._depth -= 1
+
+    def close(self, opening: Word) -> None:
+        if not self.takes(")"):
+            self.require_end()
+            raise self.error("This bracket is not closed", opening)
+
+    def expression(self) -> Linear:
+        with localcontext(_ARITHMETIC):
+            start = self.next
+            found = self._linear(self._sum(), start)
+        if not math.isfinite(found.constant):
+            raise self.error("An expression must be finite", start)
+        return found
+
+    def chain(self) -> list[Comparison]:
+        """Such as ``0 <= x <= y``."""
+        with localcontext(_ARITHMETIC):
+            left, comparisons = self._sum(), []
+            while (word := self.next).kind == RELATION:
+                self.place += 1
+                right = self._sum()
+                low, high = (right, left) if ">" in word.text else (left, right)
+                difference = self._linear(_added(dict(low), high, -1), word)
+                comparisons.append(Comparison(difference, word.text.replace(">", "<")))
+                left = right
+        if not comparisons:
+            if self.next.text not in (")", "and", "or"):
+                self.require_end()
+            raise self.error("A comparison is missing: <=, >= or =")
+        return comparisons
+
+    def _linear(self, terms: _Terms, word: Word) -> Linear:
+        exact = terms.pop(_CONSTANT, Decimal(0))
+        weights, constant = {j: float(w) for j, w in terms.items() if w}, float(exact)
+        is_lost = math.isnan(constant) or math.isfinite(constant) != exact.is_finite()
+        if is_lost or not all(math.isfinite(w) and w for w in weights.values()):
+            raise self.error("This gives a number that floating point cannot hold", word)
+        return Linear(weights, constant)
+
+    def _sum(self) -> _Terms:
+        terms = self._product()
+        while sign := self.takes("+", "-"):
+            _added(terms, self._product(), 1 if sign == "+" else -1)
+        return terms
+
+    def _product(self) -> _Terms:
+        terms = self._factor()
+        while True:
+            word, before = self.next, self.words[self.place - 1]
+            if self.takes("^"):
+                raise self.error("A power is not linear", word)
+            if word.kind == NUMBER:
+                raise self.error("An operator is missing before this number")
+            sign = self.takes("*", "/")
+            if not (sign or word.kind == NAME or word[:2] == (SIGN, "(")):
+                return terms
+            if not sign and before.kind == NAME:
+                raise self._side_by_side(before, word)
+            other = self._factor()
+            if sign == "/" and not _is_number(other):
+                raise self.error("Dividing by a variable is not linear", word)
+            if not (_is_number(terms) or _is_number(other)):
+                raise self.error("A product of variables is not linear", word)
+            terms, other = (terms, other) if _is_number(other) else (other, terms)
+            if sign == "/" and not other[_CONSTANT]:
+                raise self.error("This divides by zero", word)
+            factor = other[_CONSTANT]
+            terms = {j: w / factor if sign == "/" else w * factor for j, w in terms.items()}
+
+    def _side_by_side(self, first: Word, second: Word) -> InputError:
+        return self.error(
+            f"{first.text} times what follows is a product of variables or a function, which is "
+            "not linear. A name with spaces or brackets needs backticks, as in `CO2 saved`",
+            second,
+        )
+
+    def _factor(self) -> _Terms:
+        factor = 1
+        while sign := self.takes("+", "-"):
+            factor *= 1 if sign == "+" else -1
+        word = self.next
+        if self.takes("("):
+            with self.nested():
+                terms = self._sum()
+            self.close(word)
+            return {j: factor * weight for j, weight in terms.items()}
+        if word.kind not in (NUMBER, NAME):
+            raise self.error("A number or a variable is missing here")
+        self.place += 1
+        if word.kind == NAME:
+            return {self._position(word): Decimal(factor)}
+        if math.isnan(number := float(word.text)) or (
+            math.isinf(number) and word.text[0] not in "iI"
+        ):
+            raise self.error("This is not a number that floating point can hold", word)
+        return {_CONSTANT: factor * Decimal(word.text if number else 0)}
+
+    def _position(self, word: Word) -> int:
+        if self._may_add and word.text:
+            return self._positions.setdefault(word.text, len(self._positions))
+        if word.text not in self._positions:
+            rest = self._line.text[word.start :]
+            for name in sorted(filter(rest.startswith, self._positions), key=len)[-1:]:
+                if len(name) > len(word.text):
+                    raise self.error(f"Put this name in backticks: `{name}`", word)
+        try:
+            return position_of(word.text, self._positions)
+        except InputError as error:
+            raise self.error(str(error), word) from None
+
+
+def _is_number(terms: _Terms) -> bool:
+    return terms.keys() == {_CONSTANT}
+
+
+def _added(terms: _Terms, other: _Terms, sign: int) -> _Terms:
+    for j, weight in other.items():
+        total = terms.get(j, 0) + sign * weight
+        terms[j] = Decimal(0) if abs(total) < _CANCELLED * abs(weight) else total
+    return terms

@@ -1,0 +1,69 @@
+"""One line of text as its numbers, names and signs."""
+
+import re
+from collections.abc import Container, Iterator
+from typing import NamedTuple
+
+from ..errors import InputError
+
+NUMBER, NAME, RELATION, SIGN, END = "number", "name", "relation", "sign", "end"
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_WORD = re.compile(
+    rf"(?P<end>#|$)|`(?P<quoted>(?:[^`]|``)*+)`|(?P<number>{_NUMBER})|(?P<name>[^\W\d]\w*)"
+    r"|(?P<relation><=|>=|=<|=>|==|[<>=≤≥])|(?P<sign>\*\*|[-+*/()^\u2212\u00d7\u00b7])"
+)
+_SPACE, _LETTERS = re.compile(r"\s*"), re.compile(r"\w+")
+_SPELLINGS = {"=<": "<=", "≤": "<=", "=>": ">=", "≥": ">=", "==": "=", "**": "^"}
+_SPELLINGS |= {"\u2212": "-", "\u00d7": "*", "\u00b7": "*"}
+_SHOWN = 100  # letters of a line, about the place of an error
+
+
+class Word(NamedTuple):
+    kind: str
+    text: str
+    start: int
+
+
+class Line(NamedTuple):
+    """`number` is 0 for a text that stands alone."""
+
+    text: str
+    number: int = 0
+
+    def error(self, start: int, cause: str) -> InputError:
+        first = max(0, start - _SHOWN // 2)
+        shown = re.sub(r"\s", " ", self.text[first : first + _SHOWN])
+        where = f"line {self.number}, " * bool(self.number) + f"column {start + 1}"
+        return InputError(f"{cause} ({where}):\n  {shown}\n  {' ' * (start - first)}^")
+
+
+def words_of(line: Line, known: Container[str]) -> Iterator[Word]:
+    """It ends with an END, where any comment starts. A `known` name may begin with a digit."""
+    text, place = line.text, 0
+    while True:
+        place = _SPACE.match(text, place).end()  # type: ignore[union-attr]
+        if (found := _WORD.match(text, place)) is None:
+            cause = "This backtick is not closed" if text[place] == "`" else _stray(text[place])
+            raise line.error(place, cause)
+        kind, word, stop = found.lastgroup or END, found[0], found.end()
+        whole = _LETTERS.match(text, place) if kind == NUMBER else None
+        if whole and whole.end() > stop and whole[0] in known:
+            kind, word, stop = NAME, whole[0], whole.end()
+        elif kind == "quoted":
+            kind, word = NAME, found["quoted"].replace("``", "`")
+        elif kind == NAME and word.lower() in ("and", "or", "not") and word not in known:
+            kind, word = SIGN, word.lower()
+        elif kind == NAME and word.lower() in ("inf", "infinity", "nan") and word not in known:
+            kind = NUMBER
+        elif kind != NAME:
+            word = _SPELLINGS.get(word, word)
+        yield Word(kind, word, place)
+        if kind == END:
+            return
+        place = stop
+
+
+def _stray(letter: str) -> str:
+    if letter == ",":
+        return "A comma has no meaning here. Write 1000 and 0.5, and one constraint on a line"
+    return f"{letter!r} has no meaning here. If it is part of a name, put the name in backticks"
