@@ -35,6 +35,7 @@ _HOMES = {
     "chebyshev_center": "entry.prepare",
     "cube": "shapes",
     "friedman_rafsky": "diagnostics.two_sample",
+    "loops": "entry.loops",
     "open_run": "entry.open_run",
     "prepare": "entry.prepare",
     "projection_matrix": "entry.prepare",
@@ -50,6 +51,7 @@ _HOMES = {
 if _TYPE_CHECKING:
     from .body import Body
     from .diagnostics.two_sample import friedman_rafsky
+    from .entry.loops import loops
     from .entry.open_run import open_run
     from .entry.prepare import chebyshev_center, prepare, projection_matrix
     from .entry.ranges import ranges
@@ -104,6 +106,7 @@ __all__ = [
     "chebyshev_center",
     "cube",
     "friedman_rafsky",
+    "loops",
     "open_run",
     "prepare",
     "projection_matrix",

@@ -10,14 +10,16 @@ from scipy import sparse
 
 from .arguments.arrays import BYTES_PER_VARIABLE, as_bound, as_matrix, as_objective
 from .arguments.bounds import changed_bounds, tighter_rows
-from .arguments.cobra_model import cobra_ranges
+from .arguments.cobra_model import cobra_genes, cobra_ranges
 from .arguments.labelled import as_row, as_series, in_order, index_of, labels_of, variable_labels
+from .arguments.names import positions_of
 from .arguments.options import share
 from .arguments.sizes import as_names, as_rows, count_variables
 from .arguments.vertices import hull_arguments
 from .errors import InputError
+from .expressions.genes import Genes, genes_of, words_in
 from .expressions.parser import Comparison
-from .expressions.rows import read_constraints, sorted_out
+from .expressions.rows import as_texts, read_constraints, sorted_out
 from .linear.optimum import maximum
 from .runtime.memory import require_memory
 from .text.notes import note
@@ -63,6 +65,7 @@ class Polytope(Presented):
 
     _source = ""  # the name of its file, model or shape
     _objective_constant = 0.0  # what its file adds to the objective
+    _genes: Genes | None = None  # every metabolic model has this, with or without rules
 
     def __init__(
         self,
@@ -115,7 +118,10 @@ class Polytope(Presented):
         Polytope
             It has a variable for each reaction, then any solver variables that belong to none.
         """
-        return from_ranges(*cobra_ranges(model))._named(str(model.id or ""))
+        polytope, (rules, names, gone) = from_ranges(*cobra_ranges(model)), cobra_genes(model)
+        words = {reaction: words_in(text) for reaction, text in rules.items()}
+        polytope._genes = genes_of(words, names).without(gone)
+        return polytope._named(str(model.id or ""))
 
     @classmethod
     def from_vertices(cls, points: Any) -> Polytope:
@@ -224,6 +230,42 @@ class Polytope(Presented):
             notes.append(f"{copy.names[j]} in [{low:.10g}, {high:.10g}]")
         return copy._noted(f"with {listing(notes)}") if notes else copy
 
+    @property
+    def genes(self) -> list[str]:
+        """The ids of a metabolic model's genes. Any other polytope has none."""
+        return list(self._genes.ids) if self._genes else []
+
+    def without_genes(self, ids: str | Sequence[str]) -> Polytope:
+        """Make a copy of a metabolic model in which some genes are knocked out.
+
+        Parameters
+        ----------
+        ids : str or list of str
+            The genes, by id or by name. They add to those that were knocked out before.
+
+        Returns
+        -------
+        Polytope
+            The reactions whose gene rules then fail have both bounds at 0.
+
+        Raises
+        ------
+        InputError
+            If a gene is unknown, or appears in a rule that cannot be read.
+        """
+        wanted, genes = as_texts(ids, "ids"), self._genes or Genes({}, {})
+        gone, copy = genes.named(wanted), self._copy()
+        if not gone:
+            return copy
+        stopped = positions_of(genes.stopped_by(gone), copy.names)
+        genes.note_unreadable()
+        copy.lb[stopped], copy.ub[stopped], copy._genes = 0.0, 0.0, genes.without(gone)
+        words = f"without {listing(wanted)}"
+        for j in stopped:
+            label = f"{copy.names[j]} = 0 ({words})"
+            copy._bound_words |= {(side, copy.names[j], 0.0): label for side in (0, 1)}
+        return copy._noted(words)
+
     def near_optimum(self, fraction: float) -> Polytope:
         """Make a copy that holds only the points where `objective` is near its maximum.
 
@@ -324,7 +366,7 @@ class Polytope(Presented):
         arguments = {name: getattr(self, name) for name in (*ARGUMENTS, "objective")}
         copy = Polytope(**arguments | changes)
         copy._source, copy._objective_constant = self._source, self._objective_constant
-        copy._bound_words = dict(self._bound_words)
+        copy._bound_words, copy._genes = dict(self._bound_words), self._genes
         if len(self._ub_labels or ()) == len(copy.b_ub):
             copy._ub_labels = self._ub_labels
         if len(self._eq_labels or ()) == len(copy.b_eq):

@@ -1,4 +1,4 @@
-"""A cobrapy model as the arguments of `from_ranges`."""
+"""A cobrapy model as the arguments of `from_ranges`, and its genes."""
 
 from contextlib import suppress
 from typing import Any
@@ -58,6 +58,13 @@ def cobra_ranges(
     matrix = sparse.csr_array((values, (rows.astype(int), columns.astype(int))), shape=shape)
     limits = np.array([_limits(constraint) for constraint in constraints], float).reshape(-1, 2).T
     return matrix, limits, bounds, list(column), [c.name for c in constraints], objective
+
+
+def cobra_genes(model: Any) -> tuple[dict[str, str], dict[str, str], frozenset[str]]:
+    """Each reaction's rule, each gene's name, and the genes that are knocked out already."""
+    rules = {reaction.id: reaction.gene_reaction_rule for reaction in model.reactions}
+    gone = frozenset(gene.id for gene in model.genes if not gene.functional)
+    return rules, {gene.id: gene.name or "" for gene in model.genes}, gone
 
 
 def _limits(item: Any) -> tuple[float, float]:

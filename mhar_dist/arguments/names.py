@@ -13,7 +13,7 @@ from .labelled import as_series, labels_of
 _SUGGESTIONS = 4
 
 
-def position_of(name: str, positions: Mapping[str, int]) -> int:
+def position_of(name: str, positions: Mapping[str, int], noun: str = "variable") -> int:
     if name in positions:
         return positions[name]
     folded = {other.lower(): other for other in positions}
@@ -22,7 +22,7 @@ def position_of(name: str, positions: Mapping[str, int]) -> int:
     close += [other for other in folded if name.lower() in other and other not in close]
     close = close or get_close_matches(name.lower(), folded, _SUGGESTIONS, cutoff=0)
     nearest = ", ".join(folded[other] for other in close[:_SUGGESTIONS])
-    raise InputError(f"There is no variable {name!r}; the nearest names are {nearest}")
+    raise InputError(f"There is no {noun} {name!r}; the nearest names are {nearest}")
 
 
 def positions_of(wanted: list[str], names: list[str]) -> np.ndarray:

@@ -83,6 +83,7 @@ class Input(NamedTuple):
     bounds: tuple[tuple[str, float | None, float | None], ...]
     fraction_of_optimum: float | None
     constraints: tuple[str, ...] = ()
+    genes: tuple[str, ...] = ()
 
 
 def _gathering_input(command: Callable) -> Callable:
@@ -120,7 +121,23 @@ set_options = together(
     click.option("--relax", is_flag=True, help="Let integer variables vary continuously."),
     click.option("--clip", type=float, metavar="B", help="Box unbounded variables in [-B, B]."),
 )
-input_options = together(click.argument("source", metavar="INPUT"), set_options, _gathering_input)
+
+
+def gene_option(help: str) -> Callable:
+    return click.option("--knock-out-gene", "genes", multiple=True, metavar="GENES", help=help)
+
+
+input_options = together(
+    click.argument("source", metavar="INPUT"),
+    gene_option("Knock out these genes together: ids or names, with commas between them."),
+    set_options,
+    _gathering_input,
+)
+loops_option = click.option(
+    "--loops",
+    default="keep",
+    help="keep (the default), or remove the cycles of internal reactions from each draw.",
+)
 target_options = together(
     click.option(
         "--tilt", type=float, metavar="BETA", help="Weight by exp(BETA times the file's objective)."

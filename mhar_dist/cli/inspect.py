@@ -24,6 +24,7 @@ _SHAPINGS = {
 def _facts(body: PreparedBody) -> dict[str, Any]:
     import numpy as np
 
+    from ..cycles.finding import named_loops
     from ..linear.matrices import matrix_bytes
 
     p, frame, findings = body.polytope, body.frame, body.findings
@@ -38,6 +39,8 @@ def _facts(body: PreparedBody) -> dict[str, Any]:
         "dim": body.dim,
         "fixed_variables": {p.names[j]: float(values[j]) for j in np.flatnonzero(~frame.varying)},
         "hidden_equalities": findings.hidden_equalities,
+        "loops": named_loops(p) if p._genes else None,
+        "genes": len(p.genes),
         "axis_ratio_before": findings.axis_ratio_before,
         "axis_ratio_after": findings.axis_ratio_after,
         "shaping": findings.shaping,
@@ -84,5 +87,8 @@ def inspect(given: flags.Input, clip: float | None, as_json: bool) -> None:
         "form": f"{form} ({facts['walls']:,} two-sided walls)",
         "memory": f"{format_bytes(facts['memory_bytes'])} for the prepared body, on each worker",
     }
+    if (groups := facts["loops"]) is not None:
+        lines["genes"] = f"{facts['genes']:,}"
+        lines["loops"] = _listed([f"({listing(group)})" for group in groups])
     for title, text in lines.items():
         click.echo(f"{title:<18} {text}")

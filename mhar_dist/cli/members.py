@@ -7,12 +7,14 @@ from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
+from ..expressions.genes import Genes
 from ..formats import read_source
 from ..formats.conditions import Bounds, knock_outs, read_conditions
 from ..formats.source import Source, open_source, unpacked_name
 from ..polytope import Polytope
+from ..scans.sharing import Alike
 from .flags import Input
-from .source import as_given, load_input, restricted, shape_in
+from .source import as_given, genes_in, load_input, restricted, shape_in
 
 Maker = Callable[[], Polytope]
 _BASELINE = "baseline"
@@ -22,7 +24,9 @@ def variants_of(
     given: Input, knocked: Sequence[str], tables: Sequence[str], folder: str
 ) -> dict[str, Maker]:
     """The model as it is comes first. Each member's optimum is its own."""
-    base = restricted(given._replace(fraction_of_optimum=None, constraints=()), as_given(given))
+    base = restricted(
+        given._replace(fraction_of_optimum=None, constraints=(), genes=()), as_given(given)
+    )
     base.with_constraints(given.constraints)  # a fault is told once, and not for each member
     known = {name: j for j, name in enumerate(base.names)}
     found = [_knocked_out(text, known, folder) for text in knocked]
@@ -31,12 +35,41 @@ def variants_of(
         for name, bounds in some.items():
             if conditions.setdefault(name, bounds) != bounds:
                 raise InputError(f"Two different conditions have the name {name!r}")
+    genes = [gene for text in given.genes for gene in _genes(text, base, folder)]
+    for name in conditions.keys() & genes:
+        raise InputError(f"A gene and another member both have the name {name!r}")
     baseline = _BASELINE
-    while conditions.get(baseline):
+    while conditions.get(baseline) or baseline in genes:
         baseline += "_"
-    last = given._replace(bounds=())
-    conditions = {baseline: {}, **conditions}
-    return {name: partial(_variant, last, base, bounds) for name, bounds in conditions.items()}
+    last = given._replace(bounds=(), genes=())
+    members: dict[str, Maker] = {
+        baseline: Alike(partial(_variant, last, base, {}), frozenset(), False)
+    }
+    members |= {name: partial(_variant, last, base, bounds) for name, bounds in conditions.items()}
+    return members | {gene: _without_gene(last, base, gene) for gene in genes}
+
+
+def _genes(text: str, base: Polytope, folder: str) -> list[str]:
+    if text == "all":
+        return base.genes or [text]
+    if text not in base.genes and os.path.isfile(
+        path := os.path.join(folder, os.path.expanduser(text))
+    ):
+        lines = open_source(Path(path), False, None).text().split("\n")
+        return genes_in([line.partition("#")[0].strip() for line in lines], base)
+    return genes_in([text], base)
+
+
+def _without_gene(given: Input, base: Polytope, gene: str) -> Maker:
+    genes, make = (
+        base._genes or Genes({}, {}),
+        partial(_variant, given._replace(genes=(gene,)), base, {}),
+    )
+    ids = genes.named([gene])
+    try:
+        return Alike(make, frozenset(genes.stopped_by(ids)), True)
+    except InputError:  # a rule that cannot be read, which is then this member's result
+        return make
 
 
 def _knocked_out(text: str, known: dict[str, int], folder: str) -> dict[str, Bounds]:

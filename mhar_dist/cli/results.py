@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 _SHARED = ("dim", "seed", "device", "store", "converged", "partial")
 _RUN = ("n_samples", "method", "chains", "draws", "block", "thin", "warmup", "min_ess", "max_rhat")
 _VOLUME = ("log_volume", "stderr", "walks")
-_SCAN, _MEMBER = ("seed", "store", "partial"), ("status", "dim", "min_ess", "message", "notes")
+_SCAN, _MEMBER = (
+    ("seed", "store", "partial"),
+    ("status", "dim", "min_ess", "message", "notes", "lethal", "same_as"),
+)
 
 
 def _about(result: Run | Volume) -> dict[str, str]:

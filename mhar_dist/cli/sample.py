@@ -21,6 +21,7 @@ def _point(text: str) -> list[float]:
 @click.command(epilog=flags.INPUT_HELP)
 @flags.input_options
 @flags.target_options
+@flags.loops_option
 @flags.length_options
 @flags.max_time_option
 @flags.store_option

@@ -42,6 +42,9 @@ _WALK_OPTIONS = (
     metavar="NAMES",
     help="Fix each of these at 0 in turn: all, names with commas between them, or a file.",
 )
+@flags.gene_option(
+    "Knock out each of these genes in turn: all, ids or names with commas, or a file."
+)
 @click.option(
     "--conditions",
     multiple=True,
@@ -50,6 +53,7 @@ _WALK_OPTIONS = (
 )
 @flags.set_options
 @flags.target_options
+@flags.loops_option
 @flags.length_options
 @flags.max_time_option
 @flags.store_option
@@ -119,7 +123,9 @@ def run_command(
         if not os.access(table.parent, os.W_OK):
             raise InputError(f"Cannot write {table}: its folder is missing or not writable")
     goal = Goal.read(command["n_samples"], command["ess"])
-    options = WalkOptions.read(**{name: command[name] for name in _WALK_OPTIONS})
+    options = WalkOptions.read(
+        **{name: command[name] for name in _WALK_OPTIONS}, loops=command.get("loops", "keep")
+    )
     target_on = load_targets(command["tilt"], command["measurements"])
     request = ScanRequest(options, goal, command["seed"] is None, target_on, command=command)
     members = ChainMap(*map(_members, (command, *earlier)))
@@ -132,11 +138,11 @@ def _members(command: dict[str, Any]) -> Any:
 
     shared = [command.get(name, ()) for name in flags.Input._fields[1:]]  # an old store lacks some
     inputs = [flags.Input(source, *shared) for source in command["sources"]]
-    if not (command["knocked"] or command["conditions"]):
+    if not (command["knocked"] or command["conditions"] or inputs[0].genes):
         return InputFiles(inputs)
     if len(inputs) > 1:
         raise InputError(
-            "--knock-out and --conditions go with one INPUT. Put commas between names, as in "
+            "Knock-outs and --conditions go with one INPUT. Put commas between names, as in "
             "--knock-out PGI,PFK"
         )
     return variants_of(inputs[0], command["knocked"], command["conditions"], command["folder"])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +21,7 @@ def load_input(given: Input) -> Polytope:
 
 
 def restricted(given: Input, polytope: Polytope) -> Polytope:
-    """By --bound and --constraint, and then by --fraction-of-optimum."""
+    """By --bound, --knock-out-gene and --constraint, and then by --fraction-of-optimum."""
     from ..text.progress import stages
 
     bounds: dict[str, tuple[float | None, float | None]] = {}
@@ -30,12 +30,23 @@ def restricted(given: Input, polytope: Polytope) -> Polytope:
         bounds[name] = earlier[0] if low is None else low, earlier[1] if high is None else high
     if bounds:
         polytope = polytope.with_bounds(bounds)
+    if given.genes:
+        polytope = polytope.without_genes(genes_in(given.genes, polytope))
     if given.constraints:
         polytope = polytope.with_constraints(given.constraints)
     if given.fraction_of_optimum is None:
         return polytope
     with stages("Finding the optimum"):
         return polytope.near_optimum(given.fraction_of_optimum)
+
+
+def genes_in(texts: Sequence[str], polytope: Polytope) -> list[str]:
+    """Each text is one gene, or several with commas between them."""
+    names = {*polytope.genes, *(polytope._genes.names.values() if polytope._genes else ())}
+    lists = ([text] if text in names else re.split(r"[\s,;]+", text) for text in texts)
+    if not (genes := [gene for some in lists for gene in some if gene]):
+        raise InputError("--knock-out-gene names no gene")
+    return genes
 
 
 def shape_in(source: str) -> re.Match | None:

@@ -47,8 +47,12 @@ def summary(
             for p in chances
         }
         asked = {"probabilities": answers} if events else {}
-        print_json(result_facts(run) | {"summary": table.to_dict("index")} | asked)
+        print_json(
+            result_facts(run) | {"summary": table.to_dict("index"), "loops": run._loops} | asked
+        )
         return
+    if marks := {name: f"loop {k}" for k, group in enumerate(run._loops, 1) for name in group}:
+        table["loop"] = [marks.get(name, "") for name in table.index]
     parts = [_as_text(table)] if len(table) else []
     click.echo("\n\n".join(filter(None, [*parts, "\n".join(map(str, chances)), str(run)])))
 

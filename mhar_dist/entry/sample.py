@@ -39,6 +39,7 @@ def sample(
     client: Client | str | None = None,
     workers: int | None = None,
     device: str = "auto",
+    loops: str = "keep",
 ) -> Run:
     """Draw random points from a polytope, uniformly or from a target distribution.
 
@@ -92,6 +93,9 @@ def sample(
         Without a `client`, the most cores or GPUs of this machine to use; all by default.
     device : {"auto", "cpu", "cuda"}, default "auto"
         Where to compute. "auto" uses GPUs if there are any and the job is large enough.
+    loops : {"keep", "remove"}, default "keep"
+        For a metabolic model, "remove" takes the cycles of internal reactions out of each draw.
+        That is a projection, and not the uniform distribution on the set without loops.
 
     Returns
     -------
@@ -124,6 +128,7 @@ def sample(
         start=start,
         seed=seed,
         device=device,
+        loops=loops,
     )
     run = start_sampling(Request.read(polytope, target, inside, options, store, resources), goal)
     run._warn_unless_converged()

@@ -41,6 +41,7 @@ def sample_many(
     client: Client | str | None = None,
     workers: int | None = None,
     device: str = "auto",
+    loops: str = "keep",
 ) -> Scan:
     """Sample many polytopes in one job, called a scan.
 
@@ -52,13 +53,14 @@ def sample_many(
     polytopes : mapping
         For each name a `Polytope`, a `Body`, or a function without arguments that makes one. A
         value is looked up only when its turn comes. With a `client`, functions run on the workers.
+        Gene knock-outs that give the same polytope share one run.
     n_samples : int, optional
         The number of samples for each member.
     ess : float, optional
         The effective sample size that every variable of each member must reach.
     method, chains, block, thin, warmup, rounding, start : optional
         How the chains of each member walk, as in `sample`.
-    target, inside, clip : optional
+    target, inside, clip, loops : optional
         The distribution that each member's samples follow, as in `sample`.
     max_time : float, optional
         The seconds after which to stop the whole job.
@@ -97,6 +99,7 @@ def sample_many(
         start=start,
         seed=seed,
         device=device,
+        loops=loops,
     )
     functions = Functions(functions_of(target), read_inside(inside))
     request = ScanRequest(options, goal, seed is None, partial(_same, target), functions)

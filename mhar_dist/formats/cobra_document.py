@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from ..errors import InputError
+from ..expressions.genes import Genes, genes_of, words_in
 from ..polytope import Polytope
 from ..text.wording import listing, shortened
 from .network import Balance, Flux, from_network
@@ -59,7 +61,21 @@ def from_cobra_document(document: Any, source: Source) -> Polytope:
             for flux in fluxes:
                 flux.weight = 0.0 - flux.weight
             break
-    return from_network(fluxes, balances)
+    return from_network(fluxes, balances, _genes(model, reactions))
+
+
+def _genes(model: dict[str, Any], reactions: list[tuple[str, dict[str, Any]]]) -> Genes:
+    """The set does not depend on them, so nothing here is a reason to refuse it."""
+    names, rules = {}, {}
+    with suppress(InputError):
+        names = {
+            id_: name if isinstance(name := gene.get("name"), str) else ""
+            for id_, gene in _items(model, "genes")
+        }
+    for id_, reaction in reactions:
+        rule = reaction.get("gene_reaction_rule") or ""
+        rules[id_] = words_in(str(rule)) if isinstance(rule, str | int | float) else ("and",)
+    return genes_of(rules, names)
 
 
 def _mapping(value: Any, what: str) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
+from ..expressions.genes import Genes
 from ..polytope import Polytope, from_ranges
 
 
@@ -32,7 +33,7 @@ class Balance:
     upper: float = 0.0
 
 
-def from_network(fluxes: Sequence[Flux], balances: Mapping[str, Balance]) -> Polytope:
+def from_network(fluxes: Sequence[Flux], balances: Mapping[str, Balance], genes: Genes) -> Polytope:
     """A term whose key has no balance belongs to a boundary species, and limits nothing."""
     if not fluxes:
         raise InputError("the model has no reactions")
@@ -50,7 +51,7 @@ def from_network(fluxes: Sequence[Flux], balances: Mapping[str, Balance]) -> Pol
                 values.append(value)
     for row in balances.values():
         _check_limits(row.label, row.lower, row.upper)
-    return from_ranges(
+    polytope = from_ranges(
         sparse.csr_array((values, (rows, columns)), (len(balances), len(fluxes)), float),
         np.array([(row.lower, row.upper) for row in balances.values()]).reshape(-1, 2).T,
         np.array([(flux.lower, flux.upper) for flux in fluxes]).T,
@@ -58,6 +59,8 @@ def from_network(fluxes: Sequence[Flux], balances: Mapping[str, Balance]) -> Pol
         [row.label for row in balances.values()],
         np.array([flux.weight for flux in fluxes]),
     )
+    polytope._genes = genes
+    return polytope
 
 
 def require_distinct(ids: Sequence[str], noun: str) -> None:

@@ -6,10 +6,12 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ..arguments import options
+from ..errors import InputError
 from ..steps.streams import MAX_WALKS
 from ..walks import WALKS
 
 SPARSE = "sparse"  # the third value of `rounding`
+KEEP, REMOVE = "keep", "remove"  # those of `loops`
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class WalkOptions:
     thin: int | None = None
     warmup: int | None = None
     start: Any = None
+    loops: str = KEEP
 
     @classmethod
     def read(cls, **given: Any) -> WalkOptions:
@@ -40,6 +43,7 @@ class WalkOptions:
             warmup=options.count(raw.warmup, "warmup", least=0),
             rounding=_read_rounding(raw.rounding),
             clip=options.positive(raw.clip, "clip"),
+            loops=options.choice(raw.loops, "loops", [KEEP, REMOVE]),
             seed=options.seed_or_fresh(raw.seed),
         )
 
@@ -51,6 +55,10 @@ class WalkOptions:
     def is_by_hand(self) -> bool:
         """Whether a method or steps were given, and the form that they are meant for was not."""
         return (self.method != "auto" or self.has_steps) and self.rounding != SPARSE
+
+    def require_fit_for(self, inside: Any) -> None:
+        if inside is not None and self.loops == REMOVE:
+            raise InputError("Removing loops could take a draw out of inside=, so give only one")
 
     def as_dict(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -68,6 +68,7 @@ class Request:
         resources: Resources,
     ) -> Request:
         """What can be refused at once is, before the slow preparation."""
+        options.require_fit_for(inside)
         place = free_place(store, resources.deadline)
         return cls(*with_law(polytope, target), read_inside(inside), options, place, resources)
 

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..cycles.finding import find_loops
 from ..diagnostics.estimators import MANY_CHAINS
 from ..engine.cluster import Cluster
 from ..planning.choosing import Chosen
 from ..planning.cuts import Blocking, fit_to_cluster, make_plan, sample_layout
-from ..planning.options import WalkOptions
+from ..planning.options import REMOVE, WalkOptions
 from ..planning.slowest import direction_to_judge
 from ..runs.request import Request
 from ..runs.running import Design
+from ..store.run_store import LOOPS_VERSION
 from ..store.tallies import QUANTILES, encode_entries
 from .goal import Goal
 from .job import SamplingJob
@@ -25,12 +27,18 @@ from .share import Share
 
 def described(request: Request, goal: Goal) -> dict[str, Any]:
     """The attributes that a store of samples has, whether or not its run has begun."""
-    return {
-        "kind": "sample",
-        "target": request.law.flags | {"inside": request.inside is not None},
-        "goal": asdict(goal),
-        "asked": asked_of(request.options),
-    }
+    is_removed = request.options.loops == REMOVE
+    loops = {"loops": request.options.loops} if is_removed or request.constraints._genes else {}
+    return (
+        loops
+        | ({"format_version": LOOPS_VERSION} if is_removed else {})
+        | {
+            "kind": "sample",
+            "target": request.law.flags | {"inside": request.inside is not None},
+            "goal": asdict(goal),
+            "asked": asked_of(request.options),
+        }
+    )
 
 
 def design_run(
@@ -45,10 +53,14 @@ def design_run(
     goal, walk = goal.first(plan, lengthen=options.chains is None), tuning.walk
     piloted = tuning.head_start is not None
     slowest = direction_to_judge(walk, body, plan, goal.draws, piloted, tuning.slowest)
+    loops = find_loops(body.polytope) if options.loops == REMOVE else None
+    # A tally is made of the walk's own points.
     quantiles = (
-        None if share or goal.ess else choose_quantiles(body, tuning, start, plan, goal.draws)
+        None
+        if share or goal.ess or loops
+        else choose_quantiles(body, tuning, start, plan, goal.draws)
     )
-    job = SamplingJob(plan, body, walk, start, quantiles=quantiles, slowest=slowest)
+    job = SamplingJob(plan, body, walk, start, quantiles=quantiles, slowest=slowest, loops=loops)
     if share and request.inside:
         job = RejectionJob(plan, body, walk, start, request.inside, slowest=slowest)
     layout = sample_layout(body, plan, walk.has_radial_check and not share, slowest is not None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..cycles.finding import Loops
 from ..errors import InputError
 from ..planning.choosing import choose_walk
 from ..planning.cuts import sampling_work
@@ -14,6 +15,7 @@ from ..runs.unstarted import request_in
 from ..runtime.compiling import compiling_ahead
 from ..steps.plan import Plan
 from ..store.chunks import DamageError
+from ..store.inputs import section
 from ..store.layout import SAMPLES
 from ..store.run_store import RunStore
 from ..store.tallies import read_quantiles
@@ -79,7 +81,8 @@ def _stored_job(store: RunStore, functions: Functions) -> SamplingJob:
     parts, slowest = job_parts(store, entries, functions), entries.get("slowest")
     if functions.inside:
         return RejectionJob(*parts, functions.inside, slowest=slowest)
-    return SamplingJob(*parts, quantiles=read_quantiles(store.files), slowest=slowest)
+    loops = Loops(**section(entries, "loops")) if "loops.free" in entries else None
+    return SamplingJob(*parts, quantiles=read_quantiles(store.files), slowest=slowest, loops=loops)
 
 
 def _require_same_set(store: RunStore, inside: Inside) -> None:

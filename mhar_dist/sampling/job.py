@@ -9,6 +9,8 @@ import numpy as np
 
 from ..backends.contract import Backend
 from ..backends.recorder import Recorded, Recorder, Recording
+from ..cycles.finding import Loops
+from ..cycles.removal import LoopRemoval
 from ..diagnostics.tally import Spacing, Tallying
 from ..geometry.prepared.feasibility import Feasibility
 from ..runs.job import Collector, Output, Path, WalkingJob
@@ -20,14 +22,19 @@ from ..store.layout import RADIAL, SAMPLES, SLOWEST, Checkpoint
 class SamplingJob(WalkingJob):
     """With `quantiles`, a block that one worker takes all the way is tallied as it goes.
 
-    `slowest` holds the weights of a sum of the variables that is kept beside them.
+    `slowest` holds the weights of a sum of the variables that is kept beside them. The cycles of
+    `loops` are taken out of the samples.
     """
 
     quantiles: np.ndarray | None = field(default=None, kw_only=True)
     slowest: np.ndarray | None = field(default=None, kw_only=True)
+    loops: Loops | None = field(default=None, kw_only=True)
 
     def entries(self) -> dict[str, Any]:
-        return super().entries() | ({} if self.slowest is None else {"slowest": self.slowest})
+        loops = {f"loops.{k}": v for k, v in self.loops._asdict().items()} if self.loops else {}
+        return (
+            super().entries() | loops | ({} if self.slowest is None else {"slowest": self.slowest})
+        )
 
     def recorder(self) -> Recorder:
         def build(backend: Backend) -> Recorder:
@@ -40,7 +47,13 @@ class SamplingJob(WalkingJob):
         return self.residence.built("recorder", build)
 
     def _arrays(self, kept: Recorded) -> dict[str, np.ndarray]:
-        return self._beside(kept.points) | {RADIAL: kept.radial}
+        arrays = self._beside(kept.points) | {RADIAL: kept.radial}
+        if loops := self.loops:  # the other two judge the walk, so they are of its own points
+            removal = self.residence.built(
+                "loops", lambda _: LoopRemoval(self.body.polytope, loops)
+            )
+            arrays[SAMPLES] = removal(kept.points)
+        return arrays
 
     def _beside(self, x: np.ndarray) -> dict[str, np.ndarray]:
         if self.slowest is None:

@@ -75,6 +75,7 @@ def _pictures(run: Run, draws: range, values: dict[int, np.ndarray]) -> Iterator
     for number, (j, chains) in enumerate(values.items(), 1):
         figures = {"ESS {:,.0f}": ess[j], "R-hat {:.3f}": r_hat[j]}
         known = ", ".join(text.format(x) for text, x in figures.items() if not np.isnan(x))
+        known += ", in a loop" * any(run.names[j] in group for group in run._loops)
         caption = f"{number}. <b>{escape(run.names[j])}</b> &ensp;<span>{known}</span>"
         picture = image(plots.marginal(chains, draws), f"Histogram and traces of {run.names[j]}")
         yield f"<figure><figcaption>{caption}</figcaption>{picture}</figure>"
@@ -91,10 +92,13 @@ def _variables(run: Run, order: np.ndarray) -> Iterator[str]:
         spacing = f", from one draw in {run._stride:,}" * (run._stride > 1)
         yield f"<p>{min(len(order), _LISTED)} of {len(order):,}{spacing}. "
         yield "<code>mhar-dist summary</code> gives all variables from all draws.</p>"
-    yield '<div class="wide"><table><tr><th>variable' + "".join(f"<th>{name}" for name in COLUMNS)
+    loops = {name: f"loop {k}" for k, group in enumerate(run._loops, 1) for name in group}
+    titles = "".join(f"<th>{name}" for name in (*COLUMNS, *["loop"] * bool(loops)))
+    yield f'<div class="wide"><table><tr><th>variable{titles}'
     for j in order[:_LISTED]:
         cells = zip(COLUMNS, run._summary(run._stride).table[j], strict=True)
         numbers = ("" if np.isnan(x) else format(x, _FORMATS.get(name, ".5g")) for name, x in cells)
         whole, short = escape(run.names[j]), escape(shortened(run.names[j], _NAME_LETTERS))
-        yield f'<tr><th title="{whole}">{short}<td>' + "<td>".join(numbers) + "</tr>"
+        mark = f"<td>{loops.get(run.names[j], '')}" * bool(loops)
+        yield f'<tr><th title="{whole}">{short}<td>' + "<td>".join(numbers) + f"{mark}</tr>"
     yield "</table></div>"

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arguments.names import positions_of
+from ..cycles.finding import named_loops
 from ..diagnostics.estimators import least_judged_draws
 from ..diagnostics.radial import radial_p_value
 from ..diagnostics.summary import COLUMNS, Summary, mixing_of
@@ -17,12 +18,15 @@ from ..diagnostics.tally import Spacing
 from ..diagnostics.verdict import GOOD_R_HAT, Mixing, Verdict, judge, short_warmup
 from ..errors import ConvergenceWarning
 from ..expressions.rows import as_texts, read_expressions
+from ..planning.options import REMOVE
+from ..polytope import Polytope
 from ..results.result import Result
 from ..runtime.memory import require_memory
+from ..store.inputs import section
 from ..store.layout import RADIAL, SAMPLES, SLOWEST
 from ..store.run_store import RunStore
 from ..text.notes import warn
-from ..text.wording import counted
+from ..text.wording import counted, listing
 from ..walks import WALKS
 from .derived import table_of, values_of
 from .judging import Spread, mixing_in, summary_of, tallied_mixing
@@ -391,10 +395,28 @@ class Run(Result):
         allowance = f" (chance allows {verdict.r_hat_limit:.2f} in chains this short)" * by_chance
         return f"{ess}, largest R-hat {verdict.max_r_hat:.3f}{allowance}"
 
+    @cached_property
+    def _loops(self) -> list[list[str]]:
+        """Those of a metabolic model, whether or not they were removed."""
+        if "loops" not in self._store.attributes:
+            return []
+        return named_loops(Polytope(**section(self._store.read_inputs(), "polytope")))
+
+    def _about_loops(self) -> dict[str, str]:
+        is_removed = self._store.attributes.get("loops") == REMOVE
+        if not (names := [name for group in self._loops for name in group]):
+            return {"loops": "the model has none to remove"} if is_removed else {}
+        fate = (
+            "taken out of each draw"
+            if is_removed
+            else "kept; loops='remove' (--loops remove) takes them out"
+        )
+        return {"loops": f"{counted(len(self._loops), 'group')} ({listing(names)}), {fate}"}
+
     def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
         extent = self._extent()
         size = f"{self.n_samples:,}, each of {counted(self._variables, 'variable')}; {extent}"
-        found = {"samples": size} | self._target()
+        found = {"samples": size} | self._target() | self._about_loops()
         settings = {} if np.isnan(self._verdict.min_ess) else {"mixing": self._mixing()}
         return found, settings | {
             "walk": f"{self.method} on {self.device}, thin {self.thin:,}, warmup {self.warmup:,}",

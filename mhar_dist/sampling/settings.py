@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..geometry.prepared.body import FITTED
-from ..planning.options import SPARSE, WalkOptions
+from ..planning.options import REMOVE, SPARSE, WalkOptions
 from ..walks import WALKS
 
 _PLANNED = ("chains", "block", "thin", "warmup", "seed")
@@ -19,6 +19,7 @@ def settings_in(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """What was chosen, and else what was asked, which older stores do not say."""
     plan, shaping = attributes["plan"], attributes["shaping"]
     settings = asked_of(WalkOptions(plan["seed"])) | attributes.get("asked", {})
+    settings |= {"loops": REMOVE} if attributes.get("loops") == REMOVE else {}
     if attributes.get("unstarted"):
         return settings
     if attributes["dim"] and plan["method"] in WALKS:

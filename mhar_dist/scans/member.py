@@ -28,7 +28,7 @@ from ..errors import (
     UnreachableError,
 )
 from ..geometry.prepared.start import read_start
-from ..planning.options import WalkOptions
+from ..planning.options import REMOVE, WalkOptions
 from ..polytope import Polytope
 from ..runs.place import Place
 from ..runs.preparing import constraints_of
@@ -45,6 +45,7 @@ from ..store.lease import Lease
 from ..store.run_store import RunStore, holds_run
 from ..store.scan_store import (
     CONVERGED,
+    EMPTY,
     FAILED,
     NOT_BEGUN,
     PARTIAL,
@@ -61,6 +62,7 @@ from .scan import ERRORS, table_of
 # With these, no other member would fare better.
 _FATAL = (DiskFullError, UnreachableError, OtherJobError)
 _HANDOVER_SECONDS = 60.0  # for a killed job's task to notice, and let go of its member
+_NO_GROWTH = 1e-12  # its mean and its standard deviation
 _making = threading.Lock()  # users' functions often change one shared model, and change it back
 
 
@@ -161,10 +163,11 @@ def run_member(task: MemberTask, gpu: Gpu | None) -> MemberResult | PolytopeErro
 def _deliver(task: MemberTask, job: ScanJob, gpu: Gpu | None, notes: list[str]) -> MemberResult:
     lease, earlier, goal = _reachable(job), task.record, job.goal.asked
     files = member_files(lease.files, task.name) if lease else MemoryFiles()
-    fingerprint = table = None
+    fingerprint = table = genes = None
     try:
         request = _request(task, job, files)
         fingerprint = (request.place.member or {})["fingerprint"]
+        genes = request.constraints._genes
         if earlier and earlier.has_run:
             _require_same(task.name, earlier.fingerprint, fingerprint)
             require_same_functions(task.name, files, Functions(request.law.functions, job.inside))
@@ -177,11 +180,15 @@ def _deliver(task: MemberTask, job: ScanJob, gpu: Gpu | None, notes: list[str]) 
         if (run := _run(request, job, gpu)) is None:
             return MemberResult(earlier or NOT_BEGUN, [])
         record, table = _record_of(run), table_of(run) if run.draws else None
+        record = replace(record, lethal=_has_no_objective(request.constraints, run))
     except _FATAL:
         raise
     except Exception as error:
         record = failure(error)
+    is_lethal = bool(genes and genes.knocked) and (record.lethal or record.status == EMPTY)
+    message = " ".join(filter(None, ["Lethal." * is_lethal, record.message]))
     record = replace(record, fingerprint=fingerprint, goal=goal, notes=notes)
+    record = replace(record, lethal=is_lethal, message=message)
     hides_a_run = earlier and earlier.has_run and not record.has_run
     writes = [] if hides_a_run else record_writes(task.name, record, table)
     if lease:
@@ -210,11 +217,13 @@ def _request(task: MemberTask, job: ScanJob, files: Files) -> Request:
         entries |= settings_of(law.density, "density")
     if options.start is not None:
         entries["start"] = read_start(options.start, polytope.names, options.chains)
-    member = {"name": task.name, "fingerprint": _fingerprint(entries)}
+    if options.loops == REMOVE:
+        entries["loops"] = REMOVE
+    member = {"name": task.name, "fingerprint": fingerprint_of(entries)}
     return replace(request, place=Place(files, member=member))
 
 
-def _fingerprint(entries: dict[str, Any]) -> str:
+def fingerprint_of(entries: dict[str, Any]) -> str:
     """Of the numbers, whatever form their matrices have."""
     digest = hashlib.sha256()
     for name, value in sorted(entries.items()):
@@ -267,6 +276,14 @@ def _until_withdrawn(job: ScanJob) -> Iterator[None]:
 
     with listening(check):
         yield
+
+
+def _has_no_objective(polytope: Polytope, run: Run) -> bool:
+    """Whether all that it rewards, which is usually growth, is held at zero."""
+    if polytope.objective is None or not run.draws:
+        return False
+    rewarded = run._table[polytope.objective != 0]
+    return bool(len(rewarded)) and bool((np.abs(rewarded[:, :2]) < _NO_GROWTH).all())
 
 
 def _record_of(run: Run) -> Record:

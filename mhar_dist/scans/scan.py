@@ -158,6 +158,10 @@ class Scan(Presented, Mapping):
             facts[status] = listing(
                 [str(n) for n, r in self._records.items() if r.status == status]
             )
+        if lethal := [str(name) for name, record in self._records.items() if record.lethal]:
+            facts["lethal"] = f"{len(lethal):,}: {listing(lethal)}"
+        if shared := sum(bool(record.same_as) for record in self._records.values()):
+            facts["shared"] = f"{shared:,} have the same polytope as an earlier member, and its run"
         return facts | {
             **({"PARTIAL": self._unfinished()} if self.partial else {}),
             "seed": str(self.seed),

@@ -19,7 +19,7 @@ from ..engine.dispatching import Dispatcher
 from ..engine.opening import check_cluster
 from ..engine.process_cluster import OwnShare, ProcessCluster
 from ..errors import ConvergenceWarning, InputError, OtherJobError, PolytopeError, RunError
-from ..planning.options import WalkOptions
+from ..planning.options import KEEP, REMOVE, WalkOptions
 from ..polytope import Polytope
 from ..runs.request import Resources
 from ..runs.resuming import Functions
@@ -37,6 +37,7 @@ from ..store.patience import patience_until
 from ..store.run_store import RunStore, require_free
 from ..store.scan_store import (
     FAILED,
+    FIRST_VERSION,
     NOT_BEGUN,
     PARTIAL,
     REFUSED,
@@ -63,6 +64,7 @@ from .member import (
     saved_run,
 )
 from .scan import Scan
+from .sharing import Sharing
 
 _MOST_NOTES = 5
 
@@ -89,6 +91,7 @@ def run_scan(
         options=replace(request.options, device=device.replace("auto", "cpu"))
     )
     check_cluster(resources.client, resources.workers, device)
+    request.options.require_fit_for(request.functions.inside)
     files = MemoryFiles() if location is None else files_at(location)
     require_folder_name(files)
     with patience_until(resources.deadline):
@@ -127,12 +130,14 @@ def _described(files: Files, request: ScanRequest, names: list[str]) -> dict[str
     wanted |= {"inside": inside is not None, "log_density": bool(log_densities)}
     if request.command:  # its target, under which `mhar-dist resume` samples every member
         wanted |= {name: request.command[name] for name in ("tilt", "measurements")}
+    is_later = any((request.command or {}).get(flag) for flag in ("genes", "constraints"))
+    version = SCAN_VERSION if is_later or request.options.loops == REMOVE else FIRST_VERSION
     if (earlier := ScanStore.at(files)) is None:
         require_free(files)
-        new = {"scan_version": SCAN_VERSION, "created_by": f"mhar-dist {__version__}"}
+        new = {"scan_version": version, "created_by": f"mhar-dist {__version__}"}
         new |= {"run_id": secrets.token_hex(8), "settings": wanted, "members": names}
         return new | {"commands": _commands([], request)}
-    stored = earlier.attributes["settings"]
+    stored = {"loops": KEEP} | earlier.attributes["settings"]
     wanted |= {"seed": stored["seed"]} if request.any_seed else {}
     for name, value in wanted.items():
         if name != "goal" and _meaning(name, value) != _meaning(name, stored.get(name, value)):
@@ -149,7 +154,13 @@ def _described(files: Files, request: ScanRequest, names: list[str]) -> dict[str
         )
     members = list(dict.fromkeys([*earlier.attributes["members"], *names]))
     commands = _commands(earlier.attributes["commands"], request)
-    return earlier.attributes | {"settings": wanted, "members": members, "commands": commands}
+    version = max(version, earlier.attributes["scan_version"])
+    return earlier.attributes | {
+        "scan_version": version,
+        "settings": wanted,
+        "members": members,
+        "commands": commands,
+    }
 
 
 def _commands(earlier: list[dict[str, Any]], request: ScanRequest) -> list[dict[str, Any]]:
@@ -201,7 +212,7 @@ class _Scanning:
         # Who gives no client expects functions to see this process as it is. A helper would not.
         self._calls_here = is_local and request.command is None
         self._records: dict[str, Record] = {}
-        self._held_bytes, self._has_gathered = 0, False
+        self._held_bytes, self._has_gathered, self._sharing = 0, False, 0
 
     def run(
         self, cluster: Cluster, members: Mapping[Any, Any], keys: dict[str, Any], deadline: float
@@ -228,7 +239,7 @@ class _Scanning:
                 with closing(dispatcher.dispatch(self._tasks(members, keys), total)) as dispatched:
                     for task, result in dispatched:
                         self._receive(task, result)
-                        done = len(self._records)
+                        done = len(self._records) + self._sharing
                         if task.record and task.record.is_final:
                             self._lease.headway.restart()
                         self._lease.headway.reach(DRAWING, done / total)
@@ -243,15 +254,31 @@ class _Scanning:
         return self._records
 
     def _tasks(self, members: Mapping[Any, Any], keys: dict[str, Any]) -> Iterator[MemberTask]:
+        sharing = Sharing()
         for name, key in keys.items():
-            task = MemberTask(self._lease.token, name, None, self._store.record(name))
+            earlier = self._store.record(name)
+            own = None if earlier and earlier.same_as else earlier
+            task = MemberTask(self._lease.token, name, None, own)
             try:
                 given = made(members[key]) if self._calls_here else members[key]
+                twin = sharing.twin_of(name, given)
             except Exception as error:
                 self._receive_failure(task, error)
                 continue
+            if twin and not (own and own.has_run):
+                self._share(name, twin, earlier)
+                continue
+            self._store.follow(name, None)
             # A lazy mapping may hand out one polytope again and again, with other bounds.
             yield task._replace(given=deepcopy(given) if isinstance(given, Polytope) else given)
+
+    def _share(self, name: str, twin: str, earlier: Record | None) -> None:
+        attributes, self._sharing = self._store.attributes, self._sharing + 1
+        if attributes["scan_version"] < SCAN_VERSION:
+            attributes["scan_version"] = SCAN_VERSION
+            self._lease.write([(SCAN, json.dumps(attributes, indent=1).encode())])
+        if not earlier or earlier.same_as != twin:
+            self._lease.write(record_writes(name, Record(WAITING, same_as=twin), None))
 
     def _receive_failure(self, task: MemberTask, error: Exception) -> None:
         record = failure(error)

@@ -20,7 +20,10 @@ from .lease import Lease, is_taken
 from .metadata import COPIES, METADATA, as_bytes
 from .patience import impatient
 
-FORMAT_VERSION = 1
+# A store has the least version that holds it. The second adds only the removal of loops, which an
+# earlier release would not go on with.
+_FIRST_VERSION, LOOPS_VERSION = 1, 2
+FORMAT_VERSION = LOOPS_VERSION
 _AXES = ("chain", "draw", "variable")
 NAMES = "posterior/variable"
 REQUEST = f"{INPUTS}/request"
@@ -127,7 +130,7 @@ class RunStore:
             arrays[NAMES] = metadata.array((n,), (n,), ("variable",), "string")
             labels.append((f"{NAMES}/c/0", encode_texts(names)))
         described = {"arrays": list(layout.chunks), "state_size": layout.state_size}
-        root = {"format_version": FORMAT_VERSION, **attributes, **described}
+        root = {"format_version": _FIRST_VERSION, **attributes, **described}
 
         contents = chain(
             request, _input_chunks(archive, piece), labels, metadata.documents(root, arrays)

@@ -17,7 +17,8 @@ from .locations import files_at
 from .tallies import encode_entries, read_entries
 
 SCAN = "scan.json"
-SCAN_VERSION = 1
+# The second adds loops that are removed, members that share a run, and commands' further flags.
+FIRST_VERSION, SCAN_VERSION = 1, 2
 _REQUIRED = ("scan_version", "settings", "members", "commands")
 # A member's statuses. With the first three it has a run.
 CONVERGED, UNCONVERGED, PARTIAL = "converged", "not converged", "partial"
@@ -35,6 +36,8 @@ class Record:
     dim: int | None = None
     min_ess: float | None = None
     notes: list[str] = field(default_factory=list)
+    lethal: bool = False  # for a gene knock-out
+    same_as: str | None = None  # the member whose run it shares, and whose record counts
 
     @property
     def has_run(self) -> bool:
@@ -68,7 +71,8 @@ def record_writes(
     name: str, record: Record, table: Mapping[str, Any] | None
 ) -> list[tuple[str, bytes]]:
     """The record comes last, since it counts the member as done."""
-    key, text = member_key(name), json.dumps({"name": name} | asdict(record))
+    fields = {k: v for k, v in asdict(record).items() if v or k not in ("lethal", "same_as")}
+    key, text = member_key(name), json.dumps({"name": name} | fields)
     tables = [] if table is None else [(f"tables/{key}", encode_entries(table))]
     return [*tables, (f"records/{key}.json", text.encode())]
 
@@ -77,6 +81,7 @@ class ScanStore:
     def __init__(self, files: Files, attributes: dict[str, Any]) -> None:
         self.files, self.attributes = files, attributes
         self.in_memory: dict[str, MemoryFiles] = {}
+        self._twins: dict[str, str] = {}
 
     @classmethod
     def at(cls, files: Files) -> ScanStore | None:
@@ -97,14 +102,27 @@ class ScanStore:
         return cls(files, attributes)
 
     def member(self, name: str) -> Files:
+        name = self._twins.get(name, name)
         return self.in_memory[name] if self.files.is_memory else member_files(self.files, name)
 
-    def record(self, name: str) -> Record | None:
+    def follow(self, name: str, twin: str | None) -> None:
+        self._twins[name] = twin or name
+
+    def _own_record(self, name: str) -> Record | None:
         """A damaged one is as good as none: it is made again from the member's own store."""
+        data = self.files.read(f"records/{member_key(name)}.json")
         try:
-            fields = json.loads(self.files.read(f"records/{member_key(name)}.json") or b"")
-            record = Record(**{key: value for key, value in fields.items() if key != "name"})
+            return Record(**{k: v for k, v in json.loads(data or b"").items() if k != "name"})
         except (ValueError, TypeError, AttributeError):
+            return None
+
+    def record(self, name: str) -> Record | None:
+        """`member` and `table` follow one that shares a run, once its record has been read."""
+        record = self._own_record(name)
+        self.follow(name, twin := record.same_as if record else None)
+        if twin:
+            record = replace(self._own_record(twin) or NOT_BEGUN, same_as=twin)
+        if record is None:
             return None
         if record.has_run and falls_short(record.goal or {}, self.attributes["settings"]["goal"]):
             return replace(record, status=PARTIAL, message="A later call has asked for more draws")
@@ -112,5 +130,5 @@ class ScanStore:
 
     def table(self, name: str) -> tuple[list[str], np.ndarray] | None:
         """The variables' names, and a row for each."""
-        entries = read_entries(self.files, f"tables/{member_key(name)}")
+        entries = read_entries(self.files, f"tables/{member_key(self._twins.get(name, name))}")
         return (entries and (entries["variables"], entries["rows"])) or None

@@ -8,6 +8,7 @@ from ..network import Balance, Flux, from_network, require_distinct
 from ..source import Source
 from .bounds import set_bounds
 from .document import attribute, listed, parse_model
+from .genes import read_genes
 from .names import readable, variable_names
 from .objective import set_objective
 from .species import balanced_species, stoichiometries
@@ -32,7 +33,8 @@ def read(source: Source) -> Polytope:
         set_objective(model, reactions, fluxes, symbols)
     for flux, name in zip(fluxes.values(), variable_names(list(fluxes), source), strict=True):
         flux.name = name
-    return from_network(list(fluxes.values()), balances)
+    genes = read_genes(model, reactions, {id_: flux.name for id_, flux in fluxes.items()})
+    return from_network(list(fluxes.values()), balances, genes)
 
 
 def _user_constraints(

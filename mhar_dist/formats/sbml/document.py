@@ -1,4 +1,5 @@
-"""The XML of an SBML file as a tree, without prefixes, notes and annotations."""
+"""The XML of an SBML file as a tree, without prefixes, and without notes and annotations that
+hold no gene rules."""
 
 import re
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -8,7 +9,9 @@ from ...errors import InputError
 from ..numerals import parse_float
 from ..source import Source
 
-_ASIDES = {"notes", "annotation", "message", "geneProductAssociation", "listOfLayouts"}
+_ASIDES = {"notes", "annotation", "message", "listOfLayouts"}
+ASIDE = "#aside"  # the tag of one that is kept
+_NOTED_RULES = re.compile("GENE[ _]ASSOCIATION", re.IGNORECASE)
 # Before fbc, some tools kept bounds in an annotation.
 _ANNOTATED_BOUNDS = re.compile(r"<([\w.-]+:)?fluxBalance[\s>]")
 # These call themselves required, but whatever of them could change the set is checked for.
@@ -19,7 +22,8 @@ _CHANGES_BY_COMP = ("submodel", "replacedBy", "replacedElement")
 class _Parser:
     """Most of a published model is annotation, which is passed over without being built."""
 
-    def __init__(self) -> None:
+    def __init__(self, kept: set[str]) -> None:
+        self.kept, self.open = kept, list[str]()
         self.builder, self.expat = TreeBuilder(), expat.ParserCreate()
         self.aside = ""
         self.depth = 0
@@ -39,6 +43,11 @@ class _Parser:
         tag = name.rpartition(":")[2]
         if self.root_attributes is None:
             self.root_attributes = attributes
+        elif tag in self.kept and (self.open[-1], tag) in (
+            ("reaction", "notes"),
+            ("model", "annotation"),
+        ):
+            tag = ASIDE
         elif tag in _ASIDES:
             self.aside, self.depth = name, 1
             self.expat.StartElementHandler = self.start_aside
@@ -50,10 +59,11 @@ class _Parser:
             for key, value in attributes.items()
             if ":" not in key or key.rpartition(":")[2] not in attributes
         }
+        self.open.append(tag)
         self.builder.start(tag, plain | {"#line": str(self.expat.CurrentLineNumber)})
 
     def end(self, name: str) -> None:
-        self.builder.end(name.rpartition(":")[2])
+        self.builder.end(self.open.pop())
 
     def start_aside(self, name: str, _: dict[str, str]) -> None:
         self.depth += name == self.aside
@@ -74,7 +84,9 @@ def parse_model(source: Source) -> tuple[Element, bool]:
     # Without a DOCTYPE every unknown entity is an error; with one, some would be skipped.
     prolog = r"\A(\s*<\?xml[^>]*\?>)?((?:\s|<!--.*?-->)*+)(<!DOCTYPE[^\[>]*>)?"
     text = re.sub(prolog, lambda found: "\n" * found[0].count("\n"), text, count=1, flags=re.DOTALL)
-    parser = _Parser()
+    has_notes = "geneProductAssociation" not in text and _NOTED_RULES.search(text)
+    kept = {"notes": has_notes, "annotation": "listOfGeneAssociations" in text}
+    parser = _Parser({tag for tag, is_kept in kept.items() if is_kept})
     try:
         parser.expat.Parse(text, True)
     except expat.ExpatError as error:

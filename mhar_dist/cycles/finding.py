@@ -1,0 +1,69 @@
+"""The reactions that can run while every exchange is closed."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..linear.elimination import eliminate
+from ..linear.matrices import rescale
+from ..linear.optimum import balancing_scales
+from ..linear.programs import minimise, too_ill_conditioned
+from ..polytope import Polytope
+
+
+class Loops(NamedTuple):
+    """The rows of `cycles` span all that can circulate. Each is 1 at its own `free` reaction, and
+    0 at those of the others."""
+
+    cycles: sparse.csr_array
+    free: np.ndarray
+
+    def groups(self, links: sparse.csr_array | None = None) -> list[np.ndarray]:
+        """Reactions that share a cycle, or a row of `links`. They come in the model's order."""
+        members = np.unique(self.cycles.indices)
+        rows = abs(self.cycles if links is None else sparse.vstack([self.cycles, links], "csr"))
+        graph = sparse.block_array([[None, rows[:, members].T], [rows[:, members], None]])
+        labels = connected_components(graph)[1][: len(members)] if len(members) else members
+        return [members[labels == label] for label in dict.fromkeys(labels.tolist())]
+
+
+def find_loops(polytope: Polytope) -> Loops:
+    """An exchange is a variable that appears in at most one balance."""
+    S, lb, ub = sparse.csc_array(polytope.A_eq), polytope.lb, polytope.ub
+    S.eliminate_zeros()
+    columns = np.flatnonzero((np.diff(S.indptr) > 1) & (lb < ub))
+    if len(columns):
+        columns = columns[eliminate(S[:, columns].tocsr()).varying]
+    if len(columns):
+        columns = columns[_unblocked(S[:, columns].tocsr(), lb[columns] < 0, ub[columns] > 0)]
+    if not len(columns):
+        return Loops(sparse.csr_array((0, len(lb))), columns)
+    found = eliminate(S[:, columns].tocsr())
+    cycles = sparse.csr_array(found.basis.T @ sparse.eye_array(len(lb), format="csr")[columns])
+    return Loops(cycles.sorted_indices(), columns[found.free])
+
+
+def named_loops(polytope: Polytope) -> list[list[str]]:
+    return [[polytope.names[j] for j in group] for group in find_loops(polytope).groups()]
+
+
+def _unblocked(S: sparse.csr_array, backward: np.ndarray, forward: np.ndarray) -> np.ndarray:
+    """All but the one-way reactions that no cycle can use.
+
+    Cycles add up, so one program runs all the others at once, each at a rate of 1 or more. A rate
+    is split in two, of which the part up to 1 is rewarded.
+    """
+    S, one_way = S[np.diff(S.indptr) > 0], np.flatnonzero(backward != forward)
+    nothing = np.zeros((2, S.shape[0])), np.zeros((2, S.shape[1]))
+    per_row, units = balancing_scales(S, *nothing)
+    S = sparse.csr_array(rescale(S, per_row, units * np.where(forward, 1.0, -1.0)))
+    rest = np.array([np.where(backward & forward, -np.inf, 0.0), np.full(len(units), np.inf)])
+    limits = np.hstack([np.tile([[0.0], [1.0]], len(one_way)), rest])
+    cost = np.r_[-np.ones(len(one_way)), np.zeros(len(units))]
+    if (best := minimise(cost, sparse.hstack([S[:, one_way], S]), nothing[0], limits)) is None:
+        raise too_ill_conditioned("find the loops")
+    unblocked = backward & forward
+    unblocked[one_way] = best.x[: len(one_way)] > 0.5
+    return unblocked

@@ -1,0 +1,26 @@
+"""The entry point that lists a metabolic model's loops."""
+
+from ..body import Body
+from ..cycles.finding import named_loops
+from ..polytope import Polytope
+from ..runs.preparing import constraints_of
+
+
+def loops(polytope: Polytope | Body) -> list[list[str]]:
+    """List the groups of reactions that can run with every exchange closed.
+
+    Such a loop carries flux up to its bounds, which no cell does. Sample with ``loops="remove"`` to
+    take it out of the draws.
+
+    Parameters
+    ----------
+    polytope : Polytope or Body
+        A metabolic model. Its equalities are the mass balances, and a variable that appears in at
+        most one of them is an exchange. Only the signs that the bounds allow matter.
+
+    Returns
+    -------
+    list of list of str
+        The names of the reactions in each group. No cycle joins two groups.
+    """
+    return named_loops(constraints_of(polytope))

@@ -1,0 +1,41 @@
+"""Gene knock-outs that give the same polytope, which a scan samples only once.
+
+Other members that are equal keep their own runs, since they may be meant as repeats.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+from ..polytope import Polytope
+from ..store.inputs import polytope_entries
+from .member import fingerprint_of
+
+
+@dataclass(frozen=True)
+class Alike:
+    """A member that `make` makes. Those with the same `key` are the same polytope."""
+
+    make: Callable[[], Polytope]
+    key: Hashable
+    may_share: bool
+
+    def __call__(self) -> Polytope:
+        return self.make()
+
+
+class Sharing:
+    def __init__(self) -> None:
+        self._firsts: dict[Hashable, str] = {}
+
+    def twin_of(self, name: str, given: Any) -> str | None:
+        """The earlier member whose run can serve this one too."""
+        key: Hashable
+        if isinstance(given, Polytope) and given._genes and given._genes.rules:
+            key, may_share = fingerprint_of(polytope_entries(given)), bool(given._genes.knocked)
+        elif isinstance(given, Alike):
+            key, may_share = given.key, given.may_share
+        else:
+            return None
+        first = self._firsts.setdefault(key, name)
+        return first if may_share and first != name else None
