@@ -1,4 +1,4 @@
-"""Fluxes of the E. coli core model, before and after each of some knock-outs."""
+"""Fluxes of the E. coli core model, without its loops, before and after some genes are knocked out."""
 
 import cobra
 import matplotlib.pyplot as plt
@@ -8,16 +8,16 @@ import mhar_dist as md
 model = cobra.io.load_model("textbook")  # ships inside cobra
 # The cell must still grow, so a lethal knock-out leaves the polytope empty.
 wild_type = md.Polytope.from_cobra(model).with_bounds({"Biomass_Ecoli_core": (0.3, None)})
-knocked = {name: wild_type.with_bounds({name: (0, 0)}) for name in ("PGI", "GND", "ENO", "CS")}
-runs = md.sample_many({"wild type": wild_type} | knocked, ess=2000, seed=0)
+knocked = {gene: wild_type.without_genes([gene]) for gene in ("pgi", "gnd", "eno", "gltA")}
+runs = md.sample_many({"wild type": wild_type} | knocked, ess=2000, seed=0, loops="remove")
 print(runs)
 
 alive = {name: run.to_pandas() for name, run in runs.items() if isinstance(run, md.Run)}
-change = (alive["PGI"].mean() - alive["wild type"].mean()).round(2)
-# Ranked in standard deviations, or the noise of a wide loop would lead.
+change = (alive["pgi"].mean() - alive["wild type"].mean()).round(2)
+# Ranked in standard deviations, since fluxes differ widely in size.
 effect = (change / alive["wild type"].std()).drop("PGI").abs().round(2).dropna()
 most = effect.drop_duplicates().nlargest(6).index  # one of each set of coupled fluxes
-print("Changes in the mean fluxes that move most without PGI:")
+print("Changes in the mean fluxes that move most without pgi:")
 print(change[most].to_string())
 
 figure, panels = plt.subplots(2, 3, figsize=(9, 4), layout="constrained")

@@ -1,6 +1,7 @@
 """The examples and the code in the docs run."""
 
 import re
+import shlex
 import subprocess
 import sys
 import warnings
@@ -19,7 +20,7 @@ SHOWN = {
     "fit_fluxes": r"not measured:\n\w+ +\d",
     "interrupt_and_resume": r"partial: True(.|\n)*undisturbed run: True",
     "joint_distributions": r"Mean table(.|\n)*bits",
-    "knock_out": r"empty +ENO, CS(.|\n)*without PGI:\n\w+ +-?\d",
+    "knock_out": r"lethal +2: eno, gltA(.|\n)*without pgi:\n\w+ +-?\d",
     "near_optimal_energy": r"state +converged(.|\n)*cheapest\n(.|\n)*wind +\d",
     # Ranked weights have the mean (1/k + ... + 1/n) / n: 25/48 for the first of four.
     "ranked_weights": r"cost +0\.5[12](.|\n)*tram",
@@ -49,7 +50,7 @@ def test_code_and_links(page, tmp_path, monkeypatch, command):
             # Only an example with a time limit means to leave its run unfinished.
             action = "ignore" if "--max-time" in line else "error"
             with warnings.catch_warnings(action=action, category=md.ConvergenceWarning):
-                assert command(*line.split())[0] == 0, line
+                assert command(*shlex.split(line))[0] == 0, line
             examples += 1
     assert examples or page.name == "architecture.md"
     for link in re.findall(r"\]\(([^)#:]+)[)#]", text):

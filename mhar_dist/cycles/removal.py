@@ -11,14 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import RunError
-from ..linear.programs import load
+from ..linear.programs import load, solve
 from ..polytope import Polytope
 from ..runtime.compiled import kernel, routine
 from .finding import Loops
 
 _MOST_TABLEAU = 20_000  # entries, beyond which a sparse solver is quicker
-_ZERO, _RESIDUE = 1e-9, 1e-13  # a rate in the tableau; and a share of the group's largest flux
+_ZERO, _RESIDUE = 1e-9, 2e-14  # a rate in the tableau; and a share of the group's largest flux
 _PIVOTS_PER_ENTRY = 50
+# The solver's tolerance is absolute, so the largest flux is scaled to one of these sizes.
+_TRIES = ((3e4, "on"), (3e4, "off"), (1e3, "on"), (1e2, "off"))
 
 
 class _Group(NamedTuple):
@@ -70,17 +72,17 @@ class LoopRemoval:
         matrix = sparse.vstack([balances, self._rows[group.limiting][:, group.reactions]], "csr")
         zeros = np.zeros((2, balances.shape[0]))
         for value, *limits in zip(values, low, high, strict=True):
-            changes = np.array(limits) - value
-            rows = np.hstack([zeros, changes[:, count:]])
-            highs = load(np.sign(value[:count]), matrix, rows, changes[:, :count])
-            for presolve in ("on", "off"):
+            changes, largest = np.array(limits) - value, np.abs(value).max() or 1.0
+            for size, presolve in _TRIES:
+                unit = np.exp2(np.log2(largest / size).round())
+                rows = np.hstack([zeros, changes[:, count:] / unit])
+                highs = load(np.sign(value[:count]), matrix, rows, changes[:, :count] / unit)
                 highs.setOptionValue("presolve", presolve)
-                highs.run()
-                if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                if solve(highs) == highspy.HighsModelStatus.kOptimal:
                     break
             else:
                 raise _unsolved()
-            value[:count] += highs.getSolution().col_value
+            value[:count] += unit * np.array(highs.getSolution().col_value)
 
 
 def _values(rows: sparse.csr_array, points: np.ndarray) -> np.ndarray:

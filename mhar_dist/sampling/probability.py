@@ -13,6 +13,8 @@ from ..expressions.events import read_event
 from ..store.run_store import RunStore
 from .derived import occurrences, table_of, values_of
 
+_FEW_VISITS, _AMPLE_VISITS = 5, 100  # independent draws in which the event holds, or fails
+
 
 @dataclass(frozen=True, repr=False)
 class Probability:
@@ -75,11 +77,12 @@ def probability_of(store: RunStore, text: str, names: list[str]) -> Probability:
     draws = occurrences(store, event)
     row = dict(zip(COLUMNS, table_of(draws)[0], strict=True))
     value, count = float(np.clip(row["mean"], 0, 1)), draws.chains * len(draws.draws)
-    if 0 < value < 1:
-        ess = (row["sd"] / row["mcse_mean"]) ** 2
-    else:  # it shows no correlation of its own, so that of what it compares stands in
+    ess = (row["sd"] / row["mcse_mean"]) ** 2 if 0 < value < 1 else float(count)
+    if (visits := min(value, 1 - value) * ess) < _AMPLE_VISITS:
+        # So few show little of the event's own correlation. That of what it compares has a say.
         sizes = table_of(values_of(store, event.differences))[:, COLUMNS.index("ess_bulk")]
-        ess = np.fmin.reduce(sizes, initial=count)
+        own = visits / (visits + _FEW_VISITS)
+        ess = 1 / (own / ess + (1 - own) / np.fmin.reduce(sizes, initial=ess))
     # Two more draws on each side (Agresti and Coull 1998) keep a rare event's error from vanishing.
     padded = (value * ess + 2) / (ess + 4)
     return Probability(text, value, math.sqrt(padded * (1 - padded) / (ess + 4)), float(ess))

@@ -22,7 +22,7 @@ def with_notes(model, path):
     """As SBML had it before fbc."""
     cobra.io.write_sbml_model(model, path)
     rules = iter([r.gene_reaction_rule for r in model.reactions if r.gene_reaction_rule])
-    note = '<notes><body><p>GENE_ASSOCIATION: {}</p></body></notes>'
+    note = "<notes><body><p>GENE_ASSOCIATION: {}</p></body></notes>"
     pattern = r"(?s)<fbc:geneProductAssociation>.*?</fbc:geneProductAssociation>"
     path.write_text(re.sub(pattern, lambda _: note.format(next(rules)), path.read_text()))
 
