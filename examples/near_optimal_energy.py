@@ -1,6 +1,6 @@
 """Which power systems cost at most 10% more than the cheapest, if run hour by hour?
 
-Four weeks stand for the year. Give a number of days for another period.
+The year takes about half a minute. Give a number of days for a shorter period to stand for it.
 """
 
 import sys
@@ -11,7 +11,7 @@ from scipy import optimize, sparse
 import mhar_dist as md
 
 if __name__ == "__main__":
-    hours = 24 * (int(sys.argv[1]) if sys.argv[1:] else 28)
+    hours = 24 * (int(sys.argv[1]) if sys.argv[1:] else 365)
     # Made up for this example. Power is in GW, and money in millions a year.
     time, gusts = np.arange(hours), np.random.default_rng(0).standard_normal(hours + 47)
     demand = 1 + 0.2 * np.sin(2 * np.pi * (time - 8) / 24)

@@ -15,13 +15,14 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A block of code. After "Save this as `NAME`:" it is a file for the examples that follow.
 BLOCK = re.compile(r"(?:\bas\s`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+DAYS = {"storage_dispatch": ["20"], "near_optimal_energy": ["120"]}
 SHOWN = {
     "birkhoff_volume": r"10   81  -103\.[678]",
     "fit_fluxes": r"not measured:\n\w+ +\d",
     "interrupt_and_resume": r"partial: True(.|\n)*undisturbed run: True",
     "joint_distributions": r"Mean table(.|\n)*bits",
     "knock_out": r"lethal +2: eno, gltA(.|\n)*without pgi:\n\w+ +-?\d",
-    "near_optimal_energy": r"state +converged(.|\n)*cheapest\n(.|\n)*wind +\d",
+    "near_optimal_energy": r"state +converged(.|\n)*walk +dikin(.|\n)*cheapest\n(.|\n)*wind +\d",
     # Ranked weights have the mean (1/k + ... + 1/n) / n: 25/48 for the first of four.
     "ranked_weights": r"cost +0\.5[12](.|\n)*tram",
     "storage_dispatch": r"state +converged(.|\n)*level_0 +49\.\d",
@@ -30,7 +31,7 @@ SHOWN = {
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_example(example, tmp_path):
-    line = [sys.executable, example, *["20"] * (example.stem == "storage_dispatch")]
+    line = [sys.executable, example, *DAYS.get(example.stem, [])]
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0 and re.search(SHOWN[example.stem], done.stdout), done
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .ordering import fill_reducing_order
 
@@ -13,6 +14,7 @@ LONGEST_COLUMN, _LONG_COLUMN = 384, 48
 _LEAST_PART = 6  # rows
 _CROWDING = 8  # a column is cut if it has this many entries for each that is as long
 _MOST_ENTRIES = 1e8
+_COPY_HOLD = 1e-3
 
 
 class Lifted(NamedTuple):
@@ -45,6 +47,23 @@ def lifted(rows: sparse.csr_array, equalities: sparse.csr_array, cut: bool = Tru
         E = sparse.vstack([E, identity[size + count :] - identity[before]], format="csr")
     lift = sparse.vstack([own, rows, own[original]], format="csr")
     return Lifted(sparse.csr_array(lift), sparse.csr_array(E))
+
+
+def firm_copies(E: sparse.csr_array, precision: np.ndarray, copies: int) -> np.ndarray:
+    """The precisions, with the last so many variables held against a Newton step.
+
+    A copy has no limit of its own, and if it is far looser than its variable, its links look parallel.
+    So a variable's copies share a small part of the precision that its rows give it.
+    """
+    if not copies:
+        return precision
+    squares, own = E**2, len(precision) - copies
+    variances = squares[:, :own] @ (1 / precision[:own])
+    given = np.divide(1, variances, out=np.zeros_like(variances), where=variances > 0) @ squares
+    links = squares[variances == 0][:, own:]
+    owners = connected_components(links.T @ links, directed=False)[1]
+    shares = (np.bincount(owners, given[own:]) / np.bincount(owners))[owners]
+    return np.r_[precision[:own], np.maximum(precision[own:], _COPY_HOLD * shares)]
 
 
 def _long_columns(lengths: np.ndarray) -> np.ndarray:

@@ -31,12 +31,12 @@ class WeightedEqualities:
     """``E z = 0`` with independent rows, which it orders and recombines as the weights need."""
 
     def __init__(self, E: sparse.csr_array, most_entries: float) -> None:
-        self._given, self._most_entries, self._borne = E, most_entries, _BORNE_LOSS
+        self.given, self._most_entries, self._borne = E, most_entries, _BORNE_LOSS
         self.equations = _ordered(E, most_entries)
 
     @property
     def size(self) -> int:
-        return int(self._given.shape[1])
+        return int(self.given.shape[1])
 
     def factor(self, variances: np.ndarray) -> Factor:
         factor = self.equations.factor(variances)
@@ -49,8 +49,8 @@ class WeightedEqualities:
 
     def _recombined(self, factor: Factor, loss: float) -> NormalEquations | None:
         """None if the factor would grow too much, as when a cut column is joined again."""
-        rows = _sharpened(self._given, np.sqrt(factor.diagonal))
-        longest, before = (np.bincount(E.indices).max(initial=0) for E in (rows, self._given))
+        rows = _sharpened(self.given, np.sqrt(factor.diagonal))
+        longest, before = (np.bincount(E.indices).max(initial=0) for E in (rows, self.given))
         if longest > max(LONGEST_COLUMN, _MOST_GROWTH * before):
             return None
         try:

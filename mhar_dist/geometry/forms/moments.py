@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...linear.cholesky import Factor
-from ...linear.lifting import lifted
+from ...linear.lifting import firm_copies, lifted
 from ...linear.programs import too_ill_conditioned
 from ...linear.weighted import WeightedEqualities
 from ..hull.steps import safe_length
@@ -65,7 +65,7 @@ def fit_moments(
     padded = np.zeros((len(Factors._fields), solver.size))
     padded[:, :count] = factors or 0.0
     with np.errstate(all="ignore"):  # what is not finite fails the checks
-        centre, factor, sites, fixed = _centre(solver, limits, Factors(*padded), tell)
+        centre, factor, sites, fixed = _centre(solver, limits, Factors(*padded), count, tell)
         fit = _Factorised(solver, factor, fixed, limits - centre)
         if not settle(fit, sites, tell) or fit.is_held:
             raise too_ill_conditioned("round the body")
@@ -79,12 +79,14 @@ def _centre(
     solver: WeightedEqualities | Span,
     limits: np.ndarray,
     factors: Factors,
+    count: int,
     tell: Callable[[str], None],
 ) -> tuple[np.ndarray, Factor | SpanFactor, Sites, Sites]:
     """Primal-dual steps that keep within the limits, and reach the equalities on the way.
 
     A power is one more barrier. All barriers start as strong as the target's pull, and fade. The
-    sites are the limits' and the target's, counted from the centre.
+    sites are the limits' and the target's, counted from the centre. Beyond `count` variables come
+    copies.
     """
     walls = np.vstack([limits, np.where(factors.powers > 0, factors.zeros, -np.inf)])
     finite, outward = np.isfinite(walls), OUTWARD[[0, 1, 0]]
@@ -103,7 +105,11 @@ def _centre(
             strength = max(1.0, _FADING * gaps.sum() / max(1, len(gaps)))
         held = is_free / (_FREE_REACH * np.maximum(np.abs(z), 1.0)) ** 2
         bends, pushes = duals / slacks, -strength * weights * outward / slacks
-        factor = solver.factor(1 / (bends.sum(axis=0) + held + factors.precision))
+        precision = bends.sum(axis=0) + held + factors.precision
+        if isinstance(solver, WeightedEqualities):
+            precision = firm_copies(solver.given, precision, solver.size - count)
+            held[count:] = precision[count:]
+        factor = solver.factor(1 / precision)
         move = factor.hold(z + factor.diagonal * (pushes.sum(axis=0) + gaussian.about(z).pull)) - z
         shares = -outward * move / slacks
         dual_shares = np.where(finite, strength * weights / (slacks * duals) - 1 - shares, 0.0)

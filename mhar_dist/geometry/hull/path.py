@@ -17,7 +17,7 @@ from scipy import linalg, sparse
 
 from ...linear.cholesky import NormalEquations
 from ...linear.elimination import eliminate
-from ...linear.lifting import lifted
+from ...linear.lifting import firm_copies, lifted
 from ...linear.matrices import NOISE, exact_product, is_dense
 from ...linear.ordering import fill_reducing_order
 from .certificates import cancels
@@ -125,7 +125,7 @@ def _approach(
     standard: _Standard, tell: Callable[[str], None]
 ) -> tuple[np.ndarray | None, np.ndarray]:
     """A point well inside, or else the limits that are proved flat, if there are any."""
-    E, weighted, sides, limits, _ = standard
+    E, weighted, sides, limits, rows = standard
     finite, margin = np.isfinite(limits), np.minimum((limits[1] - limits[0]) / 2, _REACH)
     z = np.clip(0.0, limits[0] + margin, limits[1] - margin)
     slacks, pull = OUTWARD * (limits - z), (OUTWARD * finite).sum(axis=0) / _REACH
@@ -133,7 +133,9 @@ def _approach(
     for step in range(_STEPS):
         tell(f"finding the interior, step {step + 1}")
         held = ~finite.any(axis=0) / (_FREE_REACH * np.maximum(np.abs(z), _REACH)) ** 2
-        factor = weighted(1 / ((duals / slacks).sum(axis=0) + held))
+        factor = weighted(
+            1 / firm_copies(E, (duals / slacks).sum(axis=0) + held, len(z) - len(rows))
+        )
         residual = sides - E @ z
         multipliers, taken = _taken(factor, residual, slacks)
         if np.abs(taken).max(initial=0.0) < _FLAT and _is_firm(factor, z, slacks):

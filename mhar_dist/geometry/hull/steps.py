@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...linear.cholesky import NormalEquations
 from ...linear.dense import gram
 from ...linear.elimination import eliminate
-from ...linear.lifting import lifted
+from ...linear.lifting import firm_copies, lifted
 from ...linear.matrices import factor_symmetric, is_dense, large_entries, rescale
 from ...linear.ordering import fill_reducing_order
 from ...runtime.memory import machine_memory
@@ -102,7 +102,8 @@ def solvers(rows: sparse.csr_array, equalities: sparse.csr_array, free: np.ndarr
     def on_pattern(diagonal: np.ndarray, weights: np.ndarray) -> Solver:
         copies = np.zeros(E.shape[1] - size - count)
         precision = np.r_[diagonal, weights, copies]
-        factor = equations.factor(1 / np.where(precision > 0, precision, _FREE_REACH**-2))
+        precision = np.where(precision > 0, precision, _FREE_REACH**-2)
+        factor = equations.factor(1 / firm_copies(E, precision, len(copies)))
 
         def solve(f: np.ndarray, g: np.ndarray) -> np.ndarray:
             pull, target = (
