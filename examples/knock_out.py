@@ -1,4 +1,4 @@
-"""Fluxes of the E. coli core model, without its loops, before and after some genes are knocked out."""
+"""Fluxes of the E. coli core model, without loops, before and after some gene knock-outs."""
 
 import cobra
 import matplotlib.pyplot as plt

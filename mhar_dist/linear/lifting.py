@@ -52,7 +52,7 @@ def lifted(rows: sparse.csr_array, equalities: sparse.csr_array, cut: bool = Tru
 def firm_copies(E: sparse.csr_array, precision: np.ndarray, copies: int) -> np.ndarray:
     """The precisions, with the last so many variables held against a Newton step.
 
-    A copy has no limit of its own, and if it is far looser than its variable, its links look parallel.
+    A copy has no limit of its own. If it is far looser than its variable, its links look parallel.
     So a variable's copies share a small part of the precision that its rows give it.
     """
     if not copies:
