@@ -66,6 +66,8 @@ class Polytope(Presented):
     _source = ""  # the name of its file, model or shape
     _objective_constant = 0.0  # what its file adds to the objective
     _genes: Genes | None = None  # every metabolic model has this, with or without rules
+    _further: tuple[int, ...] = ()  # the equalities that are no mass balances
+    _own_words: frozenset[str] = frozenset()  # the labels that the user wrote
 
     def __init__(
         self,
@@ -118,7 +120,8 @@ class Polytope(Presented):
         Polytope
             It has a variable for each reaction, then any solver variables that belong to none.
         """
-        polytope, (rules, names, gone) = from_ranges(*cobra_ranges(model)), cobra_genes(model)
+        ranges, (rules, names, gone) = cobra_ranges(model), cobra_genes(model)
+        polytope = from_ranges(*ranges, [label in model.metabolites for label in ranges[4]])
         words = {reaction: words_in(text) for reaction, text in rules.items()}
         polytope._genes = genes_of(words, names).without(gone)
         return polytope._named(str(model.id or ""))
@@ -263,6 +266,7 @@ class Polytope(Presented):
         words = f"without {listing(wanted)}"
         for j in stopped:
             label = f"{copy.names[j]} = 0 ({words})"
+            copy._own_words |= {label}
             copy._bound_words |= {(side, copy.names[j], 0.0): label for side in (0, 1)}
         return copy._noted(words)
 
@@ -333,6 +337,9 @@ class Polytope(Presented):
             labels[kind] = [*map(getattr(copy, f"_{kind}_label"), range(len(sides))), *texts]
         copy = copy._copy(**changes)
         copy._ub_labels, copy._eq_labels = labels["ub"], labels["eq"]
+        copy._own_words |= {words for words, _ in constraints}
+        if len(self.b_eq):
+            copy._further += tuple(range(len(self.b_eq), len(copy.b_eq)))
         return copy
 
     def _at_least(self, weights: np.ndarray, least: float) -> Polytope:
@@ -371,6 +378,8 @@ class Polytope(Presented):
             copy._ub_labels = self._ub_labels
         if len(self._eq_labels or ()) == len(copy.b_eq):
             copy._eq_labels = self._eq_labels
+        copy._further = tuple(row for row in self._further if row < len(copy.b_eq))
+        copy._own_words = self._own_words
         return copy
 
     def _frozen(self, **changes: Any) -> Polytope:
@@ -413,8 +422,12 @@ def from_ranges(
     names: list[str] | None,
     labels: list[str],
     objective: np.ndarray | None = None,
+    is_balance: Sequence[bool] = (),
 ) -> Polytope:
-    """``limits[0] <= matrix @ x <= limits[1]`` and ``bounds[0] <= x <= bounds[1]``."""
+    """``limits[0] <= matrix @ x <= limits[1]`` and ``bounds[0] <= x <= bounds[1]``.
+
+    A metabolic model says for each row whether it `is_balance`.
+    """
     lower, upper = limits
     equal = np.flatnonzero(lower == upper)
     # An inequality for each finite side, in the order of the rows. NaN stays, to be refused.
@@ -424,4 +437,7 @@ def from_ranges(
     polytope = Polytope(A_ub, b_ub, matrix[equal], lower[equal], bounds[0], bounds[1], names)
     polytope._ub_labels = [labels[i] for i in row]
     polytope._eq_labels = [labels[i] for i in equal]
+    polytope._further = tuple(
+        k for k, i in enumerate(equal.tolist()) if is_balance and not is_balance[i]
+    )
     return polytope._aimed(objective)

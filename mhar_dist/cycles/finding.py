@@ -29,9 +29,15 @@ class Loops(NamedTuple):
         return [members[labels == label] for label in dict.fromkeys(labels.tolist())]
 
 
+def balances_of(polytope: Polytope) -> sparse.csr_array:
+    return sparse.csr_array(polytope.A_eq)[
+        np.delete(np.arange(len(polytope.b_eq)), list(polytope._further))
+    ]
+
+
 def find_loops(polytope: Polytope) -> Loops:
     """An exchange is a variable that appears in at most one balance."""
-    S, lb, ub = sparse.csc_array(polytope.A_eq), polytope.lb, polytope.ub
+    S, lb, ub = sparse.csc_array(balances_of(polytope)), polytope.lb, polytope.ub
     S.eliminate_zeros()
     columns = np.flatnonzero((np.diff(S.indptr) > 1) & (lb < ub))
     if len(columns):

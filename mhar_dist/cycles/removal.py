@@ -14,7 +14,7 @@ from ..errors import RunError
 from ..linear.programs import load, solve
 from ..polytope import Polytope
 from ..runtime.compiled import kernel, routine
-from .finding import Loops
+from .finding import Loops, balances_of
 
 _MOST_TABLEAU = 20_000  # entries, beyond which a sparse solver is quicker
 _ZERO, _RESIDUE = 1e-9, 2e-14  # a rate in the tableau; and a share of the group's largest flux
@@ -35,8 +35,10 @@ class _Group(NamedTuple):
 class LoopRemoval:
     def __init__(self, polytope: Polytope, loops: Loops) -> None:
         self._polytope, self._groups = polytope, []
-        self._rows = rows = sparse.csr_array(polytope.A_ub)
-        self._balances = sparse.csr_array(polytope.A_eq)
+        further = list(polytope._further)  # each of these equalities counts as two inequalities
+        E, sides = sparse.csr_array(polytope.A_eq)[further], polytope.b_eq[further]
+        self._rows = rows = sparse.vstack([sparse.csr_array(polytope.A_ub), E, -E], "csr")
+        self._sides, self._balances = np.r_[polytope.b_ub, sides, -sides], balances_of(polytope)
         for reactions in loops.groups(rows):
             own = np.flatnonzero(np.isin(loops.free, reactions))
             limiting = np.flatnonzero(np.diff(rows[:, reactions].indptr))
@@ -54,7 +56,7 @@ class LoopRemoval:
             fluxes = given[:, reactions]
             nearest = np.broadcast_to(np.clip(0.0, p.lb, p.ub)[reactions], fluxes.shape)
             low, high = np.minimum(fluxes, nearest), np.maximum(fluxes, nearest)
-            room = (p.b_ub[limiting] - _values(self._rows[limiting], given)).clip(min=0.0)
+            room = (self._sides[limiting] - _values(self._rows[limiting], given)).clip(min=0.0)
             values = np.hstack([fluxes, 0 * room])
             limits = np.hstack([low, np.full(room.shape, -np.inf)]), np.hstack([high, room])
             is_small = np.prod(group.cycles.shape) <= _MOST_TABLEAU

@@ -57,7 +57,7 @@ def _score(
         for i in range(count):
             below = median - ascending[low] if low >= 0 else np.inf
             above = ascending[high] - median if high < count else np.inf
-            down = below < above
+            down = high >= count or below < above  # NaN must not lead outside
             distances[i], outward[i] = min(below, above), order[v, low if down else high]
             low, high = low - down, high + 1 - down
         _assign(distances, outward, scores, folded[v])

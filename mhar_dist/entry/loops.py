@@ -15,8 +15,8 @@ def loops(polytope: Polytope | Body) -> list[list[str]]:
     Parameters
     ----------
     polytope : Polytope or Body
-        A metabolic model. Its equalities are the mass balances, and a variable that appears in at
-        most one of them is an exchange. Only the signs that the bounds allow matter.
+        A metabolic model. A variable that appears in at most one mass balance is an exchange. Only
+        the balances matter, and the signs that the bounds allow.
 
     Returns
     -------

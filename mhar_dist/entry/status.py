@@ -13,7 +13,6 @@ from ..runtime.threads import in_threads
 from ..sampling.judging import rough_min_ess
 from ..sampling.run import Run
 from ..steps.plan import Plan
-from ..store.files import Files
 from ..store.headway import PREPARING, whole_share
 from ..store.lease import Sighting, sight_holder
 from ..store.locations import files_at
@@ -99,7 +98,7 @@ def _scan_facts(store: ScanStore, is_alive: bool) -> tuple[bool, dict[str, Any]]
     records = scan._records
     # A member that has failed would be tried again, but the job has done with it.
     left = [name for name, r in records.items() if not r.is_final and r.status != FAILED]
-    begun = in_threads(lambda name: _member_share(store.member(name)), left, _READERS)
+    begun = in_threads(partial(_member_share, store), left, _READERS)
     sizes = [record.min_ess for record in records.values() if record.min_ess is not None]
     return not (left or (is_alive and scan.partial)), {
         "kind": "scan",
@@ -110,8 +109,10 @@ def _scan_facts(store: ScanStore, is_alive: bool) -> tuple[bool, dict[str, Any]]
     }
 
 
-def _member_share(files: Files) -> float:
-    if not holds_run(files):
+def _member_share(scan: ScanStore, name: str) -> float:
+    """Its own store may still aim at the smaller goal of an earlier call."""
+    if not holds_run(files := scan.member(name)):
         return 0.0
-    store = RunStore(files)
-    return 0.0 if store.attributes["complete"] else whole_share(_share_saved(store))
+    store, wanted = RunStore(files), scan.attributes["settings"]["goal"]
+    own = min((store.attributes["goal"][key] or 0) / size for key, size in wanted.items() if size)
+    return whole_share(min(1.0, own) * _share_saved(store))

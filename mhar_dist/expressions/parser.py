@@ -38,7 +38,7 @@ class Parser:
 
     def __init__(self, line: Line, positions: dict[str, int], may_add: bool = False) -> None:
         self._line, self._positions, self._may_add = line, positions, may_add
-        self.words = list(words_of(line, () if may_add else positions))
+        self.words = list(words_of(line, positions))
         self.place = self._depth = 0
 
     @property

@@ -1,13 +1,14 @@
 """One line of text as its numbers, names and signs."""
 
 import re
+import unicodedata
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from ..errors import InputError
 
 NUMBER, NAME, RELATION, SIGN, END = "number", "name", "relation", "sign", "end"
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_NUMBER = r"(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _WORD = re.compile(
     rf"(?P<end>#|$)|`(?P<quoted>(?:[^`]|``)*+)`|(?P<number>{_NUMBER})|(?P<name>[^\W\d]\w*)"
     r"|(?P<relation><=|>=|=<|=>|==|[<>=≤≥])|(?P<sign>\*\*|[-+*/()^\u2212\u00d7\u00b7])"
@@ -55,12 +56,32 @@ def words_of(line: Line, known: Container[str]) -> Iterator[Word]:
             kind, word = SIGN, word.lower()
         elif kind == NAME and word.lower() in ("inf", "infinity", "nan") and word not in known:
             kind = NUMBER
-        elif kind != NAME:
+        elif kind == NUMBER:
+            _require_plain_number(line, place, stop, known)
+        elif kind == NAME:
+            for offset, letter in enumerate("" if word.isascii() or word in known else word):
+                if unicodedata.decomposition(letter).startswith(("<super>", "<fraction>")):
+                    raise line.error(place + offset, _stray(letter))
+        else:
             word = _SPELLINGS.get(word, word)
         yield Word(kind, word, place)
         if kind == END:
             return
         place = stop
+
+
+def _require_plain_number(line: Line, start: int, stop: int, known: Container[str]) -> None:
+    """2E+3S could be 2000 S, or hold a variable E."""
+    word, after = line.text[start:stop], line.text[stop : stop + 1]
+    if word in known:
+        cause = f"{word} is also a variable. Write `{word}` for that, or 0{word} for the number"
+        raise line.error(start, cause)
+    if (exponent := re.search(r"[eE]\w*", word)) and (exponent[0] in known or after.isalpha()):
+        raise line.error(
+            start,
+            f"{word} could be one number, or hold a variable {exponent[0]}. Put a space or * "
+            "before each name, and write out a number that stays in doubt",
+        )
 
 
 def _stray(letter: str) -> str:

@@ -31,6 +31,7 @@ class Balance:
     label: str
     lower: float = 0.0
     upper: float = 0.0
+    is_of_mass: bool = True
 
 
 def from_network(fluxes: Sequence[Flux], balances: Mapping[str, Balance], genes: Genes) -> Polytope:
@@ -58,6 +59,7 @@ def from_network(fluxes: Sequence[Flux], balances: Mapping[str, Balance], genes:
         [flux.name for flux in fluxes],
         [row.label for row in balances.values()],
         np.array([flux.weight for flux in fluxes]),
+        [row.is_of_mass for row in balances.values()],
     )
     polytope._genes = genes
     return polytope

@@ -9,8 +9,8 @@ from . import delimited
 from .source import Source
 
 _SAMPLED_LINES = 200
-# A table has its numbers side by side, or between delimiters.
-_TABULAR = re.compile(r"[\d.]\s+[-+]?[\d.]|[,;|\"]")
+# A table has its numbers side by side, or its operators between delimiters.
+_TABULAR = re.compile(r"(?<![\w.])[\d.]+\s+[-+]?[\d.]|[,;|\"]\s*[<>=≤≥]|[<>=≤≥]\s*[,;|\"]")
 _ROW = re.compile(r"\s*\w+\s+[-+]?[\d.]+\s+[<>=≤≥].*")  # its name, and one number
 
 

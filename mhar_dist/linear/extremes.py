@@ -35,7 +35,7 @@ def extremes(
     gains = sparse.csr_array(rescale(gains, 1 / sizes, None))
     parts = [gains[run] for run in runs(len(sizes), _PART)]
     found = np.vstack([np.zeros((0, 2)), *on_all_cores(partial(_of_part, *program), parts)])
-    return np.sort(np.where(np.abs(found) < _NOISE, 0.0, found), axis=1) * sizes[:, None]
+    return np.sort(found + 0.0, axis=1) * sizes[:, None]
 
 
 def _of_part(
@@ -68,6 +68,7 @@ def _of_part(
         if not is_known[i]:
             best[i], is_known[i] = _afresh(signed[[i]].toarray()[0], matrix, rows, columns), True
         highs.changeColsCost(len(places), places, 0 * gain)
+    best[(np.abs(best) < _NOISE) & (best < ceilings)] = 0.0
     return np.column_stack([-best[:count], best[count:]])
 
 

@@ -11,9 +11,8 @@ from typing import Any
 
 from ..geometry.prepared.start import read_start
 from ..planning.options import WalkOptions
-from ..polytope import Polytope
 from ..steps.plan import Plan
-from ..store.inputs import polytope_entries, section
+from ..store.inputs import network_entries, polytope_entries, polytope_from, section
 from ..store.layout import SAMPLES, Layout
 from ..store.run_store import RunStore
 from ..targets.law import Law
@@ -37,6 +36,7 @@ def unstarted_store(
     plan = Plan(options.method, options.device, options.seed, 1, 1, 1, 0, 1, 1)
     chunks = (1, 1, len(polytope.names)) if array == SAMPLES else (1, 1)
     entries = polytope_entries(polytope) | {f"request.{k}": v for k, v in options.as_dict().items()}
+    entries |= network_entries(polytope)
     if request.law.density:
         entries |= settings_of(request.law.density, "density")
     described = {
@@ -64,6 +64,6 @@ def request_in(saved: RunStore, functions: Functions, resources: Resources) -> R
         logger.warning(
             f"Preparing took longer than max_time before, so now it gets {least:.0f} seconds."
         )
-    polytope = Polytope(**section(entries, "polytope"))._frozen()
+    polytope = polytope_from(entries)._frozen()
     place = Place(saved.files, attributes["run_id"], is_new=False)
     return Request(polytope, law, functions.inside, options, place, resources, least)

@@ -8,7 +8,7 @@ from scipy import sparse
 from ..diagnostics.summary import Draws, joined, summarise_part
 from ..expressions.events import Event
 from ..expressions.rows import Expressions
-from ..linear.matrices import row_norms
+from ..linear.matrices import NOISE, row_norms
 from ..runtime.threads import in_threads
 from ..store.inputs import body_from
 from ..store.run_store import RunStore
@@ -65,11 +65,14 @@ def _without_noise(
     frame, probes = body.frame, np.random.default_rng(0).standard_normal((body.region.size, 4))
     moves = frame.transform @ body.region.projector(probes)
     is_fixed = row_norms(matrix @ moves) <= _CANCELLED * (abs(matrix) @ row_norms(moves))
-    values = matrix @ frame.origin + constants
-    sizes = abs(matrix) @ np.abs(frame.origin) + np.abs(
-        np.nan_to_num(constants, posinf=0, neginf=0)
+    is_fixed |= (is_endless := np.isinf(constants))
+    constants = np.where(is_endless, np.sign(constants), constants)  # only an event has such
+    values = np.where(is_endless, constants, matrix @ frame.origin + constants)
+    # A variable that its own bounds fix has no error but that of its last digit.
+    errors = np.where(body.polytope.lb == body.polytope.ub, NOISE, _CANCELLED) * np.abs(
+        frame.origin
     )
-    values[np.abs(values) <= _CANCELLED * sizes] = 0.0
+    values[~is_endless & (np.abs(values) <= abs(matrix) @ errors)] = 0.0
     varying = sparse.csr_array(sparse.diags_array(1.0 * ~is_fixed) @ matrix)
     varying.eliminate_zeros()
     return varying, np.where(is_fixed, values, constants)

@@ -19,10 +19,9 @@ from ..diagnostics.verdict import GOOD_R_HAT, Mixing, Verdict, judge, short_warm
 from ..errors import ConvergenceWarning
 from ..expressions.rows import as_texts, read_expressions
 from ..planning.options import REMOVE
-from ..polytope import Polytope
 from ..results.result import Result
 from ..runtime.memory import require_memory
-from ..store.inputs import section
+from ..store.inputs import polytope_from
 from ..store.layout import RADIAL, SAMPLES, SLOWEST
 from ..store.run_store import RunStore
 from ..text.notes import warn
@@ -400,7 +399,7 @@ class Run(Result):
         """Those of a metabolic model, whether or not they were removed."""
         if "loops" not in self._store.attributes:
             return []
-        return named_loops(Polytope(**section(self._store.read_inputs(), "polytope")))
+        return named_loops(polytope_from(self._store.read_inputs()))
 
     def _about_loops(self) -> dict[str, str]:
         is_removed = self._store.attributes.get("loops") == REMOVE

@@ -207,6 +207,14 @@ def _reachable(job: ScanJob) -> Lease | None:
         return None
 
 
+def is_unchanged(task: MemberTask, job: ScanJob, earlier: Record) -> bool:
+    """For a member that shares a run, and so gets no task of its own to find that out."""
+    member = _request(task, job, MemoryFiles()).place.member or {}
+    if earlier.has_run:
+        _require_same(task.name, earlier.fingerprint, member["fingerprint"])
+    return earlier.fingerprint == member["fingerprint"]
+
+
 def _request(task: MemberTask, job: ScanJob, files: Files) -> Request:
     polytope = constraints_of(given := made(task.given))
     given, law = with_law(given, job.target_on(polytope))

@@ -58,6 +58,7 @@ from .member import (
     MemberTask,
     ScanJob,
     failure,
+    is_unchanged,
     made,
     require_same_functions,
     run_member,
@@ -212,6 +213,7 @@ class _Scanning:
         # Who gives no client expects functions to see this process as it is. A helper would not.
         self._calls_here = is_local and request.command is None
         self._records: dict[str, Record] = {}
+        self._followers: dict[str, list[str]] = {}  # that wait for a member whose run they share
         self._held_bytes, self._has_gathered, self._sharing = 0, False, 0
 
     def run(
@@ -236,10 +238,12 @@ class _Scanning:
             self._lease.headway.reach(DRAWING, 0.0)
             with broadcast(cluster, job, name, deadline) as withdraw, bar("Members") as progress:
                 dispatcher, total = Dispatcher(cluster, run_member, deadline, withdraw), len(keys)
-                with closing(dispatcher.dispatch(self._tasks(members, keys), total)) as dispatched:
+                with closing(
+                    dispatcher.dispatch(self._tasks(members, keys, job), total)
+                ) as dispatched:
                     for task, result in dispatched:
                         self._receive(task, result)
-                        done = len(self._records) + self._sharing
+                        done = min(total, len(self._records) + self._sharing)
                         if task.record and task.record.is_final:
                             self._lease.headway.restart()
                         self._lease.headway.reach(DRAWING, done / total)
@@ -253,32 +257,49 @@ class _Scanning:
             self._records[unseen] = store.record(unseen) or NOT_BEGUN
         return self._records
 
-    def _tasks(self, members: Mapping[Any, Any], keys: dict[str, Any]) -> Iterator[MemberTask]:
-        sharing = Sharing()
+    def _tasks(
+        self, members: Mapping[Any, Any], keys: dict[str, Any], job: ScanJob
+    ) -> Iterator[MemberTask]:
+        sharing, taken = Sharing(), set(keys)
         for name, key in keys.items():
-            earlier = self._store.record(name)
-            own = None if earlier and earlier.same_as else earlier
-            task = MemberTask(self._lease.token, name, None, own)
+            task = MemberTask(self._lease.token, name, None, earlier := self._store.record(name))
             try:
                 given = made(members[key]) if self._calls_here else members[key]
-                twin = sharing.twin_of(name, given)
+                # A lazy mapping may hand out one polytope again and again, with other bounds.
+                task = task._replace(
+                    given=deepcopy(given) if isinstance(given, Polytope) else given
+                )
+                was_sharing = earlier and earlier.same_as and is_unchanged(task, job, earlier)
+            except OtherJobError:
+                raise
             except Exception as error:
                 self._receive_failure(task, error)
                 continue
-            if twin and not (own and own.has_run):
-                self._share(name, twin, earlier)
+            if earlier and earlier.same_as and was_sharing:
+                self._sharing += 1
+                if (twin := earlier.same_as) not in taken:  # then it is for this one to go on with
+                    taken.add(twin)
+                    yield task._replace(name=twin, record=self._store.record(twin))
+                continue
+            first = sharing.twin_of(name, given)
+            if first and not (earlier and earlier.has_run):
+                self._sharing += 1
+                self._followers.setdefault(first, []).append(name)
+                self._share(first)
                 continue
             self._store.follow(name, None)
-            # A lazy mapping may hand out one polytope again and again, with other bounds.
-            yield task._replace(given=deepcopy(given) if isinstance(given, Polytope) else given)
+            yield task._replace(record=None if earlier and earlier.same_as else earlier)
 
-    def _share(self, name: str, twin: str, earlier: Record | None) -> None:
-        attributes, self._sharing = self._store.attributes, self._sharing + 1
-        if attributes["scan_version"] < SCAN_VERSION:
+    def _share(self, twin: str) -> None:
+        """Once it has a record, whose digest tells if its name is later given to another set."""
+        if twin not in self._records or twin not in self._followers:
+            return
+        if (attributes := self._store.attributes)["scan_version"] < SCAN_VERSION:
             attributes["scan_version"] = SCAN_VERSION
             self._lease.write([(SCAN, json.dumps(attributes, indent=1).encode())])
-        if not earlier or earlier.same_as != twin:
-            self._lease.write(record_writes(name, Record(WAITING, same_as=twin), None))
+        record = Record(WAITING, fingerprint=self._records[twin].fingerprint, same_as=twin)
+        for name in self._followers.pop(twin):
+            self._lease.write(record_writes(name, record, None))
 
     def _receive_failure(self, task: MemberTask, error: Exception) -> None:
         record = failure(error)
@@ -306,6 +327,7 @@ class _Scanning:
             files = self._store.member(task.name)
             require_same_functions(task.name, files, self._request.functions)
         self._records[task.name] = result.record
+        self._share(task.name)
 
     def _adopt(self, name: str, sent: MemoryFiles) -> None:
         # The root comes last: a store that has one is whole.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..expressions.genes import Genes
 from ..geometry.prepared.body import Findings, PreparedBody
 from ..geometry.prepared.frame import Frame
 from ..geometry.prepared.region import Region
@@ -56,9 +57,24 @@ def polytope_entries(polytope: Polytope) -> dict[str, Any]:
     return {f"polytope.{name}": getattr(polytope, name) for name in ARGUMENTS}
 
 
+def network_entries(polytope: Polytope) -> dict[str, Any]:
+    """What tells a metabolic model's loops, beyond its constraints."""
+    further = {"network.further": list(polytope._further)} if polytope._further else {}
+    return further | ({"network.is_metabolic": True} if polytope._genes else {})
+
+
+def polytope_from(entries: Mapping[str, Any]) -> Polytope:
+    polytope = Polytope(**section(entries, "polytope"))
+    polytope._further = tuple(entries.get("network.further", ()))
+    polytope._genes = Genes({}, {}) if "network.is_metabolic" in entries else None
+    return polytope
+
+
 def body_entries(body: PreparedBody) -> dict[str, Any]:
     region, frame = body.region, body.frame
-    return polytope_entries(body.polytope) | {
+    return {
+        **polytope_entries(body.polytope),
+        **network_entries(body.polytope),
         "region.matrix": region.matrix,
         "region.lower": region.lower,
         "region.upper": region.upper,
@@ -77,5 +93,5 @@ def body_from(entries: Mapping[str, Any]) -> PreparedBody:
     region = Region(
         projector=Projector(**section(entries, "projector")), **section(entries, "region")
     )
-    polytope, frame = Polytope(**section(entries, "polytope")), Frame(**section(entries, "frame"))
+    polytope, frame = polytope_from(entries), Frame(**section(entries, "frame"))
     return PreparedBody(polytope, region, frame, Findings(**entries["findings"]))

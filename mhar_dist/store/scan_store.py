@@ -119,9 +119,11 @@ class ScanStore:
     def record(self, name: str) -> Record | None:
         """`member` and `table` follow one that shares a run, once its record has been read."""
         record = self._own_record(name)
-        self.follow(name, twin := record.same_as if record else None)
-        if twin:
-            record = replace(self._own_record(twin) or NOT_BEGUN, same_as=twin)
+        if twin := record.same_as if record else None:
+            shared = self._own_record(twin)
+            is_same = record and shared and shared.fingerprint == record.fingerprint
+            record = replace(shared, same_as=twin) if shared and is_same else None
+        self.follow(name, record.same_as if record else None)
         if record is None:
             return None
         if record.has_run and falls_short(record.goal or {}, self.attributes["settings"]["goal"]):

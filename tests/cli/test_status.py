@@ -111,6 +111,14 @@ def test_finished_jobs_of_every_kind(tmp_path, status, command):
     assert command("status", tmp_path / "absent")[0] == 2
 
 
+def test_a_scan_that_is_being_extended(tmp_path, status, command):
+    command("scan", "simplex:3", "--knock-out", "x0,x1", "-n", 1000, "--workers", 1, "-o", tmp_path)
+    command("resume", tmp_path, "-n", 2000, "--max-time", 1e-6, "--workers", 1)
+    facts = status(tmp_path)
+    assert facts["state"] == "stopped" and 0.5 < facts["progress"] < 1
+    assert facts["resume"] == f"mhar-dist resume {tmp_path}"
+
+
 def test_a_job_that_ran_out_of_time_is_read_from_its_checkpoints(tmp_path, status):
     target = md.LogDensity(lambda x: -x[:, 0])
     md.sample(md.cube(3), 10**7, target=target, store=tmp_path, max_time=0.01, workers=1)

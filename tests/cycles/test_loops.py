@@ -74,6 +74,16 @@ def test_only_the_loop_changes(ecoli, runs):
     np.testing.assert_allclose(removed.SUCDi - removed.FRD7, kept.SUCDi - kept.FRD7, atol=1e-9)
 
 
+@pytest.mark.parametrize("words", ["EX_etoh_e + EX_co2_e = -4 EX_glc__D_e", "FRD7 = 0.99 SUCDi"])
+def test_a_further_equality_is_no_balance_and_still_holds(ecoli, words, tmp_path):
+    P = ecoli.with_constraints(words)
+    md.sample(P, 256, seed=0, loops="remove", store=tmp_path)
+    run, kept = md.resume(tmp_path, 512), md.sample(P, 512, seed=0).to_pandas()
+    assert md.loops(P) == run._loops == [loop := ["FRD7", "SUCDi"]]
+    assert run.to_pandas().drop(columns=loop).equals(kept.drop(columns=loop))
+    assert np.abs(P.A_eq @ run.to_numpy().T).max() < 1e-9
+
+
 def test_it_is_stored_and_goes_on_in_a_resume_on_workers(ecoli, runs, tmp_path, tcp_client):
     first = md.sample(ecoli, 640, seed=0, loops="remove", store=tmp_path)
     assert first.settings["loops"] == "remove" and "loops" not in runs["keep"].settings

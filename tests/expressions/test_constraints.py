@@ -90,6 +90,27 @@ def test_an_error_shows_the_line_and_the_place(text, cause, column):
     assert f"line 2, column {column})" in str(caught.value) and text[:20] in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    ("names", "text"),
+    [
+        (["E", "S"], "2E+3S<=1"),
+        (["e1", "e2"], "2e1+3e2 <= 1"),
+        (["2020", "2021"], "2021>2020"),
+        (["x"], "x² <= 1"),
+    ],
+)
+def test_what_could_mean_two_things_is_refused(names, text):
+    with pytest.raises(md.InputError, match="line 1, column"):
+        md.simplex(names).with_constraints(text)
+    P = md.Polytope.from_text("CO₂ <= 1_000\n`2020` >= 02020")
+    assert (P.names, P.ub[0], P.lb[1]) == (["CO₂", "2020"], 1000, 2020)
+
+
+def test_the_users_words_come_first_in_a_long_conflict(ecoli):
+    with pytest.raises(md.EmptyPolytopeError, match=r"all of PGI \+ 2 PFK >= 900, "):
+        md.prepare(ecoli.with_constraints("PGI + 2 PFK >= 900"))
+
+
 def test_adding_leaves_the_original_and_never_loosens_a_bound(ecoli):
     before = ecoli.lb.copy()
     P = ecoli.with_constraints(["PGI >= -2000", "PFK >= 3", "PGI + PFK <= 9"])
@@ -120,6 +141,8 @@ def test_a_text_file_is_an_input_and_a_flag_adds_to_any(tmp_path, command):
     )
     path.write_text(WOOD.replace("0.5*", "oak*"))
     assert "not linear (line 1, column 12)" in command("volume", path)[2]
+    path.write_text("x1, x2 >= 0\nx1 + x2 <= 1")
+    assert "A comma has no meaning" in command("ranges", path)[2]
     path.write_text("oak pine op rhs\n3 0.5 <= 10\n")
     assert md.read(path).A_ub.toarray().tolist() == [[3, 0.5]]
 

@@ -153,3 +153,19 @@ def test_a_scan_in_python_shares_only_gene_knock_outs(ecoli):
     seeds = [scan[name].seed for name in ("a", "b", "pfkA", "sucA", "sucB")]
     assert [seeds.index(seed) for seed in seeds] == [0, 1, 0, 3, 3]
     assert isinstance(scan["eno"], md.EmptyPolytopeError) and "lethal" in str(scan)
+
+
+def test_a_member_that_shares_a_run_keeps_its_own_polytope(ecoli, tmp_path):
+    def scan(store, count, base, **genes):
+        members = {name: base.without_genes(gene) for name, gene in genes.items()}
+        return md.sample_many(members, count, seed=0, store=tmp_path / store, workers=1)
+
+    first = scan("fed", 256, ecoli, a="pfkA", b="pfkB")["b"].to_numpy()
+    assert np.array_equal(scan("fed", 256, ecoli, b="pfkB", a="pfkA")["b"].to_numpy(), first)
+    assert np.array_equal(scan("fed", 512, ecoli, b="pfkB")["b"].to_numpy()[:256], first)
+    with pytest.raises(md.StoreError, match="another polytope"):
+        scan("fed", 512, ecoli, b="pgi")
+    scan("starved", 256, ecoli.with_bounds({"EX_glc__D_e": (0, 0)}), a="pfkA", b="pfkB")
+    scan("starved", 256, ecoli, a="pgi")
+    with pytest.warns(md.PolytopeWarning, match="partial"):
+        assert not isinstance(md.open_run(tmp_path / "starved")["b"], md.Run)

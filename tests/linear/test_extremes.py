@@ -14,6 +14,11 @@ def test_expressions_and_infinities():
     assert list(found) == ["min", "max"] and list(md.ranges(P).index) == P.names
 
 
+def test_a_tiny_bound_is_not_taken_for_noise():
+    P = md.Polytope.from_text("0 <= x <= 1\n0 <= y <= 1e-14\nx + y <= 1")
+    assert md.ranges(P, "y")["max"].item() == 1e-14
+
+
 @given(st.integers(0, 2**32), st.integers(1, 6), st.integers(1, 9))
 def test_ranges_are_those_of_separate_programs_in_any_units(seed, n, rows):
     random = np.random.default_rng(seed)

@@ -57,6 +57,16 @@ def test_rounding_does_not_decide_what_the_equalities_fix(run):
     assert run.summary(total)["sd"].item() == 0
 
 
+def test_infinities_and_very_large_constants(run):
+    assert run.probability("0.5 < cost < inf").value == run.probability("cost > 0.5").value
+    assert run.probability("cost > inf").value == 0
+    large = md.sample(md.Polytope.from_text("0 <= x <= 1\ny = 1e12"), 256, seed=0)
+    assert [large.probability(f"y {words}").value for words in ("> 1e12 - 1", "= 1e12 + 5")] == [
+        1,
+        0,
+    ]
+
+
 def test_an_unconverged_run_says_so():
     with pytest.warns(md.ConvergenceWarning):
         stuck = md.sample(md.cube(50), 320, method="mhar", thin=1, warmup=0, seed=0)

@@ -43,7 +43,10 @@ def read_cobra(fields: Fields, source: Source) -> Polytope:
         names += _names(fields, "evars", "e", extra, source)
     _refuse_integers(fields, source)
     stacked = sparse.csr_array(sparse.vstack(blocks))
-    polytope = from_ranges(stacked, limits, bounds, _distinct(names, source), labels)
+    is_balance = [row < count for row in range(len(labels))]
+    polytope = from_ranges(
+        stacked, limits, bounds, _distinct(names, source), labels, None, is_balance
+    )
     polytope._genes = Genes({}, {})
     try:
         polytope._genes = _genes(fields, polytope.names[:n])

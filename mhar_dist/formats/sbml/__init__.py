@@ -49,7 +49,7 @@ def _user_constraints(
             symbols.number_or_value(attribute(row, side), f"the {side} of {label}")
             for side in ("lowerBound", "upperBound")
         )
-        rows[key] = Balance(label, lower, upper)
+        rows[key] = Balance(label, lower, upper, is_of_mass=False)
         for part in listed(row, "listOfUserDefinedConstraintComponents"):
             if part.get("variableType", "linear") != "linear" or part.get("variable2"):
                 raise InputError(f"the constraint {label} is quadratic, so the set is no polytope")

@@ -87,9 +87,10 @@ class System:
         return np.maximum(np.maximum(own, shared), NOISE * nearest)
 
     def labels(self, sides: np.ndarray) -> list[str]:
-        """The user's names for the limits where the (2, rows) mask is true."""
+        """The user's names for the limits where the (2, rows) mask is true, words first."""
         sources = np.unique(self.sources[sides])
-        return list(dict.fromkeys(_label(self.polytope, source) for source in sources))
+        labels = dict.fromkeys(_label(self.polytope, source) for source in sources)
+        return sorted(labels, key=lambda label: label not in self.polytope._own_words)
 
     def stated_limits(self, sides: np.ndarray) -> np.ndarray:
         """The user's own numbers for the limits where the (2, rows) mask is true."""
