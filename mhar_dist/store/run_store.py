@@ -22,8 +22,7 @@ from .patience import impatient
 
 # A store has the least version that holds it. The second adds only the removal of loops, which an
 # earlier release would not go on with.
-_FIRST_VERSION, LOOPS_VERSION = 1, 2
-FORMAT_VERSION = LOOPS_VERSION
+FORMAT_VERSION, LOOPS_VERSION = 1, 2
 _AXES = ("chain", "draw", "variable")
 NAMES = "posterior/variable"
 REQUEST = f"{INPUTS}/request"
@@ -81,10 +80,12 @@ class RunStore:
             raise StoreError(
                 f"{files.location} is not a run of mhar-dist: it has no format_version"
             )
-        if version > FORMAT_VERSION:
+        if version > (
+            known := LOOPS_VERSION if self.attributes.get("loops") == "remove" else FORMAT_VERSION
+        ):
             raise StoreError(
-                f"{files.location} has format_version {version}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade mhar-dist to open it."
+                f"{files.location} has format_version {version}, and for such a run this release "
+                f"reads up to {known}. Upgrade mhar-dist to open it."
             )
         try:
             self._arrays = {path: self._metadata(path) for path in self.attributes["arrays"]}
@@ -130,7 +131,7 @@ class RunStore:
             arrays[NAMES] = metadata.array((n,), (n,), ("variable",), "string")
             labels.append((f"{NAMES}/c/0", encode_texts(names)))
         described = {"arrays": list(layout.chunks), "state_size": layout.state_size}
-        root = {"format_version": _FIRST_VERSION, **attributes, **described}
+        root = {"format_version": FORMAT_VERSION, **attributes, **described}
 
         contents = chain(
             request, _input_chunks(archive, piece), labels, metadata.documents(root, arrays)

@@ -114,6 +114,7 @@ class Dikin(Walk):
         limits, unit = _limits(region, lift.shape[0]), 1.0
         if body.findings.shaping in ("scaled", "none"):  # its standard deviations are unknown
             unit = np.abs(limits[np.isfinite(limits)]).max() * (body.findings.axis_ratio_after or 1)
+        distant = _distant_walls(limits, lift, region.size + rows.shape[0], unit)
         equalities = WeightedEqualities(E, machine_memory() / 500)
         (precision, _), powers, zeros = _factors(region, law, lift.shape[0])
         own = np.stack([zeros, np.where(precision > _FELT, _REACH, np.inf)])
@@ -121,7 +122,8 @@ class Dikin(Walk):
 
         def held(chosen: np.ndarray) -> tuple[np.ndarray, Factor]:
             walls = np.vstack([np.where(chosen, limits, np.inf), own])
-            walls[1, np.isinf(walls).all(axis=0)] = _REACH * unit
+            is_bare = np.isinf(walls).all(axis=0)
+            walls[:2, is_bare] = distant[:, is_bare]
             return walls, equalities.factor(
                 1 / ((_weights(powers) / walls**2).sum(axis=0) + precision)
             )
@@ -262,6 +264,25 @@ class Dikin(Walk):
             np.zeros((0, 0)) if self.preconditioner is None else self.preconditioner,
         )
         return backend.dikin_kernel(region, ellipsoids)
+
+
+def _distant_walls(
+    limits: np.ndarray, lift: sparse.csr_array, first_copy: int, unit: float
+) -> np.ndarray:
+    """(2, variables), for those that have no wall to shape a step.
+
+    A copy that is far looser than its variable would make the factor lose its digits. So where the
+    `unit` is only a bound on the widths, a copy's wall goes by its variable's nearest limit, beyond
+    which nothing is cut off.
+    """
+    walls = np.tile([[np.inf], [_REACH * unit]], lift.shape[0])
+    own = limits[:, lift[first_copy:].indices]
+    sides, copies = np.abs(own).argmin(axis=0), np.arange(own.shape[1])
+    nearest = np.maximum(np.abs(own[sides, copies]), 1.0)
+    sides, copies, nearest = (part[nearest < unit] for part in (sides, copies, nearest))
+    walls[:, first_copy + copies] = np.inf
+    walls[sides, first_copy + copies] = (2 * sides - 1) * _REACH * nearest
+    return walls
 
 
 def _cleaned(differences: np.ndarray, terms: np.ndarray) -> np.ndarray:

@@ -16,7 +16,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
 PROGRAM = [sys.executable, "-m", "mhar_dist"]
 # Its preparation never ends.
 HELD_UP = """
-import sys, time, mhar_dist as md
+import signal, sys, time, mhar_dist as md
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits none
 from mhar_dist.runtime.stopping import check_stop
 from mhar_dist.sampling import drawing
 def slowly(*arguments):
@@ -71,7 +72,7 @@ def test_a_job_that_is_ended_while_it_prepares_is_resumed_or_begun_anew(how, tmp
         with pytest.raises(md.StoreError, match="in use"):
             md.sample(md.cube(2), 64, store=store)
         job.send_signal(how)
-        job.wait()
+        job.wait(60)
     assert status(store)["state"] == "stopped"
     if how == signal.SIGKILL:
         expected = md.sample(md.simplex(4), 640, seed=0).to_numpy()

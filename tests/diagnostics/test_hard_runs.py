@@ -67,10 +67,12 @@ def test_modes_that_walks_cross_between_converge_to_their_weights():
     assert abs(share - 0.8) < 4 * error < abs(share - 0.5)  # the basins alone would give a half
 
 
-def test_a_mode_without_mass_is_no_cause_for_doubt():
+@pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
+def test_a_mode_without_mass_is_a_cause_for_doubt_only_if_chains_are_in_it():
     target = hard_cases.two_normals(10, 0.05, 1 - 1e-14)
-    x = md.sample(md.cube(10), 512, target=target, seed=0).to_numpy()
-    assert (x[:, 0] < 0).all()
+    runs = [md.sample(md.cube(10), 512, target=target, seed=seed) for seed in range(4)]
+    are_right = [bool((run.to_numpy()[:, 0] < 0).all()) for run in runs]
+    assert [run.converged for run in runs] == are_right and any(are_right)
 
 
 def test_a_funnel_has_not_converged():

@@ -50,7 +50,7 @@ def test_walks_leave_from_the_start_given(rounding):
         ({"method": "gibbs"}, "method must be one of"),
         ({"start": [0.5, 0.5]}, "start must have shape"),
         ({"start": [np.nan, 0.5, 0.5]}, "NaN"),
-        ({"start": [0.5, 0.5, 0.5]}, r"outside.*A_eq\[0\]"),
+        ({"start": [0.5, 0.5, 0.5]}, r"outside.*x0 \+ x1 \+ x2 = 1"),
         ({"start": [1.5, -0.25, -0.25]}, "outside.*bounds of x1"),
         ({"start": [1, 0, 0]}, "boundary"),
         ({"client": "tcp://127.0.0.1:1", "workers": 2}, "cannot go with"),

@@ -126,7 +126,7 @@ def test_a_flat_that_misses_the_polytope_is_named(polytope, cov):
 
 
 def test_an_integral_warns_of_a_variance_that_may_be_a_printing_error():
-    with pytest.warns(md.PolytopeWarning, match=r"A_eq\[0\].*more digits"):
+    with pytest.warns(md.PolytopeWarning, match=r"x2 = 1.*more digits"):
         md.volume(md.simplex(3), target=md.Gaussian(SHARES, MULTINOMIAL + 1e-9), seed=0)
 
 

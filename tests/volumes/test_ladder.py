@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import mhar_dist as md
+from mhar_dist.backends.cpu.energies import CpuMeter
 from mhar_dist.geometry.forms import choice
 from mhar_dist.planning import cuts
 from mhar_dist.text import progress
 from mhar_dist.volumes import estimators, goal, survey
 from mhar_dist.walks.billiard import Billiard
 from mhar_dist.walks.dikin import Dikin
-from mhar_dist.walks.references import Reference
 from tests import large_bodies
 from tests.volumes.test_volume import is_calibrated, log_simplex, score
 
@@ -72,8 +72,8 @@ def test_the_error_bar_is_calibrated_and_a_wrong_energy_is_caught(monkeypatch):
         return [score(md.volume(body, 0.5, seed=seed), truth) for seed in range(count)]
 
     assert is_calibrated(scores(30))
-    right = Reference.energies
-    monkeypatch.setattr(Reference, "energies", lambda *arguments: 1.005 * right(*arguments))
+    right = CpuMeter.read
+    monkeypatch.setattr(CpuMeter, "read", lambda *given: lambda: 1.005 * right(*given)())
     assert not is_calibrated(scores(12))
 
 

@@ -143,6 +143,8 @@ def test_a_variable_in_every_row_is_walked_in_copies():
     shares = (draws[:, :, :-1] / draws[:, :, -1:]).reshape(16, -1, 1)
     assert run._store.read_inputs()["walk.lift"].shape[0] > 2 * n + 1
     assert departure(lambda u: u, shares) < 1 < departure(lambda u: u, 0.98 * shares)
+    tops = draws[:, :, -1:] ** (n + 1)
+    assert departure(lambda u: u, tops) < 1 < departure(lambda u: u, tops**2)
 
 
 @pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
@@ -150,7 +152,7 @@ def test_a_dear_warm_up_goes_on_from_the_pilot(small, monkeypatch):
     polytope = large_bodies.ranked(60)[0]
     cold = md.sample(body := md.prepare(polytope), 32, "dikin", seed=1, chains=8)
     monkeypatch.setattr(choosing, "_DEAR_DRAW", 0)
-    monkeypatch.setattr("mhar_dist.planning.chains._THREAD_WORK", 0)
+    monkeypatch.setattr("mhar_dist.planning.delegate._THREAD_WORK", 0)
     run = md.sample(body, 128 * 8, "dikin", seed=1, chains=128, workers=2)
     assert run.thin == cold.thin == run.warmup < cold.warmup
     again = md.sample(body, 128 * 8, **run.settings, workers=1)

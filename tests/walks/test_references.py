@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, sparse
 
+from mhar_dist.backends import cpu
 from mhar_dist.geometry.prepared.region import Region
 from mhar_dist.linear import lifting
 from mhar_dist.linear.projection import build_projector
@@ -34,7 +35,8 @@ def test_mass_draws_and_energies_are_those_of_one_gaussian(seed, rows, equalitie
     draws = reference.draws(np.eye(reference.width))
     white = draws @ basis @ root.T
     assert linalg.svdvals(white)[: basis.shape[1]] == pytest.approx(1, abs=1e-5)
-    assert reference.energies(draws).sum() == pytest.approx(basis.shape[1] / 2, abs=1e-5)
+    energies = reference.meter(cpu).read(lambda: draws[None])()
+    assert energies.sum() == pytest.approx(basis.shape[1] / 2, abs=1e-5)
 
 
 def test_copies_of_a_long_column_leave_the_mass_as_it_is(monkeypatch):
