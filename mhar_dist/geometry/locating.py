@@ -19,6 +19,8 @@ from .prepared.density import Density
 
 # In its own widths: a target further than this from the body's centre is approached from zero.
 _FAR_TARGET = 1e6
+# In a flux model with fewer entries, programs are quicker than a path, which often fails there.
+_QUICK_PROGRAMS = 20_000
 
 
 class Located(NamedTuple):
@@ -41,7 +43,8 @@ def locate(
     if hull := centred_hull(system, density, tell):
         return Located(system, hull, density, "")
     tell("looking for a feasible point")
-    interior, clipped = None if density else follow_path(system, tell), ""
+    by_path = not (density or (mostly_equalities(system) and system.matrix.nnz < _QUICK_PROGRAMS))
+    interior, clipped = follow_path(system, tell) if by_path else None, ""
     # Noise is least near the origin.
     point = interior.point if interior else feasible_point(system, np.zeros(system.size))
     tell("checking that the set is bounded")
@@ -51,7 +54,7 @@ def locate(
         system, clipped = bounded_system(system, clip)
     if clipped and not (interior and interior.is_inside(system)):
         hull, point = centred_hull(system, density, tell), np.zeros(system.size)
-        interior = None if hull or density else follow_path(system, tell)
+        interior = follow_path(system, tell) if by_path and not hull else None
     if interior:
         hull = _about(system, interior, tell)
     return Located(system, hull or find_hull(system, point, tell), density, clipped)

@@ -18,6 +18,7 @@ from .pattern import elimination_tree, factor_work, ones_of, postorder, row_link
 _SLIGHT_WORK, _QUICK_WORK = 2e6, 1e8
 # Exact degrees can take minutes, unless the rows are few or each has few links.
 _FEW_ROWS, _FEW_LINKS = 2000, 30
+_LEAN_ROW = 100  # multiplications for a row, below which exact degrees find nothing better
 _COUNTED_ENTRIES = 1e8
 
 
@@ -77,7 +78,8 @@ def _best_order(E: sparse.csr_array, most_entries: float, thorough: bool) -> _Or
     best = counted(_by_degree(links[rest][:, rest]) if is_small else _by_rough_degree(E[rest]))
     if best.work > _SLIGHT_WORK and len(rest) and _metis():
         best = better(best, _by_dissection)
-    if thorough and not is_small and best.work < _QUICK_WORK and links.nnz < _FEW_LINKS * len(rest):
+    may_gain = _LEAN_ROW * len(rest) < best.work < _QUICK_WORK
+    if thorough and not is_small and may_gain and links.nnz < _FEW_LINKS * len(rest):
         best = better(best, _by_degree)
     return best
 

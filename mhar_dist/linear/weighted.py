@@ -30,9 +30,10 @@ class TooMuchFill(Exception):
 class WeightedEqualities:
     """``E z = 0`` with independent rows, which it orders and recombines as the weights need."""
 
-    def __init__(self, E: sparse.csr_array, most_entries: float) -> None:
-        self.given, self._most_entries, self._borne = E, most_entries, _BORNE_LOSS
-        self.equations = _ordered(E, most_entries)
+    def __init__(self, E: sparse.csr_array | NormalEquations, most_entries: float) -> None:
+        self.given = E.E if isinstance(E, NormalEquations) else E
+        self.equations = E if isinstance(E, NormalEquations) else _ordered(E, most_entries)
+        self._most_entries, self._borne = most_entries, _BORNE_LOSS
 
     @property
     def size(self) -> int:

@@ -1,10 +1,11 @@
 """The threads of this process."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
+from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller sees it)
 from threadpoolctl import ThreadpoolController
@@ -63,11 +64,22 @@ def on_all_cores(work: Callable, items: Sequence) -> list:
 
 
 def _mapped(work: Callable, items: Sequence, count: int) -> Iterator:
+    """The caller takes items too. If it only waited, new threads would often share one core."""
     if count < 2:
         yield from map(work, items)
         return
-    pool, context = ThreadPoolExecutor(count), copy_context()
+    pool, context = ThreadPoolExecutor(count - 1), copy_context()
+
+    def run(index: int) -> Any:
+        return context.copy().run(work, items[index])
+
     try:
-        yield from pool.map(lambda item: context.copy().run(work, item), items)
+        tasks = {index: pool.submit(run, index) for index in range(len(items))}
+        unbegun = (index for index in range(len(items)) if index in tasks and tasks[index].cancel())
+        for index in range(len(items)):
+            while not tasks[index].done() and (own := next(unbegun, None)) is not None:
+                tasks[own] = Future()
+                tasks[own].set_result(run(own))
+            yield tasks.pop(index).result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

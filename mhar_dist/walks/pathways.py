@@ -7,10 +7,13 @@ gives each a move that takes along all that must go with it.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ..backends.cpu.conjugate import RoughSolver
+from ..backends.cpu.simd import LANES
 from ..geometry.prepared.region import Region
 from ..linear.elimination import Elimination, eliminate
 from ..linear.lifting import lifted
@@ -33,6 +36,14 @@ _SHORT_SWEEP, _SHORT_MOVE = 64, 6  # moves, and entries
 _STAGGER, _WINDOW = 8, 1024  # moves; a window's rows stay in a CPU's cache
 # Of the basis: over all batches, and the most at which any are worth their time.
 _SEARCHED_ENTRIES, _MOST_SEARCHED = 30_000_000, 2_000_000
+
+
+class _Shortcuts(NamedTuple):
+    """One for each of some variables. It also serves what is correlated with that variable."""
+
+    moves: sparse.csr_array
+    repeats: np.ndarray  # in a sweep
+    kept: np.ndarray  # the share that it leaves of each variable's correlation time
 
 
 def find_pathways(region: Region) -> sparse.csr_array | None:
@@ -78,54 +89,41 @@ def _shortcuts(basis: sparse.csr_array, stiffness: np.ndarray) -> sparse.csr_arr
     moves, to_variables = rescale(basis, None, stiffness), sparse.csr_array(basis.T)
     probes = np.random.default_rng(0).standard_normal((basis.shape[0], _PROBES))
     probes *= abs(moves).sum(axis=1)[:, None]
-    parts = _PARTS if basis.nnz > _SHARED_ENTRIES else 1
-    solved = on_all_cores(partial(_solved, moves, _SOLVER_STEPS[0]), np.hsplit(probes, parts))
-    times = ((to_variables @ np.hstack(solved)) ** 2).mean(axis=1)
+    parts, solve = _PARTS if basis.nnz > _SHARED_ENTRIES else 1, RoughSolver(moves)
+    tiles = np.split(probes.T, _PROBES // LANES if parts > 1 else 1)
+    solved = np.vstack(on_all_cores(partial(solve, iterations=_SOLVER_STEPS[0]), tiles))
+    times = ((to_variables @ solved.T) ** 2).mean(axis=1)
     slow, left, found = _SLOW * np.median(times), _BUDGET * basis.nnz, [basis[:0]]
 
-    def tried(batch: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
-        """Each variable's covariances, and its shortcut."""
-        blends = _solved(moves, _SOLVER_STEPS[1], to_variables[batch].toarray().T).T
-        covariances = np.ascontiguousarray(blends @ basis)
+    def tried(batch: np.ndarray) -> _Shortcuts:
+        blends = solve(to_variables[batch].toarray(), _SOLVER_STEPS[1])
+        covariances, own = (to_variables @ blends.T).T, (np.arange(len(batch)), batch)
         blends[np.abs(blends) < _SMALL * np.abs(blends).max(axis=1, keepdims=True)] = 0.0
-        return covariances, clean_product(sparse.csr_array(blends), basis)
+        cuts = clean_product(sparse.csr_array(blends), basis)
+        with np.errstate(divide="ignore", invalid="ignore"):  # for a variable that no move changes
+            shares = np.square(np.divide(covariances, covariances[own][:, None], order="C"))
+            needed = np.ceil((abs(cuts) @ stiffness / cuts[own]) ** 2 / slow)
+            most = np.clip(_OWN_BUDGET * basis.nnz / np.diff(cuts.indptr), 1, _MOST_REPEATS)
+        repeats = np.where(cuts[own], np.minimum(needed, most), 0).astype(int)
+        return _Shortcuts(cuts, repeats, 1 - 0.95 * np.minimum(shares, 1, out=shares))
 
     for _ in range(min(_SEARCHED_ENTRIES // basis.nnz, _MOST_BATCHES) // parts):
-        slowest = np.argsort(-times, kind="stable")[: _BATCH * parts]
+        slowest = _largest(times, _BATCH * parts)
         if times[slowest[0]] <= slow or left <= 0:
             break
         batches = np.array_split(slowest, parts)
-        for batch, (covariances, cuts) in zip(batches, on_all_cores(tried, batches), strict=True):
-            hindrances, own = abs(cuts) @ stiffness, cuts[np.arange(len(batch)), batch]
-            repeats = np.zeros(len(batch), int)
+        for batch, (cuts, repeats, kept) in zip(batches, on_all_cores(tried, batches), strict=True):
             for k, variable in enumerate(batch):
-                if times[variable] > slow and left > 0 and own[k]:
-                    entries = cuts.indptr[k + 1] - cuts.indptr[k]
-                    most = np.clip(_OWN_BUDGET * basis.nnz / entries, 1, _MOST_REPEATS)
-                    repeats[k] = min(np.ceil((hindrances[k] / own[k]) ** 2 / slow), most)
-                    left -= repeats[k] * entries
-                    # What is correlated with this variable now has its move too.
-                    shares = (covariances[k] / covariances[k, variable]) ** 2
-                    times *= 1 - 0.95 * np.minimum(shares, 1)
+                repeats[k] *= times[variable] > slow and left > 0
+                if repeats[k]:
+                    left -= repeats[k] * (cuts.indptr[k + 1] - cuts.indptr[k])
+                    times *= kept[k]
                 times[variable] = 0.0
             found.append(cuts[np.repeat(np.arange(len(batch)), repeats)])
     return sparse.vstack(found, format="csr")
 
 
-def _solved(moves: sparse.csr_array, steps: int, sides: np.ndarray) -> np.ndarray:
-    """Roughly ``(moves moves')^-1 sides``, by conjugate gradients on all columns at once."""
-    solution, residual, direction = np.zeros(sides.shape), sides.copy(), sides.copy()
-    square, tiny = _dots(residual, residual), np.finfo(float).tiny
-    for _ in range(steps):
-        image = moves @ (moves.T @ direction)
-        length = square / np.maximum(_dots(direction, image), tiny)
-        solution += length * direction
-        residual -= length * image
-        before, square = square, _dots(residual, residual)
-        direction *= square / np.maximum(before, tiny)
-        direction += residual
-    return solution
-
-
-def _dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->j", first, second)
+def _largest(values: np.ndarray, count: int) -> np.ndarray:
+    """Their places, with ties in order on any processor."""
+    places = np.flatnonzero(values >= np.partition(values, -min(count, len(values)))[-count:][0])
+    return places[np.argsort(-values[places], kind="stable")[:count]]

@@ -130,10 +130,29 @@ def test_a_disguised_flux_model_keeps_its_dimension(ecoli, seed):
     assert verdict(polytope) == ("bounded", 24)
 
 
+# Its slab is a few last digits wide, so the processor's rounding decides whether it is refused.
+AT_THE_LIMIT = "ine/cddlib/kkd18_4.ine"
+
+
+def test_a_slab_at_the_limit_of_floating_point_is_right_or_refused(data):
+    given, random, errors = md.read(data / AT_THE_LIMIT), np.random.default_rng(0), []
+    for seed in range(16):
+        order = random.permutation(len(given.b_ub))
+        try:
+            found = md.volume(md.Polytope(given.A_ub[order], given.b_ub[order]), 0.02, seed=seed)
+        except md.InputError as error:
+            assert "Floating point is not enough" in str(error)
+        else:
+            errors.append((found.log_volume + 32.656562763) / found.stderr)  # by lrs
+    assert errors and np.abs(errors).max() < 4
+
+
 def test_every_public_file(data):
     wrong = {}
     for row in csv.DictReader((data / "expected.csv").read_text().splitlines()):
         if "Recon3D" in row["file"]:  # minutes of work: benchmarks/large.py checks it
+            continue
+        if row["file"] == AT_THE_LIMIT:
             continue
         if row["status"] == "integer":
             with pytest.raises(md.InputError, match="--relax"):

@@ -1,10 +1,14 @@
 """Conjugate gradients on ``E D E'`` for eight diagonals D, one to each lane."""
 
 import numpy as np
+from scipy import sparse
 
-from ...runtime.compiled import inline, routine
-from .products import PANEL, Packed, multiply
+from ...runtime.compiled import inline, kernel, routine
+from .products import PANEL, Packed, multiply, pack
 from .simd import LANES, Lanes, Pointer, address, every, fma, load, select, splat, store
+from .tiles import aligned_zeros, as_tiles
+
+_NOTHING = 1e-140  # a tolerance that only an exact solution meets
 
 
 def work_rows(count: int, size: int) -> int:
@@ -49,10 +53,10 @@ def solve_iteratively(
     work: Pointer,
     tolerance: float,
     most: int,
-) -> None:
+) -> Lanes:
     """In place, as `contract.Ellipsoids` says, with E, its transpose and the preconditioner.
 
-    A lane that has converged is left as it is, so that no lane depends on the others.
+    Gives the lanes that have converged. Each is then left as it is, so none depends on the others.
     """
     E, transposed, shared = matrices
     count, stride = E.rows, E.rows * LANES
@@ -73,7 +77,7 @@ def solve_iteratively(
         square = _dot(image, residual, count)
         done = square < count * tolerance * tolerance
         if every(done):
-            return
+            break
         turn, before = select(done, 0.0, square / before), square
         for row in range(count):
             store(heading, row, fma(turn, load(heading, row), load(image, row)))
@@ -83,5 +87,32 @@ def solve_iteratively(
         for row in range(count):
             store(x, row, fma(length, load(heading, row), load(x, row)))
             store(residual, row, load(residual, row) - length * load(image, row))
-    for row in range(count):
-        store(x, row, select(done, load(x, row), np.nan))
+    return done
+
+
+@kernel
+def _solve_tile(
+    matrices: tuple[Packed, Packed, Packed],
+    ones: np.ndarray,
+    x: np.ndarray,
+    work: np.ndarray,
+    most: int,
+) -> None:
+    solve_iteratively(matrices, address(ones, 0), address(x, 0), address(work, 0), _NOTHING, most)
+
+
+class RoughSolver:
+    """``(E E')^-1`` as far as some iterations get. Several threads may use it at once."""
+
+    def __init__(self, E: sparse.csr_array) -> None:
+        self._matrices = pack(E), pack(sparse.csr_array(E.T)), pack(np.zeros((0, 0)))
+        self._ones = aligned_zeros(E.shape[1], LANES)
+        self._ones += 1
+
+    def __call__(self, sides: np.ndarray, iterations: int) -> np.ndarray:
+        """For each row of `sides`."""
+        tiles = as_tiles(sides, count := sides.shape[1])
+        work = aligned_zeros(work_rows(count, len(self._ones)), LANES)
+        for tile in tiles:
+            _solve_tile(self._matrices, self._ones, tile, work, iterations - 1)
+        return tiles.swapaxes(1, 2).reshape(-1, count)[: len(sides)]

@@ -88,7 +88,9 @@ def _hold(tables: Tables, scratch: Scratch, point: Pointer, tolerance: float) ->
     factor, most = address(scratch.factor, 0), tables.iterations
     if most:
         matrices = tables.E, tables.transposed, tables.preconditioner
-        solve_iteratively(matrices, variances, multipliers, factor, tolerance, most)
+        done = solve_iteratively(matrices, variances, multipliers, factor, tolerance, most)
+        for row in range(len(tables.sides)):
+            store(multipliers, row, select(done, load(multipliers, row), np.nan))
     else:
         solve(tables.panels, factor, multipliers)
     columns = tables.transposed

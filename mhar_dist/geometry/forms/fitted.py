@@ -39,7 +39,7 @@ def fitted_form(
     steps = row_norms(transform.T)
     tilt = np.inf  # not known
     with suppress(TooMuchFill):
-        in_user_units = WeightedEqualities(factor.equations.E, 8 * len(factor.values) + 1e6)
+        in_user_units = WeightedEqualities(factor.equations, 8 * len(factor.values) + 1e6)
         tilt = np.log(in_user_units.factor(steps**-2.0).pivots / factor.pivots).sum()
     frame = Frame(origin * system.scale, transform, float(np.log(steps).sum() + tilt / 2))
     return Region(matrix, lower, upper, True, projector, reduced.dim), frame

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
+from ...linear.dense import runs
 from ...linear.matrices import Matrix, matrix_bytes, row_norms
 from ...linear.projection import Projector
 from ...runtime.stopping import check_stop
 
-_PANEL_ENTRIES = 2**23
+_PANEL_ENTRIES, _CACHED_NUMBERS = 2**23, 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +64,15 @@ class Region:
 
     def gauge(self, points: np.ndarray) -> np.ndarray:
         """How far out each point is: 0 at the origin, 1 on the boundary."""
-        values = self.values(points)
-        shares = values * (1 / self.upper)
-        return np.maximum(shares, values * (1 / self.lower), out=shares).max(axis=1, initial=0.0)
+        gauges, paces = np.empty(len(points)), (1 / self.upper, 1 / self.lower)
+        # Few at a time, since threads wait for each other when they ask the system for memory.
+        is_by_blas = isinstance(self.matrix, np.ndarray) and self.matrix.size > _CACHED_NUMBERS
+        length = len(points) if is_by_blas else _CACHED_NUMBERS // max(1, len(self.lower))
+        for run in runs(len(points), max(1, length)):
+            values = self.values(points[run])
+            shares = values * paces[0]
+            gauges[run] = np.maximum(shares, values * paces[1], out=shares).max(axis=1, initial=0.0)
+        return gauges
 
 
 def hull_norms(region: Region) -> np.ndarray:
