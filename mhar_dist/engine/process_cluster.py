@@ -42,10 +42,21 @@ class OwnShare(Enum):
 class ProcessCluster(ThreadCluster):
     """A helper takes tasks only once it is ready, so a short job never waits for one."""
 
-    def __init__(self, count: int, module: str, own: OwnShare, delay: float = 0.0) -> None:
-        """Helpers start after `delay` seconds, and import `module` first."""
+    def __init__(
+        self,
+        count: int,
+        module: str,
+        own: OwnShare,
+        delay: float = 0.0,
+        is_safe: Callable[[Any], bool] = lambda item: True,
+    ) -> None:
+        """Helpers start after `delay` seconds, and import `module` first.
+
+        An item that could get its process killed, and so not `is_safe`, waits for its helper.
+        """
         super().__init__(count)
-        self._module, self._queue = module, queue.SimpleQueue[tuple[Future, Callable] | None]()
+        self._module, self._is_safe = module, is_safe
+        self._queue = queue.SimpleQueue[tuple[Future, Callable, bool] | None]()
         self._helpers: list[_Helper] = []
         self._held: Callable[[], None] | None = None
         self._rehearsal: Callable[[], Any] | None = None
@@ -73,7 +84,7 @@ class ProcessCluster(ThreadCluster):
     def submit(
         self, work: Callable[[Any, str], Any], item: Any, prefer: Sequence[str] = ()
     ) -> Task:
-        self._queue.put((task := Future[Any](), partial(work, item, HERE)))
+        self._queue.put((task := Future[Any](), partial(work, item, HERE), self._is_safe(item)))
         return task
 
     @contextmanager
@@ -99,10 +110,10 @@ class ProcessCluster(ThreadCluster):
         if own is OwnShare.NEVER:
             helper = self._when_ready(helper)
         while not self._closed and (queued := self._queue.get()):
-            task, call = queued
+            task, call, is_safe = queued
             if not task.set_running_or_notify_cancel():
                 continue
-            if self._any_started.is_set():
+            if self._any_started.is_set() or not is_safe:
                 helper = self._when_ready(helper)
             try:
                 task.set_result(self._call(helper if helper and helper.is_ready else None, call))

@@ -1,6 +1,7 @@
 """Lines of text as the rows of a matrix."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -56,6 +57,15 @@ def read_constraints(
 ) -> list[tuple[str, Comparison]]:
     """Each with the words of its line. With `may_add`, new names join the `positions`."""
     lines = "\n".join(as_texts(given, "constraints")).replace("\r\n", "\n").replace("\r", "\n")
+    found = _comparisons(lines, positions, may_add)
+    if may_add and any(re.match(r"[eE]($|\d)", name) for name in positions):
+        _comparisons(lines, positions, False)  # a later line may have put 2E+3S in doubt
+    return found
+
+
+def _comparisons(
+    lines: str, positions: dict[str, int], may_add: bool
+) -> list[tuple[str, Comparison]]:
     found = []
     for number, text in enumerate(lines.lstrip("\ufeff").split("\n"), 1):
         parser = Parser(Line(text, number), positions, may_add)

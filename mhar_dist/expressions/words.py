@@ -13,7 +13,7 @@ _WORD = re.compile(
     rf"(?P<end>#|$)|`(?P<quoted>(?:[^`]|``)*+)`|(?P<number>{_NUMBER})|(?P<name>[^\W\d]\w*)"
     r"|(?P<relation><=|>=|=<|=>|==|[<>=≤≥])|(?P<sign>\*\*|[-+*/()^\u2212\u00d7\u00b7])"
 )
-_SPACE, _LETTERS = re.compile(r"\s*"), re.compile(r"\w+")
+_SPACE, _LETTERS, _EXPONENT = re.compile(r"\s*"), re.compile(r"\w+"), re.compile(r"[eE]\w*")
 _SPELLINGS = {"=<": "<=", "≤": "<=", "=>": ">=", "≥": ">=", "==": "=", "**": "^"}
 _SPELLINGS |= {"\u2212": "-", "\u00d7": "*", "\u00b7": "*"}
 _SHOWN = 100  # letters of a line, about the place of an error
@@ -72,11 +72,12 @@ def words_of(line: Line, known: Container[str]) -> Iterator[Word]:
 
 def _require_plain_number(line: Line, start: int, stop: int, known: Container[str]) -> None:
     """2E+3S could be 2000 S, or hold a variable E."""
-    word, after = line.text[start:stop], line.text[stop : stop + 1]
+    word = line.text[start:stop]
     if word in known:
         cause = f"{word} is also a variable. Write `{word}` for that, or 0{word} for the number"
         raise line.error(start, cause)
-    if (exponent := re.search(r"[eE]\w*", word)) and (exponent[0] in known or after.isalpha()):
+    exponent = _EXPONENT.search(line.text, start) if "e" in word.lower() else None
+    if exponent and exponent[0] in known:
         raise line.error(
             start,
             f"{word} could be one number, or hold a variable {exponent[0]}. Put a space or * "

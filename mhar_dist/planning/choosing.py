@@ -51,11 +51,11 @@ class Chosen(NamedTuple):
     def after_pilot(self, options: WalkOptions) -> Chosen:
         """For a few chains whose warm-up is dear: what the pilot has walked counts toward it.
 
-        So it does toward a warm-up given by hand, as when a run's settings are repeated.
+        A warm-up given by hand goes on from there only for a walk that always has a trial.
         """
         tuning, ahead = self.tuning, self.tuning.head_start
         is_own = options.start is not None or self.typical or self.body.is_unrounded
-        if is_own or ahead is None or not tuning.walk.needs_trial:
+        if is_own or ahead is None or not (options.warmup is None or tuning.walk.needs_trial):
             return self
         is_dear = ahead.parting * tuning.walk.work(self.body.region) > _DEAR_DRAW
         if not is_dear or tuning.warmup < ahead.parting:

@@ -121,8 +121,8 @@ class Pilot:
             brief.try_out(first)
             if brief.best and brief.least_work < brief.most_work:
                 self._weigh(brief.best)
-            elif brief.best:  # a dear trial had better wait for a rival that limits it
-                put_off.append(brief.best)
+            elif brief.best and brief._latest:  # a dear trial waits for a rival that limits it
+                put_off.append((brief.best, brief._latest))
         for kind in kinds:
             asked = kind is kinds[-1] and self.best is None
             if thin and warmup is not None and len(kinds) == 1 and not kind.needs_trial:
@@ -132,18 +132,26 @@ class Pilot:
             self.try_out(kind, asked)
             if self.best and self._work(self.best) < _CHEAP * self._keeping_work:
                 break
-        for tuning in put_off:
-            if self._affords(tuning.walk, tuning.next_thin):
+        for tuning, trial in put_off:
+            if self._affords(trial, tuning.next_thin):
+                self._latest = trial
                 with single_threaded_blas():
                     tuning = self.tune(tuning.walk, self.least_work, tuning.next_thin)
             self._weigh(tuning)
         assert self.best
         return self.best.by_hand(thin, warmup)
 
-    def _affords(self, walk: Walk, thin: int) -> bool:
-        work = walk.work(self._region)
-        in_round = CHAINS * (_LEAST_DRAWS + BURNT) * thin * work
-        return 0 < thin * work < self.least_work and in_round < _budget(walk, work)
+    def _affords(self, trial: Trial, thin: int) -> bool:
+        """Whether it may have a further round."""
+        work = (walk := trial.kernel.walk).work(self._region)
+        spent = trial.spent + self._round(thin * work)[1]
+        return 0 < thin * work < self.least_work and spent <= _budget(walk, work)
+
+    def _round(self, draw_work: float) -> tuple[int, float]:
+        """Its draws, and its work."""
+        cost = draw_work + self._region.size
+        draws = int(np.clip(_ROUND_WORK / (CHAINS * cost), _LEAST_DRAWS, _DRAWS))
+        return draws, CHAINS * cost * (draws + BURNT)
 
     def _limited_to(self, most_work: float) -> Pilot:
         brief = copy.copy(self)
@@ -168,11 +176,11 @@ class Pilot:
         return self._latest.idle_share()
 
     def _trial(self, walk: Walk) -> Trial:
-        """A look at the idle share is also the trial's first steps."""
+        """It goes on from a look at the idle share, or from where it was put off."""
         if not (self._latest and self._latest.kernel.walk is walk):
-            return Trial(walk, self.body, self.start, self._key)
-        trial, self._latest = self._latest, None
-        return trial
+            self._latest = None  # so that two kernels are never held together
+            self._latest = Trial(walk, self.body, self.start, self._key)
+        return self._latest
 
     def is_cheap(self, walk: Walk) -> bool:
         return CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
@@ -228,12 +236,11 @@ class Pilot:
         `Tuning.next_thin`.
         """
         needed, kept_time = guess or self._guess(walk), 1.0
-        work, spent = walk.work(self._region), 0.0
+        work = walk.work(self._region)
         while thin * work < most_work:
-            cost = thin * work + self._region.size
-            draws = int(np.clip(_ROUND_WORK / (CHAINS * cost), _LEAST_DRAWS, _DRAWS))
-            spent += CHAINS * cost * (draws + BURNT)
-            if spent > _budget(walk, work):
+            draws, cost = self._round(thin * work)
+            trial.spent += cost
+            if trial.spent > _budget(walk, work):
                 break
             self._tell(f"{walk.name} walk, thinning {thin:,}")
             watched, radial = trial.run(draws, thin)
@@ -245,7 +252,7 @@ class Pilot:
             needed = _thinning(thin, time, correlation)
             kept_time = _thinned_time(_correlation_time(bulk), needed / thin)
             # Beside poles and in a function's tails, correlation fades too slowly to extrapolate.
-            enough = _MEASURABLE if spent > _VERY_DEAR else max(3, draws / 16)
+            enough = _MEASURABLE if trial.spent > _VERY_DEAR else max(3, draws / 16)
             if time < (enough if walk.has_radial_check else _NEARLY_INDEPENDENT):
                 return needed, kept_time, 0
             if (thin := math.ceil(thin * max(time / 2, 1.5))) > walk.most_thin(self._region):

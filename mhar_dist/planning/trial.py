@@ -30,6 +30,7 @@ class Trial:
         self.points = start[np.arange(CHAINS) % len(start)]
         self.kernel = kernel_delegate(walk, body.region)
         self._hits: Any = 0
+        self.spent = 0.0  # the work of its rounds on the variables that it now watches
         self._burnt = 0  # steps from before the first round
         self.landmarks: np.ndarray | None = None
         self._frame, self._is_fitted = body.frame, body.is_fitted
@@ -58,7 +59,7 @@ class Trial:
 
     def watch_only(self, weights: np.ndarray) -> None:
         """From now on, this sum of the user's variables."""
-        self._watched = np.atleast_2d(weights @ self._frame.transform)
+        self._watched, self.spent = np.atleast_2d(weights @ self._frame.transform), 0.0
 
     def run(self, draws: int, thin: int) -> tuple[np.ndarray, np.ndarray]:
         """Some of the user's variables as (variable, chain, draw), and the radial shares."""

@@ -66,6 +66,8 @@ def design_run(
     layout = sample_layout(body, plan, walk.has_radial_check and not share, slowest is not None)
     files = () if quantiles is None else ((QUANTILES, encode_entries({"knots": quantiles})),)
     attributes = described(request, goal) | {"doubts": tuning.doubts._asdict()}
+    if typical > chosen.typical and not (walk.needs_trial and plan.chains < MANY_CHAINS):
+        attributes["head_start"] = True  # which a warm-up given by hand would not get
     return Design(job, layout, attributes, files)
 
 

@@ -28,4 +28,6 @@ def settings_in(attributes: Mapping[str, Any]) -> dict[str, Any]:
     chosen, goal = {name: plan[name] for name in _PLANNED}, attributes["goal"]
     if goal["n_samples"] and goal["n_samples"] <= plan["chains"] * (goal["draws"] - 1):
         del chosen["chains"]  # only default chains are lengthened until they can be judged
+    if attributes.get("head_start"):
+        del chosen["warmup"]
     return settings | chosen

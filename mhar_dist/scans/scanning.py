@@ -10,8 +10,10 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, closing, contextmanager
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
+from ..body import Body
 from ..devices.discovery import read_device
 from ..engine.broadcast import broadcast
 from ..engine.cluster import Cluster, Killed
@@ -68,6 +70,7 @@ from .scan import Scan
 from .sharing import Sharing
 
 _MOST_NOTES = 5
+_FEW_NUMBERS = 10**6  # in a member's matrix, or in its draws
 
 
 class ScanRequest(NamedTuple):
@@ -194,7 +197,7 @@ def _open(
     """Preparation is mostly Python, so threads would only take turns.
 
     A member may get its process killed, so this one takes members only if there is one worker, or
-    for a script until helpers are ready. It takes none if the last call died.
+    a script's small ones until helpers are ready. It takes none if the last call died.
     """
     if resources.client is not None or request.options.device == "cuda":
         return resources.cluster(request.options.device)
@@ -202,9 +205,17 @@ def _open(
     own = (
         OwnShare.ALWAYS if count == 1 else OwnShare.NEVER if request.command else OwnShare.AT_FIRST
     )
-    return closing(
-        ProcessCluster(count, run_member.__module__, OwnShare.NEVER if has_died else own)
-    )
+    own, is_safe = OwnShare.NEVER if has_died else own, partial(_is_small, request)
+    return closing(ProcessCluster(count, run_member.__module__, own, is_safe=is_safe))
+
+
+def _is_small(request: ScanRequest, task: MemberTask) -> bool:
+    """What a user's function will do is not known."""
+    given = task.given.polytope if isinstance(task.given, Body) else task.given
+    if any(request.functions) or not isinstance(given, Polytope):
+        return False
+    size, rows = len(given.names), len(given.b_ub) + len(given.b_eq)
+    return size * max(size + rows, request.goal.size, request.options.chains or 0) < _FEW_NUMBERS
 
 
 class _Scanning:

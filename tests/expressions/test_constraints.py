@@ -28,6 +28,7 @@ def test_variables_come_in_order_and_single_ones_get_bounds():
         "2x+3y<=6",
         "6 ≥ 2(x + y) - -y",
         "x/0.5 + y*3 =< 2*3",
+        "20e-1x+0.3E1y<=6e0",
         "-inf < 20e-1 x + (1 + 2) y < 6 and 0 <= 1",
         "2.1x + 3`y` + 0.2x - 0.3x + x/3*3 \u2212 x <= 6 # `",
     ],
@@ -104,6 +105,12 @@ def test_what_could_mean_two_things_is_refused(names, text):
         md.simplex(names).with_constraints(text)
     P = md.Polytope.from_text("CO₂ <= 1_000\n`2020` >= 02020")
     assert (P.names, P.ub[0], P.lb[1]) == (["CO₂", "2020"], 1000, 2020)
+
+
+@pytest.mark.parametrize("text", ["2E+3S <= 1\nE >= 0", "2e1 + x <= 30\ne1 >= 0"])
+def test_a_later_line_can_put_a_number_in_doubt(text):
+    with pytest.raises(md.InputError, match=r"could be one number.*line 1, column 1"):
+        md.Polytope.from_text(text)
 
 
 def test_the_users_words_come_first_in_a_long_conflict(ecoli):

@@ -7,6 +7,10 @@ from scipy import sparse
 
 import mhar_dist as md
 from mhar_dist.geometry.forms import choice
+from mhar_dist.planning import choosing, pilot
+from mhar_dist.walks.coordinate import Coordinate
+from mhar_dist.walks.dikin import Dikin
+from mhar_dist.walks.pathways import find_pathways
 from tests.bodies import random_dense
 
 
@@ -52,6 +56,29 @@ def test_settings_keep_a_large_body_sparse(monkeypatch):
     for name in ("_LEAST_SPARSE_DIMENSIONS", "_LEAST_FITTED_DIMENSIONS", "_FACTORISATIONS"):
         monkeypatch.setattr(choice, name, 0)
     assert assert_repeats(ranked(30), method="dikin", seed=0).settings["rounding"] == "sparse"
+
+
+@pytest.mark.parametrize("put_off", [False, True])
+def test_settings_repeat_a_run_that_went_on_from_its_pilot(ecoli, monkeypatch, put_off):
+    body = md.Body(md.prepare(ecoli)._prepared.also_fitted)
+    cold = md.sample(body, 256, seed=0)
+    monkeypatch.setattr(choosing, "_DEAR_DRAW", 0)
+    if put_off:  # after its first round, until the Dikin walk has had its turn
+        region = body._prepared.region
+        first_round = 1.2 * (walk := Coordinate(find_pathways(region))).work(region)
+        hopeful = first_round * walk.least_thin(region) / Dikin.least_draw_work(region)
+        monkeypatch.setattr(pilot, "_HOPEFUL", hopeful)
+    run = md.sample(body, 256, seed=0)
+    assert (run.method, run.thin) == ("coordinate", cold.thin) and run.warmup == run.thin
+    again = md.sample(body, 256, **run.settings)
+    assert np.array_equal(again.to_numpy(), run.to_numpy()) and again.warmup == run.warmup
+
+
+def test_settings_repeat_a_run_of_many_chains():
+    run = md.sample(md.simplex(30), 2048, chains=512, seed=0)
+    assert np.array_equal(
+        md.sample(md.simplex(30), 2048, **run.settings).to_numpy(), run.to_numpy()
+    )
 
 
 def test_a_store_gives_the_same_settings(ecoli, tmp_path):

@@ -19,8 +19,8 @@ def deadly(x):
     if x.shape[1] == 3:
         os.kill(os.getpid(), signal.SIGKILL)
     return -x[:, 0]
-members = {"first": md.cube(3), "a": md.cube(2), "b": md.cube(1), "last": md.cube(3)}
-md.sample_many(members, 64, target=md.LogDensity(deadly), seed=0, store=sys.argv[1], workers=2)
+members = dict(first=md.cube(3), a=md.cube(2), b=md.cube(1), last=md.cube(3))
+md.sample_many(members, 64, target=md.LogDensity(deadly), seed=0, store=sys.argv[1], workers={})
 """
 BUSY = """
 import os
@@ -32,12 +32,14 @@ with cluster.holding(len, len, "", 0):
 """
 
 
-def test_a_member_that_kills_its_process_is_recorded_and_the_others_finish(tmp_path):
-    codes = []
-    for _ in range(2):  # the first member meets the script's own process, and then never again
-        with running([sys.executable, "-c", DEADLY, tmp_path]) as job:
-            codes.append(job.wait(200))
-    assert codes == [-signal.SIGKILL, 0]
+# With one worker the first member meets the script's own process, and then never again.
+@pytest.mark.parametrize(("workers", "codes"), [(2, [0]), (1, [-signal.SIGKILL, 0])])
+def test_a_member_that_kills_its_process_is_recorded_and_the_others_finish(
+    workers, codes, tmp_path
+):
+    for code in codes:
+        with running([sys.executable, "-c", DEADLY.format(workers), tmp_path]) as job:
+            assert job.wait(200) == code
     with pytest.warns(md.PolytopeWarning, match="partial"):
         records = md.open_run(tmp_path)._records
     assert [record.has_run for record in records.values()] == [False, True, True, False]

@@ -10,7 +10,7 @@ import mhar_dist as md
 from mhar_dist.planning.pilot import Pilot
 from mhar_dist.walks import WALKS, pathways
 from tests import large_bodies
-from tests.laws import assert_feasible, assert_law, simplex
+from tests.laws import assert_feasible, assert_law, departure, simplex
 
 
 def corner(n):
@@ -37,6 +37,20 @@ def test_a_corner_simplex_has_its_exact_law(device):
     run = md.sample(corner(60), 128 * 4000, chains=128, seed=0, device=device)
     assert is_on_pathways(run) and run.thin < 12 * 60
     assert_law(run, lambda x: simplex(61).uniforms(np.c_[x, 1 - x.sum(axis=1)]))
+
+
+@pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
+def test_a_dear_warm_up_goes_on_from_the_pilot(monkeypatch):
+    monkeypatch.setattr("mhar_dist.planning.choosing._DEAR_DRAW", 0)
+    run = md.sample(corner(60), 128 * 8, chains=128, seed=0)
+    assert is_on_pathways(run) and run.warmup == run.thin
+    hasty = md.sample(corner(60), 128 * 8, **run.settings | {"thin": 30, "warmup": 0})
+
+    def uniforms(x):
+        return simplex(61).uniforms(np.c_[x, 1 - x.sum(axis=1)])
+
+    first, early = (np.asarray(r.samples)[:, :1] for r in (run, hasty))
+    assert departure(uniforms, first) < 1 < departure(uniforms, early)
 
 
 def test_fluxes_agree_with_flights(ecoli):
