@@ -12,7 +12,7 @@ from ..formats import read_source
 from ..formats.conditions import Bounds, knock_outs, read_conditions
 from ..formats.source import Source, open_source, unpacked_name
 from ..polytope import Polytope
-from ..scans.sharing import Alike
+from ..scans.sharing import Alike, blocked_reactions
 from .flags import Input
 from .source import as_given, genes_in, load_input, restricted, shape_in
 
@@ -46,7 +46,8 @@ def variants_of(
         baseline: Alike(partial(_variant, last, base, {}), frozenset(), False)
     }
     members |= {name: partial(_variant, last, base, bounds) for name, bounds in conditions.items()}
-    return members | {gene: _without_gene(last, base, gene) for gene in genes}
+    blocked = blocked_reactions(base) if genes else frozenset()
+    return members | {gene: _without_gene(last, base, gene, blocked) for gene in genes}
 
 
 def _genes(text: str, base: Polytope, folder: str) -> list[str]:
@@ -60,16 +61,24 @@ def _genes(text: str, base: Polytope, folder: str) -> list[str]:
     return genes_in([text], base)
 
 
-def _without_gene(given: Input, base: Polytope, gene: str) -> Maker:
-    genes, make = (
-        base._genes or Genes({}, {}),
-        partial(_variant, given._replace(genes=(gene,)), base, {}),
-    )
+def _without_gene(given: Input, base: Polytope, gene: str, blocked: frozenset[str]) -> Maker:
+    """A `blocked` reaction keeps its bounds, so that genes which differ only there share a run."""
+    genes = base._genes or Genes({}, {})
     ids = genes.named([gene])
     try:
-        return Alike(make, frozenset(genes.stopped_by(ids)), True)
+        stopped = frozenset(genes.stopped_by(ids))
     except InputError:  # a rule that cannot be read, which is then this member's result
-        return make
+        return partial(_variant, given._replace(genes=(gene,)), base, {})
+    bounds = {name: (base.lb[j], base.ub[j]) for name in stopped for j in [base.names.index(name)]}
+    # Stopping a reaction that had to run may open new ways.
+    idle = stopped & blocked if all(low <= 0 <= high for low, high in bounds.values()) else set()
+    make = partial(_mutant, given, base, gene, {name: bounds[name] for name in idle})
+    return Alike(make, stopped - idle, True)
+
+
+def _mutant(given: Input, base: Polytope, gene: str, kept: Bounds) -> Polytope:
+    mutant = base.without_genes([gene])
+    return restricted(given, mutant.with_bounds(kept)._named(mutant._source))
 
 
 def _knocked_out(text: str, known: dict[str, int], folder: str) -> dict[str, Bounds]:

@@ -18,6 +18,7 @@ _LEAST_SPLIT_DRAWS = 4
 MANY_CHAINS = 256
 _SHORT_DRAWS = 100
 _SUPERCHAINS = 16
+_FEW_LAGS = 32  # up to which plain products are quicker than a Fourier transform
 
 
 @dataclass(frozen=True)
@@ -85,10 +86,7 @@ def geyer(values: np.ndarray) -> np.ndarray:
     """ESS by the initial monotone sequence of paired autocorrelations."""
     _, chains, draws = values.shape
     means = values.mean(axis=2, keepdims=True)
-    size = fft.next_fast_len(2 * draws, real=True)
-    spectrum = fft.rfft(values - means, size).view(np.float64)
-    power = np.einsum("vcf,vcf->vf", spectrum, spectrum)
-    covariance = fft.irfft(power[:, ::2] + power[:, 1::2], size)[:, :draws] / (chains * draws)
+    covariance = _lagged_sums(values - means) / (chains * draws)
     pooled = covariance[:, :1] + (means.var(axis=1, ddof=1) if chains > 1 else 0.0)
     rho = 1 - (covariance[:, :1] * draws / (draws - 1) - covariance) / pooled
     rho[:, 0] = 1.0
@@ -100,6 +98,19 @@ def geyer(values: np.ndarray) -> np.ndarray:
     tail = np.where(pairs[np.arange(len(rho)), stop] >= 0, tail, np.maximum(tail, 0))
     time = 2 * (np.minimum.accumulate(pairs[:, :last], axis=1) * summed).sum(axis=1) - 1 + tail
     return chains * draws / np.maximum(time, 1 / np.log10(chains * draws))
+
+
+def _lagged_sums(values: np.ndarray) -> np.ndarray:
+    """Of the products of draws, as (variable, lag), over all chains."""
+    count, _, draws = values.shape
+    if draws <= _FEW_LAGS:  # the diagonals of each variable's Gram matrix
+        gram = (values.transpose(0, 2, 1) @ values).reshape(count, -1)
+        diagonals = (gram[:, lag : draws * (draws - lag) : draws + 1] for lag in range(draws))
+        return np.column_stack([diagonal.sum(axis=1) for diagonal in diagonals])
+    size = fft.next_fast_len(2 * draws, real=True)
+    spectrum = fft.rfft(values, size).view(np.float64)
+    power = np.einsum("vcf,vcf->vf", spectrum, spectrum)
+    return fft.irfft(power[:, ::2] + power[:, 1::2], size)[:, :draws]
 
 
 def r_hat(series: Series, chains: int, draws: int) -> np.ndarray:

@@ -17,6 +17,8 @@ QUANTILES = {"q2.5": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q97.5": 0.975
 COLUMNS = ("mean", "sd", *QUANTILES, "mcse_mean", "ess_bulk", "r_hat")
 
 _SD = COLUMNS.index("sd")
+_LEVELS = [COLUMNS.index(name) for name in ("mean", *QUANTILES)]
+_SPREADS = [_SD, COLUMNS.index("mcse_mean")]
 
 # Numbers read at once, given to one task, and worked on at once.
 _READ, _PART, _WORK = 2**23, 2**20, 2**17
@@ -102,7 +104,12 @@ def summarise_part(run: Draws, variables: range) -> Summary:
         table, gauged = _streamed(run, variables, every)
     else:
         values, step = run.whole(variables), max(1, _WORK // count)
-        table = np.vstack([_exact(values[j : j + step]) for j in range(0, len(values), step)])
+        # Fixed variables, a third of a flux model's, need no sorting.
+        first, table = values[:, 0, 0], np.full((len(values), len(COLUMNS)), np.nan)
+        table[:, _LEVELS], table[:, _SPREADS] = first[:, None], (0.0 if count > 1 else np.nan, 0.0)
+        moving = np.flatnonzero((values != first[:, None, None]).any(axis=(1, 2)))
+        for j in range(0, len(moving), step):
+            table[moving[j : j + step]] = _exact(values[moving[j : j + step]])
         gauged = values[np.nan_to_num(table[:, _SD]).argmax(), :, ::every]
     return Summary(table, repeats(gauged[None]).sum(axis=1), gauged.shape[1] - 1)
 

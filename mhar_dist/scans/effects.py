@@ -5,16 +5,19 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..diagnostics.summary import COLUMNS
+from ..linear.dense import runs
 
 _MEAN, _SD, _ERROR = (COLUMNS.index(name) for name in ("mean", "sd", "mcse_mean"))
 _SAME = 1e-9  # two constants this close differ by rounding
+_CACHED_NUMBERS = 2**15
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def shapes(slabs: Iterable[np.ndarray], mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
     """Each variable's skewness and kurtosis, from (count, n) parts of a run."""
     sums, count = np.zeros((3, len(mean))), 0
-    for rows in slabs:
+    length = max(1, _CACHED_NUMBERS // len(mean))
+    for rows in (slab[run] for slab in slabs for run in runs(len(slab), length)):
         z = (rows - mean) / sd
         square = z * z
         sums += square.sum(axis=0), (square * z).sum(axis=0), (square * square).sum(axis=0)

@@ -5,10 +5,14 @@ Other members that are equal keep their own runs, since they may be meant as rep
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
+from ..errors import PolytopeError
+from ..geometry.prepare import PrepareOptions, prepare_body
 from ..polytope import Polytope
 from ..store.inputs import polytope_entries
+from ..text.progress import stages
 from .member import fingerprint_of
 
 
@@ -22,6 +26,17 @@ class Alike:
 
     def __call__(self) -> Polytope:
         return self.make()
+
+
+def blocked_reactions(model: Polytope) -> frozenset[str]:
+    """Those that carry no flux in any case. None, if preparation is refused or has a doubt."""
+    try:
+        with stages("Finding the blocked reactions") as tell:
+            body = prepare_body(model._frozen(), PrepareOptions(any_shape=True), tell)
+    except PolytopeError:  # each member then says so for itself
+        return frozenset()
+    is_blocked = ~body.frame.varying & (body.frame.origin == 0) & (not body.findings.notes)
+    return frozenset(compress(model.names, is_blocked))
 
 
 class Sharing:

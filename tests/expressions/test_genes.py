@@ -146,6 +146,13 @@ def test_a_scan_samples_each_set_once_and_finds_the_lethal(ecoli_file, command, 
     assert scan.summary().query("member == 'sucB' and variable == 'AKGDH'")["sd"].item() == 0
 
 
+@pytest.mark.parametrize(("bounds", "twin"), [([], "baseline"), (["EX_fru_e=-5:"], None)])
+def test_a_gene_of_blocked_reactions_shares_the_baseline(ecoli_file, command, bounds, twin):
+    flags = ["--knock-out-gene", "b1817", *(f"--bound={bound}" for bound in bounds)]
+    found = command("scan", ecoli_file, *flags, "-n", 128, "--workers", 1, "--json")[1]
+    assert json.loads(found)["members"]["b1817"]["same_as"] == twin  # it takes up fructose
+
+
 def test_a_scan_in_python_shares_only_gene_knock_outs(ecoli):
     growing = ecoli.with_bounds({"Biomass_Ecoli_core": (0.1, None)})
     members = {gene: growing.without_genes(gene) for gene in ("pfkA", "sucA", "sucB", "eno")}

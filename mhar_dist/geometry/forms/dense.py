@@ -5,15 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, sparse
 
-from ...linear.dense import algebra
+from ...linear.dense import algebra, is_filled
 from ...linear.elimination import Elimination, eliminate
-from ...linear.matrices import (
-    clean_product,
-    compact,
-    find_parallel_rows,
-    rescale,
-    row_norms,
-)
+from ...linear.matrices import clean_product, find_parallel_rows, rescale, row_norms
 from ...linear.programs import too_ill_conditioned
 from ...linear.projection import Projector
 from ...runtime.memory import require_memory
@@ -130,7 +124,8 @@ def _log_jacobian(system: System, transform: np.ndarray) -> float:
         raise too_ill_conditioned("decide the dimension of the set")
     if not len(hull.free):
         return 0.0
-    solved = compact(hull.basis[hull.solved])
+    solved = hull.basis[hull.solved]
+    solved = solved.toarray() if is_filled(solved) else solved
     gram = solved @ solved.T if solved.shape[0] < solved.shape[1] else solved.T @ solved
     tilt = np.log(linalg.cholesky(gram + np.eye(gram.shape[0])).diagonal()).sum()
     check_stop()
