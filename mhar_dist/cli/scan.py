@@ -111,7 +111,8 @@ def run_command(
     from ..results.output import require_new
     from ..runs.request import Resources
     from ..sampling.goal import Goal
-    from ..scans.scanning import ScanRequest, run_scan
+    from ..scans.request import ScanRequest
+    from ..scans.scanning import run_scan
     from ..scans.table import TABLE_ENDINGS, require_table_name
 
     resources = Resources.read(client, workers, max_time)

@@ -11,8 +11,9 @@ from ..planning.options import WalkOptions
 from ..runs.request import Resources
 from ..runs.resuming import Functions
 from ..sampling.goal import Goal
+from ..scans.request import ScanRequest
 from ..scans.scan import Scan
-from ..scans.scanning import ScanRequest, run_scan
+from ..scans.scanning import run_scan
 from ..targets.inside import Inside, read_inside
 from ..targets.law import functions_of
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import json
 import os
-import secrets
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, closing, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, closing
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..body import Body
 from ..devices.discovery import read_device
@@ -21,25 +20,20 @@ from ..engine.dispatching import Dispatcher
 from ..engine.opening import check_cluster
 from ..engine.process_cluster import OwnShare, ProcessCluster
 from ..errors import ConvergenceWarning, InputError, OtherJobError, PolytopeError, RunError
-from ..planning.options import KEEP, REMOVE, WalkOptions
 from ..polytope import Polytope
 from ..runs.request import Resources
-from ..runs.resuming import Functions
 from ..runs.running import orderly_termination
 from ..runtime.memory import require_memory
 from ..runtime.threads import count_cores
-from ..runtime.version import __version__
-from ..sampling.goal import Goal
-from ..store.files import Files, MemoryFiles
+from ..store.files import MemoryFiles
 from ..store.headway import DRAWING
 from ..store.lease import Lease, lease
 from ..store.locations import files_at, require_folder_name
 from ..store.metadata import METADATA
 from ..store.patience import patience_until
-from ..store.run_store import RunStore, require_free
+from ..store.run_store import RunStore
 from ..store.scan_store import (
     FAILED,
-    FIRST_VERSION,
     NOT_BEGUN,
     PARTIAL,
     REFUSED,
@@ -49,7 +43,6 @@ from ..store.scan_store import (
     WAITING,
     Record,
     ScanStore,
-    falls_short,
     record_writes,
 )
 from ..text.notes import note, warn
@@ -66,22 +59,12 @@ from .member import (
     run_member,
     saved_run,
 )
+from .request import ScanRequest, described, noted_in
 from .scan import Scan
 from .sharing import Sharing
 
 _MOST_NOTES = 5
 _FEW_NUMBERS = 10**6  # in a member's matrix, or in its draws
-
-
-class ScanRequest(NamedTuple):
-    """`command` holds the shell's options, by which it can go on."""
-
-    options: WalkOptions
-    goal: Goal
-    any_seed: bool  # none was given, so a stored one stands
-    target_on: Callable[[Polytope], Any]
-    functions: Functions = Functions()
-    command: dict[str, Any] | None = None
 
 
 def run_scan(
@@ -99,12 +82,12 @@ def run_scan(
     files = MemoryFiles() if location is None else files_at(location)
     require_folder_name(files)
     with patience_until(resources.deadline):
-        _described(files, request, list(keys))  # nothing is written to what is another's
+        described(files, request, list(keys))  # nothing is written to what is another's
         with lease(files) as held, orderly_termination(files):
-            store = ScanStore(files, _described(files, request, list(keys)))
+            store = ScanStore(files, described(files, request, list(keys)))
             with (
                 _open(resources, request, len(keys), held.was_abandoned) as cluster,
-                _noted(store, held),
+                noted_in(store, held),
             ):
                 scanning = _Scanning(store, held, request, is_local=resources.client is None)
                 records = scanning.run(cluster, members, keys, resources.deadline)
@@ -125,70 +108,6 @@ def _keys_by_name(members: Any) -> dict[str, Any]:
         if count > 1:
             raise InputError(f"{count} members have the name {name!r} when it is written as text")
     return {str(key): key for key in keys}
-
-
-def _described(files: Files, request: ScanRequest, names: list[str]) -> dict[str, Any]:
-    """The store's attributes from now on. A later call may add members, or ask for more draws."""
-    wanted = request.options.as_dict() | {"goal": request.goal.asked, "start": None}
-    log_densities, inside = request.functions
-    wanted |= {"inside": inside is not None, "log_density": bool(log_densities)}
-    if request.command:  # its target, under which `mhar-dist resume` samples every member
-        wanted |= {name: request.command[name] for name in ("tilt", "measurements")}
-    is_later = any((request.command or {}).get(flag) for flag in ("genes", "constraints"))
-    version = SCAN_VERSION if is_later or request.options.loops == REMOVE else FIRST_VERSION
-    if (earlier := ScanStore.at(files)) is None:
-        require_free(files)
-        new = {"scan_version": version, "created_by": f"mhar-dist {__version__}"}
-        new |= {"run_id": secrets.token_hex(8), "settings": wanted, "members": names}
-        return new | {"commands": _commands([], request)}
-    stored = {"loops": KEEP} | earlier.attributes["settings"]
-    wanted |= {"seed": stored["seed"]} if request.any_seed else {}
-    for name, value in wanted.items():
-        if name != "goal" and _meaning(name, value) != _meaning(name, stored.get(name, value)):
-            raise OtherJobError(
-                f"{files.location} already holds a job with {name}={stored[name]!r}, not "
-                f"{value!r}, and was left as it is. Choose another name, or give the same options."
-            )
-    before, now = stored["goal"], request.goal.asked
-    if falls_short(now, before):
-        asked = next(f"{name}={value:g}" for name, value in before.items() if value)
-        raise OtherJobError(
-            f"{files.location} already holds a job with {asked}, which can only be raised. It was "
-            "left as it is."
-        )
-    members = list(dict.fromkeys([*earlier.attributes["members"], *names]))
-    commands = _commands(earlier.attributes["commands"], request)
-    version = max(version, earlier.attributes["scan_version"])
-    return earlier.attributes | {
-        "scan_version": version,
-        "settings": wanted,
-        "members": members,
-        "commands": commands,
-    }
-
-
-def _commands(earlier: list[dict[str, Any]], request: ScanRequest) -> list[dict[str, Any]]:
-    """The latest first. None once Python has had a part, whose members no command can make."""
-    if request.command is None:
-        return []
-    latest = json.loads(json.dumps(request.command))
-    return [latest, *(command for command in earlier if command != latest)]
-
-
-@contextmanager
-def _noted(store: ScanStore, held: Lease) -> Iterator[None]:
-    """Only a member's turn shows that the job is another's. The store then gets its own back."""
-    earlier = store.files.read(SCAN)
-    held.write([(SCAN, json.dumps(store.attributes, indent=1).encode())])
-    try:
-        yield
-    except OtherJobError:
-        held.write([(SCAN, earlier)] if earlier else [])
-        raise
-
-
-def _meaning(name: str, value: Any) -> Any:
-    return True if name == "rounding" and value is None else value
 
 
 def _open(
