@@ -53,17 +53,23 @@ def _sheets(data: bytes) -> dict[str, list[Row]]:
     """Read twice: a formula that was never calculated has no value, and would pass for 0."""
     book, sheets, held = openpyxl.load_workbook(io.BytesIO(data), read_only=True), {}, 0
     for sheet in book.worksheets:
-        rows: list[Row] = []
+        rows: list[tuple[int, dict[int, Cell]]] = []
         pairs = zip(_stored_rows(sheet, True), _stored_rows(sheet, False), strict=True)
         for (line, shown), (_, typed) in pairs:
             cells = zip((cell["column"] for cell in shown), map(_cell, shown, typed), strict=True)
             if filled := {column: cell for column, cell in cells if cell != ""}:
-                require_memory(_CELL_BYTES * (held := held + max(filled)), "the workbook")
-                rows.append(row := Row(line, [""] * max(filled)))
-                for column, cell in filled.items():
-                    row.cells[column - 1] = cell
-        sheets[sheet.title] = rows
+                rows.append((line, filled))
+        held += sum(max(filled) for _, filled in rows)
+        require_memory(_CELL_BYTES * held, "the workbook, with its empty cells,")
+        sheets[sheet.title] = [_padded(*row) for row in rows]
     return sheets
+
+
+def _padded(line: int, filled: dict[int, Cell]) -> Row:
+    row = Row(line, [""] * max(filled))
+    for column, cell in filled.items():
+        row.cells[column - 1] = cell
+    return row
 
 
 def _stored_rows(sheet: Any, calculated: bool) -> Iterator[tuple[int, list[dict[str, Any]]]]:

@@ -16,7 +16,7 @@ MOST_ITERATIONS = 20_000
 # What is left of a random vector shows a dependence among the rows above the first, and only the
 # solver's error below the second.
 _SEEN, _UNSEEN = 1e-3, 1e-6
-_CORE_ENTRIES = 400_000  # the least of a product that is worth a thread
+_CORE_ENTRIES = 200_000  # the least of a product that is worth a thread
 _SPARE_PROBES, _MOST_DEPENDENT = 2, 1000
 
 
