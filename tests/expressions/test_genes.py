@@ -114,12 +114,10 @@ def test_fbc_1_keeps_its_rules_in_an_annotation(tmp_path):
         "</geneAssociation></listOfGeneAssociations></annotation><listOfReactions>"
         '<reaction id="R_A" reversible="true"/></listOfReactions></model></sbml>'
     )
-    P = md.read(path)
-    assert [P.without_genes(g).ub[0] == 0 for g in ("g1", "g2", ["g2", "g3"])] == [
-        True,
-        False,
-        True,
-    ]
+    with pytest.warns(md.PolytopeWarning, match="missing flux bound"):
+        P = md.read(path)
+    stops = [P.without_genes(genes).ub[0] == 0 for genes in ("g1", "g2", ["g2", "g3"])]
+    assert stops == [True, False, True]
 
 
 def test_names_work_and_a_slip_gets_the_nearest(ecoli, command, ecoli_file):

@@ -35,6 +35,15 @@ def test_styled_cells_that_are_empty_take_no_room(places, tmp_path):
     assert [row.cells for row in sheet] == TABLE and md.read(path).names == ["x", "y"]
 
 
+def test_far_values_are_refused_before_the_gaps_are_filled(tmp_path, monkeypatch):
+    monkeypatch.setattr("mhar_dist.runtime.memory.machine_memory", lambda: 10**8)
+    monkeypatch.setattr("mhar_dist.formats.xlsx._padded", None)
+    rows = (f'<row r="{row}"><c r="XFD{row}"><v>1</v></c></row>' for row in range(5, 200))
+    (path := tmp_path / "far.xlsx").write_bytes(workbook("".join(rows)))
+    with pytest.raises(md.InputError, match="with its empty cells, needs"):
+        md.read(path)
+
+
 def test_a_long_run_of_carriage_returns(tmp_path):
     lines = [",".join(map(str, row)) for row in TABLE]
     (tmp_path / "far.csv").write_bytes(("\r" * 200_000).join(lines).encode())
