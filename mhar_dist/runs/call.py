@@ -35,10 +35,10 @@ class Call:
     def __init__(
         self, request: Request, stack: ExitStack, array: str, attributes: Mapping[str, Any]
     ) -> None:
-        self._request, self.stack, self._array, self._attributes = request, stack, array, attributes
-        self._reservation = stack.enter_context(
-            Reservation(request.place, partial(self._unstarted, placeholder=True))
-        )
+        self._request, self.stack = request, stack
+        self._unstarted = partial(unstarted_store, request, array=array, attributes=attributes)
+        placeholder = partial(self._unstarted, attributes={**attributes, "placeholder": True})
+        self._reservation = stack.enter_context(Reservation(request.place, placeholder))
         resources, device = request.resources, request.options.device
         is_local = resources.client is None
         self._pilot = PilotWorkers(resources.cluster, device, is_local, resources.deadline, stack)
@@ -54,9 +54,6 @@ class Call:
     def unstarted(self) -> RunStore:
         """The store of a call that has run out of time."""
         return self._unstarted(self.place())
-
-    def _unstarted(self, place: Place, **more: Any) -> RunStore:
-        return unstarted_store(self._request, place, self._array, {**self._attributes, **more})
 
     def cluster(self, work: float, device: str | None = None) -> Cluster:
         """For a run of this work, in nanoseconds of a nominal core. It stays on a pilot's GPUs."""

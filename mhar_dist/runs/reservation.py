@@ -76,6 +76,7 @@ class Reservation:
     ) -> None:
         """A call that is refused leaves nothing. One that is interrupted can be resumed."""
         self._settle()
+        del self._timer  # it refers back here, which would keep a run in memory after its last use
         held, is_refused = self._place.held, isinstance(error, Exception)
         try:
             with impatient(), suppress(PolytopeError):

@@ -1,9 +1,14 @@
+import gc
+import weakref
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import mhar_dist as md
 from mhar_dist.planning import cuts
+from tests.clusters import wait_until
 from tests.laws import assert_feasible
 
 
@@ -68,3 +73,14 @@ def test_a_body_is_walked_as_it_was_prepared():
     assert np.array_equal(
         given.to_numpy(), md.sample(polytope, 64, rounding=False, **settings).to_numpy()
     )
+
+
+@pytest.mark.parametrize("call", [partial(md.sample, n_samples=256), partial(md.volume, error=0.3)])
+def test_a_result_is_freed_without_waiting_for_the_garbage_collector(call):
+    call(md.cube(3), seed=0)  # compiles
+    gc.disable()
+    try:
+        files = weakref.ref(call(md.cube(3), seed=0)._store.files)
+        wait_until(lambda: files() is None, 5)
+    finally:
+        gc.enable()
