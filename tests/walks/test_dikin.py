@@ -138,9 +138,9 @@ def test_a_large_body_stays_sparse(command, tmp_path):
 def test_a_variable_in_every_row_is_walked_in_copies():
     n = 3000
     rows = sparse.hstack([sparse.eye_array(n), -np.ones((n, 1))])
-    run = md.sample(md.Polytope(rows, np.zeros(n), lb=0, ub=1), 128, "dikin", chains=16, seed=0)
+    run = md.sample(md.Polytope(rows, np.zeros(n), lb=0, ub=1), 512, "dikin", chains=64, seed=0)
     draws = np.asarray(run.samples)
-    shares = (draws[:, :, :-1] / draws[:, :, -1:]).reshape(16, -1, 1)
+    shares = (draws[:, :, :-1] / draws[:, :, -1:]).reshape(64, -1, 1)
     assert run._store.read_inputs()["walk.lift"].shape[0] > 2 * n + 1
     assert departure(lambda u: u, shares) < 1 < departure(lambda u: u, 0.98 * shares)
     tops = draws[:, :, -1:] ** (n + 1)
