@@ -1,10 +1,15 @@
 import os
 from pathlib import Path
 
+import dask
 import pytest
 from hypothesis import HealthCheck, settings
 
 from mhar_dist.cli import main
+
+# Dask's profiler calls sys._current_frames, which can deadlock Python 3.11 while threads start.
+os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
+dask.config.set({"distributed.worker.profile.enabled": False})
 
 settings.register_profile(
     "seeded",
