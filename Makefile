@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ECOLI := import cobra, pathlib; print(pathlib.Path(cobra.__file__).parent / "data/textbook.xml.gz")
 
-.PHONY: demo test lint docs smoke gpu-report
+.PHONY: demo test lint docs smoke gpu-kit gpu-report
 
 # Each demo gets a new folder, so that no run is ever overwritten.
 demo: .venv/sbml
@@ -31,9 +31,14 @@ smoke:
 	$(PYTHON) -m venv $$folder && $$folder/bin/pip install --quiet . pytest && \
 	$$folder/bin/pytest --noconftest -p no:cacheprovider -o pythonpath= tests/test_smoke.py
 
-# For whoever has a GPU. With ARGS=--emulator it needs none.
-gpu-report: .venv/dev $(if $(findstring --emulator,$(ARGS)),,.venv/cuda13)
-	$(BIN)/python benchmarks/gpu_report.py $(ARGS)
+# The wheels that gpu-report needs on a machine without a network, whose Python is PYTHON_VERSION.
+gpu-kit:
+	$(PYTHON) benchmarks/gpu_kit.py $(if $(PYTHON_VERSION),--python $(PYTHON_VERSION)) $(ARGS)
+
+# For whoever has a GPU. With ARGS=--emulator it needs none. Without a kit it installs into .venv.
+HAS_KIT := $(wildcard gpu-kit/*.whl)
+gpu-report: $(if $(HAS_KIT),,$(if $(findstring --emulator,$(ARGS)),.venv/dev,.venv/cuda13))
+	$(if $(HAS_KIT),$(PYTHON),$(BIN)/python) benchmarks/gpu_report.py $(ARGS)
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

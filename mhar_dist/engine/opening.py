@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, TypeAlias
 
-from ..devices.discovery import count_gpus, is_too_small, local_gpus, read_device
-from ..errors import InputError
+from ..devices.discovery import count_gpus, describe_gpu, is_too_small, local_gpus, read_device
+from ..errors import InputError, RunError
 from ..runtime.threads import count_cores
 from .cluster import Cluster
 from .thread_cluster import ThreadCluster
@@ -72,6 +72,12 @@ def open_cluster(
             else:
                 here = ThreadCluster(threads)
             with closing(here):
+                yield here
+            return
+        if gpus == 1:
+            if isinstance(gpu := describe_gpu(), str):
+                raise RunError(gpu)
+            with closing(ThreadCluster(1, gpu)) as here:
                 yield here
             return
     from .joining import join_dask

@@ -1,0 +1,202 @@
+"""The parts of `gpu_report.py`. Each prints its rows as it goes, and goes on after one that fails."""
+
+import argparse
+import logging
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from measure import PROGRAM, ROOT, dense, timed
+
+import mhar_dist as md
+from mhar_dist.backends import cuda
+from mhar_dist.devices.discovery import count_gpus
+from mhar_dist.devices.self_check import all_checks
+from mhar_dist.runtime.threads import count_cores
+from mhar_dist.walks import WALKS
+
+sys.path.append(str(ROOT))
+from tests import interlinked_bodies, large_bodies
+from tests.laws import LAWS, assert_feasible, departure, nudged
+
+_failures: list[str] = []
+_TOOLS = ("memcheck", "synccheck", "racecheck")
+# For the emulator, which takes a few thousand steps a second.
+_BRIEF = {"chains": 16, "thin": 12, "warmup": 24}
+
+
+def heading(*titles: str) -> None:
+    print(f"\n| {' | '.join(titles)} |\n" + "|---" * len(titles) + "|")
+
+
+@contextmanager
+def row(name: str) -> Iterator[list]:
+    """Takes the cells after the first."""
+    cells, fault = [], []
+    try:
+        yield cells
+    except Exception:
+        _failures.append(name)
+        fault = ["FAILED\n" + traceback.format_exc(limit=-4)]
+    print(f"| {' | '.join(map(str, [name, *cells, *fault]))} |", flush=True)
+
+
+def gaps(tiny: bool) -> None:
+    heading("Self-check", "Gap to the CPU", "Allowed")
+    for subject, run, expected, tolerance in all_checks():
+        if not (tiny and "large" in subject):
+            with row(subject) as cells:
+                gap = np.abs(run(cuda) - expected).max()
+                cells += f"{gap:.1e}", f"{tolerance:.0e}"
+                assert gap < tolerance
+
+
+def checks(tiny: bool) -> None:
+    print(f"{count_cores()} cores", flush=True)
+    with suppress(OSError):
+        query = "--query-gpu=name,driver_version,memory.total,compute_mode"
+        subprocess.run(["nvidia-smi", query, "--format=csv,noheader"])
+    gaps(tiny)
+    if not tiny:
+        with row("mhar-dist doctor"), tempfile.TemporaryDirectory() as folder:
+            subprocess.run([*PROGRAM, "doctor", "--device", "cuda", "--store", folder], check=True)
+
+
+def sanitizer(tiny: bool) -> None:
+    folders = [os.environ.get("PATH", ""), f"{os.environ.get('CUDA_HOME', '/usr/local/cuda')}/bin"]
+    if tiny or not (program := shutil.which("compute-sanitizer", path=os.pathsep.join(folders))):
+        print("Left out, for want of " + ("a GPU." if tiny else "compute-sanitizer."))
+        return
+    # Without CuPy's pool, each array is an allocation whose ends the sanitizer knows.
+    code = (
+        "import cupy, gpu_parts; cupy.cuda.set_allocator(None); "
+        "gpu_parts.gaps(False); exit(len(gpu_parts._failures))"
+    )
+
+    def under(tool: str) -> subprocess.CompletedProcess:
+        command = [program, "--tool", tool, "--error-exitcode", "1", sys.executable, "-c", code]
+        return subprocess.run(command, cwd=Path(__file__).parent, capture_output=True, text=True)
+
+    heading("Tool", "Says")
+    with ThreadPoolExecutor() as pool:
+        for tool, done in zip(_TOOLS, pool.map(under, _TOOLS), strict=True):
+            with row(tool) as cells:
+                said = [line.strip("= ") for line in done.stdout.splitlines() if line[:3] == "==="]
+                cells += said[-1:]
+                assert not done.returncode, "\n".join(said[:40]) + done.stderr[-2000:]
+
+
+def _law(name: str, method: str, tiny: bool) -> None:
+    with row(f"{method}, {name}") as cells:
+        law, size = LAWS[name], _BRIEF if tiny else {"chains": 1024}
+        count = size["chains"] * (8 if tiny else 1000)
+        taken, run = timed(md.sample, law.polytope, count, method, seed=1, device="cuda", **size)
+        draws = np.asarray(run.samples)
+        right, wrong = (departure(law.uniforms, x) for x in (draws, nudged(draws)))
+        cells += f"{count:,}", f"{taken:.1f}", f"{right:.2f}", f"{wrong:.2f}"
+        assert_feasible(law.polytope, draws.reshape(count, -1))
+        assert run.device == "cuda" and right < 1 and (tiny or wrong > 1)
+
+
+def _volume(n: int, error: float) -> None:
+    with row(f"a chain of {n:,}") as cells:
+        chain, known = large_bodies.chain(n)
+        taken, found = timed(md.volume, chain, error, seed=0, device="cuda")
+        errors = (found.log_volume - known.log_volume) / found.stderr
+        cells += f"{taken:.1f}", f"{found.log_volume:.3f}", f"{known.log_volume:.3f}"
+        cells.append(f"{errors:+.1f}")
+        assert found.device == "cuda" and abs(errors) < 4
+
+
+def laws(tiny: bool) -> None:
+    print("A departure under 1 is what chance allows. The twin is off by 1% of a deviation.")
+    heading("Walk and body", "Samples", "Seconds", "Departure", "Of a wrong twin")
+    for name in ["simplex"] if tiny else ["simplex", "skewed cube"]:
+        for method in WALKS:
+            _law(name, method, tiny)
+    heading("Volume", "Seconds", "Logarithm", "Exactly", "Errors off")
+    for n, error in {3: 0.7}.items() if tiny else {20: 0.01, 2000: 0.2}.items():
+        _volume(n, error)
+
+
+def _chunks(store: Path) -> dict[Path, bytes]:
+    return {p.relative_to(store): p.read_bytes() for p in store.glob("**/c/**/*") if p.is_file()}
+
+
+def resume(tiny: bool) -> None:
+    heading("Run", "Draws when killed", "Of", "Files", "Equal bytes")
+    chains, draws, thin = (8, 12, 40) if tiny else (512, 200, 1000)
+    with row("MHAR, dense rows") as cells, tempfile.TemporaryDirectory() as folder:
+        whole, killed, file = (Path(folder, name) for name in ("whole", "killed", "body.npz"))
+        body = dense(*((12, 3) if tiny else (300, 30)))
+        np.savez(file, A_ub=body.A_ub, b_ub=body.b_ub)
+        command = [*PROGRAM, "sample", file, "--method", "mhar", "--device", "cuda", "--seed", 0]
+        command += ["-n", chains * draws, "--chains", chains, "--thin", thin, "--warmup", thin]
+        command = [*map(str, command), "-o"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen([*command, killed], **quiet) as victim:
+            while victim.poll() is None and not _chunks(killed):
+                time.sleep(0.05)
+            time.sleep(0 if tiny else 1.5)
+            victim.kill()
+        cells += (had := md.open_run(killed).draws), draws
+        for rest in ([*command, whole], [*PROGRAM, "resume", killed]):
+            done = subprocess.run(rest, capture_output=True, text=True)
+            assert done.returncode in (0, 1), done.stderr  # 1 if too short to converge
+        cells += len(files := _chunks(whole)), (is_equal := files == _chunks(killed))
+        assert is_equal and (tiny or had < draws) and md.open_run(killed).draws == draws
+
+
+# Each with its walk, and the samples that 16 cores and one large GPU draw in some seconds.
+_RACES: dict[str, tuple[Callable[[], md.Polytope], str, int, int]] = {
+    "dense 1000 x 100": (partial(dense, 1000, 100), "billiard", 400_000, 2_000_000),
+    "simplex 100": (partial(md.simplex, 100), "coordinate", 2_000_000, 2_000_000),
+    "dense 300 x 30": (partial(dense, 300, 30), "mhar", 100_000, 400_000),
+    "ranked 2,500": (lambda: large_bodies.ranked(2500)[0], "dikin", 8_000, 30_000),
+    "matching 6,000": (partial(interlinked_bodies.matching, 6000), "dikin", 2_000, 8_000),
+}
+
+
+def speed(tiny: bool) -> None:
+    print("Whole calls on a prepared body, with the pilot and the warm-up, into a store.")
+    heading("Body", "Walk", "Device", "Samples", "Chains", "Seconds", "Least ESS a second")
+    races = {"cube 3": (partial(md.cube, 3), "coordinate", 64, 64)} if tiny else _RACES
+    for name, (make, method, *counts) in races.items():
+        body, options = md.prepare(make()), {"method": method, "seed": 0} | (_BRIEF if tiny else {})
+        for device, count in zip(("cpu", "cuda"), counts, strict=True):
+            with row(name) as cells, tempfile.TemporaryDirectory() as folder:
+                md.sample(md.cube(3), 16, method, thin=1, warmup=0, device=device)  # compiles
+                taken, run = timed(md.sample, body, count, device=device, store=folder, **options)
+                where = f"{count_cores()} cores" if run.device == "cpu" else "GPU"
+                cells += method, where, f"{count:,}", f"{run.chains:,}", f"{taken:.1f}"
+                cells.append(f"{run.min_ess / taken:,.0f}")
+                assert tiny or run.converged
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (checks, laws, resume, speed, sanitizer)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--tiny", action="store_true")
+    asked = parser.parse_args()
+    if not (found := count_gpus())[0]:
+        sys.exit(f"There is no GPU: {found[1]}")
+    warnings.simplefilter("ignore", md.ConvergenceWarning)  # each row asks for itself
+    logging.getLogger("mhar_dist").addFilter(lambda r: not r.getMessage().startswith("Running on"))
+    parts[asked.part](asked.tiny)
+    return bool(_failures)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
