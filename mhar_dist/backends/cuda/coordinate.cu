@@ -47,19 +47,6 @@ extern "C" __global__ void scan(BATCH_PARAMETERS, int walk_count, int size, cons
     }
 }
 
-// Over the threads that share a move: a power of two within a warp, or else the whole team.
-__device__ inline double shared_sum(double value, int threads) {
-    if (threads > WARP) return team_sum(value);
-    for (int gap = threads / 2; gap; gap /= 2) value += __shfl_xor_sync(ALL_LANES, value, gap);
-    return value;
-}
-
-__device__ inline double shared_min(double value, int threads) {
-    if (threads > WARP) return team_min(value);
-    for (int gap = threads / 2; gap; gap /= 2) value = fmin(value, __shfl_xor_sync(ALL_LANES, value, gap));
-    return value;
-}
-
 // One step along the entries from `from` to `to`. Threads with no move to make have none.
 __device__ inline void take_move(const Region& region, Sparse moves, i64 from, i64 to, int threads, Pair values,
                                  Stream stream, i64 step, double variance) {

@@ -5,6 +5,8 @@ from __future__ import annotations
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -55,13 +57,20 @@ def release_memory(device: int) -> None:
         cupy.get_default_pinned_memory_pool().free_all_blocks()
 
 
+@cache
+def _work_stream(cupy: ModuleType, device: int) -> Any:
+    """One for each device: cuBLAS repeats its bits only while a handle stays on one stream."""
+    return cupy.cuda.Stream(non_blocking=True)
+
+
 class Streams:
     """One for work and one for copies, so that results leave while the next are made."""
 
     @device_errors()
     def __init__(self) -> None:
         self._cupy = cupy = import_cupy()
-        self._stream, self._copies = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
+        self._stream = _work_stream(cupy, current_device())
+        self._copies = cupy.cuda.Stream(non_blocking=True)
 
     @device_errors()
     def _upload(self, array: Any, dtype: Any = np.float64) -> Any:
@@ -77,11 +86,8 @@ class Streams:
         )
 
     def _states(self, path: Callable[[], np.ndarray]) -> Any:
-        """Those of any back end's path, on the device and ready for this stream."""
-        if not isinstance(path, DevicePath):
-            return self._upload(path())
-        self._stream.wait_event(path.made)
-        return path.array
+        """Those of any back end's path, on the device."""
+        return path.array if isinstance(path, DevicePath) else self._upload(path())
 
     @device_errors()
     def _download(self, array: Any, made: Any) -> Callable[[], np.ndarray]:

@@ -1,8 +1,6 @@
 """Launches of energies.cu. The positions stay on the device."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -26,11 +24,8 @@ class CudaMeter(Streams):
             energies = self._cupy.empty((walks, draws))
             arguments = *self._terms, states, energies
             load_function("measure_energies")((walks * draws,), (self._team,), arguments)
-        return partial(self._collect, states, self._download(energies, self._stream.record()))
-
-    def _collect(self, states: Any, copy: Callable[[], np.ndarray]) -> np.ndarray:
-        """`states` belong to the walk's stream, and are held until this one has read them."""
-        return copy().copy()
+        copy = self._download(energies, self._stream.record())
+        return lambda: copy().copy()
 
     @device_errors()
     def ends(self, path: Callable[[], np.ndarray]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The order in which a team works through the panels of a factor, or the moves of a sweep."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,23 +11,24 @@ from ...linear.panels import Panels, find_panels
 from .sizing import WARP
 
 _DEEP = 200  # levels, each of which costs a few barriers
+_SUM_TURNS = 1.0  # to begin and end a sum takes about as long as this many of its terms
 
 
 class Levels(NamedTuple):
-    """As `Panels` in panels.cuh describes them."""
+    """The tables of `Panels` in panels.cu."""
 
     levels: np.ndarray
-    ordered: np.ndarray
-    level_slots: np.ndarray
-    slots: np.ndarray
+    rows: np.ndarray
+    equations: np.ndarray
     owners: np.ndarray
+    own: np.ndarray
+    feeds: np.ndarray
+    terms: np.ndarray
+    updates: np.ndarray
+    masks: np.ndarray
 
-    @property
-    def depth(self) -> int:
-        return len(self.levels) - 1
 
-
-def find_levels(panels: Panels) -> Levels:
+def panel_levels(panels: Panels) -> np.ndarray:
     """A panel's level is above those of all that change it."""
     firsts, tops = panels.firsts, panels.tops
     below, heights = tops[:-1] + np.diff(firsts), [0] * (len(tops) - 1)
@@ -34,23 +36,86 @@ def find_levels(panels: Panels) -> Levels:
     parents = np.searchsorted(firsts, panels.rows[below[children]], "right") - 1
     for child, parent in zip(children.tolist(), parents.tolist(), strict=True):
         heights[parent] = max(heights[parent], heights[child] + 1)
-    level, owners = np.array(heights, int), np.repeat(np.arange(len(heights)), np.diff(tops))
-    parts: list[np.ndarray] = []
-    for keys in (level, level[owners]):
-        order = np.argsort(keys, kind="stable")
-        parts += np.searchsorted(keys[order], np.arange(level.max(initial=-1) + 2)), order
-    return Levels._make([*parts, owners])
+    return np.array(heights, int)
 
 
-def for_teams(E: sparse.csr_array, panels: Panels) -> tuple[np.ndarray, Panels, Levels]:
+def for_teams(E: sparse.csr_array, panels: Panels) -> tuple[np.ndarray, Panels]:
     """An order of E's rows, with its panels. A chain's own order would leave a team one panel at
     a time, so it is dissected if that adds little to the factor."""
-    own = np.arange(E.shape[0]), panels, find_levels(panels)
-    if own[2].depth < _DEEP or (order := shallow_order(E)) is None:
+    own, depth = (np.arange(E.shape[0]), panels), panel_levels(panels).max(initial=0)
+    if depth < _DEEP or (order := shallow_order(E)) is None:
         return own
-    levels = find_levels(other := find_panels(E[order]))
+    other = find_panels(E[order])
     is_lean = other.bases[-1] < 1.1 * panels.bases[-1] + 4 * E.shape[0]
-    return (order, other, levels) if is_lean and levels.depth < own[2].depth / 2 else own
+    return (order, other) if is_lean and panel_levels(other).max() < depth / 2 else own
+
+
+def find_levels(panels: Panels, team: int) -> tuple[Levels, np.ndarray]:
+    """With the place in `panels` of each entry, since these now stand level by level."""
+    level, widths, heights = panel_levels(panels), np.diff(panels.firsts), np.diff(panels.tops)
+    order = np.lexsort((-widths, level))
+    panel, place = np.repeat(order, heights[order]), _ranges(0 * order, heights[order])
+    slots, width = panels.tops[panel] + place, widths[panel]
+    row_at, starts = np.argsort(slots), np.r_[0, width.cumsum()]
+    own = np.flatnonzero(place < width)
+    ends = own - place[own] + heights[panel[own]]
+
+    source, first, stop = panels.updates.T
+    target = np.repeat(np.arange(len(widths)), np.diff(panels.feeds))
+    columns = panels.rows[_ranges(first, stop)] - np.repeat(panels.firsts[target], stop - first)
+    masks = np.zeros(len(source), np.uint64)
+    np.add.at(
+        masks, np.repeat(np.arange(len(source)), stop - first), 2 ** columns.astype(np.uint64)
+    )
+    # An update reaches each of its source's rows from its first on.
+    reached, size = _ranges(first, panels.tops[source + 1]), panels.firsts[-1]
+    update = np.repeat(np.arange(len(source), dtype=np.int32), panels.tops[source + 1] - first)
+    keys = np.repeat(np.arange(len(widths)), heights) * size + panels.rows
+    fed = row_at[np.searchsorted(keys, target[update] * size + panels.rows[reached])]
+    terms = np.c_[update, starts[row_at].astype(np.int32)[reached]][np.argsort(fed, kind="stable")]
+    counts = np.bincount(fed, minlength=len(slots))
+
+    rows = np.searchsorted(level[panel], np.arange(level.max(initial=-1) + 2))
+    owns, below = np.searchsorted(own, rows), (heights[panel] - width)[own]
+    sharing = [
+        (
+            _sharing(counts[a:b], width[a:b], team),
+            _sharing(counts[own[c:d]], np.ones(d - c), team),
+            _sharing(below[c:d], np.ones(d - c), team),
+        )
+        for (a, b), (c, d) in zip(pairwise(rows), pairwise(owns), strict=True)
+    ]
+    found = Levels(
+        levels=np.c_[starts[rows], rows, owns, [*sharing, (1, 1, 1)]].astype(np.int32),
+        rows=np.c_[starts[:-1], place, width, panels.firsts[panel]].astype(np.int32),
+        equations=panels.rows[slots].astype(np.int32),
+        owners=np.repeat(np.arange(len(slots), dtype=np.int32), width),
+        own=np.c_[own, ends].astype(np.int32),
+        feeds=np.r_[0, counts.cumsum()].astype(np.int64),
+        terms=terms,
+        updates=np.c_[
+            starts[row_at[first]], widths[source], panels.firsts[source], 0 * source
+        ].astype(np.int32),
+        masks=masks,
+    )
+    return found, _ranges(panels.bases[order], panels.bases[order + 1])
+
+
+def _ranges(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """One after the other."""
+    lengths = stops - starts
+    return np.arange(lengths.sum()) + np.repeat(stops - lengths.cumsum(), lengths)
+
+
+def _sharing(lengths: np.ndarray, repeats: np.ndarray, team: int) -> int:
+    """The threads for each sum with which a team is soonest done with so many of each length."""
+    count, terms, longest = repeats.sum(), lengths @ repeats, lengths.max()
+
+    def turns(threads: int) -> float:
+        each = _SUM_TURNS + np.log2(threads) / 4
+        return -(-count * threads // team) * each + terms / team + longest / threads
+
+    return min([*(2**power for power in range(WARP.bit_length())), team], key=turns)
 
 
 def move_levels(moves: sparse.csr_array, team: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

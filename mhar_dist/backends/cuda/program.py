@@ -1,5 +1,6 @@
 """The CUDA source as one translation unit, and its compiled module."""
 
+import sys
 from functools import cache
 from importlib.resources import files
 from types import ModuleType
@@ -18,7 +19,9 @@ SOURCES = (
     "coordinate.cu",
     "billiard.cu",
     "annealing.cu",
-    "panels.cuh",
+    "lanes.cuh",
+    "panels.cu",
+    "conjugate.cu",
     "dikin.cu",
     "recorder.cu",
     "energies.cu",
@@ -39,14 +42,22 @@ def source() -> str:
 
 
 def import_cupy(module: str = "cupy") -> Any:
-    redirect_cupy_cache()
+    if "cupy" not in sys.modules:
+        redirect_cupy_cache()
     return import_extra(module, "cuda13", "A GPU")
 
 
 @cache
-def _module(cupy: ModuleType, code: str) -> Any:
-    return cupy.RawModule(code=code, options=OPTIONS)
+def _module(cupy: ModuleType) -> Any:
+    return cupy.RawModule(code=source(), options=OPTIONS)
+
+
+@cache
+def _function(cupy: ModuleType, device: int, name: str) -> Any:
+    """For each `device`, since a kernel's attributes are set on one."""
+    return _module(cupy).get_function(name)
 
 
 def load_function(name: str) -> Any:
-    return _module(import_cupy(), source()).get_function(name)
+    cupy = import_cupy()
+    return _function(cupy, cupy.cuda.runtime.getDevice(), name)

@@ -90,7 +90,7 @@ class CudaRecorder(Streams):
             last = cupy.ascontiguousarray(states[:, -1])
         made = self._stream.record()
         copies = [self._download(array, made) for array in (x, doubts, rays, last)]
-        return partial(self._collect, states, copies)
+        return partial(self._collect, (walks, draws), copies)
 
     def _finish(self, points: Any, x: Any, doubts: Any, rays: Any) -> None:
         teams = (points.shape[0],), (self._team,)
@@ -102,13 +102,11 @@ class CudaRecorder(Streams):
             products = self._to_walls(points), self._to_factors(points)
             load_function("measure_rays")(*teams, (*self._rays, points, *products, rays))
 
-    def _collect(self, states: Any, copies: list[Callable[[], np.ndarray]]) -> Recorded:
-        """`states` belong to the walk's stream, and are held until this one has read them."""
+    def _collect(self, shape: tuple, copies: list[Callable[[], np.ndarray]]) -> Recorded:
         (x, doubts, rays, last), k = (collect() for collect in copies), self._recording
         for first in np.unique(np.flatnonzero(doubts) // _COMPANY) * _COMPANY:
             k.feasibility.enforce(x[first : first + _COMPANY])
         gauge, a, b = rays.T
         along_rays = (a, b) if k.density else None
         radial = shares_on_rays(k.region.dim, gauge, along_rays) if k.radial else gauge
-        shape = states.shape[:2]
         return Recorded(x.reshape(*shape, self._n), radial.reshape(shape), last.copy())

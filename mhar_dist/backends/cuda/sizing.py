@@ -32,6 +32,11 @@ def wide_team_size(region: Region) -> int:
     return max(team_size(region), min(_RESIDENT_THREADS, WARP * warps))
 
 
+def factor_team_size(entries: int) -> int:
+    warps = -(-entries // (WARP * _ENTRIES_PER_WIDE_THREAD))
+    return min(_RESIDENT_THREADS, WARP * max(1, warps))
+
+
 def sweeps_in_teams(height: int, walks: int) -> bool:
     """A thread for each walk wastes none, but only many short walks fill a device that way."""
     return height >= _TALL and walks * _TALL < _MANY_WALKS * height

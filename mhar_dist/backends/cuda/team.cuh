@@ -58,3 +58,16 @@ __device__ inline double team_sum(double value) {
     __syncthreads();
     return total;
 }
+
+// Over the threads that share one piece of work: a power of two within a warp, or else the whole team.
+__device__ inline double shared_sum(double value, int threads) {
+    if (threads > WARP) return team_sum(value);
+    for (int gap = threads / 2; gap; gap /= 2) value += __shfl_xor_sync(ALL_LANES, value, gap);
+    return value;
+}
+
+__device__ inline double shared_min(double value, int threads) {
+    if (threads > WARP) return team_min(value);
+    for (int gap = threads / 2; gap; gap /= 2) value = fmin(value, __shfl_xor_sync(ALL_LANES, value, gap));
+    return value;
+}

@@ -40,7 +40,8 @@ enum Waiting { READY, FOR_WARP, FOR_BLOCK, DONE };
 constexpr size_t STACK = 1 << 15;
 
 struct Fibre {
-    ucontext_t context;
+    ucontext_t context;  // only to begin with
+    void* place[5];
     Waiting waiting;
     unsigned exchanges;
     unsigned long long posted[2];
@@ -49,7 +50,7 @@ struct Fibre {
 static double* shared;
 static std::vector<Fibre> fibres(1024);
 static char* stacks = (char*)aligned_alloc(4096, 1024 * STACK);
-static ucontext_t scheduler;
+static void* scheduler[5];
 static std::function<void()> body;
 static const void* main_stack;
 static size_t main_size;
@@ -59,20 +60,25 @@ static size_t main_size;
     _Exit(1);
 }
 
-// As swapcontext, whose interceptor would clear a whole stack's shadow at every switch.
-__attribute__((no_sanitize_address, noinline)) inline void jump(ucontext_t* from, ucontext_t* to) {
-    volatile bool back = false;
-    getcontext(from);
-    if (back) return;
-    back = true;
-    setcontext(to);
+// Not by swapcontext, which calls the system and clears a whole stack's shadow at every switch.
+__attribute__((no_sanitize("address", "undefined"), noinline)) inline void leave(void** to, ucontext_t* first) {
+    if (first) setcontext(first);
+    __builtin_longjmp(to, 1);
+}
+
+// Called through a pointer, or the compiler would tell the sanitizer that the stack is given up.
+static void (*volatile leaving)(void**, ucontext_t*) = leave;
+
+__attribute__((no_sanitize("address", "undefined"), noinline)) inline void jump(void** from, void** to,
+                                                                              ucontext_t* first = nullptr) {
+    if (!__builtin_setjmp(from)) leaving(to, first);
 }
 
 inline void wait(Waiting reason) {
     Fibre& me = fibres[threadIdx.x];
     me.waiting = reason;
     __sanitizer_start_switch_fiber(nullptr, main_stack, main_size);
-    jump(&me.context, &scheduler);
+    jump(me.place, scheduler);
     __sanitizer_finish_switch_fiber(nullptr, nullptr, nullptr);
 }
 
@@ -87,13 +93,14 @@ inline void serve_blocks() {
 
 inline void resume(unsigned thread) {
     Fibre& fibre = fibres[threadIdx.x = thread];
-    if (!fibre.context.uc_stack.ss_sp) {
+    const bool is_new = !fibre.context.uc_stack.ss_sp;
+    if (is_new) {
         getcontext(&fibre.context);
         fibre.context.uc_stack = {stacks + thread * STACK, 0, STACK};
         makecontext(&fibre.context, serve_blocks, 0);
     }
     __sanitizer_start_switch_fiber(nullptr, stacks + thread * STACK, STACK);
-    jump(&scheduler, &fibre.context);
+    jump(scheduler, fibre.place, is_new ? &fibre.context : nullptr);
     __sanitizer_finish_switch_fiber(nullptr, nullptr, nullptr);
 }
 
@@ -205,6 +212,7 @@ To bits(From from) {
 
 inline void __syncthreads() { emulator::wait(emulator::FOR_BLOCK); }
 inline void __syncwarp() { emulator::wait(emulator::FOR_WARP); }
+inline int __popcll(unsigned long long value) { return __builtin_popcountll(value); }
 inline int __float_as_int(float value) { return emulator::bits<int>(value); }
 inline float __int_as_float(int value) { return emulator::bits<float>(value); }
 inline double __longlong_as_double(long long value) { return emulator::bits<double>(value); }

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -97,7 +98,7 @@ def test_dikin(form):
 
 @pytest.mark.parametrize("name", ["chain", "grid", "network"])
 def test_teams_share_a_factor_level_by_level(name, monkeypatch):
-    monkeypatch.setattr(sizing, "team_size", lambda region: 64)
+    monkeypatch.setattr(sizing, "factor_team_size", lambda entries: 96)
     monkeypatch.setattr(levels, "_DEEP", 20)
     polytope = {
         "chain": large_bodies.ranked(150)[0],
@@ -107,7 +108,7 @@ def test_teams_share_a_factor_level_by_level(name, monkeypatch):
     body = md.prepare(polytope)._prepared
     body = body.also_fitted or body
     walk = replace(Dikin.on(body), reflections=2)
-    depth = levels.for_teams(walk.E, find_panels(walk.E))[2].depth
+    depth = 1 + levels.panel_levels(levels.for_teams(walk.E, find_panels(walk.E))[1]).max()
     assert body.region.boxed and 2 < depth < 25
     assert np.abs(path_of(body.region, walk, batch(2, 1, 1), cpu)).max(axis=(1, 2)).min() > 1e-5
     assert disagreement(body.region, walk, batch(2, 1, 1)) < 1e-9
@@ -271,6 +272,8 @@ def test_a_broken_kernel_fails_the_self_check(monkeypatch, right, wrong, symptom
     source = program.source()
     assert source.count(right) == 1
     monkeypatch.setattr(program, "source", lambda: source.replace(right, wrong))
+    for name in ("_module", "_function"):
+        monkeypatch.setattr(program, name, cache(getattr(program, name).__wrapped__))
     monkeypatch.setattr(mhar, "REFRESH_STEPS", 3)  # so that the directions fill their array
     body = body_of("dense")
     walk = Billiard.on(body, 1.0) if "billiard" in symptom else Mhar()

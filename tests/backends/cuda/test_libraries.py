@@ -61,7 +61,7 @@ def test_every_kernel_compiles_within_its_resources(architecture, record_propert
         "play_double",
     }
     assert {"anneal_float", "anneal_double", "lanes_factorise", "settle"} <= set(resources)
-    assert all(resources[name][0] <= 64 for name in ("sweep", "settle", "lanes_factorise"))
+    assert all(resources[name][0] <= 64 for name in ("sweep", "lanes_solve", "lanes_factorise"))
     for registers, shared, spilled in resources.values():
         assert registers * 256 <= 65536 and shared <= 1024 and spilled == 0
 

@@ -20,7 +20,7 @@ from .cuda import events
 
 EMULATOR = Path(__file__).parents[2] / "emulator.h"
 COMPILER = ["g++", "-std=c++17", "-O1", "-g1", "-fsanitize=address,undefined", "-ffp-contract=off"]
-COMPILER += ["-fno-sanitize-recover=all"]
+COMPILER += ["-fno-sanitize-recover=all", "-fcf-protection=none", "-fno-strict-aliasing"]
 
 
 def kernel_names(code):
