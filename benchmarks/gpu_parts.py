@@ -1,4 +1,4 @@
-"""The parts of `gpu_report.py`. Each prints its rows as it goes, and goes on after one that fails."""
+"""The parts of `gpu_report.py`. Each prints its rows as it goes, also after one has failed."""
 
 import argparse
 import logging

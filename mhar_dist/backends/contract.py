@@ -5,7 +5,8 @@
 2. `place` takes positions, (walks, size) float64, and returns a state that only the kernel reads.
 3. `advance` moves that state in place through one `Batch`. It may return before the work is done:
    calling its result waits, and gives the kept positions as (walks, draws, size) float64. The
-   caller may start one more batch before it collects this one.
+   caller may start one more batch before it collects this one. If the result has a `wait`, that
+   waits without fetching them.
 4. A batch depends only on the positions at its start and the fields of `Batch`. Whatever else
    a kernel carries is rebuilt from the positions when a batch begins, so that the last draw of a
    batch is a complete checkpoint.

@@ -142,6 +142,13 @@ input_options = together(
     set_options,
     _gathering_input,
 )
+keep_option = click.option(
+    "--keep",
+    multiple=True,
+    metavar="NAMES",
+    help='Store only these: names with commas between them, a pattern such as "EX_*", or an '
+    "expression. The distribution stays as it is. May be repeated.",
+)
 loops_option = click.option(
     "--loops",
     default="keep",

@@ -8,7 +8,7 @@ import click
 from ..errors import InputError
 from . import flags
 from .results import print_result
-from .source import load_input, load_targets
+from .source import listed, load_input, load_targets
 
 
 def _point(text: str) -> list[float]:
@@ -22,6 +22,7 @@ def _point(text: str) -> list[float]:
 @flags.input_options
 @flags.target_options
 @flags.loops_option
+@flags.keep_option
 @flags.length_options
 @flags.max_time_option
 @flags.store_option
@@ -36,6 +37,7 @@ def sample(
     start: str | None,
     tilt: float | None,
     measurements: str | None,
+    keep: tuple[str, ...],
     as_json: bool,
     **settings: Any,
 ) -> None:
@@ -49,5 +51,6 @@ def sample(
         click.echo("Without -o the samples are not saved.", err=True)
     point = None if start is None else _point(start)
     polytope = load_input(given)
+    settings["keep"] = listed(keep, polytope) if keep else None
     run = draw(polytope, target=load_targets(tilt, measurements)(polytope), start=point, **settings)
     print_result(run, as_json)

@@ -6,6 +6,7 @@ import os
 import sys
 from collections import ChainMap
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ import click
 from ..errors import InputError
 from . import flags
 from .results import print_result
-from .source import load_targets, shape_in
+from .source import listed, load_targets, shape_in
 
 if TYPE_CHECKING:
     from ..scans.scan import Scan
@@ -54,6 +55,7 @@ _WALK_OPTIONS = (
 @flags.set_options
 @flags.target_options
 @flags.loops_option
+@flags.keep_option
 @flags.length_options
 @flags.max_time_option
 @flags.store_option
@@ -129,6 +131,8 @@ def run_command(
     )
     target_on = load_targets(command["tilt"], command["measurements"])
     request = ScanRequest(options, goal, command["seed"] is None, target_on, command=command)
+    if keep := command.get("keep"):
+        request = request._replace(keep_on=partial(listed, keep))
     members = ChainMap(*map(_members, (command, *earlier)))
     result = run_scan(members, request, store, resources)
     _present(result, table, overwrite, as_json)

@@ -35,13 +35,18 @@ def restricted(given: Input, polytope: Polytope | Projection) -> Polytope | Proj
         polytope = polytope.without_genes(genes_in(given.genes, polytope))
     if given.constraints:
         polytope = polytope.with_constraints(given.constraints)
-    wanted = [part for text in given.projected for part in _listed(text, polytope.names)]
+    wanted = listed(given.projected, polytope)
     if given.fraction_of_optimum is not None:
         if wanted:  # so that a slip is told before the wait
             polytope.project(wanted)
         with stages("Finding the optimum"):
             polytope = polytope.near_optimum(given.fraction_of_optimum)
     return polytope.project(wanted) if given.projected else polytope
+
+
+def listed(texts: Sequence[str], polytope: Polytope | Projection) -> list[str]:
+    """The expressions that a repeated flag gives."""
+    return [part for text in texts for part in _listed(text, polytope.names)]
 
 
 def _listed(text: str, names: list[str]) -> list[str]:

@@ -5,6 +5,7 @@ worker compiles nothing for the CPU.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from ..linear.matrices import Matrix
 from ..linear.projection import build_projector
 from ..polytope import Polytope
 from ..steps.batch import Batch
+from ..steps.moments import moment_rows
 from ..walks import Walk, roles
 from ..walks.walk import DOUBLE_TOLERANCE, sample_density
 
@@ -113,10 +115,19 @@ def _kept(body: PreparedBody, backend: Backend) -> np.ndarray:
     points *= 0.99 / region.gauge(points)[:, None]
     check = Feasibility(body.polytope, frame.origin)
     quantiles = np.sort(frame.to_user(points), axis=0)
-    recorder = backend.recorder(Recording(region, frame, check, sample_density(region), True))
+    recording = Recording(region, frame, check, sample_density(region), True)
+    path, n = points.reshape(2, 3, -1).view, len(frame.origin)
+    recorder = backend.recorder(recording)
     sums = recorder.new_sums(2, quantiles[::2])
-    kept = recorder.record(lambda: points.reshape(2, 3, -1), sums, np.array([0, -1, 1]))()
-    return np.concatenate([part.ravel() for part in (*kept, recorder.read(sums))])
+    whole = recorder.record(path, sums, np.array([0, -1, 1]))()
+    found = [whole.points, whole.radial, whole.last(), recorder.read(sums)]
+
+    rows = sparse.csr_array(sparse.eye_array(2, n) - sparse.eye_array(2, n, k=3) / 3)
+    recorder = backend.recorder(replace(recording, density=None, kept=rows))
+    moments = recorder.resume_moments(np.ones((moment_rows(2), n)), 1)
+    some = recorder.record(path, moments=moments)()
+    assert some.moments
+    return np.concatenate([a.ravel() for a in (*found, some.points, some.radial, some.moments())])
 
 
 def _small_bodies() -> list[tuple[str, PreparedBody]]:

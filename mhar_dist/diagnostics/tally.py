@@ -27,6 +27,7 @@ _JUDGED_NUMBERS, _JUDGED_DRAWS = 2**21, 128
 # The spread between fewer chains says too little, and fewer samples are quickly ranked.
 _LEAST_CHAINS, _MOST_RANKED_SAMPLES = 32, 4096
 _CHANCE = 0.01
+_STILL = 1e-12  # the least share of a variance that lies within chains
 
 
 def quantiles_of(points: np.ndarray) -> np.ndarray:
@@ -133,16 +134,41 @@ def merge(tallies: Iterable[Tally], spacing: Spacing, quantiles: np.ndarray) -> 
         products += tally.products
         repeats.append(tally.repeats)
 
-    count = chains * spacing.halves
-    (mean, mean_square), total = means.sum(axis=0).swapaxes(0, 1) / count, count * length
-    square, between = products[0] / total, (mean_square - mean**2) * count / (count - 1)
-    variance, moving = square - mean[0] ** 2, quantiles[-1] > quantiles[0]
-    fits = (np.abs(mean[0]) < _MOST_SHIFT * _SD) & (variance > (_LEAST_SPREAD * _SD) ** 2)
+    total = chains * spacing.halves * length
+    mean, square = means[:, 0, 0].sum(axis=0) / (chains * spacing.halves), products[0] / total
+    variance, moving = square - mean**2, quantiles[-1] > quantiles[0]
+    fits = (np.abs(mean) < _MOST_SHIFT * _SD) & (variance > (_LEAST_SPREAD * _SD) ** 2)
     if not np.where(moving, fits, variance < _CONSTANT).all():
         return None
+    sums = ChainSums(means, square, products[1] / (total - chains), chains, spacing.judged, length)
+    counts, gaps = np.hstack(repeats)
+    return mixing_from(sums, moving)._replace(repeats=counts, gaps=int(gaps[0]))
 
-    within = (square - mean_square).clip(min=1e-12) * length / max(1, length - 1)
+
+class ChainSums(NamedTuple):
+    """`means` are as in `Tally`, and may lack the folded ones. Those of halves have this `length`.
+
+    `square` and `lagged` are the means of each value times itself, and times the one before.
+    """
+
+    means: np.ndarray
+    square: np.ndarray
+    lagged: np.ndarray
+    chains: int
+    draws: int
+    length: float
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def mixing_from(sums: ChainSums, moving: np.ndarray) -> Mixing:
+    """It knows of no stuck chain."""
+    means, square, lagged, chains, draws, length = sums
+    count, nested = chains * (1 + is_split(chains, draws)), is_nested(chains, draws)
+    mean, mean_square = means.sum(axis=0).swapaxes(0, 1) / count
+    between, variance = (mean_square - mean**2) * count / (count - 1), square - mean[0] ** 2
+    within = (square - mean_square).clip(min=_STILL * variance) * length / max(1, length - 1)
     if nested:
+        size = superchain_size(chains)
         centres, squares = (means[: chains // size] / size).transpose(2, 0, 1, 3)
         within += (squares - centres**2).mean(axis=0).clip(min=0) * size / (size - 1)
         r_hat = np.sqrt(1 + centres.var(axis=0, ddof=1) / within)
@@ -153,9 +179,8 @@ def merge(tallies: Iterable[Tally], spacing: Spacing, quantiles: np.ndarray) -> 
     if not nested and length > 1:
         # The spread between chains shows every slow mode, but noisily where chains are few. So it
         # counts only by as much as it exceeds chance, and otherwise neighbouring draws decide.
-        lagged = (products[1] / (total - chains) - mean[0] ** 2) / variance
+        lagged = (lagged - mean[0] ** 2) / variance
         chance = chdtri(count - 1, _CHANCE / max(1, moving.sum())) / (count - 1)
-        time = np.maximum(time / chance, np.minimum((1 + lagged) / np.abs(1 - lagged), length))
-    ess, worst = np.where(moving, [total / np.maximum(time, 1), r_hat.max(axis=0)], np.nan)
-    counts, gaps = np.hstack(repeats)
-    return Mixing(ess, worst, moving, counts, int(gaps[0]))
+        time = np.fmax(time / chance, np.minimum((1 + lagged) / np.abs(1 - lagged), length))
+    ess, worst = np.where(moving, [count * length / np.maximum(time, 1), r_hat.max(axis=0)], np.nan)
+    return Mixing(ess, worst, moving, np.zeros(chains), 0)

@@ -1,6 +1,6 @@
 """Has a run mixed? Limits allow for chance across all its variables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -97,7 +97,7 @@ def short_warmup(plan: Plan, draws: int, min_ess: float) -> list[str]:
 
 
 def judge(
-    mixing: Mixing, chains: int, draws: int, dim: int, radial_p: float, names: Sequence[str]
+    mixing: Mixing, chains: int, draws: int, dim: int, radial_p: float, name: Callable[[int], str]
 ) -> Verdict:
     min_ess, max_r_hat = mixing.extremes()
     moving, problems = int(mixing.moving.sum()), []
@@ -113,12 +113,12 @@ def judge(
             f"{least_judged_draws(chains)}"
         )
     if max_r_hat > limit:
-        worst = names[int(np.nanargmax(mixing.r_hat))]
+        worst = name(int(np.nanargmax(mixing.r_hat)))
         problems.append(
             f"the chains disagree on {worst} (R-hat {max_r_hat:.3f}, limit {limit:.3f})"
         )
     if min_ess < min(_ENOUGH_ESS, _ENOUGH_SHARE * chains * draws):
-        worst = names[int(np.nanargmin(mixing.ess))]
+        worst = name(int(np.nanargmin(mixing.ess)))
         problems.append(f"{worst} has an effective sample size of only {min_ess:.0f}")
     if dim:
         problems += stuck_chains(mixing.repeats, mixing.gaps)

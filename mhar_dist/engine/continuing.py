@@ -1,11 +1,11 @@
 """Go on with a block, and leave its stored draws as they are.
 
 The last digits of a batch depend on where it began. So for an extended run to equal a longer one,
-a short chunk is walked again from its start. Another release or processor then takes another way.
+a short batch is walked again from its start. Another release or processor then takes another way.
 That way is dropped, and the chains go on from their last stored draws.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..store.chunks import DamageError
 from ..store.layout import Checkpoint
 from ..store.stored_block import StoredBlock
 from ..text.wording import listing
-from .job import Job, Piece, WorkerCache
+from .job import GoOn, Job, Piece, WorkerCache
 
 Arrays = dict[str, np.ndarray]
 
@@ -27,11 +27,11 @@ class Continuation:
 
     def __init__(self, job: Job, stored: StoredBlock) -> None:
         self._job, self._stored, self.has_remade = job, stored, False
-        self._chunk_draws = stored.layout.chunk_draws
+        self._batch_draws = stored.layout.batch_draws
         self._main = next(iter(stored.layout.chunks))  # the other arrays only describe this one
 
-    def pieces(self, draws: int, go_on: Callable[[], bool], cache: WorkerCache) -> Iterator[Piece]:
-        """As `Job.advance`, but each piece begins a chunk, and has arrays only if they are new."""
+    def pieces(self, draws: int, go_on: GoOn, cache: WorkerCache) -> Iterator[Piece]:
+        """As `Job.advance`, but each piece begins a batch, and has arrays only if they are new."""
         stored, draws = self._stored, max(draws, self._stored.final)
         latest = stored.checkpoint
         while True:
@@ -46,20 +46,22 @@ class Continuation:
                 return
             latest = self._last_stored(latest, piece, final)
             yield Piece(piece.first_draw, {}, latest)
-            # Within a chunk it must go on, or the next task would start where this one did.
-            if latest.draws >= draws or not (latest.draws % self._chunk_draws or go_on()):
+            # Within a batch it must go on, or the next task would start where this one did.
+            if latest.draws >= draws or not (
+                latest.draws % self._batch_draws or go_on(latest.draws)
+            ):
                 return
 
     @np.errstate(invalid="ignore")  # log-weights may be infinite
     def _retraces(self, piece: Piece, final: Arrays) -> bool:
         made, old = piece.arrays[self._main], final[self._main]
-        old = old[:, piece.first_draw % self._chunk_draws :]
+        old = old[:, piece.first_draw % self._batch_draws :]
         allowed = _SAME_WAY * np.ptp(made, axis=(0, 1)) + _LAST_DIGITS * np.abs(old)
         return not (np.abs(made[:, : old.shape[1]] - old) > allowed).any()
 
     def _joined(self, final: Arrays, piece: Piece) -> Piece:
         """The final draws, then those of the piece."""
-        skipped, count = piece.first_draw % self._chunk_draws, final[self._main].shape[1]
+        skipped, count = piece.first_draw % self._batch_draws, final[self._main].shape[1]
         if is_damaged := _has_gaps(final):
             made = {path: values[:, :count] for path, values in piece.arrays.items()}
             kept = [self._main] if np.isnan(final[self._main]).any() else list(final)
@@ -79,7 +81,7 @@ class Continuation:
         if stored.end and stored.end.draws == draws:
             return stored.end
         if piece.checkpoint.draws > draws:
-            *_, piece = self._job.advance(stored.number, start, draws, lambda: True, {})
+            *_, piece = self._job.advance(stored.number, start, draws, lambda _: True, {})
         return self._job.moved_to(piece.checkpoint, final[self._main][:, -1])
 
     def _beyond_repair(self, piece: Piece) -> DamageError:

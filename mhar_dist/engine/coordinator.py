@@ -34,6 +34,8 @@ _TICK_SECONDS = 1.0
 # with the checkpoint, so that it is written at about this rate; but a crash loses little.
 _SEGMENTS_PER_SECOND = 8
 _CHECKPOINT_BYTES_PER_SECOND = 2e6
+# One that ends within a chunk has to write it again, and so should not do that too often.
+_REWRITTEN_BYTES_PER_SECOND = 1e7
 _SEGMENT_SECONDS = (1.0, 30.0)
 # An adaptive cluster grows only for tasks that are longer than its target, by default 5 seconds.
 _SHARED_CLUSTER_SECONDS = 7.0
@@ -213,7 +215,10 @@ class Coordinator:
             8 * layout.checkpoint_shape[1] / _CHECKPOINT_BYTES_PER_SECOND,
         )
         # Near a deadline every block still gets its turn.
-        seconds = min(wanted, _SEGMENT_SECONDS[1], seconds_left / (1 + len(behind) // slots))
+        most = min(_SEGMENT_SECONDS[1], seconds_left / (1 + len(behind) // slots))
+        seconds = min(wanted, most)
+        rewriting = layout.chunk_bytes(self._store.shapes) / _REWRITTEN_BYTES_PER_SECOND
+        overtime = min(most - seconds, rewriting * (layout.batches > 1))
         # A queue is what makes a cluster grow. But two blocks must not meet on one GPU.
         queues = (
             not is_ours
@@ -225,9 +230,8 @@ class Coordinator:
         }
         for block, where in self._placed(waiting, None if queues else max(0, slots - len(busy))):
             files, published = self._files_for(block), self._store.published
-            segment = Segment(
-                self._token, block, draws, seconds, self._gather, files, bindings or None, published
-            )
+            where_from = self._gather, files, bindings or None, published
+            segment = Segment(self._token, block, draws, seconds, *where_from, overtime)
             if not self._cluster.shares_memory:
                 segment = replace(segment, news=self._job.news())
             task = self._cluster.submit(run_segment, segment, where)

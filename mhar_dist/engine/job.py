@@ -16,7 +16,7 @@ class Piece:
 
     Attributes
     ----------
-    arrays : for each array of the store, the draws of one chunk from `first_draw`, if any are due
+    arrays : for each array of the store, the draws of one batch from `first_draw`, if any are due
     checkpoint : where to go on from once these are written
     tally : with a block's last draws, its share of the verdict
     """
@@ -29,6 +29,8 @@ class Piece:
 
 # Where a job leaves what a block's next segment can use, should that come to the same process.
 WorkerCache = dict[Any, Any]
+# Whether a segment goes on after the batch that ends with so many draws.
+GoOn = Callable[[int], bool]
 
 
 class Job(Protocol):
@@ -42,10 +44,10 @@ class Job(Protocol):
         block: int,
         start: Checkpoint | None,
         draws: int,
-        go_on: Callable[[], bool],
+        go_on: GoOn,
         cache: WorkerCache,
     ) -> Iterator[Piece]:
-        """Take a block toward `draws` draws: one batch, then more for as long as `go_on()`."""
+        """Take a block toward `draws` draws: one batch, then more for as long as `go_on`."""
 
     def moved_to(self, checkpoint: Checkpoint, last: np.ndarray) -> Checkpoint:
         """With the chains at `last`, which another release or processor drew in their place.

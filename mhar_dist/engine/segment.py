@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,9 +16,8 @@ from ..errors import (
     StoreError,
     UnreachableError,
 )
-from ..runtime.threads import in_threads, single_threaded_blas
+from ..runtime.threads import single_threaded_blas
 from ..store.chunks import DamageError
-from ..store.layout import Layout
 from ..store.patience import impatient
 from ..store.run_store import RunStore
 from ..store.stored_block import StoredBlock
@@ -26,20 +25,16 @@ from ..store.tallies import encode_entries, tally_key
 from ..store.turns import Superseded, Turn
 from .broadcast import RunAssignment, working_on
 from .continuing import Continuation
-from .job import Piece
+from .filling import Filling, Save
 
 # A segment that sends its chunks through the coordinator ends once it holds this much: some
 # eight chunks.
 _GATHERED_BYTES = {"cpu": 2**25, "cuda": 2**29}
-# A batch as large as a GPU's is written by several threads, since each mostly waits for the store.
-_WRITER_BYTES, _MOST_WRITERS = 2**23, 4
-
-Save = Callable[[Iterable[tuple[str, bytes]]], None]
 
 
 @dataclass(frozen=True)
 class Segment:
-    """Advance one block toward `draws` for about `seconds`.
+    """Advance one block toward `draws` for about `seconds`, or by `overtime` more to fill a chunk.
 
     Where it ends depends on the clock; what it writes does not. If `gather` is set the
     block's `files` come along and the chunks go back, and the worker leaves the store alone.
@@ -54,6 +49,7 @@ class Segment:
     files: dict[str, bytes] | None
     bindings: dict[str, int] | None = None
     published: int = 0
+    overtime: float = 0.0
     news: Any = None  # the job's, which the worker answers with its own
 
 
@@ -122,22 +118,28 @@ def _advance(segment: Segment, assignment: RunAssignment) -> Outcome:
     if segment.news is not None:
         assignment.job.hear(segment.news)
     # The draws of only one chunk come along with a segment.
-    is_single = segment.gather and stored.final > stored.draws + layout.chunk_draws
-    deadline = time.monotonic() + segment.seconds * (not is_single)
+    is_single = segment.gather and stored.final > stored.draws + layout.batch_draws
+    began, filling = time.monotonic(), Filling(stored, save)
 
-    def go_on() -> bool:
-        held = sum(len(data) for _, data in outcome.writes)
-        is_full = held >= _GATHERED_BYTES[assignment.job.plan.device]
-        return assignment.is_wanted and not is_full and time.monotonic() < deadline
+    def go_on(draws: int) -> bool:
+        taken = time.monotonic() - began
+        if is_single or not assignment.is_wanted:
+            return False
+        if draws % layout.chunk_draws:
+            return taken < segment.seconds + segment.overtime
+        held = filling.held_bytes + sum(len(data) for _, data in outcome.writes)
+        is_full = segment.gather and held >= _GATHERED_BYTES[assignment.job.plan.device]
+        return not is_full and taken < segment.seconds
 
     continuation, latest, tally = Continuation(assignment.job, stored), stored.checkpoint, None
     checkpoints = {}
     for piece in continuation.pieces(segment.draws, go_on, assignment.cache):
         if piece.arrays:
-            _save_draws(save, layout, block, piece)
+            filling.add(piece)
         latest, tally = piece.checkpoint, piece.tally
-        key = layout.end_key if latest.draws % layout.chunk_draws else layout.checkpoint_key
+        key = layout.end_key if latest.draws % layout.batch_draws else layout.checkpoint_key
         checkpoints[key(block)] = latest
+    filling.flush()
     # A tally comes last, so that it is always of draws that count.
     records = [(key, layout.encode_checkpoint(each)) for key, each in checkpoints.items()]
     commit(records + ([(tally_key(block), encode_entries(tally))] if tally else []))
@@ -145,13 +147,3 @@ def _advance(segment: Segment, assignment: RunAssignment) -> Outcome:
         outcome.step, outcome.draws = latest.step, min(latest.draws, segment.draws)
     news = None if segment.news is None else assignment.job.news()
     return replace(outcome, has_remade=continuation.has_remade, news=news)
-
-
-def _save_draws(save: Save, layout: Layout, block: int, piece: Piece) -> None:
-    size = sum(values.nbytes for values in piece.arrays.values())
-    writers = min(_MOST_WRITERS, 1 + size // _WRITER_BYTES)
-    shares = [
-        layout.encode_draws(block, piece.first_draw, piece.arrays, slice(first, None, writers))
-        for first in range(writers)
-    ]
-    list(in_threads(save, shares, writers))

@@ -41,6 +41,7 @@ def sample(
     workers: int | None = None,
     device: str = "auto",
     loops: str = "keep",
+    keep: Any = None,
 ) -> Run:
     """Draw random points from a polytope, uniformly or from a target distribution.
 
@@ -93,10 +94,15 @@ def sample(
     workers : int, optional
         Without a `client`, the most cores or GPUs of this machine to use; all by default.
     device : {"auto", "cpu", "cuda"}, default "auto"
-        Where to compute. "auto" uses GPUs if there are any and the job is large enough.
+        Where to compute. "auto" uses GPUs where a count of the work says that they are faster.
     loops : {"keep", "remove"}, default "keep"
         For a metabolic model, "remove" takes the cycles of internal reactions out of each draw.
         That moves each draw, and is not the uniform distribution on the set without loops.
+    keep : str, list of str, dict, matrix or DataFrame, optional
+        The only quantities to store: names, patterns such as ``"EX_*"``, linear expressions, a dict
+        from a new name to such a text, or a row of weights for each. They become the run's
+        variables, and `ess` concerns them. The distribution stays as it is, and convergence is
+        still judged on all of the set's variables.
 
     Returns
     -------
@@ -133,6 +139,7 @@ def sample(
         device=device,
         loops=loops,
     )
-    run = start_sampling(Request.read(polytope, target, inside, options, store, resources), goal)
+    request = Request.read(polytope, target, inside, options, store, resources, keep)
+    run = start_sampling(request, goal)
     run._warn_of_faults()
     return run

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from ..expressions.given import as_expressions
 from ..planning.options import WalkOptions
 from ..runs.request import Resources
 from ..runs.resuming import Functions
@@ -43,6 +44,7 @@ def sample_many(
     workers: int | None = None,
     device: str = "auto",
     loops: str = "keep",
+    keep: Any = None,
 ) -> Scan:
     """Sample many polytopes in one job, called a scan.
 
@@ -77,6 +79,8 @@ def sample_many(
         Without a `client`, the most cores or GPUs of this machine to use; all by default.
     device : {"auto", "cpu", "cuda"}, default "auto"
         "cuda" gives each member a GPU. "auto" means "cpu", because draws differ between devices.
+    keep : optional
+        The only quantities to store of each member, as in `sample`.
 
     Returns
     -------
@@ -104,8 +108,10 @@ def sample_many(
     )
     functions = Functions(functions_of(target), read_inside(inside))
     request = ScanRequest(options, goal, seed is None, partial(_same, target), functions)
+    if keep is not None:
+        request = request._replace(keep_on=partial(_same, as_expressions(keep, "keep")))
     return run_scan(polytopes, request, store, resources)
 
 
-def _same(target: Any, _: Any) -> Any:
-    return target
+def _same(value: Any, _: Any) -> Any:
+    return value

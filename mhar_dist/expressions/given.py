@@ -71,6 +71,8 @@ def named_texts(given: Mapping[Any, Any], title: str) -> Texts:
 
 def as_expressions(given: Any, title: str) -> Texts | Weights:
     """A checked copy, which does not depend on the variables yet."""
+    if isinstance(given, Texts | Weights):
+        return given
     if hasattr(given, "to_pandas"):  # the tables of xarray, Arrow and Polars have labels too
         given = given.to_pandas()
     if isinstance(given, Mapping):

@@ -43,7 +43,7 @@ def read_expressions(given: Any, names: list[str]) -> Expressions:
     return expressions_on(as_expressions(names if given is None else given, title), names, title)
 
 
-def read_new_variables(given: Any, names: list[str]) -> Expressions:
+def read_new_variables(given: Any, names: list[str], verb: str = "project on") -> Expressions:
     """Expressions with distinct names, among which a pattern such as ``p_nom*`` may stand."""
     title = "expressions"
     if isinstance(read := as_expressions(given, title), Texts):
@@ -54,7 +54,7 @@ def read_new_variables(given: Any, names: list[str]) -> Expressions:
         pairs = dict.fromkeys(pair for part in parts for pair in part)  # patterns may overlap
         read = Texts([label for label, _ in pairs], [text for _, text in pairs])
     if not read.labels:
-        raise InputError("There is nothing to project on; name at least one variable")
+        raise InputError(f"There is nothing to {verb}; name at least one variable")
     labels, matrix, constants = expressions_on(read, names, title)
     if labels == list(range(len(labels))):
         labels = [f"y{i}" for i in labels]

@@ -10,7 +10,7 @@ from ..geometry.prepared.body import Form, PreparedBody
 from ..geometry.prepared.region import Region
 from ..runtime.memory import require_memory
 from ..steps.plan import Plan
-from ..store.layout import RADIAL, SAMPLES, SLOWEST, Layout
+from ..store.layout import SAMPLES, Layout
 from ..walks import Walk
 from ..walks.walk import product_work
 from .pilot import Tuning
@@ -28,9 +28,10 @@ _LONG = 20  # times as many steps for draws as for warm-up
 BATCH_SECONDS = 0.5  # of a nominal core
 _BATCH_WORK = BATCH_SECONDS * 1e9
 _GPU_CORES = 64  # a GPU counts as this many nominal cores; it only sets the length of a batch
-_CHUNK_BYTES = 2**22
-# Chunks split along variables into parts of about this size, so one variable reads quickly.
-_VARIABLE_CHUNK_BYTES = 2**19
+_BATCH_BYTES = 2**22  # of its draws
+# Chunks split along variables into files of about this size, so that one variable reads quickly.
+_SMALL_FILE_BYTES, _LARGE_FILE_BYTES = 2**19, 2**24
+_FEW_FILES, _MOST_FILES_ACROSS = 256, 6
 _LEAST_VARIABLES_PER_CHUNK = 128
 
 
@@ -101,7 +102,7 @@ def make_plan(
     device: str,
     blocking: Blocking,
     seed: int,
-    most_chunk_draws: int = 2**31,
+    most_batch_draws: int = 2**31,
     hit_rate: float = 1.0,
 ) -> Plan:
     """`hit_rate` is the share of a walk's thinned positions that become draws."""
@@ -115,22 +116,31 @@ def make_plan(
     )
     at_once = min(_GPU_CORES, padded) if device == "cuda" else 1
     batch_steps = max(1, int(_BATCH_WORK * at_once / (walk.work(region) * padded)))
-    chunk_bytes = sizing.CHUNK_BYTES if device == "cuda" else _CHUNK_BYTES
-    fitting = int(hit_rate * batch_steps // thin), chunk_bytes // (8 * block * width)
-    chunk_draws = max(1, min(*fitting, most_chunk_draws))
+    batch_bytes = sizing.DRAW_BYTES if device == "cuda" else _BATCH_BYTES
+    fitting = int(hit_rate * batch_steps // thin), batch_bytes // (8 * block * width)
+    batch_draws = max(1, min(*fitting, most_batch_draws))
     # Without rounding the walks are the published ones: independent from their first step.
     shared = 1 if body.form is Form.UNROUNDED else superchain_size(blocking.chains)
-    steps = (thin, tuning.warmup, chunk_draws, batch_steps)
+    steps = (thin, tuning.warmup, batch_draws, batch_steps)
     return Plan(walk.name, device, seed, blocking.chains, block, *steps, shared, tuning.settling)
 
 
-def sample_layout(body: PreparedBody, plan: Plan, radial: bool, slowest: bool) -> Layout:
-    n, draws = len(body.polytope.names), (plan.block, plan.chunk_draws)
-    most = max(_LEAST_VARIABLES_PER_CHUNK, _VARIABLE_CHUNK_BYTES // (8 * draws[0] * draws[1]))
-    variables = -(-n // -(-n // most))
-    chunks: dict[str, tuple[int, ...]] = {SAMPLES: (*draws, variables)}
-    if radial:
-        chunks[RADIAL] = draws
-    if slowest:
-        chunks[SLOWEST] = draws
-    return Layout(plan.chains, chunks, body.region.size)
+def sample_layout(plan: Plan, draws: int, variables: int, beside: list[str], size: int) -> Layout:
+    """For a run of so many `draws`, with the arrays `beside` its samples and states of this `size`.
+
+    A large run gets few, large files. That changes no draw, so it may depend on the run's length.
+    """
+
+    def cut(batches: int, file_bytes: int) -> Layout:
+        shape = plan.block, plan.batch_draws * batches
+        most = max(_LEAST_VARIABLES_PER_CHUNK, file_bytes // (8 * shape[0] * shape[1]))
+        chunks = {SAMPLES: (*shape, -(-variables // -(-variables // most)))}
+        return Layout(plan.chains, chunks | dict.fromkeys(beside, shape), size, batches)
+
+    small, batches = cut(1, _SMALL_FILE_BYTES), -(-draws // plan.batch_draws)
+    files = plan.blocks * batches * (len(beside) + -(-variables // small.chunks[SAMPLES][2]))
+    if files <= _FEW_FILES:
+        return small
+    across = min(_MOST_FILES_ACROSS, -(-variables // _LEAST_VARIABLES_PER_CHUNK))
+    fitting = across * _LARGE_FILE_BYTES // (8 * plan.block * plan.batch_draws * variables)
+    return cut(-(-batches // -(-batches // max(1, fitting))), _LARGE_FILE_BYTES)

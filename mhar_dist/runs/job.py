@@ -14,7 +14,7 @@ from ..backends import load_backend
 from ..backends.contract import Kernel
 from ..devices.residence import Residence
 from ..devices.self_check import checks_for
-from ..engine.job import Piece, WorkerCache
+from ..engine.job import GoOn, Piece, WorkerCache
 from ..geometry.prepared.body import PreparedBody
 from ..runtime.threads import single_threaded_blas
 from ..steps.batch import Batch
@@ -31,11 +31,12 @@ Path = Callable[[], np.ndarray]
 
 
 class Output(NamedTuple):
-    """What comes of a batch: as in `Piece`, and the states at its end."""
+    """What comes of a batch: as in `Piece`, and what `Checkpoint` holds of its end."""
 
     arrays: dict[str, np.ndarray]
-    last: np.ndarray
+    last: np.ndarray | Path
     tally: dict[str, Any] | None = None
+    moments: Path | None = None
 
 
 # Sets about a batch's draws; calling its result waits for them.
@@ -97,10 +98,10 @@ class WalkingJob:
         block: int,
         start: Checkpoint | None,
         draws: int,
-        go_on: Callable[[], bool],
+        go_on: GoOn,
         cache: WorkerCache,
     ) -> Iterator[Piece]:
-        if start is None:  # so that a block whose only chunk is short has a checkpoint too
+        if start is None:  # so that a block whose only batch is short has a checkpoint too
             yield Piece(0, {}, start := self.first_state(block))
         place = load_backend(self.plan.device).current_device(), block
         aim, course, running = cache.pop(place, (None, None, None))
@@ -109,7 +110,7 @@ class WalkingJob:
             course, running = self._course(block, start, draws), None
         running = running or next(course, None)
         while running:
-            (batch, collect), more = running, go_on()
+            (batch, collect), more = running, go_on(self.plan.draws_by(running[0].end))
             # One batch ahead, so that a device steps on while its last draws are saved, and while
             # the block's next segment is on its way.
             running = next(course, None) if more or self.plan.device == "cuda" else None
@@ -136,15 +137,21 @@ class WalkingJob:
         kernel, output = self.kernel(), self._collector(block, start, draws)
         state = kernel.place(start.state)
         for batch in self.plan.batches(block, start.step, draws):
-            path = kernel.advance(state, batch)
-            yield batch, output(batch, path) if self.plan.is_kept(batch) else partial(_ends, path)
+            yield batch, output(batch, kernel.advance(state, batch))
 
     def _piece(self, batch: Batch, output: Output) -> Piece:
         plan = self.plan
-        checkpoint = Checkpoint(batch.end, plan.draws_by(batch.end), output.last)
+        checkpoint = Checkpoint(batch.end, plan.draws_by(batch.end), output.last, output.moments)
         return Piece(plan.draws_by(batch.step), output.arrays, checkpoint, output.tally)
 
+    def _on_draws(self, output: Callable[[np.ndarray], Output]) -> Collector:
+        """For a job that makes its output on the host, from the walks' states."""
+        return lambda batch, path: (
+            lambda: output(path()) if self.plan.is_kept(batch) else without_draws(path)
+        )
+
     def _collector(self, block: int, start: Checkpoint, draws: int) -> Collector:
+        """It gets every batch, also those that end on no draw."""
         raise NotImplementedError
 
 
@@ -153,5 +160,11 @@ def _aim(start: Checkpoint, draws: int) -> tuple[int, int, int]:
     return start.step, draws, zlib.crc32(np.ascontiguousarray(start.state).data)
 
 
-def _ends(path: Path) -> Output:
-    return Output({}, path()[:, -1].copy())
+def without_draws(path: Path, moments: Path | None = None) -> Output:
+    def last() -> np.ndarray:
+        return path()[:, -1].copy()
+
+    if not hasattr(path, "wait"):
+        return Output({}, last(), moments=moments)
+    path.wait()
+    return Output({}, last, moments=moments)

@@ -20,7 +20,6 @@ from ..projections.hull import survey
 from ..projections.membership import Membership
 from ..projections.projected import Projected
 from ..runtime.threads import single_threaded_blas
-from ..store.run_store import PROJECTION_VERSION
 from ..targets.law import Law
 from ..text.notes import note, unattended
 from ..text.progress import stages
@@ -100,7 +99,7 @@ def outlined(request: Request, asker: Asker) -> Outline:
     }
     if projected:
         route = {"route": "flights"} if projected.fly else {"route": "cuts", "cuts": len(cuts)}
-        attributes |= {"format_version": PROJECTION_VERSION, "projection": route}
+        attributes |= {"projection": route}
     outer = hull.polytope(names, cuts)
     return Outline(replace(request, polytope=outer, law=law, inside=inside), projected, attributes)
 

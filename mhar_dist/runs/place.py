@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
-from ..polytope import Polytope
 from ..runtime.version import __version__
 from ..store.files import Files, MemoryFiles
 from ..store.layout import Layout
@@ -56,7 +55,7 @@ def new_store(
     layout: Layout,
     attributes: Mapping[str, Any],
     entries: Mapping[str, Any],
-    polytope: Polytope,
+    names: list[str],
 ) -> Iterator[RunStore]:
     made = {"run_id": secrets.token_hex(8), "created_by": f"mhar-dist {__version__}"}
     described = made | {"complete": False, **attributes}
@@ -65,6 +64,4 @@ def new_store(
     place.require_free()  # so that not even a lease is written among other files
     with nullcontext(place.held) if place.held else lease(place.files) as held:
         place.require_free()  # another run may have come and gone meanwhile
-        yield RunStore.create(
-            held, layout, described, entries, polytope.names, bool(place.replaces)
-        )
+        yield RunStore.create(held, layout, described, entries, names, bool(place.replaces))

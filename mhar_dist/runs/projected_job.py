@@ -6,7 +6,7 @@ from ..projections.projected import Projected
 
 
 class OnProjection:
-    """Workers tell each other their cuts and points, so that two need no more programs than one."""
+    """Workers tell each other their cuts and points, which spares each many programs."""
 
     projected: Projected
 

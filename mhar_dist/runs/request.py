@@ -13,6 +13,7 @@ from ..arguments import options
 from ..body import Body
 from ..engine.cluster import Cluster
 from ..engine.opening import Workers, open_cluster
+from ..expressions.rows import Expressions, read_new_variables
 from ..geometry.prepared.forms import Forms
 from ..planning.options import WalkOptions
 from ..polytope import Polytope
@@ -53,7 +54,8 @@ class Resources:
 class Request:
     """A new run. `polytope` is a read-only copy, with any equalities that the law adds.
 
-    For a projection, some programs may have their `answers` already.
+    For a projection, some programs may have their `answers` already. With `kept`, only those
+    quantities are stored.
     """
 
     polytope: Given
@@ -64,6 +66,7 @@ class Request:
     resources: Resources
     least_seconds: float = 0.0  # for planning, whatever the deadline
     answers: Answers = field(default_factory=dict)
+    kept: Expressions | None = None
     began: float = field(default_factory=time.monotonic)
 
     @classmethod
@@ -75,11 +78,12 @@ class Request:
         options: WalkOptions,
         store: Any,
         resources: Resources,
+        keep: Any = None,
     ) -> Request:
         """What can be refused at once is, before the slow preparation."""
         options.require_fit_for(inside)
         place = free_place(store, resources.deadline)
-        return cls.on(polytope, target, read_inside(inside), options, place, resources)
+        return cls.on(polytope, target, read_inside(inside), options, place, resources, keep)
 
     @classmethod
     def on(
@@ -90,23 +94,20 @@ class Request:
         options: WalkOptions,
         place: Place,
         resources: Resources,
+        keep: Any = None,
     ) -> Request:
-        if isinstance(found := set_of(given), Polytope):
+        found = set_of(given)
+        kept = None if keep is None else read_new_variables(keep, found.names, "keep")
+        if isinstance(found, Polytope):
             support, law = Law.on(target, found)
             own = given if isinstance(given, Body) and not given._outlined else found
-            return cls(
-                own if support is found else support._frozen(),
-                law,
-                inside,
-                options,
-                place,
-                resources,
-            )
+            walked = own if support is found else support._frozen()
+            return cls(walked, law, inside, options, place, resources, kept=kept)
         outlined = given._outlined if isinstance(given, Body) else None
         options = options.for_projection(outlined.clip if outlined else None)
         with closing(resources.asker(outlined.answers if outlined else {})) as asker:
             found, law = law_on(found, target, asker)
-        return cls(found, law, inside, options, place, resources, answers=asker.answers)
+        return cls(found, law, inside, options, place, resources, answers=asker.answers, kept=kept)
 
     @property
     def projection(self) -> Projection | None:
@@ -118,6 +119,10 @@ class Request:
         if isinstance(given := self.polytope, Projection):
             return given._box()
         return given._prepared.polytope if isinstance(given, Body) else given
+
+    @property
+    def stored_names(self) -> list[str]:
+        return self.kept.texts if self.kept else self.constraints.names
 
     def forms(self, for_volume: bool = False) -> Forms:
         """A projection must have been outlined."""

@@ -32,6 +32,7 @@ class Design(NamedTuple):
     attributes: Mapping[str, Any]
     files: Sequence[tuple[str, bytes]] = ()
     entries: Mapping[str, Any] = {}  # beside the job's own
+    names: list[str] | None = None  # of the samples' columns, if those are not the variables
 
 
 @contextmanager
@@ -53,7 +54,9 @@ def new_run(
     }
     entries = {**job.entries(), **design.entries}
     with (
-        new_store(place, design.layout, described, entries, body.polytope) as store,
+        new_store(
+            place, design.layout, described, entries, design.names or body.polytope.names
+        ) as store,
         coordinate(cluster, job, store, deadline) as coordinator,
     ):
         if design.files:

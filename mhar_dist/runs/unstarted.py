@@ -13,9 +13,17 @@ from ..geometry.prepared.start import read_start
 from ..planning.options import WalkOptions
 from ..projections.asking import decoded
 from ..steps.plan import Plan
-from ..store.inputs import network_entries, polytope_entries, projection_entries, section, set_from
+from ..store.inputs import (
+    kept_entries,
+    kept_from,
+    network_entries,
+    polytope_entries,
+    projection_entries,
+    section,
+    set_from,
+)
 from ..store.layout import SAMPLES, Layout
-from ..store.run_store import ANSWERS, PROJECTION_VERSION, RunStore
+from ..store.run_store import ANSWERS, RunStore
 from ..targets.law import Law
 from ..text.progress import logger
 from ..walks.settings import built, settings_of
@@ -39,9 +47,9 @@ def unstarted_store(
     if options.start is not None:
         options = replace(options, start=read_start(options.start, polytope.names, options.chains))
     plan = Plan(options.method, options.device, options.seed, 1, 1, 1, 0, 1, 1)
-    chunks = (1, 1, len(polytope.names)) if array == SAMPLES else (1, 1)
+    chunks = (1, 1, len(request.stored_names)) if array == SAMPLES else (1, 1)
     entries = polytope_entries(polytope) | {f"request.{k}": v for k, v in options.as_dict().items()}
-    entries |= network_entries(polytope)
+    entries |= network_entries(polytope) | kept_entries(request.kept)
     if request.law.density:
         entries |= settings_of(request.law.density, "density")
     described = {
@@ -55,9 +63,9 @@ def unstarted_store(
     }
     if projection := request.projection:
         entries |= projection_entries(projection)
-        described |= {"format_version": PROJECTION_VERSION, "projection": {}}
+        described |= {"projection": {}}
     layout = Layout(1, {array: chunks}, 0)
-    with new_store(place, layout, described, entries, polytope) as store:
+    with new_store(place, layout, described, entries, request.stored_names) as store:
         if answers:
             store.lease.write([(ANSWERS, answers)])
         return store
@@ -76,6 +84,5 @@ def request_in(saved: RunStore, functions: Functions, resources: Resources) -> R
         )
     answers = decoded(saved.files.read(ANSWERS))
     place = Place(saved.files, attributes["run_id"], is_new=False)
-    return Request(
-        set_from(entries), law, functions.inside, options, place, resources, least, answers
-    )
+    later = least, answers, kept_from(entries)
+    return Request(set_from(entries), law, functions.inside, options, place, resources, *later)

@@ -8,20 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from ..diagnostics.summary import Draws, joined, summarise_part
-from ..errors import PolytopeWarning
 from ..expressions.events import Test
 from ..expressions.rows import Expressions
 from ..runtime.threads import in_threads
 from ..store.run_store import RunStore
-from ..text.notes import warn
-from .cancellation import Sharpened, loop_ties, sharpened
+from .cancellation import SHARP, Sharpened, loop_ties, sharpened, warn_of_blur
 from .judging import Spread, draws_in
 
-OWN_VARIABLE = "Add a variable for that small difference to the set."
 _AT_ONCE = 64  # expressions
 _GLANCED_DRAWS = 16
 _TASK_NUMBERS = 2**22  # that a worker reads of one range of variables
-_SHARP = 0.1  # rounding errors below this share of a standard deviation hardly add to it
 
 
 def table_of(draws: Draws) -> np.ndarray:
@@ -34,12 +30,8 @@ def values_of(store: RunStore, expressions: Expressions, spread: Spread | None =
     values = evaluated(store, found := sharpened(store, expressions), spread)
     for row in np.flatnonzero(found.blur).tolist():
         last = values.read(values.draws[-_GLANCED_DRAWS:], range(row, row + 1))
-        if last.size > 1 and found.blur[row] > _SHARP * last.std():
-            warn(
-                f"{expressions.texts[row]} varies so little beside its terms that floating point "
-                f"gives each value only to about {found.blur[row]:.1g}. {OWN_VARIABLE}",
-                PolytopeWarning,
-            )
+        if last.size > 1 and found.blur[row] > SHARP * last.std():
+            warn_of_blur(expressions.texts[row], found.blur[row])
     return values
 
 

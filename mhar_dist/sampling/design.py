@@ -1,7 +1,7 @@
 """Fit a chosen walk to the cluster and to the goal."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,15 @@ from ..planning.choosing import Chosen
 from ..planning.cuts import Blocking, fit_to_cluster, make_plan, sample_layout
 from ..planning.options import REMOVE, WalkOptions
 from ..planning.slowest import direction_to_judge
+from ..projections.projected import Projected
 from ..runs.outlining import Outline
 from ..runs.request import Request
 from ..runs.running import Design
-from ..store.run_store import LOOPS_VERSION
+from ..store.layout import RADIAL, SLOWEST
 from ..store.tallies import QUANTILES, encode_entries
+from ..targets.inside import Inside
 from ..targets.measured import as_attributes
+from .cancellation import without_cancelling
 from .goal import Goal
 from .job import SamplingJob
 from .projected import job_on, thinned_for
@@ -35,7 +38,7 @@ def described(request: Request, goal: Goal) -> dict[str, Any]:
     return (
         loops
         | as_attributes(request.law.measured)
-        | ({"format_version": LOOPS_VERSION} if is_removed else {})
+        | ({"kept": {"of": len(request.constraints.names)}} if request.kept else {})
         | {
             "kind": "sample",
             "target": request.law.flags | {"inside": request.has_inside},
@@ -63,25 +66,33 @@ def design_run(
     piloted = tuning.head_start is not None
     slowest = direction_to_judge(walk, body, plan, goal.draws, piloted, tuning.slowest)
     loops = find_loops(body.polytope) if options.loops == REMOVE else None
+    kept = request.kept and without_cancelling(body, request.kept)
     # A tally is made of the walk's own points.
-    quantiles = (
-        None
-        if rejects or goal.ess or loops
-        else choose_quantiles(body, tuning, start, plan, goal.draws)
-    )
-    job = SamplingJob(plan, body, walk, start, quantiles=quantiles, slowest=slowest, loops=loops)
-    if projected:
-        parts, inside = (plan, body, walk, start), request.inside if share else None
-        job = job_on(projected, inside, *parts, quantiles=quantiles, slowest=slowest)
-    elif share and request.inside:
-        job = RejectionJob(plan, body, walk, start, request.inside, slowest=slowest)
-    layout = sample_layout(body, plan, walk.has_radial_check and not rejects, slowest is not None)
+    is_tallied = not (rejects or goal.ess or loops or kept)
+    quantiles = choose_quantiles(body, tuning, start, plan, goal.draws) if is_tallied else None
+    parts, inside = (plan, body, walk, start), request.inside if share else None
+    job = job_for(parts, projected, inside, loops, quantiles=quantiles, slowest=slowest, kept=kept)
+    beside = [RADIAL] * (walk.has_radial_check and not rejects) + [SLOWEST] * (slowest is not None)
+    names = request.stored_names
+    layout = sample_layout(plan, goal.draws, len(names), beside, body.region.size)
+    layout = replace(layout, summed=len(body.polytope.names) if kept else 0)
     files = () if quantiles is None else ((QUANTILES, encode_entries({"knots": quantiles})),)
     attributes = described(request, goal) | {"doubts": tuning.doubts._asdict()}
     attributes |= outline.attributes or {}
     if typical > chosen.typical and not (walk.needs_trial and plan.chains < MANY_CHAINS):
         attributes["head_start"] = True  # which a warm-up given by hand would not get
-    return Design(job, layout, attributes, files)
+    return Design(job, layout, attributes, files, names=names)
+
+
+def job_for(
+    parts: tuple, projected: Projected | None, inside: Inside | None, loops: Any, **more: Any
+) -> SamplingJob:
+    """`parts` are those of any `WalkingJob`, and `more` the keywords of any `SamplingJob`."""
+    if projected:
+        return job_on(projected, inside, *parts, **more)
+    if inside:
+        return RejectionJob(*parts, inside=inside, **more)  # type: ignore[misc]
+    return SamplingJob(*parts, loops=loops, **more)
 
 
 def _blocked(

@@ -19,19 +19,18 @@ from ..runtime.compiling import compiling_ahead
 from ..runtime.stopping import OutOfTime
 from ..steps.plan import Plan
 from ..store.chunks import DamageError
-from ..store.inputs import projection_entries, section
+from ..store.inputs import kept_from, projection_entries, section
 from ..store.layout import SAMPLES
 from ..store.run_store import RunStore
 from ..store.tallies import read_quantiles
 from ..targets.inside import Inside, accepted
 from ..walks import roles
-from .design import described, design_run
+from .design import described, design_run, job_for
 from .goal import Goal, extend, pursue, require_room
 from .job import SamplingJob
-from .projected import job_on
-from .rejection import RejectionJob
 from .run import Run
 from .share import meet_inside
+from .unkept import latest_points
 
 
 def start_sampling(request: Request, goal: Goal) -> Run:
@@ -52,12 +51,9 @@ def start_sampling(request: Request, goal: Goal) -> Run:
         design = design_run(replace(outline, request=walked), goal, chosen, share, cluster)
         if projection := request.projection:
             design = design._replace(entries=projection_entries(projection))
-        require_room(
-            request.place.files,
-            lambda: chosen.body,
-            design.job.plan,
-            design.attributes["goal"]["draws"],
-        )
+        varying = len(request.kept.texts) if request.kept else int(chosen.body.frame.varying.sum())
+        draws = design.attributes["goal"]["draws"]
+        require_room(request.place.files, lambda: varying, design.job.plan, draws)
         with new_run(cluster, call.place(), design, resources.deadline) as (store, coordinator):
             return pursue(store, coordinator, resources.deadline)
 
@@ -90,24 +86,29 @@ def checked_job(store: RunStore, functions: Functions) -> SamplingJob | None:
 def _stored_job(store: RunStore, functions: Functions) -> SamplingJob:
     projected = Projected.stored(entries := store.read_inputs())
     functions = functions.as_walked(store).on(projected)
-    parts, slowest = job_parts(store, entries, functions), entries.get("slowest")
-    quantiles = read_quantiles(store.files)
-    if projected:
-        return job_on(projected, functions.inside, *parts, quantiles=quantiles, slowest=slowest)
-    if functions.inside:
-        return RejectionJob(*parts, functions.inside, slowest=slowest)
     loops = Loops(**section(entries, "loops")) if "loops.free" in entries else None
-    return SamplingJob(*parts, quantiles=quantiles, slowest=slowest, loops=loops)
+    return job_for(
+        job_parts(store, entries, functions),
+        projected,
+        functions.inside,
+        loops,
+        quantiles=read_quantiles(store.files),
+        slowest=entries.get("slowest"),
+        kept=kept_from(entries),
+    )
 
 
 def _require_same_set(store: RunStore, inside: Inside) -> None:
     """All that can be checked: the function accepts the latest draws."""
     chains, draws, n = store.shape(SAMPLES)
     try:
-        latest = store.read(SAMPLES, range(min(chains, 64)), range(draws)[-64:], range(n))
+        if store.layout.summed:
+            latest = latest_points(store)
+        else:
+            latest = store.read(SAMPLES, range(min(chains, 64)), range(draws)[-64:], range(n))
     except DamageError:  # which this resume may be about to mend
         return
-    if draws and not accepted(inside, latest.reshape(-1, n)).all():
+    if latest.size and not accepted(inside, latest.reshape(-1, latest.shape[-1])).all():
         raise InputError("inside= rejects draws of this run, so it is not the run's own function")
 
 

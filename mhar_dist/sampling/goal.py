@@ -14,7 +14,6 @@ from ..diagnostics.estimators import least_judged_draws
 from ..diagnostics.verdict import GOOD_R_HAT
 from ..engine.coordinator import Coordinator
 from ..errors import InputError
-from ..geometry.prepared.body import PreparedBody
 from ..runtime.memory import require_memory
 from ..steps.plan import Plan
 from ..steps.streams import MAX_STEPS
@@ -79,15 +78,21 @@ class Goal:
         return replace(self, draws=draws)
 
 
-def require_room(files: Files, body: Callable[[], PreparedBody], plan: Plan, draws: int) -> None:
+def require_room(files: Files, varying: Callable[[], int], plan: Plan, draws: int) -> None:
     """For so many more draws of each chain. A variable that is fixed takes next to no room."""
     if isinstance(files, LocalFiles) and draws > 0:
-        files.require_room(_STORED_BYTES * plan.chains * draws * int(body().frame.varying.sum()))
+        files.require_room(_STORED_BYTES * plan.chains * draws * varying())
 
 
 def _raise(store: RunStore, goal: Goal, **attributes: Any) -> None:
     plan, more = Plan.from_stored(store.attributes["plan"]), goal.draws - store.draws
-    require_room(store.files, lambda: body_from(store.read_inputs()), plan, more)
+
+    def varying() -> int:
+        if store.layout.summed:
+            return store.shape(SAMPLES)[2]
+        return int(body_from(store.read_inputs()).frame.varying.sum())
+
+    require_room(store.files, varying, plan, more)
     store.update(goal=asdict(goal), **attributes)
 
 

@@ -11,8 +11,8 @@ from ..diagnostics.summary import COLUMNS
 from ..errors import InputError, PrecisionError
 from ..expressions.events import read_event
 from ..store.run_store import RunStore
-from .cancellation import sharpened
-from .derived import OWN_VARIABLE, evaluated, occurrences, table_of
+from .cancellation import OWN_VARIABLE, sharpened
+from .derived import evaluated, occurrences, table_of
 from .judging import Spread
 
 _FEW_VISITS, _AMPLE_VISITS = 5, 100  # independent draws in which the event holds, or fails

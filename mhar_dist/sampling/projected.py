@@ -14,7 +14,7 @@ from ..planning.choosing import Chosen
 from ..planning.options import WalkOptions
 from ..projections.projected import Projected
 from ..runs.projected_job import OnProjection
-from ..store.layout import RADIAL, SAMPLES
+from ..store.layout import RADIAL
 from ..targets.inside import Inside
 from .job import SamplingJob
 from .rejection import RejectionJob
@@ -31,8 +31,12 @@ class FlightJob(OnProjection, SamplingJob):
 
     projected: Projected = field(kw_only=True)
 
-    def _arrays(self, kept: Recorded) -> dict[str, np.ndarray]:
-        x = (arrays := super()._arrays(kept))[SAMPLES]
+    @property
+    def _needs_whole_points(self) -> bool:
+        return True
+
+    def _arrays(self, recorded: Recorded) -> dict[str, np.ndarray]:
+        x, arrays = recorded.points, super()._arrays(recorded)
         gauges = self.projected.membership.gauges(x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
         if not (gauges <= _ESCAPED).all():
             raise RunError(
@@ -56,7 +60,7 @@ class CutJob(OnProjection, RejectionJob):
     @property
     def _at_once(self) -> int:
         return min(
-            self._most_candidates, math.ceil(2 * self.plan.chunk_draws / self.projected.share)
+            self._most_candidates, math.ceil(2 * self.plan.batch_draws / self.projected.share)
         )
 
     def _hits(self, x: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..backends.cpu.moments import RunningMoments
 from ..backends.recorder import Recorded
-from ..engine.job import Piece, WorkerCache
+from ..engine.job import GoOn, Piece, WorkerCache
 from ..errors import InputError
 from ..steps.batch import Batch
 from ..steps.streams import stream_key
@@ -20,7 +21,7 @@ HITS = "sample_stats/hits"
 _LEAST_DISCARDED = 2
 _MOST_MISSES = 10**6  # a run starts only if at least 30 in a million are hits
 _CANDIDATE_NUMBERS = 2**19
-_BEYOND_A_CHUNK = 2**32  # steps
+_BEYOND_A_BATCH = 2**32  # steps
 
 
 @dataclass(eq=False)
@@ -29,8 +30,8 @@ class CountingJob(SamplingJob):
 
     inside: Inside
 
-    def _arrays(self, kept: Recorded) -> dict[str, np.ndarray]:
-        return {HITS: self._test(kept.points).astype(np.float64)}
+    def _arrays(self, recorded: Recorded) -> dict[str, np.ndarray]:
+        return {HITS: self._test(recorded.points).astype(np.float64)}
 
     def _test(self, x: np.ndarray) -> np.ndarray:
         return accepted(self.inside, x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
@@ -40,8 +41,12 @@ class CountingJob(SamplingJob):
 class RejectionJob(CountingJob):
     """Keeps the draws that are inside. A walk's visits to a set have the walk's law on that set.
 
-    Walks need different numbers of steps for a chunk, so each goes on from its own last hit.
+    Walks need different numbers of steps for their draws, so each goes on from its own last hit.
     """
+
+    @property
+    def _needs_whole_points(self) -> bool:
+        return True
 
     def share_done(self, step: int, done: int, draws: int) -> float:
         return min(1.0, done / draws)
@@ -51,7 +56,7 @@ class RejectionJob(CountingJob):
         block: int,
         start: Checkpoint | None,
         draws: int,
-        go_on: Callable[[], bool],
+        go_on: GoOn,
         cache: WorkerCache,
     ) -> Iterator[Piece]:
         if (latest := start) is None:
@@ -61,14 +66,17 @@ class RejectionJob(CountingJob):
             return
         while latest.draws < draws:
             x, ended = self._fill(block, latest, self.plan.next_draws(latest.draws, draws))
-            yield Piece(latest.draws, self._beside(x), ended)
+            if self.kept:
+                moments = RunningMoments(self._frame.origin, self._moments_at(latest), latest.draws)
+                ended = Checkpoint(ended.step, ended.draws, ended.state, moments.add(x))
+            yield Piece(latest.draws, self._stored(x), ended)
             latest = ended
-            if not go_on():
+            if not go_on(latest.draws):
                 return
 
     def moved_to(self, checkpoint: Checkpoint, last: np.ndarray) -> Checkpoint:
         """The steps behind `last` are not known, and their random numbers must not come again."""
-        return replace(super().moved_to(checkpoint, last), step=checkpoint.step + _BEYOND_A_CHUNK)
+        return replace(super().moved_to(checkpoint, last), step=checkpoint.step + _BEYOND_A_BATCH)
 
     @property
     def _discarded(self) -> int:

@@ -34,6 +34,7 @@ from .judging import Spread, mixing_in, recent_mean, summary_of, tallied_mixing
 from .probability import Probability, probability_of
 from .rows import slabs
 from .settings import settings_in
+from .unkept import Unkept
 
 if TYPE_CHECKING:
     import dask.array
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from ..projection import Projection
 
 _SLOWEST_NAME = "the slowest sum of the variables"
+_SD = COLUMNS.index("sd")
 _JUDGED_RADIALS = 2**18
 # The slowest direction counts where its ESS is below this share of any variable's. Nearer to that,
 # the difference is chance.
@@ -98,7 +100,7 @@ class Run(Result):
 
     @cached_property
     def names(self) -> list[str]:
-        """The names of the variables, in the order of the samples' columns."""
+        """The names of the samples' columns: the variables, or what `keep` asked for."""
         return self._store.read_names()
 
     @property
@@ -106,7 +108,7 @@ class Run(Result):
         """A dictionary of the keywords that repeat this run, including its seed.
 
         Use it as in ``md.sample(P, run.n_samples, **run.settings)``. It does not hold ``target``,
-        ``inside`` or ``start``, so give those again if the run had them.
+        ``inside``, ``start`` or ``keep``, so give those again if the run had them.
         """
         return settings_in(self._store.attributes)
 
@@ -275,9 +277,10 @@ class Run(Result):
         """The least bulk effective sample size (ESS) of any variable that is not fixed.
 
         The samples are worth about this many independent ones. A sum of variables counts too, if
-        the run found one that mixes clearly more slowly than any single variable.
+        the run found one that mixes clearly more slowly than any single variable. With ``keep``,
+        only what is kept counts.
         """
-        if self.dim == 0:
+        if self._is_constant:
             return float(self.n_samples)
         return self._extremes[0] * self._given_draws / max(1, self.draws)
 
@@ -287,24 +290,40 @@ class Run(Result):
 
         It is NaN if the chains are too short. A slow sum of variables counts as in `min_ess`.
         """
-        return self._extremes[1] if self.dim != 0 else 1.0
+        return 1.0 if self._is_constant else self._extremes[1]
+
+    @property
+    def _is_constant(self) -> bool:
+        return self.dim == 0 or bool(self._unkept and not self._table[:, _SD].any())
 
     @cached_property
     def _extremes(self) -> tuple[float, float]:
-        return self._with_slowest(mixing_in(self._summary(1)), 1).extremes()
+        mixing = mixing_in(self._summary(1))
+        return (mixing if self._unkept else self._with_slowest(mixing, 1)).extremes()
+
+    @cached_property
+    def _unkept(self) -> Unkept | None:
+        return Unkept(self._store) if self.draws and self._store.layout.summed else None
+
+    def _mean_and_sd(self) -> np.ndarray | None:
+        """Of the set's own variables, as (variables, 2), if that is known."""
+        return self._unkept.mean_and_sd() if self._unkept else self._table[:, : _SD + 1]
 
     def _with_slowest(self, mixing: Mixing, stride: int) -> Mixing:
         if not self.draws or SLOWEST not in self._store.layout.chunks:
             return mixing
         sums = self._store.read(SLOWEST, range(self.chains), range(0, self.draws, stride))
         ess, r_hat = mixing_of(sums)
-        return mixing.beside(ess, r_hat) if ess < _CLEARLY_SLOWER * mixing.extremes()[0] else mixing
+        least = np.nan_to_num(mixing.extremes()[0], nan=np.inf)  # all that is kept may be fixed
+        return mixing.beside(ess, r_hat) if ess < _CLEARLY_SLOWER * least else mixing
 
     @property
     def _problems(self) -> list[str]:
         return self._verdict.problems
 
     def _mean(self) -> np.ndarray | None:
+        if self._unkept:
+            return None if (found := self._mean_and_sd()) is None else found[:, 0]
         return recent_mean(self._store, self._given_draws) if self.draws else None
 
     def _judge(self, spread: Spread) -> None:
@@ -363,9 +382,15 @@ class Run(Result):
         radial_p = np.nan if radial is None else radial_p_value(radial)
         mixing = self._tallied or mixing_in(self._summary(self._stride))
         mixing, names = self._with_slowest(mixing, self._stride), [*self.names, _SLOWEST_NAME]
-        verdict = judge(mixing, self.chains, judged, self.dim, radial_p, names)
-        verdict.problems[:0] = self._doubts.problems(self.chains, judged, verdict.min_ess)
-        verdict.problems.extend(short_warmup(self._plan, self._given_draws, verdict.min_ess))
+        dim = min(self.dim, int(mixing.moving.sum())) if self._unkept else self.dim
+        verdict = judge(mixing, self.chains, judged, dim, radial_p, names.__getitem__)
+        least = verdict.min_ess
+        if self._unkept:
+            whole = self._unkept.verdict(self.dim)
+            verdict.problems.extend([] if dim and verdict.problems else whole.problems)
+            least = float(np.fmin(least, whole.min_ess))
+        verdict.problems[:0] = self._doubts.problems(self.chains, judged, least)
+        verdict.problems.extend(short_warmup(self._plan, self._given_draws, least))
         target = self._goal.get("ess")
         if target and not (self.min_ess >= target and self.max_rhat < GOOD_R_HAT):
             verdict.problems.append(
@@ -454,7 +479,10 @@ class Run(Result):
 
     def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
         extent = self._extent()
-        size = f"{self.n_samples:,}, each of {counted(self._variables, 'variable')}; {extent}"
+        size = f"{self.n_samples:,}, each of {counted(self._variables, 'variable')}"
+        if kept := self._store.attributes.get("kept"):
+            size += f" kept from {kept['of']:,}"
+        size += f"; {extent}"
         found = {"samples": size} | self._target() | self._about_loops()
         settings = {} if np.isnan(self._verdict.min_ess) else {"mixing": self._mixing()}
         return found, settings | {

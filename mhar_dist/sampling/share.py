@@ -82,7 +82,7 @@ def _count(cluster: Cluster, chosen: Chosen, request: Request, error: float, has
     blocking = Blocking(_CHAINS, _CHAINS if cluster.gpus else tuning.walk.cpu_block)
     plan = make_plan(body, tuning, cluster.device, blocking, low << 32 | high)
     job = CountingJob(plan, body, tuning.walk, start, request.inside)
-    layout = Layout(plan.chains, {HITS: (plan.block, plan.chunk_draws)}, body.region.size)
+    layout = Layout(plan.chains, {HITS: (plan.block, plan.batch_draws)}, body.region.size)
     draws, design = _FIRST_DRAWS, Design(job, layout, {})
     with new_run(cluster, Place(MemoryFiles()), design, deadline) as (store, coordinator):
         while True:

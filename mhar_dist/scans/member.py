@@ -40,7 +40,7 @@ from ..sampling.drawing import checked_job, continue_sampling, start_sampling
 from ..sampling.goal import Goal
 from ..sampling.run import Run
 from ..store.files import Files, MemoryFiles
-from ..store.inputs import polytope_entries, projection_entries
+from ..store.inputs import kept_entries, polytope_entries, projection_entries
 from ..store.lease import Lease
 from ..store.run_store import RunStore, holds_run
 from ..store.scan_store import (
@@ -68,13 +68,14 @@ _making = threading.Lock()  # users' functions often change one shared model, an
 
 @dataclass(frozen=True, eq=False)
 class ScanJob(Assignment):
-    """What all members share. `target_on` gives a member's target."""
+    """What all members share. `target_on` gives a member's target, and `keep_on` its `keep`."""
 
     options: WalkOptions
     goal: Goal
     target_on: Callable[[Any], Any]
     inside: Inside | None
     keeps_draws: bool
+    keep_on: Callable[[Any], Any] | None = None
 
 
 class MemberTask(NamedTuple):
@@ -113,7 +114,8 @@ def failure(error: Exception) -> Record:
 def _require_same(name: str, stored: str | None, wanted: str | None) -> None:
     if stored != wanted:
         raise OtherJobError(
-            f"The store already holds draws for {name!r}, of another polytope, target or start. "
+            f"The store already holds draws for {name!r}, of another polytope, target, start or "
+            "keep. "
             "They were left as they are. Choose another store, or another name for this member."
         )
 
@@ -221,8 +223,10 @@ def _request(task: MemberTask, job: ScanJob, files: Files) -> Request:
     polytope = set_of(given := made(task.given))
     options = replace(job.options, seed=member_seed(job.options.seed, task.name))
     target, resources = job.target_on(polytope), Resources(workers=1)
-    law = (request := Request.on(given, target, job.inside, options, Place(files), resources)).law
-    entries = polytope_entries(request.constraints) | {"flags": sorted(law.flags.items())}
+    keep = job.keep_on(polytope) if job.keep_on else None
+    request = Request.on(given, target, job.inside, options, Place(files), resources, keep)
+    entries = polytope_entries(request.constraints) | kept_entries(request.kept)
+    entries["flags"] = sorted((law := request.law).flags.items())
     if projection := request.projection:
         entries |= projection_entries(projection) | {"projection.source": ""}
     if law.density:
@@ -292,10 +296,10 @@ def _until_withdrawn(job: ScanJob) -> Iterator[None]:
 
 def _has_no_objective(polytope: Polytope, run: Run) -> bool:
     """Whether all that it rewards, which is usually growth, is held at zero."""
-    if polytope.objective is None or not run.draws:
+    if polytope.objective is None or not run.draws or (table := run._mean_and_sd()) is None:
         return False
-    rewarded = run._table[polytope.objective != 0]
-    return bool(len(rewarded)) and bool((np.abs(rewarded[:, :2]) < _NO_GROWTH).all())
+    rewarded = table[polytope.objective != 0]
+    return bool(len(rewarded)) and bool((np.abs(rewarded) < _NO_GROWTH).all())
 
 
 def _record_of(run: Run) -> Record:

@@ -19,6 +19,7 @@ from ..store.lease import Lease
 from ..store.run_store import require_free
 from ..store.scan_store import (
     FIRST_VERSION,
+    PROJECTING_VERSION,
     SCAN,
     SCAN_VERSION,
     SHARING_VERSION,
@@ -36,6 +37,7 @@ class ScanRequest(NamedTuple):
     target_on: Callable[[Polytope], Any]
     functions: Functions = Functions()
     command: dict[str, Any] | None = None
+    keep_on: Callable[[Polytope], Any] | None = None
 
 
 def described(files: Files, request: ScanRequest, names: list[str]) -> dict[str, Any]:
@@ -43,17 +45,19 @@ def described(files: Files, request: ScanRequest, names: list[str]) -> dict[str,
     wanted = request.options.as_dict() | {"goal": request.goal.asked, "start": None}
     log_densities, inside = request.functions
     wanted |= {"inside": inside is not None, "log_density": bool(log_densities)}
+    wanted |= {"keep": request.keep_on is not None}
     if request.command:  # its target, under which `mhar-dist resume` samples every member
         wanted |= {name: request.command[name] for name in ("tilt", "measurements")}
     is_later = any((request.command or {}).get(flag) for flag in ("genes", "constraints"))
     version = SHARING_VERSION if is_later or request.options.loops == REMOVE else FIRST_VERSION
-    version = SCAN_VERSION if (request.command or {}).get("projected") else version
+    version = PROJECTING_VERSION if (request.command or {}).get("projected") else version
+    version = SCAN_VERSION if request.keep_on else version
     if (earlier := ScanStore.at(files)) is None:
         require_free(files)
         new = {"scan_version": version, "created_by": f"mhar-dist {__version__}"}
         new |= {"run_id": secrets.token_hex(8), "settings": wanted, "members": names}
         return new | {"commands": _commands([], request)}
-    stored = {"loops": KEEP} | earlier.attributes["settings"]
+    stored = {"loops": KEEP, "keep": False} | earlier.attributes["settings"]
     wanted |= {"seed": stored["seed"]} if request.any_seed else {}
     for name, value in wanted.items():
         if name != "goal" and _meaning(name, value) != _meaning(name, stored.get(name, value)):

@@ -161,6 +161,7 @@ class _Scanning:
             request.target_on,
             request.functions.inside,
             keeps_draws,
+            request.keep_on,
         )
         # Named for the job, so that a second call stops what a killed one left running.
         name = f"mhar-dist-{store.attributes['run_id']}"

@@ -11,18 +11,18 @@ import numpy as np
 from .batch import Batch
 from .streams import stream_key
 
-_BATCH_STEPS = "leg_steps"  # its key in a store
+_KEYS = {"batch_steps": "leg_steps", "batch_draws": "chunk_draws"}  # in a store
 
 
 @dataclass(frozen=True)
 class Plan:
-    """How `chains` walks are cut into blocks, and their steps into batches and chunks.
+    """How `chains` walks are cut into blocks, and their steps into batches.
 
     The cuts do not depend on how long the run is, so an extended run equals a longer one.
 
     Attributes
     ----------
-    chunk_draws : draws of each walk in one stored chunk; a chunk is one batch, or one draw
+    batch_draws : the draws of each walk in a batch; if that is 1, a draw may take several batches
     batch_steps : the most steps in a batch, which bounds the work between two checkpoints
     superchain : this many neighbouring walks share a stream for the first half of warm-up,
         which gives them the common start that nested R-hat needs
@@ -36,17 +36,18 @@ class Plan:
     block: int
     thin: int
     warmup: int
-    chunk_draws: int
+    batch_draws: int
     batch_steps: int
     superchain: int = 1
     settling: int = 0
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> Plan:
-        return cls(**{"batch_steps" if k == _BATCH_STEPS else k: v for k, v in stored.items()})
+        names = {key: name for name, key in _KEYS.items()}
+        return cls(**{names.get(key, key): value for key, value in stored.items()})
 
     def stored(self) -> dict[str, Any]:
-        return {_BATCH_STEPS if k == "batch_steps" else k: v for k, v in asdict(self).items()}
+        return {_KEYS.get(name, name): value for name, value in asdict(self).items()}
 
     @property
     def blocks(self) -> int:
@@ -70,8 +71,8 @@ class Plan:
         return self.superchain > 1 and 4 * self.warmup >= self.steps(draws)
 
     def next_draws(self, done: int, draws: int) -> int:
-        """How many follow these, up to the end of their chunk or of a run of `draws`."""
-        return min(self.chunk_draws - done % self.chunk_draws, draws - done)
+        """How many follow these, up to the end of their batch or of a run of `draws`."""
+        return min(self.batch_draws - done % self.batch_draws, draws - done)
 
     def batches(self, block: int, step: int, draws: int) -> Iterator[Batch]:
         """A block's batches, from a step at which one ended until it has `draws` draws."""
@@ -83,7 +84,7 @@ class Plan:
                 streams, stop = walks - walks % self.superchain, fork
             else:
                 stop = self.warmup if step < self.warmup else self.steps(done + 1)
-            if step >= self.warmup and self.chunk_draws > 1:
+            if step >= self.warmup and self.batch_draws > 1:
                 batch = Batch(key, streams, step, self.next_draws(done, draws), self.thin)
             else:
                 batch = Batch(key, streams, step, 1, min(self.batch_steps, stop - step))

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..expressions.genes import Genes
+from ..expressions.rows import Expressions
 from ..geometry.prepared.body import Findings, Form, PreparedBody
 from ..geometry.prepared.frame import Frame
 from ..geometry.prepared.region import Region
@@ -98,6 +99,15 @@ def sampled_set(entries: Mapping[str, Any], is_clipped: bool) -> Polytope | Proj
         outer = polytope_from(entries)
         return found._within(Polytope(lb=outer.lb, ub=outer.ub))
     return found
+
+
+def kept_entries(kept: Expressions | None) -> dict[str, Any]:
+    return {f"kept.{name}": value for name, value in kept._asdict().items()} if kept else {}
+
+
+def kept_from(entries: Mapping[str, Any]) -> Expressions | None:
+    own = section(entries, "kept")
+    return Expressions(*(own[name] for name in Expressions._fields)) if own else None
 
 
 def program_entries(program: Program) -> dict[str, Any]:

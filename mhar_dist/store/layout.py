@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from math import prod
 
 import numpy as np
 
+from ..steps.moments import moment_rows
 from .chunks import decode, encode
 
 SAMPLES = "posterior/x"
@@ -20,22 +23,43 @@ INPUT_CHUNK_BYTES = 2**26
 _HEADER = 2  # step and draws
 
 
+Numbers = Callable[[], np.ndarray]
+
+
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """A block's state at `step`, when all its chunks for `draws` draws were already written."""
+    """A block at `step`, when all its chunks for `draws` draws were already written.
+
+    Its numbers may still be on a device, and cross only if they are asked for. A run that does not
+    keep every variable has their `moments`, from its first draw on.
+    """
 
     step: int
     draws: int
-    state: np.ndarray
+    _state: np.ndarray | Numbers
+    _moments: np.ndarray | Numbers | None = None
+
+    @cached_property
+    def state(self) -> np.ndarray:
+        return self._state() if callable(self._state) else self._state
+
+    @cached_property
+    def moments(self) -> np.ndarray | None:
+        return self._moments() if callable(self._moments) else self._moments
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`chunks` gives the chunk shape of each array whose first axes are (chain, draw)."""
+    """`chunks` gives the chunk shape of each array whose first axes are (chain, draw).
+
+    A chunk holds so many `batches`. Checkpoints have the moments of the `summed` variables.
+    """
 
     chains: int
     chunks: dict[str, tuple[int, ...]]
     state_size: int
+    batches: int = 1
+    summed: int = 0
 
     @property
     def block(self) -> int:
@@ -46,8 +70,16 @@ class Layout:
         return next(iter(self.chunks.values()))[1]
 
     @property
+    def batch_draws(self) -> int:
+        return self.chunk_draws // self.batches
+
+    def chunk_bytes(self, shapes: Mapping[str, tuple[int, ...]]) -> int:
+        """Of all files that hold one range of a block's draws."""
+        return 8 * self.block * self.chunk_draws * sum(prod(s[2:]) for s in shapes.values())
+
+    @property
     def checkpoint_shape(self) -> tuple[int, int]:
-        return (1, _HEADER + self.block * self.state_size)
+        return (1, _HEADER + self.block * self.state_size + moment_rows(self.block) * self.summed)
 
     def walks_in(self, block: int) -> int:
         return min(self.block, self.chains - block * self.block)
@@ -76,16 +108,22 @@ class Layout:
         return f"{CHECKPOINTS}/c/{block}/0"
 
     def end_key(self, block: int) -> str:
-        """For a checkpoint within a chunk, which an earlier release would misread as the other."""
+        """For a checkpoint within a batch, which an earlier release would misread as the other."""
         return f"{CHECKPOINTS}/end/{block}"
 
     def encode_checkpoint(self, checkpoint: Checkpoint) -> bytes:
-        values = np.r_[checkpoint.step, checkpoint.draws, checkpoint.state.ravel()]
+        state, moments = checkpoint.state, checkpoint.moments
+        if moments is None:
+            moments = np.zeros((moment_rows(len(state)), self.summed))
+        values = np.r_[checkpoint.step, checkpoint.draws, state.ravel(), moments.ravel()]
         return encode(values[None], self.checkpoint_shape)
 
     def decode_checkpoint(self, block: int, data: bytes) -> Checkpoint | None:
         values = decode(data, self.checkpoint_shape)
         if values is None:
             return None
-        state = values[0, _HEADER:].reshape(self.block, self.state_size)[: self.walks_in(block)]
-        return Checkpoint(int(values[0, 0]), int(values[0, 1]), state)
+        rows = moment_rows(walks := self.walks_in(block))
+        ends = np.cumsum([_HEADER, walks * self.state_size, rows * self.summed])
+        (step, draws), state, moments, _ = np.split(values[0], ends)
+        sums = moments.reshape(rows, self.summed) if self.summed else None
+        return Checkpoint(int(step), int(draws), state.reshape(walks, self.state_size), sums)

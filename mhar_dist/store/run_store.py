@@ -22,13 +22,17 @@ from .metadata import COPIES, METADATA, as_bytes
 from .patience import impatient
 from .stored_block import StoredBlock
 
-# A store has the least version that holds it. The second adds the removal of loops, and the third
-# projections. An earlier release would go on with either as if it were a plain run.
-FORMAT_VERSION, LOOPS_VERSION, PROJECTION_VERSION = 1, 2, 3
 _AXES = ("chain", "draw", "variable")
 NAMES = "posterior/variable"
 REQUEST = f"{INPUTS}/request"
 ANSWERS = f"{INPUTS}/answers"  # of the programs that an unstarted run has solved
+
+
+def format_version(attributes: Mapping[str, Any]) -> int:
+    """The least that holds such a run. An earlier release would go on with it as a plain one."""
+    if "kept" in attributes or "chunk_batches" in attributes:
+        return 4
+    return 3 if "projection" in attributes else 2 if attributes.get("loops") == "remove" else 1
 
 
 def holds_run(files: Files) -> bool:
@@ -83,8 +87,7 @@ class RunStore:
             raise StoreError(
                 f"{files.location} is not a run of mhar-dist: it has no format_version"
             )
-        known = LOOPS_VERSION if self.attributes.get("loops") == "remove" else FORMAT_VERSION
-        if version > (known := PROJECTION_VERSION if "projection" in self.attributes else known):
+        if version > (known := format_version(self.attributes)):
             raise StoreError(
                 f"{files.location} has format_version {version}, and for such a run this release "
                 f"reads up to {known}. Upgrade mhar-dist to open it."
@@ -100,9 +103,9 @@ class RunStore:
             self._is_torn = {*own, *copied} != {self.draws}
             for array in self._arrays.values():
                 array["shape"][1] = self.draws
-            self.layout = Layout(
-                self.attributes["plan"]["chains"], grids, self.attributes["state_size"]
-            )
+            told = self.attributes
+            later = told.get("chunk_batches", 1), told.get("kept", {}).get("of", 0)
+            self.layout = Layout(told["plan"]["chains"], grids, told["state_size"], *later)
         except (KeyError, TypeError, IndexError) as error:
             raise StoreError(f"The metadata of {files.location} is damaged: {error!r}") from None
 
@@ -132,8 +135,10 @@ class RunStore:
         if SAMPLES in layout.chunks:
             arrays[NAMES] = metadata.array((n,), (n,), ("variable",), "string")
             labels.append((f"{NAMES}/c/0", encode_texts(names)))
-        described = {"arrays": list(layout.chunks), "state_size": layout.state_size}
-        root = {"format_version": FORMAT_VERSION, **attributes, **described}
+        described: dict[str, Any] = {"arrays": list(layout.chunks), "state_size": layout.state_size}
+        described |= {"chunk_batches": layout.batches} if layout.batches > 1 else {}
+        root = {**attributes, **described}
+        root = {"format_version": format_version(root), **root}
 
         contents = chain(
             request, _input_chunks(archive, piece), labels, metadata.documents(root, arrays)

@@ -18,8 +18,8 @@ from .tallies import encode_entries, read_entries
 
 SCAN = "scan.json"
 # The second adds loops that are removed, members that share a run, and commands' further flags.
-# The third adds --project.
-FIRST_VERSION, SHARING_VERSION, SCAN_VERSION = 1, 2, 3
+# The third adds --project, and the fourth keep.
+FIRST_VERSION, SHARING_VERSION, PROJECTING_VERSION, SCAN_VERSION = 1, 2, 3, 4
 _REQUIRED = ("scan_version", "settings", "members", "commands")
 # A member's statuses. With the first three it has a run.
 CONVERGED, UNCONVERGED, PARTIAL = "converged", "not converged", "partial"

@@ -103,7 +103,7 @@ class ByLadder:
 
 def _layout(job: WalkingJob, array: str) -> Layout:
     return Layout(
-        job.plan.chains, {array: (job.plan.block, job.plan.chunk_draws)}, job.start.shape[1]
+        job.plan.chains, {array: (job.plan.block, job.plan.batch_draws)}, job.start.shape[1]
     )
 
 

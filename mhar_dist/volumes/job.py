@@ -27,7 +27,7 @@ class PassJob(WalkingJob):
         return _Passes(super().kernel(), self.walk.steps, self.plan.chains)
 
     def _collector(self, block: int, start: Checkpoint, draws: int) -> Collector:
-        return lambda batch, path: lambda: self._output(path())
+        return self._on_draws(self._output)
 
     def _output(self, states: np.ndarray) -> Output:
         in_region = self.walk.log_volumes(states, self.body.dim)
@@ -46,7 +46,7 @@ class LadderJob(WalkingJob):
         def collect(states: np.ndarray) -> Output:
             return Output({READINGS: states[:, :, -1] / sweeps}, states[:, -1].copy())
 
-        return lambda batch, path: lambda: collect(path())
+        return self._on_draws(collect)
 
 
 class _Passes:

@@ -52,7 +52,7 @@ def test_tallies_see_what_ranks_see(chains, draws, marginal):
     ours, theirs = tallied(x, quantiles), ranked(x)
     problems = [
         [
-            bool(judge(m._replace(r_hat=m.r_hat[[j]]), chains, draws, 0, 1, "abcd").problems)
+            bool(judge(m._replace(r_hat=m.r_hat[[j]]), chains, draws, 0, 1, str).problems)
             for j in range(4)
         ]
         for m in (ours, theirs)

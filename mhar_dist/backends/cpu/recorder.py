@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...geometry.prepared.rays import shares_on_rays
-from ..recorder import Recorded, Recording
+from ..recorder import Recorded, Recording, products_of
 from .mapping import Mapping
+from .moments import RunningMoments
 from .screening import Screen
 from .sums import Sums
 
@@ -30,12 +31,21 @@ class CpuRecorder:
     def read(self, sums: Sums) -> np.ndarray:
         return sums.values
 
-    def record(
-        self, path: Callable[[], np.ndarray], sums: Any = None, halves: np.ndarray | None = None
-    ) -> Callable[[], Recorded]:
-        return partial(self._record, path, sums, halves)
+    def resume_moments(self, moments: np.ndarray, draws: int) -> RunningMoments:
+        return RunningMoments(self._recording.frame.origin, moments, draws)
 
-    def _record(self, path: Callable[[], np.ndarray], sums: Any, halves: Any) -> Recorded:
+    def record(
+        self,
+        path: Callable[[], np.ndarray],
+        sums: Any = None,
+        halves: np.ndarray | None = None,
+        moments: Any = None,
+    ) -> Callable[[], Recorded]:
+        return partial(self._record, path, sums, halves, moments)
+
+    def _record(
+        self, path: Callable[[], np.ndarray], sums: Any, halves: Any, moments: Any
+    ) -> Recorded:
         k, screen, states = self._recording, self._screen, path()
         (walks, draws, size), n = states.shape, len(k.frame.origin)
         points = states.reshape(walks * draws, size)
@@ -55,9 +65,9 @@ class CpuRecorder:
             if k.radial:
                 along_rays = k.density.along_rays(points[batch]) if k.density else None
                 radial[batch] = shares_on_rays(k.region.dim, gauges[batch], along_rays)
-        kept = Recorded(
-            x.reshape(walks, draws, n), radial.reshape(walks, draws), states[:, -1].copy()
-        )
+        whole, last = x.reshape(walks, draws, n), states[:, -1].copy()
         if sums is not None:
-            sums.add(kept.points, halves)
-        return kept
+            sums.add(whole, halves)
+        summed = None if moments is None else moments.add(whole).view
+        kept = whole if k.kept is None else products_of(k.kept, whole)
+        return Recorded(kept, radial.reshape(walks, draws), last.view, summed)

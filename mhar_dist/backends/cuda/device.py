@@ -114,10 +114,14 @@ def _settle(copied: Any, *ends: Any) -> None:
 
 
 class DevicePath:
-    """A batch's positions. They cross the bus only if someone calls for them."""
+    """A batch's positions, or other numbers. They cross the bus only if someone calls for them."""
 
     def __init__(self, array: Any, made: Any, streams: Streams) -> None:
         self.array, self.made, self._streams = array, made, streams
+
+    @device_errors()
+    def wait(self) -> None:
+        self.made.synchronize()
 
     def __call__(self) -> np.ndarray:
         return self._streams._download(self.array, self.made)()

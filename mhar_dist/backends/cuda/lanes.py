@@ -1,6 +1,7 @@
 """Launches on the arrays of lanes.cuh, which are shaped (entry, walk)."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,10 @@ def launch_each(name: str, entries: int, *arguments: Any) -> None:
         load_function(name)((-(-entries // _THREADS),), (_THREADS,), arguments)
 
 
-def tiles_for(rows: int, walks: int) -> tuple[tuple[int], tuple[int]]:
+def tiles_for(rows: int, walks: int, parts: int = 0) -> tuple[tuple[int], tuple[int]]:
     """The grid and the block of a kernel that sums over each walk's rows."""
     threads = _TILE_THREADS if rows > _PART_ROWS * 4 else _TILE_THREADS // 4
-    return (count_parts(rows) * -(-walks // _TILE),), (threads,)
+    return ((parts or count_parts(rows)) * -(-walks // _TILE),), (threads,)
 
 
 class LaneMatrix(Streams):
@@ -44,7 +45,7 @@ class LaneMatrix(Streams):
         if may_cut and (is_long := lengths > _LONG_ROW).any():
             most = max(_LEAST_PIECE, math.isqrt(lengths.max()))
             counts, long = -(-lengths // most) * is_long, matrix[np.flatnonzero(is_long)]
-            starts = [np.arange(*long.indptr[i : i + 2], most) for i in range(long.shape[0])]
+            starts = [np.arange(start, stop, most) for start, stop in pairwise(long.indptr)]
             parts = long.data, long.indices, np.concatenate([*starts, [long.nnz]])
             self._pieces = LaneMatrix(sparse.csr_array(parts), may_cut=False)
             is_kept = np.repeat(~is_long, lengths)

@@ -34,10 +34,10 @@ extern "C" __global__ void check_points(int n, int rows, int inequalities, doubl
     }
 }
 
-// Each point's gauge, then a and b of Density.along_rays. `reaches` are 1 over the limits.
-extern "C" __global__ void measure_rays(int size, int rows, int factors, const double* reaches, const double* slope,
-                                        const double* points, const double* products, const double* values,
-                                        double* rays) {
+// Each point's gauge, and with 3 `numbers` a and b of Density.along_rays. `reaches` are 1 over the limits.
+extern "C" __global__ void measure_rays(int size, int rows, int factors, int numbers, const double* reaches,
+                                        const double* slope, const double* points, const double* products,
+                                        const double* values, double* rays) {
     const i64 point = blockIdx.x;
     double gauge = 0, a = 0, b = 0;
     FOR_OWNED(i, size + rows) {
@@ -47,10 +47,11 @@ extern "C" __global__ void measure_rays(int size, int rows, int factors, const d
     }
     FOR_OWNED(i, factors) b = fma(values[point * factors + i], values[point * factors + i], b);
     gauge = -team_min(-gauge);
+    if (threadIdx.x == 0) rays[numbers * point] = gauge;
+    if (numbers == 1) return;
     a = team_sum(a);
     b = team_sum(b);
     if (threadIdx.x) return;
-    rays[3 * point] = gauge;
     rays[3 * point + 1] = a;
     rays[3 * point + 2] = b;
 }
@@ -74,4 +75,33 @@ extern "C" __global__ void add_scores(i64 walks, int draws, int n, int gaps, con
         own[5 * stride] += z * own[6 * stride];
         own[6 * stride] = z;
     }
+}
+
+// One thread for each walk and variable adds a batch to the moments of steps/moments.py. What is
+// summed over all walks is left in `parts`, shaped (walk, 2, n).
+extern "C" __global__ void add_moments(i64 walks, int draws, int n, i64 first, const double* origin,
+                                       const double* points, const double* old, double* moments, double* parts) {
+    const i64 place = (i64)blockIdx.x * blockDim.x + threadIdx.x, walk = place / n, j = place % n;
+    if (walk >= walks) return;
+    double total = old[place], trend = old[walks * n + place], squares = 0, jumps = 0, latest = old[2 * walks * n + place];
+    for (int draw = 0; draw < draws; ++draw) {
+        const double d = points[(walk * draws + draw) * n + j] - origin[j];
+        total += d;
+        trend = fma((double)(first + draw), d, trend);
+        squares = fma(d, d, squares);
+        if (first + draw) jumps = fma(d - latest, d - latest, jumps);
+        latest = d;
+    }
+    moments[place] = total;
+    moments[walks * n + place] = trend;
+    moments[2 * walks * n + place] = latest;
+    parts[2 * walk * n + j] = squares;
+    parts[(2 * walk + 1) * n + j] = jumps;
+}
+
+// The column sums of (rows, columns) parts, added to what was there before.
+extern "C" __global__ void add_columns(int rows, int columns, const double* parts, const double* old, double* sums) {
+    const Tile tile(columns);
+    const double total = tile.total(parts, rows);
+    if (tile.leads()) sums[tile.walk] = old[tile.walk] + total;
 }

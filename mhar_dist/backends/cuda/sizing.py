@@ -12,7 +12,7 @@ _RESIDENT_THREADS = 1024  # on one multiprocessor, at the registers that these k
 STATIC_SHARED_BYTES = 1024  # for the kernels' own arrays; a walk's vectors may have all the rest
 # For the directions of several steps, and for each of the batches whose draws are on their way out.
 BATCH_BYTES = 2**28
-CHUNK_BYTES = 2**26
+DRAW_BYTES = 2**26
 _USABLE_SHARE = 0.8
 # Vectors over coordinates and rows that a walk needs at most: state, scratch and kept draws.
 _VECTORS = 11
@@ -53,7 +53,7 @@ def choose_block(
 ) -> int:
     """Enough walks to fill the device, or as many as its memory holds."""
     # Matrices are kept with their transposes, or both dense and as CSR.
-    fixed = 3 * region.nbytes + table_bytes + BATCH_BYTES + 3 * CHUNK_BYTES
+    fixed = 3 * region.nbytes + table_bytes + BATCH_BYTES + 3 * DRAW_BYTES
     per_walk = 8 * _VECTORS * max(1, region.size + region.matrix.shape[0]) + scratch_bytes
     fitting = int((_USABLE_SHARE * free_bytes - fixed) // per_walk)
     if fitting < (block or 1):

@@ -275,7 +275,7 @@ def test_auto_leaves_a_small_job_on_the_cpu_and_says_so(cupy, caplog, monkeypatc
 def test_walks_and_sums_stay_on_the_device_between_tasks(cupy, monkeypatch, tmp_path, stored):
     monkeypatch.setattr(job, "checks_for", lambda *arguments: [])
     monkeypatch.setattr(coordinator, "_SEGMENT_SECONDS", (0, 0))  # one batch each
-    monkeypatch.setattr(sizing, "CHUNK_BYTES", 8 * 32 * 2 * 3)
+    monkeypatch.setattr(sizing, "DRAW_BYTES", 8 * 32 * 2 * 3)
     monkeypatch.setattr(tally.Spacing, "is_tallied", True)
     for reader in ("_tally", "_summarise"):
         monkeypatch.setattr(judging, reader, lambda *_: pytest.fail("the draws were read again"))
@@ -286,7 +286,7 @@ def test_walks_and_sums_stay_on_the_device_between_tasks(cupy, monkeypatch, tmp_
         where = {"client": cluster.scheduler_address, "store": tmp_path / "run" if stored else None}
         run = md.sample(md.cube(2), 32 * 12, device="cuda", **where, **options)
     twin = md.sample(md.cube(2), 32 * 12, device="cpu", **options)
-    assert placed == [1] and run._plan.chunk_draws == 3 and run.converged
+    assert placed == [1] and run._plan.batch_draws == 3 and run.converged
     assert run._verdict.max_r_hat == pytest.approx(twin._verdict.max_r_hat, abs=1e-5)
 
 
