@@ -65,6 +65,10 @@ class Table:
     forces: np.ndarray
 
 
+# A flight's cap is the first, and the second times the bounces that are expected.
+LEAST_CAP, CAP_MARGIN = 1000, 50
+
+
 class Schedule(NamedTuple):
     """A pass of annealing. Its steps are numbered from 0, and a batch of it has one draw.
 

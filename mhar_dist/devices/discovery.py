@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from ..arguments.options import choice
 from ..backends.cuda.device import spare_bytes, use_device
+from ..backends.cuda.pace import MULTIPROCESSORS, power_of
 from ..backends.cuda.program import import_cupy
 from ..errors import DeviceError, InputError, RunError
 from ..text.progress import logger
 
-# What starting workers, compiling for a GPU and checking it are taken to cost.
-_GPU_SECONDS = 10.0
+_MODE = 20  # cudaDevAttrComputeMode, which is 0 where processes may share a device
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,17 @@ class Gpu:
     runtime: int
     number: int = 0  # among those that its worker sees
     identity: str = ""
+    power: float = 1.0  # its throughput, over that of the nominal one
+
+
+NOMINAL_GPU = Gpu("nominal", 2**50, MULTIPROCESSORS, 0, 0)
 
 
 def count_gpus() -> tuple[int, str]:
     """How many answer, and if none, why. It opens no context, so a coordinator may ask."""
     try:
         count = import_cupy().cuda.runtime.getDeviceCount()
-    except (InputError, RuntimeError, OSError) as error:
+    except Exception as error:  # a broken install of CuPy may raise anything
         return 0, str(error)
     return count, "" if count else "no CUDA device is visible"
 
@@ -42,21 +46,20 @@ def local_gpus(device: str, workers: int | None) -> int:
     count, reason = (0, "") if read_device(device) == "cpu" else count_gpus()
     if not count and device == "cuda":
         raise RunError(f"device='cuda' needs a working GPU, and there is none: {reason}")
+    tell_if_unusable(reason)
+    if device == "cuda" and workers and workers > count:
+        raise InputError(f"workers={workers} is more than the {count} GPUs; or pass device='cpu'")
+    return min(count, workers or count)
+
+
+def tell_if_unusable(reason: str) -> None:
     if reason and _has_driver():
         logger.warning(f"Running on the CPU, although this machine seems to have a GPU: {reason}")
-    if count and workers and workers > count:
-        raise InputError(f"workers={workers} is more than the {count} GPUs; or pass device='cpu'")
-    return count and (workers or count)
 
 
-def is_too_small(work: float, threads: int) -> bool:
-    """For a GPU, in nanoseconds of a nominal core; and if so, say so."""
-    if is_small := work / 1e9 / max(1, threads) < _GPU_SECONDS:
-        logger.warning(
-            "Running on the CPU, since this job is too small to repay starting a GPU. "
-            "device='cuda' (--device cuda) insists on one."
-        )
-    return is_small
+def may_share_gpu() -> bool:
+    """In an exclusive mode, a context in this process would keep a worker off its GPU."""
+    return bool(count_gpus()[0]) and not import_cupy().cuda.runtime.deviceGetAttribute(_MODE, 0)
 
 
 def _has_driver() -> bool:
@@ -92,4 +95,11 @@ def describe_gpu(number: int = 0) -> Gpu | str:
     except (RuntimeError, DeviceError) as error:  # Dask-CUDA only logs a context that fails
         return str(error)
     size = free, properties["multiProcessorCount"]
-    return Gpu(properties["name"].decode(), *size, *versions, number, _identity(number))
+    return Gpu(
+        properties["name"].decode(),
+        *size,
+        *versions,
+        number,
+        _identity(number),
+        power_of(properties),
+    )

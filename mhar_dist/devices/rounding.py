@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from ..backends.cuda.algebra import CudaAlgebra
-from ..errors import InputError
+from ..errors import DeviceError, InputError
 from ..linear.dense import Algebra, is_filled, using
 from ..text.progress import logger
-from .discovery import count_gpus, read_device
+from .discovery import may_share_gpu, read_device
 
 # Flops: of all operations so far, which repay opening a GPU; and of one, which repay its copies.
 _OPENING_WORK, _COPYING_WORK = 1e11, 1e9
@@ -53,10 +53,17 @@ class _Chooser(Algebra):
         try:
             if self._may_open and self._work > _OPENING_WORK and work > _COPYING_WORK:
                 self._may_open = False
-                self._gpu = _checked(CudaAlgebra()) if count_gpus()[0] else None
+                self._gpu = _checked(CudaAlgebra()) if may_share_gpu() else None
             if self._gpu and work > _COPYING_WORK:
-                return getattr(self._gpu, name)(*arguments)
-        except (RuntimeError, MemoryError, ImportError, ArithmeticError, InputError) as error:
+                return self._gpu.run(name, *arguments)
+        except (
+            RuntimeError,
+            MemoryError,
+            ImportError,
+            ArithmeticError,
+            InputError,
+            DeviceError,
+        ) as error:
             logger.warning(f"Rounding goes on on the CPU, since the GPU failed: {error}")
             self.close()
         return getattr(Algebra(), name)(*arguments)
@@ -78,6 +85,8 @@ def _checked(gpu: CudaAlgebra) -> CudaAlgebra:
             np.r_[solved, algebra.product(sparse.csr_array(rows), algebra.inverse(factor))] + size
         )
 
-    if not np.abs(results(gpu) - results(Algebra())).max() < _TOLERANCE:
+    with gpu._stream:
+        found = results(gpu)
+    if not np.abs(found - results(Algebra())).max() < _TOLERANCE:
         raise ArithmeticError("its dense algebra differs from the CPU's")
     return gpu

@@ -74,9 +74,9 @@ class Cluster(ABC):
     def rehearse(self, rehearsal: Callable[[], Any]) -> None:  # noqa: B027
         """Helper processes get the next job only if this gives the same there as here."""
 
-    def sees_gpus(self, deadline: float) -> bool:
-        """Whether any worker has one, in use or not."""
-        return bool(self.gpus)
+    def count_gpus(self, deadline: float) -> int:
+        """Those that its workers could use, whether or not they do."""
+        return len(self.gpus)
 
     def stranded(self, tasks: Sequence[Task]) -> list[Task]:
         """Those that wait for a worker which has left."""

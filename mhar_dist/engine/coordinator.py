@@ -8,7 +8,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -54,9 +54,19 @@ _IDLE_NOTICE_SECONDS, _SILENT_SECONDS = 60.0, 5.0
 
 
 class Coordinator:
-    """Keeps a segment of each block in flight, those that are furthest behind first."""
+    """Keeps a segment of each block in flight, those that are furthest behind first.
 
-    def __init__(self, cluster: Cluster, job: Job, store: RunStore) -> None:
+    Told why no worker is fit, `rescue` gives others, and the job for them.
+    """
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        job: Job,
+        store: RunStore,
+        rescue: Callable[[str], tuple[Cluster, Job]] | None = None,
+    ) -> None:
+        self._rescue, self._broadcasts = rescue, ExitStack()
         self._cluster, self._job, self._store, self._token = cluster, job, store, store.lease.token
         self._gather = store.files.is_memory
         self._reached = [(0, 0)] * job.plan.blocks  # draws written, and the checkpoint's step
@@ -89,15 +99,20 @@ class Coordinator:
     @contextmanager
     def broadcast(self, deadline: float) -> Iterator[None]:
         """Give every worker the job, and leave the cluster clean afterwards."""
-        files = None if self._gather else self._store.files
-        assignment = RunAssignment(self._token, files, self._job, self._store.layout)
-        # Named for the run, so that a resume replaces what a killed coordinator left behind.
-        name = f"mhar-dist-{self._store.attributes['run_id']}"
-        with broadcast(self._cluster, assignment, name, deadline) as self._withdraw:
+        with self._broadcasts:
+            self._send_job(deadline)
             try:
                 yield
             finally:
                 self._cancel(list(self._in_flight))
+
+    def _send_job(self, deadline: float) -> None:
+        files = None if self._gather else self._store.files
+        assignment = RunAssignment(self._token, files, self._job, self._store.layout)
+        # Named for the run, so that a resume replaces what a killed coordinator left behind.
+        name = f"mhar-dist-{self._store.attributes['run_id']}"
+        sending = broadcast(self._cluster, assignment, name, deadline)
+        self._withdraw = self._broadcasts.enter_context(sending)
 
     def recall(self, draws: int) -> None:
         """Take up what earlier calls have done, or short ones would all work on the same blocks."""
@@ -128,7 +143,8 @@ class Coordinator:
         next_tick, self._heard, self._deadline = 0.0, time.monotonic(), deadline
         try:
             while True:
-                if ticking := time.monotonic() >= next_tick:
+                is_left_alone = bool(self._threads and not self._fit)
+                if ticking := is_left_alone or time.monotonic() >= next_tick:
                     self._tick(draws, progress)
                     next_tick = time.monotonic() + _TICK_SECONDS
                 left = deadline - time.monotonic()
@@ -181,7 +197,7 @@ class Coordinator:
         if before.keys() != self._threads.keys() and (self._homes or self._unfit):
             self._cancel(self._cluster.stranded(list(self._in_flight)))
         if self._threads and not self._slots:
-            raise RunError(f"No worker can do the work: {self._unfit[next(iter(self._threads))]}")
+            self._change_workers(self._unfit[next(iter(self._threads))])
         self._tell_if_idle()
         check_stop()
         self._publish(draws)
@@ -191,6 +207,16 @@ class Coordinator:
             DRAWING if is_warm else WARMING_UP, whole_share(share), share
         )
         progress(share)
+
+    def _change_workers(self, reason: str) -> None:
+        rescue, self._rescue = self._rescue, None
+        if rescue is None:
+            raise RunError(f"No worker can do the work: {reason}")
+        self._cancel(list(self._in_flight))
+        self._broadcasts.close()
+        self._cluster, self._job = rescue(reason)
+        self._threads, self._unfit, self._homes = self._cluster.threads(), {}, {}
+        self._send_job(self._deadline)
 
     def _tell_if_idle(self) -> None:
         now, tasks = time.monotonic(), list(self._in_flight)
@@ -265,7 +291,8 @@ class Coordinator:
         """``work(store, item)`` for each item, on the workers if they can read the store."""
         cluster, here = self._cluster, partial(work, self._store)
         if cluster.shares_memory or self._gather:
-            return in_threads(here, items, self._slots if cluster.shares_memory else None)
+            are_cores = cluster.shares_memory and not cluster.gpus
+            return in_threads(here, items, self._slots if are_cores else None)
         there = partial(read_store, self._token, work)
         return on_workers(cluster, there, here, items, "summarise the draws")
 

@@ -5,17 +5,18 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import partial
 from pickle import PicklingError
 from typing import Any
 
-from distributed import Client, KilledWorker, WorkerPlugin, get_worker
+from distributed import Client, KilledWorker, get_worker
 
 from ..devices.discovery import Gpu, visible_gpus
 from ..errors import InputError, RunError
 from .asking import answer, ask_workers, needs_same_release
-from .binding import bind_workers
+from .binding import bind_workers, gpus_of_workers, share_out
 from .cluster import Cluster, Killed, Lost, Task
+from .parcels import packed
 
 _LEAST_SECONDS = 60.0  # for a broadcast, or short slices of a large job would never get past it
 
@@ -74,10 +75,9 @@ class DaskCluster(Cluster):
         begun = {key for of_worker in stacks.values() for key in of_worker}
         return [task for task in tasks if task.key in begun]
 
-    def sees_gpus(self, deadline: float) -> bool:
-        workers = list(self.threads())
-        seen = ask_workers(self.client, workers, visible_gpus, deadline) if workers else {}
-        return any(isinstance(gpus, list) for gpus in seen.values())
+    def count_gpus(self, deadline: float) -> int:
+        bindings = share_out(gpus_of_workers(self.client, deadline), ())
+        return sum(isinstance(binding, int) for binding in bindings.values())
 
     def stranded(self, tasks: Sequence[Task]) -> list[Task]:
         """Once a task has found no worker, Dask offers it only to those that it preferred."""
@@ -98,14 +98,21 @@ class DaskCluster(Cluster):
     def holding(
         self, hold: Callable[[str], None], drop: Callable[[str], None], name: str, deadline: float
     ) -> Iterator[Callable[[], None]]:
-        @cache
+        names: list[str] = []
+
         def withdraw() -> None:
-            if self.client.status == "running":
+            while names and self.client.status == "running":
                 with suppress(OSError, ValueError, CancelledError):
-                    answer(lambda: self.client.unregister_worker_plugin(name), 0.0)
+                    answer(partial(self.client.unregister_worker_plugin, names.pop()), 0.0)
 
         try:
-            _register(self.client, _Plugin(hold, drop), name, deadline)
+            deadline = max(deadline, time.monotonic() + _LEAST_SECONDS)
+            with _sending():
+                parcels = packed(hold, drop)[::-1]
+            while parcels:
+                names.append(f"{name}-{len(names)}" if names else name)
+                with _sending():
+                    answer(partial(self.client.register_plugin, parcels.pop(), names[-1]), deadline)
             yield withdraw
         finally:
             withdraw()
@@ -115,23 +122,10 @@ def _on_worker(work: Callable[[Any, str], Any], item: Any) -> Any:
     return work(item, get_worker().address)
 
 
-class _Plugin(WorkerPlugin):
-    """The scheduler hands a plugin once to each worker, also to those that join later."""
-
-    def __init__(self, hold: Callable[[str], None], drop: Callable[[str], None]) -> None:
-        self.hold, self.drop = hold, drop
-
-    def setup(self, worker: Any) -> None:
-        self.hold(worker.id)
-
-    def teardown(self, worker: Any) -> None:
-        self.drop(worker.id)
-
-
-def _register(client: Client, plugin: _Plugin, name: str, deadline: float) -> None:
-    deadline = max(deadline, time.monotonic() + _LEAST_SECONDS)
+@contextmanager
+def _sending() -> Iterator[None]:
     try:
-        answer(lambda: client.register_plugin(plugin, name=name), deadline)
+        yield
     except TimeoutError:
         raise RunError(
             "A worker did not take the job within max_time, so nothing was run"

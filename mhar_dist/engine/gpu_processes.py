@@ -8,11 +8,12 @@ from multiprocessing import spawn
 from typing import Any
 
 import dask
-from distributed import Client
+from distributed import Client, LocalCluster
 
 from ..errors import RunError
 from ..runtime.extras import import_extra
 from ..runtime.shared import shared
+from ..text.progress import logger
 
 # Dask always serves HTTP, and by default on every interface.
 _LOOPBACK = "127.0.0.1:0"
@@ -71,24 +72,32 @@ def _without_the_script() -> Iterator[None]:
 
 
 def start_gpu_processes(stack: ExitStack, count: int) -> Client:
-    dask_cuda = import_extra("dask_cuda", "cuda13", "A local GPU cluster")
     stack.enter_context(_settings())
     stack.enter_context(_kept_environment())
     stack.enter_context(_without_the_script())
+    options = {
+        "n_workers": count,
+        "host": "127.0.0.1",
+        "dashboard_address": _LOOPBACK,
+        "scheduler_kwargs": {"dashboard": False},
+        "memory_limit": 0,  # kernels manage their own arrays, so there is nothing for Dask to spill
+        "silence_logs": logging.CRITICAL,
+    }
     try:
-        cluster = dask_cuda.LocalCUDACluster(
-            n_workers=count,
-            host="127.0.0.1",
-            dashboard_address=_LOOPBACK,
-            scheduler_kwargs={"dashboard": False},
-            # Kernels manage their own arrays, so there is nothing for Dask to spill.
-            memory_limit=0,
-            device_memory_limit=None,
-            silence_logs=logging.CRITICAL,
-        )
-    except Exception as error:  # NVML, Dask and multiprocessing each have their own kinds
+        cluster = _by_dask_cuda(options) or LocalCluster(threads_per_worker=1, **options)
+    except Exception as error:  # Dask and multiprocessing each have their own kinds
         raise RunError(f"The GPU workers did not start ({error!r})") from error
     stack.enter_context(cluster)
     return stack.enter_context(
         closing(Client(cluster, set_as_default=False, direct_to_workers=True))
     )
+
+
+def _by_dask_cuda(options: dict[str, Any]) -> LocalCluster | None:
+    """It keeps each worker on the cores that are nearest to its GPU."""
+    try:
+        dask_cuda = import_extra("dask_cuda", "cuda13", "Keeping workers near their GPUs")
+        return dask_cuda.LocalCUDACluster(device_memory_limit=None, **options)
+    except Exception as error:  # NVML refuses some devices, such as the parent of a MIG slice
+        logger.warning(f"Starting plain Dask workers for the GPUs. {error}")
+        return None

@@ -3,8 +3,6 @@
 import logging
 import math
 import os
-import time
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any
@@ -13,14 +11,12 @@ from distributed import Client, rejoin, secede
 from distributed.threadpoolexecutor import thread_state as pool_state
 from distributed.utils import thread_state
 
-from ..devices.discovery import Gpu, is_too_small, visible_gpus
+from ..devices.discovery import Gpu
 from ..errors import RunError
 from ..runtime.shared import shared
 from ..text.progress import logger
 from .addresses import scheduler_address
-from .asking import ask_workers
-from .binding import bind_workers
-from .cluster import NO_WORKERS
+from .binding import bind_workers, gpus_of_workers
 from .dask_cluster import DaskCluster
 from .gpu_processes import start_gpu_processes
 
@@ -31,7 +27,6 @@ def join_dask(
     gpus: int,
     device: str,
     deadline: float | None,
-    work: float,
 ) -> Iterator[DaskCluster]:
     """Without a client, it starts workers for this many of the machine's `gpus`."""
     with ExitStack() as stack:
@@ -45,46 +40,21 @@ def join_dask(
             if isinstance(client, str | os.PathLike):
                 client = _hushed(stack.enter_context(closing(_connect(scheduler_address(client)))))
             address = getattr(client.scheduler, "address", None)
-        yield DaskCluster(client, _worker_devices(client, device, deadline, work), address)
+        yield DaskCluster(client, _worker_devices(client, device, deadline), address)
 
 
-def _worker_devices(
-    client: Client, device: str, deadline: float | None, work: float
-) -> dict[str, Gpu | str]:
-    """The workers are asked, since the coordinator may have no GPU."""
-    if device == "cpu":
-        return {}
-    seen: dict[str, Any] = {}
-    while not seen:
-        if not client.nthreads():
-            if deadline is None:
-                return {}
-            _wait_for_a_worker(client, deadline)
-        threads = client.nthreads()
-        seen = ask_workers(client, list(threads), visible_gpus, deadline or math.inf)
-    has_gpus = any(isinstance(gpus, list) for gpus in seen.values())
-    if device == "auto" and has_gpus and is_too_small(work, sum(threads.values())):
+def _worker_devices(client: Client, device: str, deadline: float | None) -> dict[str, Gpu | str]:
+    if device == "cpu" or not (seen := gpus_of_workers(client, deadline)):
         return {}
     devices = bind_workers(client, seen, (), deadline or math.inf)
-    if names := Counter(gpu.name for gpu in devices.values() if isinstance(gpu, Gpu)):
-        logger.warning("Running on " + ", ".join(f"{n} x {name}" for name, n in names.items()))
+    if any(isinstance(gpu, Gpu) for gpu in devices.values()):
         return devices
     reason = next(iter(devices.values()), "they have died")
     if device == "cuda":
         raise RunError(f"device='cuda' needs a working GPU, and no worker has one: {reason}")
-    if has_gpus:
+    if any(isinstance(gpus, list) for gpus in seen.values()):
         logger.warning(f"Running on the CPU, since no worker's GPU works: {reason}")
     return {}
-
-
-def _wait_for_a_worker(client: Client, deadline: float) -> None:
-    logger.warning(NO_WORKERS)
-    call = client.submit(int, pure=False)  # an adaptive cluster starts only for a task
-    while not client.nthreads():
-        if time.monotonic() > deadline:
-            call.cancel()
-            raise RunError("No worker joined within max_time, so nothing was run")
-        time.sleep(0.2)
 
 
 def _connect(address: str) -> Client:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, TypeAlias
 
-from ..devices.discovery import count_gpus, describe_gpu, is_too_small, local_gpus, read_device
+from ..devices.discovery import describe_gpu, local_gpus, read_device
 from ..errors import InputError, RunError
 from ..runtime.threads import count_cores
+from ..text.progress import logger
 from .cluster import Cluster
 from .thread_cluster import ThreadCluster
 
@@ -44,43 +44,52 @@ def open_cluster(
     workers: int | None,
     device: str,
     deadline: float | None,
-    work: float = math.inf,
     helpers_import: str | None = None,
 ) -> Iterator[Cluster]:
     """A client that the user gave stays open; whatever is started here is closed.
 
     With no worker to ask for its device, it waits for one until the monotonic `deadline`, if any.
-    `work` is the job's, in nanoseconds of a nominal core. For a job that holds the GIL, this
-    machine's workers are helper processes, which first import the module `helpers_import`.
+    For a job that holds the GIL, this machine's CPU workers are helper processes, which first
+    import the module `helpers_import`. "auto" takes GPUs if they open, and else says why not.
     """
     check_cluster(client, workers, device)
-    if isinstance(client, Cluster):
-        yield client
-        return
-    gpus = 0
-    if client is None:
-        threads = workers or count_cores()
-        if device == "auto" and count_gpus()[0] and is_too_small(work, threads):
-            device = "cpu"
-        if not (gpus := local_gpus(device, workers)):
-            if helpers_import:
-                from .process_cluster import OwnShare, ProcessCluster
+    with ExitStack() as stack:
+        if isinstance(client, Cluster):
+            yield client
+        elif client is not None:
+            from .joining import join_dask
 
-                here: ThreadCluster = ProcessCluster(
-                    threads, helpers_import, OwnShare.ALWAYS, _HELPERS_AFTER_SECONDS
-                )
-            else:
-                here = ThreadCluster(threads)
-            with closing(here):
-                yield here
-            return
-        if gpus == 1:
-            if isinstance(gpu := describe_gpu(), str):
-                raise RunError(gpu)
-            with closing(ThreadCluster(1, gpu)) as here:
-                yield here
-            return
-    from .joining import join_dask
+            yield stack.enter_context(join_dask(client, 0, device, deadline))
+        else:
+            on_gpus = _local_gpus(stack, workers, device, deadline)
+            yield on_gpus or stack.enter_context(closing(_local_cpus(workers, helpers_import)))
 
-    with join_dask(client, gpus, device, deadline, work) as cluster:
-        yield cluster
+
+def _local_cpus(workers: int | None, helpers_import: str | None) -> ThreadCluster:
+    threads = workers or count_cores()
+    if not helpers_import:
+        return ThreadCluster(threads)
+    from .process_cluster import OwnShare, ProcessCluster
+
+    return ProcessCluster(threads, helpers_import, OwnShare.ALWAYS, _HELPERS_AFTER_SECONDS)
+
+
+def _local_gpus(
+    stack: ExitStack, workers: int | None, device: str, deadline: float | None
+) -> Cluster | None:
+    """One works in this process, and several in a Dask worker each."""
+    if not (count := local_gpus(device, workers)):
+        return None
+    try:
+        if count > 1:
+            from .joining import join_dask
+
+            return stack.enter_context(join_dask(None, count, "cuda", deadline))
+        if isinstance(gpu := describe_gpu(), str):
+            raise RunError(f"The GPU did not open: {gpu}")
+        return stack.enter_context(closing(ThreadCluster(1, gpu)))
+    except RunError as error:
+        if device == "cuda":
+            raise
+        logger.warning(f"Running on the CPU, since no GPU works. {error}")
+        return None

@@ -1,6 +1,7 @@
 """Cut a run into blocks, batches and chunks, by counting its work."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..backends.cuda import sizing
@@ -25,9 +26,9 @@ _LEAST_CHAINS = _DEFAULT_BLOCKS * _CPU_BLOCK
 BLOCK_WORK = 2e10
 _LEAST_TURNS, _MOST_SPARE_BLOCKS = 2, 1024
 _LONG = 20  # times as many steps for draws as for warm-up
-BATCH_SECONDS = 0.5  # of a nominal core
+BATCH_SECONDS = 0.5  # of a nominal core or GPU
 _BATCH_WORK = BATCH_SECONDS * 1e9
-_GPU_CORES = 64  # a GPU counts as this many nominal cores; it only sets the length of a batch
+_HANDED_DRAW_WORK, _HANDED_NUMBER_WORK = 60.0, 6.0
 _BATCH_BYTES = 2**22  # of its draws
 # Chunks split along variables into files of about this size, so that one variable reads quickly.
 _SMALL_FILE_BYTES, _LARGE_FILE_BYTES = 2**19, 2**24
@@ -58,7 +59,7 @@ def spare_slots(work: float, turns: float) -> int:
 
 
 def fit_to_cluster(
-    gpus: list[Gpu],
+    gpus: Sequence[Gpu],
     slots: int,
     region: Region,
     walk: Walk,
@@ -89,11 +90,29 @@ def fit_to_cluster(
     return Blocking(block * max(slots, _DEFAULT_BLOCKS * is_long), block)
 
 
-def sampling_work(body: PreparedBody, tuning: Tuning, samples: float) -> float:
-    """On the CPU, in nanoseconds of a nominal core."""
-    steps = _LEAST_CHAINS * tuning.warmup + samples * tuning.thin
-    keeping = product_work(body.frame.transform) + NUMBER_WORK * len(body.frame.origin)
-    return steps * tuning.walk.work(body.region) + samples * keeping
+def run_time(
+    gpus: Sequence[Gpu],
+    slots: int,
+    region: Region,
+    walk: Walk,
+    blocking: Blocking,
+    steps: float,
+    keeping: float = 0.0,
+) -> float:
+    """In nominal nanoseconds. Each chain takes so many `steps`, and this work of a host's."""
+    block = blocking.block
+    rounds = -(-blocking.chains // (block * max(1, slots)))
+    if not gpus:
+        return rounds * (max(block, _CPU_BLOCK) * steps * walk.work(region) + block * keeping)
+    step = walk.pace(region, block).step_time(block, min(gpu.power for gpu in gpus))
+    return rounds * max(steps * step, block * keeping)
+
+
+def keeping_work(body: PreparedBody, stored: int | None) -> float:
+    """For a host to keep a draw, of which a GPU hands it so many numbers ready to be `stored`."""
+    if stored is not None:
+        return _HANDED_DRAW_WORK + _HANDED_NUMBER_WORK * stored
+    return product_work(body.frame.transform) + NUMBER_WORK * len(body.frame.origin)
 
 
 def make_plan(
@@ -114,9 +133,10 @@ def make_plan(
         f"A block of {block:,} walks",
         "Choose a smaller block.",
     )
-    at_once = min(_GPU_CORES, padded) if device == "cuda" else 1
-    batch_steps = max(1, int(_BATCH_WORK * at_once / (walk.work(region) * padded)))
-    batch_bytes = sizing.DRAW_BYTES if device == "cuda" else _BATCH_BYTES
+    is_on_gpu = device == "cuda"
+    step = walk.pace(region, block).step_time(block) if is_on_gpu else walk.work(region) * padded
+    batch_steps = max(1, int(_BATCH_WORK / step))
+    batch_bytes = sizing.DRAW_BYTES if is_on_gpu else _BATCH_BYTES
     fitting = int(hit_rate * batch_steps // thin), batch_bytes // (8 * block * width)
     batch_draws = max(1, min(*fitting, most_batch_draws))
     # Without rounding the walks are the published ones: independent from their first step.
@@ -126,7 +146,7 @@ def make_plan(
 
 
 def sample_layout(plan: Plan, draws: int, variables: int, beside: list[str], size: int) -> Layout:
-    """For a run of so many `draws`, with the arrays `beside` its samples and states of this `size`.
+    """For so many `draws` in files, with the arrays `beside` its samples and states of this `size`.
 
     A large run gets few, large files. That changes no draw, so it may depend on the run's length.
     """

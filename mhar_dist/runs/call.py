@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
 from numba.core import event
 
-from ..devices.discovery import count_gpus
 from ..engine.cluster import Cluster
+from ..engine.coordinator import Coordinator
 from ..engine.opening import check_cluster
 from ..projections.asking import Asker
 from ..runtime.stopping import OutOfTime, listening
@@ -23,8 +22,10 @@ from ..text.notes import is_unattended
 from .outlining import Outline, outlined
 from .pilot_workers import PilotWorkers
 from .place import Place
+from .placement import Placement
 from .request import Request
 from .reservation import Reservation
+from .running import Design, new_run
 from .unstarted import unstarted_store
 
 # A small body is ready within this, and its run then has a plan and can say how long it would take.
@@ -43,12 +44,11 @@ class Call:
         placeholder = partial(self._unstarted, attributes={**attributes, "placeholder": True})
         self._reservation = stack.enter_context(Reservation(request.place, placeholder))
         resources, device = request.resources, request.options.device
-        is_local = resources.client is None
-        self._pilot = PilotWorkers(resources.cluster, device, is_local, resources.deadline, stack)
-        # Helper processes take a second or two to start, which they can do during the pilot.
-        self._open: dict[str, Cluster] = {}
-        if request.holds_gil and is_local and (device == "cpu" or not count_gpus()[0]):
-            self.cluster(math.inf)
+        self.placement = Placement(resources, device, request.holds_gil, stack)
+        self._pilot = PilotWorkers(self.placement)
+        if request.holds_gil and resources.client is None and device != "cuda":
+            # Helper processes take a second or two to start, which they can do during the pilot.
+            _ = self.placement.cpus
 
     def place(self) -> Place:
         """Where the planned run goes."""
@@ -58,6 +58,13 @@ class Call:
         """The store of a call that has run out of time."""
         return self._unstarted(self.place(), answers=self._answers)
 
+    def run(
+        self, cluster: Cluster, design: Design
+    ) -> AbstractContextManager[tuple[RunStore, Coordinator]]:
+        placement = self.placement
+        spare = (lambda: placement.cpus) if placement.device == "auto" and cluster.gpus else None
+        return new_run(cluster, self.place(), design, placement.resources.deadline, spare)
+
     def outline(self) -> Outline:
         """While `planning`. A store that is there by then keeps the programs' answers."""
 
@@ -65,17 +72,9 @@ class Call:
             self._answers = answers
             self._reservation.keep(ANSWERS, answers)
 
-        request, cluster = self._request, lambda: nullcontext(self.cluster(0.0))
+        request, cluster = self._request, lambda: nullcontext(self.placement.cpus)
         asker = Asker(cluster, request.resources.deadline, request.answers, save)
         return outlined(request, asker)
-
-    def cluster(self, work: float, device: str | None = None) -> Cluster:
-        """For a run of this work, in nanoseconds of a nominal core. It stays on a pilot's GPUs."""
-        request, device = self._request, device or self._request.options.device
-        if not (self._pilot.gpus_in_use or device in self._open):
-            opening = request.resources.cluster(device, work, request.holds_gil)
-            self._open[device] = self.stack.enter_context(opening)
-        return self._pilot.gpus_in_use or self._open[device]
 
     @contextmanager
     def planning(self) -> Iterator[None]:

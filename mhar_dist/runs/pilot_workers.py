@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import cycle, islice
 from typing import Any
 
 from ..backends.contract import Backend
-from ..devices.discovery import Gpu, count_gpus, use_device
+from ..devices.discovery import Gpu, use_device
 from ..devices.residence import Residence
 from ..devices.self_check import checks_for
 from ..engine.broadcast import Assignment, broadcast, working_on
@@ -23,29 +23,22 @@ from ..engine.cluster import Cluster, count_slots
 from ..engine.spreading import on_workers
 from ..geometry.prepared.region import Region
 from ..planning.delegate import Delegate, as_one_task, delegating_to
+from ..planning.trial import CHAINS
 from ..runtime.stopping import listening
 from ..walks import Walk
+from .placement import Placement
 
 # In nominal nanoseconds: the least that is worth a task, and to send one number.
 _TASK_WORK, _SENDING_WORK = 2e8, 30.0
-# What a pilot does here before it turns to the workers, and before it starts GPUs unasked.
-_OWN_WORK, _OWN_WORK_BEFORE_GPUS = 1e9, 2e10
+_OWN_WORK = 1e9  # what a pilot does here before it turns to the workers
+# A pilot's chains keep two cores busy, and a GPU must be this many times as fast as those.
+_PILOT_CORES, _CLEAR_GAIN = CHAINS / Walk.cpu_block, 2.0
 
 
 class PilotWorkers:
-    """`opening` gives the call's cluster for a device. It then lasts as long as `stack`."""
-
-    def __init__(
-        self,
-        opening: Callable[[str], AbstractContextManager[Cluster]],
-        device: str,
-        is_local: bool,
-        deadline: float,
-        stack: ExitStack,
-    ) -> None:
-        self._open = lambda device: stack.enter_context(opening(device))
-        self._device, self._is_local, self._deadline = device, is_local, deadline
-        self._spent, self._has_failed = 0.0, False
+    def __init__(self, placement: Placement) -> None:
+        self._placement, self._deadline = placement, placement.resources.deadline
+        self._spent, self._forgone, self._has_failed = 0.0, 0.0, False
         self._held: tuple[Delegate, Cluster, str] | None = None
         self._holding = ExitStack()
 
@@ -57,31 +50,31 @@ class PilotWorkers:
         finally:
             self._held = None
 
-    @property
-    def gpus_in_use(self) -> Cluster | None:
-        return vars(self).get("_on_gpus")
-
-    @cached_property
-    def _on_gpus(self) -> Cluster | None:
-        if self._device == "cpu" or (self._is_local and not count_gpus()[0]):
-            return None
-        return cluster if (cluster := self._open(self._device)).gpus else None
-
     @cached_property
     def _on_cpus(self) -> Cluster | None:
-        """None if they are this process's own, or have GPUs and so need compile nothing."""
-        if self._is_local or self._device == "cuda" or (cluster := self._open("cpu")).shares_memory:
+        """None if they are this process's own, or are to compile nothing but for their GPUs."""
+        placement = self._placement
+        if placement.resources.client is None or placement.device == "cuda":
             return None
-        return None if self._device == "auto" and cluster.sees_gpus(self._deadline) else cluster
+        return None if placement.cpus.shares_memory else placement.cpus
 
-    def _cluster_for(self, work: float, numbers: int) -> Cluster | None:
+    def _on_gpus(self, delegate: Delegate, work: float) -> Cluster | None:
+        """Once they would have saved what their start costs."""
+        walk, region, placement = delegate.walk, delegate.region, self._placement
+        if not placement.gpus_seen:
+            return None
+        there = work / (CHAINS * walk.work(region)) * walk.pace(region, CHAINS).step_time(CHAINS)
+        if _CLEAR_GAIN * there > work / _PILOT_CORES:
+            return None
+        self._forgone += work / _PILOT_CORES - there
+        return placement.gpus if self._forgone > placement.start_time else None
+
+    def _cluster_for(self, delegate: Delegate, work: float, numbers: int) -> Cluster | None:
         self._spent += work
         is_slight = work < _TASK_WORK + _SENDING_WORK * numbers or self._spent < _OWN_WORK
-        if is_slight or self._has_failed:
+        if is_slight or self._has_failed or (self._on_cpus and not self._on_cpus.slots()):
             return None
-        if (self._device == "cuda" or self._spent > _OWN_WORK_BEFORE_GPUS) and self._on_gpus:
-            return self._on_gpus
-        return self._on_cpus if self._on_cpus and self._on_cpus.slots() else None
+        return self._on_gpus(delegate, work) or self._on_cpus
 
     def _token_for(self, delegate: Delegate, cluster: Cluster) -> str:
         """Workers hold one walk at a time, as the pilot tries them in turn."""
@@ -98,7 +91,7 @@ class PilotWorkers:
     def _map(
         self, delegate: Delegate, work: Callable, split: Callable, cost: float, numbers: int
     ) -> list:
-        if (cluster := self._cluster_for(cost, numbers)) is None:
+        if (cluster := self._cluster_for(delegate, cost, numbers)) is None:
             return []
         # A pilot's few chains do not fill even one GPU.
         items = split(1 if cluster.gpus else max(1, cluster.slots()))

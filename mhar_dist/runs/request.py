@@ -39,11 +39,9 @@ class Resources:
         deadline = time.monotonic() + (options.positive(max_time, "max_time") or math.inf)
         return cls(client, options.count(workers, "workers"), deadline)
 
-    def cluster(
-        self, device: str, work: float = math.inf, holds_gil: bool = False
-    ) -> AbstractContextManager[Cluster]:
+    def cluster(self, device: str, holds_gil: bool = False) -> AbstractContextManager[Cluster]:
         module = "mhar_dist.entry.sample" if holds_gil else None
-        return open_cluster(self.client, self.workers, device, self.deadline, work, module)
+        return open_cluster(self.client, self.workers, device, self.deadline, module)
 
     def asker(self, answers: Answers) -> Asker:
         """For programs that are solved before a call has its own workers."""

@@ -58,7 +58,7 @@ class Reservation:
 
     def step(self) -> None:
         if held := self._place.held:
-            held.headway.prepare()
+            held.headway.step()
 
     def keep(self, key: str, data: bytes) -> None:
         """Beside the unstarted run, if there is one by now."""

@@ -5,8 +5,10 @@ from __future__ import annotations
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..engine.cluster import Cluster
@@ -15,6 +17,7 @@ from ..planning.cuts import BATCH_SECONDS
 from ..store.files import Files
 from ..store.layout import Layout
 from ..store.run_store import RunStore
+from ..text.notes import is_unattended
 from ..text.progress import logger
 from ..text.wording import duration, resume_command
 from .job import WalkingJob
@@ -41,7 +44,9 @@ def new_run(
     place: Place,
     design: Design,
     deadline: float,
+    spare: Callable[[], Cluster] | None = None,
 ) -> Iterator[tuple[RunStore, Coordinator]]:
+    """`spare` gives the CPUs that go on if all GPUs fail."""
     job, body = design.job, design.job.body
     described = {
         "dim": body.dim,
@@ -57,7 +62,7 @@ def new_run(
         new_store(
             place, design.layout, described, entries, design.names or body.polytope.names
         ) as store,
-        coordinate(cluster, job, store, deadline) as coordinator,
+        coordinate(cluster, job, store, deadline, spare) as coordinator,
     ):
         if design.files:
             store.lease.write(design.files)
@@ -66,11 +71,25 @@ def new_run(
 
 @contextmanager
 def coordinate(
-    cluster: Cluster, job: WalkingJob, store: RunStore, deadline: float
+    cluster: Cluster,
+    job: WalkingJob,
+    store: RunStore,
+    deadline: float,
+    spare: Callable[[], Cluster] | None = None,
 ) -> Iterator[Coordinator]:
+    def on_cpus(reason: str) -> tuple[Cluster, WalkingJob]:
+        assert spare
+        logger.warning(f"Going on on the CPU, with the chains that were meant for a GPU: {reason}")
+        plan = replace(job.plan, device="cpu")
+        store.update(plan=plan.stored())
+        (cpus := spare()).rehearse((moved := replace(job, plan=plan)).rehearsal)
+        return cpus, moved
+
+    if names := Counter(gpu.name for gpu in cluster.gpus if not is_unattended()):
+        logger.warning("Running on " + ", ".join(f"{n} x {name}" for name, n in names.items()))
     _warn_of_time(cluster, job, store)
     cluster.rehearse(job.rehearsal)
-    coordinator = Coordinator(cluster, job, store)
+    coordinator = Coordinator(cluster, job, store, on_cpus if spare else None)
     try:
         with orderly_termination(store.files), coordinator.broadcast(deadline):
             yield coordinator

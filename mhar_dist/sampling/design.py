@@ -1,20 +1,30 @@
 """Fit a chosen walk to the cluster and to the goal."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from ..cycles.finding import find_loops
+from ..devices.discovery import Gpu
 from ..diagnostics.estimators import MANY_CHAINS
 from ..engine.cluster import Cluster
 from ..planning.choosing import Chosen
-from ..planning.cuts import Blocking, fit_to_cluster, make_plan, sample_layout
+from ..planning.cuts import (
+    Blocking,
+    fit_to_cluster,
+    keeping_work,
+    make_plan,
+    run_time,
+    sample_layout,
+)
 from ..planning.options import REMOVE, WalkOptions
 from ..planning.slowest import direction_to_judge
 from ..projections.projected import Projected
 from ..runs.outlining import Outline
+from ..runs.placement import Load
 from ..runs.request import Request
 from ..runs.running import Design
 from ..store.layout import RADIAL, SLOWEST
@@ -48,6 +58,20 @@ def described(request: Request, goal: Goal) -> dict[str, Any]:
     )
 
 
+def load_of(request: Request, goal: Goal, chosen: Chosen, share: Share | None) -> Load:
+    body, options = chosen.body, request.options
+    is_handed = share is None and options.loops != REMOVE
+
+    def time(gpus: Sequence[Gpu], slots: int) -> float:
+        blocking, (_, tuning, _, _) = _blocked(chosen, options, goal, gpus, slots)
+        draws = math.ceil(goal.size / blocking.chains) / math.exp(share.log_share if share else 0)
+        keeping = keeping_work(body, len(request.stored_names) if gpus and is_handed else None)
+        steps = tuning.warmup + draws * tuning.thin
+        return run_time(gpus, slots, body.region, tuning.walk, blocking, steps, draws * keeping)
+
+    return Load(chosen.tuning.walk, body.region, time)
+
+
 def design_run(
     outline: Outline, goal: Goal, chosen: Chosen, share: Share | None, cluster: Cluster
 ) -> Design:
@@ -58,7 +82,9 @@ def design_run(
         chosen, pace = thinned_for(projected, chosen, options)
         rate *= projected.share * pace
     rejects = share is not None or (projected is not None and not projected.fly)
-    blocking, (body, tuning, start, typical) = _blocked(chosen, options, goal, cluster)
+    blocking, (body, tuning, start, typical) = _blocked(
+        chosen, options, goal, cluster.gpus, cluster.slots()
+    )
     plan = make_plan(body, tuning, cluster.device, blocking, options.seed, hit_rate=rate)
     if typical and plan.superchain > 1:  # nested R-hat needs one start for each superchain
         start = start[np.arange(-(-plan.chains // plan.superchain)) % len(start)]
@@ -73,8 +99,8 @@ def design_run(
     parts, inside = (plan, body, walk, start), request.inside if share else None
     job = job_for(parts, projected, inside, loops, quantiles=quantiles, slowest=slowest, kept=kept)
     beside = [RADIAL] * (walk.has_radial_check and not rejects) + [SLOWEST] * (slowest is not None)
-    names = request.stored_names
-    layout = sample_layout(plan, goal.draws, len(names), beside, body.region.size)
+    names, filed = request.stored_names, 0 if request.place.files.is_memory else goal.draws
+    layout = sample_layout(plan, filed, len(names), beside, body.region.size)
     layout = replace(layout, summed=len(body.polytope.names) if kept else 0)
     files = () if quantiles is None else ((QUANTILES, encode_entries({"knots": quantiles})),)
     attributes = described(request, goal) | {"doubts": tuning.doubts._asdict()}
@@ -96,10 +122,10 @@ def job_for(
 
 
 def _blocked(
-    chosen: Chosen, options: WalkOptions, goal: Goal, cluster: Cluster
+    chosen: Chosen, options: WalkOptions, goal: Goal, gpus: Sequence[Gpu], slots: int
 ) -> tuple[Blocking, Chosen]:
     ahead = chosen.with_head_start(options)
     useful = goal.size / max(1, ahead.tuning.warmup / ahead.tuning.thin)
     region, walk, asked = chosen.body.region, chosen.tuning.walk, (options.chains, options.block)
-    blocking = fit_to_cluster(cluster.gpus, cluster.slots(), region, walk, *asked, useful)
+    blocking = fit_to_cluster(gpus, slots, region, walk, *asked, useful)
     return blocking, ahead if blocking.chains >= MANY_CHAINS else chosen.after_pilot(options)

@@ -7,13 +7,11 @@ from dataclasses import replace
 from ..cycles.finding import Loops
 from ..errors import InputError
 from ..planning.choosing import choose_walk
-from ..planning.cuts import sampling_work
 from ..projections.projected import Projected
 from ..runs.call import under_way
 from ..runs.preparing import rehearsal
 from ..runs.request import Request, Resources
 from ..runs.resuming import Functions, is_finished, job_parts, reopened, resumed
-from ..runs.running import new_run
 from ..runs.unstarted import request_in
 from ..runtime.compiling import compiling_ahead
 from ..runtime.stopping import OutOfTime
@@ -25,7 +23,7 @@ from ..store.run_store import RunStore
 from ..store.tallies import read_quantiles
 from ..targets.inside import Inside, accepted
 from ..walks import roles
-from .design import described, design_run, job_for
+from .design import described, design_run, job_for, load_of
 from .goal import Goal, extend, pursue, require_room
 from .job import SamplingJob
 from .run import Run
@@ -43,18 +41,18 @@ def start_sampling(request: Request, goal: Goal) -> Run:
                     forms = None if outline.flies else outline.forms()
                 law, options = outline.request.law, request.options
                 chosen = choose_walk(forms, law, options) if forms else outline.choose_flights()
-            work = sampling_work(chosen.body, chosen.tuning, goal.size)
-            cluster = call.cluster(work)
-            walked, chosen, share = meet_inside(call, cluster, chosen, outline.request)
+            walked, chosen, share = meet_inside(call, chosen, outline.request)
+            cluster = call.placement.cluster_for(load_of(walked, goal, chosen, share))
+            with call.planning():
+                design = design_run(replace(outline, request=walked), goal, chosen, share, cluster)
         except OutOfTime:
             return Run(call.unstarted())
-        design = design_run(replace(outline, request=walked), goal, chosen, share, cluster)
         if projection := request.projection:
             design = design._replace(entries=projection_entries(projection))
         varying = len(request.kept.texts) if request.kept else int(chosen.body.frame.varying.sum())
         draws = design.attributes["goal"]["draws"]
         require_room(request.place.files, lambda: varying, design.job.plan, draws)
-        with new_run(cluster, call.place(), design, resources.deadline) as (store, coordinator):
+        with call.run(cluster, design) as (store, coordinator):
             return pursue(store, coordinator, resources.deadline)
 
 

@@ -89,6 +89,7 @@ def _each(store: RunStore, work: Callable, items: Sequence, spread: Spread | Non
             results = spread(work, items) if spread else in_threads(partial(work, store), items)
             for done, result in enumerate(results, 1):
                 progress(done / len(items))
+                store.step()
                 yield result
 
 

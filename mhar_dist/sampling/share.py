@@ -41,7 +41,7 @@ WHOLE = Share(0.0, 0.0)
 
 
 def meet_inside(
-    call: Call, cluster: Cluster, chosen: Chosen, request: Request, error: float = math.inf
+    call: Call, chosen: Chosen, request: Request, error: float = math.inf
 ) -> tuple[Request, Chosen, Share | None]:
     """The share that rejection finds, or else a law and a walk that stay inside from `start`.
 
@@ -52,6 +52,7 @@ def meet_inside(
     options, names = request.options, chosen.body.polytope.names
     start = None if options.start is None else read_start(options.start, names, options.chains)
     can_stay = start is not None and bool(accepted(inside, start).all())
+    cluster = call.placement.for_few_chains
     try:
         return request, chosen, _count(cluster, chosen, request, error, can_stay)
     except TooFewHits as few:

@@ -15,6 +15,7 @@ from ..errors import StoreError
 from .files import Files
 
 _AS_IT_IS = 0x32  # the flags of a Blosc header: copied, not split, and lz4 by name
+_COPIED = 0x02
 _MOST_BYTES = 2**28  # Blosc refuses blocks much larger
 
 blosc.use_threads = False  # as Zarr sets it: Blosc's own threads are not safe under ours
@@ -69,10 +70,17 @@ def damaged(location: str, key: str, fault: str) -> DamageError:
     return DamageError(f"The chunk {key} of {location} is {fault}")
 
 
-def _verified(data: bytes) -> bytes | None:
-    frame = data[:-4]
-    intact = len(frame) >= 16 and google_crc32c.value(frame) == int.from_bytes(data[-4:], "little")
-    return blosc.decompress(frame) if intact else None
+def _verified(data: bytes) -> np.ndarray | None:
+    """The plain bytes. Fresh memory for a copy would cost more than reading them did."""
+    frame = np.frombuffer(data, np.uint8)[:-4]
+    if len(frame) < 16 or google_crc32c.value(frame) != int.from_bytes(data[-4:], "little"):
+        return None
+    if data[2] & _COPIED:
+        return frame[16:]
+    plain = np.empty(int.from_bytes(data[4:8], "little"), np.uint8)
+    blosc.decompress(frame, plain)
+    plain.flags.writeable = False
+    return plain
 
 
 def decode(data: bytes, shape: tuple[int, ...]) -> np.ndarray | None:
@@ -80,10 +88,14 @@ def decode(data: bytes, shape: tuple[int, ...]) -> np.ndarray | None:
     plain = _verified(data)
     if plain is None or len(plain) != 8 * np.prod(shape):
         return None
-    return np.frombuffer(plain, "<f8").reshape(shape)
+    return plain.view("<f8").reshape(shape)
 
 
 def read_bytes(files: Files, key: str, size: int | None = None) -> bytes:
+    return _read(files, key, size).tobytes()
+
+
+def _read(files: Files, key: str, size: int | None) -> np.ndarray:
     data = files.read(key)
     if data is None:
         raise damaged(files.location, key, "missing")
@@ -94,4 +106,4 @@ def read_bytes(files: Files, key: str, size: int | None = None) -> bytes:
 
 
 def read_numbers(files: Files, key: str, shape: tuple[int, ...]) -> np.ndarray:
-    return np.frombuffer(read_bytes(files, key, 8 * int(np.prod(shape))), "<f8").reshape(shape)
+    return _read(files, key, 8 * int(np.prod(shape))).view("<f8").reshape(shape)

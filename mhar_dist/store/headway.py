@@ -4,14 +4,16 @@ import time
 from typing import Any
 
 PREPARING, WARMING_UP, DRAWING, CHECKING = "preparing", "warming up", "drawing", "checking"
-# Nothing tells how long preparation and the pilot will take. They get this share of the whole, and
-# half of that after so many of their steps, of which a few in each second are counted.
-_PREPARATION, _HALF_WAY, _STEP_SECONDS = 0.05, 60, 0.25
-_ALMOST = 0.999
+# Nothing tells how long preparation and the pilot will take, or the checks. They get these shares of
+# the whole, and half of that after so many of their steps, of which a few in each second count.
+_UNKNOWN = {PREPARING: (0.0, 0.05), CHECKING: (0.97, 0.999)}
+_HALF_WAY, _STEP_SECONDS = 60, 0.25
+_ALMOST = _UNKNOWN[CHECKING][1]
 
 
 def whole_share(of_run: float) -> float:
-    return min(_ALMOST, _PREPARATION + (1 - _PREPARATION) * of_run)
+    start, stop = _UNKNOWN[PREPARING][1], _UNKNOWN[CHECKING][0]
+    return start + (stop - start) * of_run
 
 
 class Headway:
@@ -20,11 +22,12 @@ class Headway:
         self._steps, self._stepped = 0, 0.0
         self._first: tuple[float, float] | None = None  # a resumed run does not begin at nothing
 
-    def prepare(self) -> None:
-        """Count a step of preparation."""
-        if (now := time.monotonic()) > self._stepped + _STEP_SECONDS:
-            self._steps, self._stepped = self._steps + 1, now
-            share = _PREPARATION * self._steps / (self._steps + _HALF_WAY)
+    def step(self) -> None:
+        """Count one of a stage whose length is not known."""
+        stage, now = self.told["stage"], time.monotonic()
+        if stage in _UNKNOWN and now > self._stepped + _STEP_SECONDS:
+            (start, stop), self._steps, self._stepped = _UNKNOWN[stage], self._steps + 1, now
+            share = start + (stop - start) * self._steps / (self._steps + _HALF_WAY)
             self.told = self.told | {"progress": share}
 
     def restart(self) -> None:
@@ -38,4 +41,5 @@ class Headway:
             self._first = now, done  # the goal has been raised
         gained = done - self._first[1]
         left = round((now - self._first[0]) * (1 - done) / gained, 1) if gained > 0 else None
+        self._steps = 0
         self.told = {"stage": stage, "progress": min(share, _ALMOST), "seconds_left": left}

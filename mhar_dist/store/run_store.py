@@ -163,6 +163,11 @@ class RunStore:
         assert self._lease, "this store was opened for reading"
         return self._lease
 
+    def step(self) -> None:
+        """Let `status` see that the run is getting on, if this process holds it."""
+        if self._lease:
+            self._lease.headway.step()
+
     def _metadata(self, path: str) -> dict[str, Any]:
         key = f"{path}/{METADATA}".lstrip("/")
         data = self.files.read(key)

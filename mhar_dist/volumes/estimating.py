@@ -17,7 +17,7 @@ from ..runs.outlining import Outline
 from ..runs.preparing import rehearsal
 from ..runs.request import Request, Resources
 from ..runs.resuming import Functions, is_finished, reopened, resumed
-from ..runs.running import Design, new_run
+from ..runs.running import Design
 from ..runs.unstarted import request_in
 from ..runtime.compiling import compiling_ahead
 from ..runtime.stopping import OutOfTime
@@ -61,7 +61,7 @@ def start_volume(request: Request, error: float) -> Volume:
                 share, hull_error = WHOLE, 0.0
         except OutOfTime:
             return Volume(call.unstarted())
-        cluster = call.cluster(estimator.work)
+        cluster = call.placement.cluster_for(estimator.load)
         job, layout, expected = estimator.on(cluster)
         expected = replace(expected, share=share, hull_error=hull_error or None)
         is_counted = bool(outline.projected and request.inside)
@@ -73,7 +73,7 @@ def start_volume(request: Request, error: float) -> Volume:
             "doubts": (chosen.tuning.doubts if chosen else Doubts())._asdict(),
         }
         design = Design(job, layout, attributes | measured | (outline.attributes or {}))
-        with new_run(cluster, call.place(), design, resources.deadline) as (store, coordinator):
+        with call.run(cluster, design) as (store, coordinator):
             return pursue(store, coordinator, resources.deadline)
 
 
@@ -111,9 +111,7 @@ def _walk_for_target(
         chosen = choose_walk(forms, request.law, request.options, all_modes=True)
     if not request.inside:
         return request.law, chosen, WHOLE
-    # So few chains count the share that no GPU repays its start.
-    cluster = call.cluster(0.0, "cuda" if request.options.device == "cuda" else "cpu")
-    request, chosen, share = meet_inside(call, cluster, chosen, request, error / math.sqrt(2))
+    request, chosen, share = meet_inside(call, chosen, request, error / math.sqrt(2))
     return request.law, chosen, share or WHOLE
 
 

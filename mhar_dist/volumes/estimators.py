@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..devices.discovery import Gpu
 from ..engine.cluster import Cluster
 from ..geometry.forms.measuring import measured
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.forms import Forms
-from ..planning.cuts import Blocking, fit_to_cluster, make_plan, spare_slots
+from ..planning.cuts import Blocking, fit_to_cluster, make_plan, run_time, spare_slots
 from ..planning.pilot import Tuning
 from ..runs.job import WalkingJob
+from ..runs.placement import Load
 from ..store.layout import LOG_WEIGHTS, READINGS, Layout
 from ..text.progress import stages
 from .evidence import combine
 from .expectation import Expectation, Quadrature
 from .goal import rough_walks
 from .job import LadderJob, PassJob
-from .rungs import choose_rungs, gpu_work, rough_log_volume
+from .rungs import Rungs, choose_rungs, rough_log_volume
 from .schedule import choose_schedule, typical_pass_work
 from .survey import Survey, survey
 
-_CHUNK_DRAWS = {LOG_WEIGHTS: 256, READINGS: 64}
+_BATCH_DRAWS = {LOG_WEIGHTS: 256, READINGS: 64}
 # Passes have no bias at all. So they serve wherever they are quick, in nominal nanoseconds, or
 # cost no more than this many times a ladder.
 _QUICK_WORK, _DEARER = 1e9, 4.0
@@ -58,13 +60,24 @@ class ByPasses:
         tries, self._pace = self._walk.tries if tuning else None, 1.0
         self._expected = Expectation(variance=variance, pilot=rough, tries=tries)
 
+    @property
+    def load(self) -> Load:
+        def time(gpus: Sequence[Gpu], slots: int) -> float:
+            blocking = self._blocking(gpus, slots)
+            steps = math.ceil(self._walks / blocking.chains) * self._walk.steps
+            return run_time(gpus, slots, self._body.region, self._walk, blocking, steps)
+
+        return Load(self._walk, self._body.region, time)
+
+    def _blocking(self, gpus: Sequence[Gpu], slots: int) -> Blocking:
+        if not gpus:
+            slots = max(slots, spare_slots(self.work, self._walks / self._walk.cpu_block))
+        return fit_to_cluster(gpus, slots, self._body.region, self._walk, None, None, self._walks)
+
     def on(self, cluster: Cluster) -> tuple[WalkingJob, Layout, Expectation]:
-        body, walk, slots = self._body, self._walk, cluster.slots()
-        if not cluster.gpus:
-            slots = max(slots, spare_slots(self.work, self._walks / walk.cpu_block))
-        blocking = fit_to_cluster(cluster.gpus, slots, body.region, walk, None, None, self._walks)
+        body, walk, blocking = self._body, self._walk, self._blocking(cluster.gpus, cluster.slots())
         passes = Tuning(walk, thin=walk.steps, warmup=0)
-        most = _CHUNK_DRAWS[LOG_WEIGHTS]
+        most = _BATCH_DRAWS[LOG_WEIGHTS]
         plan = make_plan(body, passes, cluster.device, blocking, self._seed, most, self._pace)
         job = self._job(plan, body, walk, np.zeros((1, walk.state_size(body.region))))
         return job, _layout(job, LOG_WEIGHTS), self._expected
@@ -76,19 +89,31 @@ class ByPasses:
 class ByLadder:
     def __init__(self, body: PreparedBody, found: Survey, error: float, seed: int) -> None:
         self._body, self._survey, self._error, self._seed = body, found, error, seed
-        self.work = gpu_work(found, body.region, error)
+
+    @property
+    def load(self) -> Load:
+        region = self._body.region
+
+        def time(gpus: Sequence[Gpu], slots: int) -> float:
+            rungs, blocking = self._rungs(gpus)
+            steps = rungs.work / (blocking.chains * rungs.ladder.work(region))
+            return run_time(gpus, slots, region, rungs.ladder, blocking, steps)
+
+        return Load(self._rungs([])[0].ladder, region, time)
+
+    def _rungs(self, gpus: Sequence[Gpu]) -> tuple[Rungs, Blocking]:
+        region, found, most = self._body.region, self._survey, None
+        if gpus:
+            most = fit_to_cluster(gpus, 1, region, found.walk, None, None, np.inf).block
+        ladder = (rungs := choose_rungs(found, region, self._error, most)).ladder
+        block = ladder.walks if gpus else ladder.cpu_block
+        return rungs, Blocking(ladder.walks * len(ladder.sweeps), block)
 
     def on(self, cluster: Cluster) -> tuple[WalkingJob, Layout, Expectation]:
         body, found, jacobian = self._body, self._survey, self._body.frame.log_scale
-        most = None
-        if gpus := cluster.gpus:
-            most = fit_to_cluster(gpus, 1, body.region, found.walk, None, None, np.inf).block
-        ladder, weights, variance, _ = choose_rungs(found, body.region, self._error, most)
-        blocking = Blocking(
-            ladder.walks * len(ladder.sweeps), ladder.walks if gpus else ladder.cpu_block
-        )
+        (ladder, weights, variance, _), blocking = self._rungs(cluster.gpus)
         tuning = Tuning(ladder, ladder.thin, ladder.warmup)
-        plan = make_plan(body, tuning, cluster.device, blocking, self._seed, _CHUNK_DRAWS[READINGS])
+        plan = make_plan(body, tuning, cluster.device, blocking, self._seed, _BATCH_DRAWS[READINGS])
         job = LadderJob(replace(plan, superchain=1), body, ladder, found.readings[0].ends)
         value, error = rough_log_volume(found)
         top = found.log_mass + jacobian, int(ladder.sweeps[-1])

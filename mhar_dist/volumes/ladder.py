@@ -14,6 +14,7 @@ import numpy as np
 
 from ..backends.contract import Backend, Kernel
 from ..backends.cpu import randoms
+from ..backends.cuda.pace import Pace
 from ..geometry.prepared.region import Region
 from ..steps.batch import Batch
 from ..walks.metropolis import Wrapper
@@ -56,6 +57,9 @@ class Ladder(Wrapper):
 
     def work(self, region: Region) -> float:
         return sweep_work(self.inner, region)
+
+    def pace(self, region: Region, walks: int) -> Pace:
+        return self.inner.pace(region, walks).times(sweep_steps(self.inner, region))
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
         return LadderKernel(self, EnergyReader(self.inner, backend, region))

@@ -17,7 +17,6 @@ _RUNGS, _WALKS = (8, 32), 8
 # Rungs and walks beyond the least are added while warm-up stays below this share of the sweeps.
 _WARMUP_SHARE = {"cpu": 0.05, "cuda": 0.25}
 _MOST_CPU_WALKS = 256
-_GPU_WALKS = 256  # it takes one rung at a time
 
 
 class Rungs(NamedTuple):
@@ -75,9 +74,3 @@ def choose_rungs(
     ladder = Ladder(survey.walk, precisions, survey.knee, walks, survey.ramp, warmup, sweeps)
     work = walks * (count * warmup + draws * sweeps.sum()) * each
     return Rungs(ladder, weights, float((noises**2 / sweeps).sum() / walks), float(work))
-
-
-def gpu_work(survey: Survey, region: Region, error: float) -> float:
-    """The work that a GPU could take over: none where it would mostly wait."""
-    rungs = choose_rungs(survey, region, error, _GPU_WALKS)
-    return rungs.work if rungs.ladder.walks >= _GPU_WALKS else 0.0

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..backends.contract import TALLIES, Backend, Kernel
 from ..backends.cpu import randoms
+from ..backends.cuda.pace import Pace
 from ..geometry.prepared.region import Region
 from ..steps.batch import Batch
 from ..walks.annealing import Pass
@@ -52,6 +53,9 @@ class Tempering(Wrapper, Pass):
         return (
             self.tries * 3 * direction_work(region) + (self.steps - self.tries) * stage
         ) / self.steps
+
+    def pace(self, region: Region, walks: int) -> Pace:
+        return super().pace(region, walks).plus(self.inner.pace(region, walks).times(self.thin - 1))
 
 
 class _TemperingKernel:

@@ -16,6 +16,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..backends.contract import TALLIES, Backend, Kernel, Schedule
+from ..backends.cuda.pace import Pace
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region
 from .billiard import Billiard
@@ -78,6 +79,9 @@ class Annealing(Billiard, Pass):
         # Most stages hold the walk well away from the walls.
         flight = Billiard.work(replace(self, time=self.time / 3), region)
         return (self.tries * direction_work(region) + len(self.times) * flight) / self.steps
+
+    def pace(self, region: Region, walks: int) -> Pace:
+        return Billiard.pace(replace(self, time=self.time / 3), region, walks)
 
 
 def annealer(body: PreparedBody, time: float) -> Callable[[int, np.ndarray], Pass]:

@@ -12,7 +12,8 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from ..backends.contract import Backend, Kernel, Table
+from ..backends.contract import CAP_MARGIN, LEAST_CAP, Backend, Kernel, Table
+from ..backends.cuda.pace import Pace, of_flights
 from ..errors import InputError
 from ..geometry.prepared.body import Form, PreparedBody
 from ..geometry.prepared.density import Density
@@ -132,7 +133,7 @@ class Billiard(Walk):
         centres = np.ascontiguousarray(region.values(self.mean[None])[0, walls])
         limits = (np.stack([region.lower, region.upper])[:, walls] - centres).astype(real)
         mirrors = 2 / hull_norms(region)[walls] ** 2
-        cap = int(1000 + 50 * self.bounce_rate * self.time)
+        cap = int(LEAST_CAP + CAP_MARGIN * self.bounce_rate * self.time)
         forces = np.zeros((2, 0))
         if self.density and self._is_pushed:
             _, precision, pull = self.density.separated()
@@ -158,6 +159,9 @@ class Billiard(Walk):
         )
         launch = direction_work(region) * (2 if self._is_pushed else 1)
         return launch + rebuild + bounce * (1 + self.bounce_rate * time)
+
+    def pace(self, region: Region, walks: int) -> Pace:
+        return of_flights(region, len(self.walls), self.bounce_rate * self.time, self.stored_gram)
 
     def stride_at(self, precision: float) -> float:
         return float((1 + precision) ** -0.5)

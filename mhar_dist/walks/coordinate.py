@@ -8,11 +8,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from ..backends.contract import Backend, Kernel
+from ..backends.cuda.levels import move_levels
+from ..backends.cuda.pace import Pace, of_moves
 from ..errors import InputError
 from ..geometry.prepared.body import Form, PreparedBody
 from ..geometry.prepared.region import Region
@@ -26,6 +29,7 @@ from .walk import PilotView, Probe, Walk
 
 _LEAST_SWEEPS = 1.5  # for a draw, where the axes are not the variables
 _TINY, _MANY_WALKS = 10, 1280
+_depths: WeakKeyDictionary[Coordinate, int] = WeakKeyDictionary()  # which take a while to find
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,13 +104,15 @@ class Coordinate(Walk):
         )
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
+        return backend.coordinate_kernel(region, self._moves(region))
+
+    def _moves(self, region: Region) -> sparse.csr_array:
         require_memory(9 * self.table_bytes(region), "The coordinate walk's list of moves")
         products = sparse.csr_array(region.matrix.T)
         axes = sparse.eye_array(*self.directions.shape, format="csr")
         if self.directions.shape[0] != region.size or (self.directions != axes).nnz:
             products = clean_product(self.directions, products)
-        moves = sparse.csr_array(sparse.hstack([self.directions, products], format="csr"))
-        return backend.coordinate_kernel(region, moves)
+        return sparse.csr_array(sparse.hstack([self.directions, products], format="csr"))
 
     def _entries(self, region: Region) -> float:
         matrix, used = region.matrix, self.directions
@@ -116,6 +122,12 @@ class Coordinate(Walk):
 
     def work(self, region: Region) -> float:
         return 4 + 0.4 * self._entries(region) / self.directions.shape[0]
+
+    def pace(self, region: Region, walks: int) -> Pace:
+        if self not in _depths:
+            _depths[self] = move_levels(self._moves(region)).max() + 1
+        count = self.directions.shape[0]
+        return of_moves(region, walks, self._entries(region) / count, _depths[self] / count)
 
     def table_bytes(self, region: Region) -> int:
         return int(12 * self._entries(region))

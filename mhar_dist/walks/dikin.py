@@ -18,6 +18,7 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from ..backends.contract import LEAST_OFFSET, Backend, Ellipsoids, Kernel
+from ..backends.cuda.pace import Pace, of_ellipsoids
 from ..errors import InputError
 from ..geometry.prepared.body import Form, PreparedBody
 from ..geometry.prepared.density import Density
@@ -54,7 +55,7 @@ _WALL_WORK = 10.0  # nominal nanoseconds in each reflection
 # of its precision, a far wall is weighted to act like one at this many standard deviations.
 _FELT, _TETHER = 0.02, 2.0
 _LEAST_SLACK = 1e-140  # beside a pole; its square must be a float
-_SPARE_ITERATIONS = 20  # times the typical ones
+_SPARE_ITERATIONS, _FURTHER_ITERATIONS = 20, 20  # times the typical ones, and beyond those
 # With the inverse at the origin for a preconditioner: typical iterations, and work for each entry.
 _SHARED_ITERATIONS, _INVERSE_WORK = 50, 0.06
 _ITERATIVE_TOLERANCE = 1e-4  # between back ends, one of which may take an iteration more
@@ -114,7 +115,7 @@ class Dikin(Walk):
             solve_work=iterations * each,
             entries=sum(E.shape),
             density=density,
-            iterations=_SPARE_ITERATIONS * (iterations + 20),
+            iterations=_SPARE_ITERATIONS * (iterations + _FURTHER_ITERATIONS),
             preconditioner=inverse,
         )
 
@@ -237,6 +238,10 @@ class Dikin(Walk):
     def work(self, region: Region) -> float:
         walls = _WALL_WORK * np.isfinite(self.walls).sum()
         return float((self.reflections + 0.5) * (walls + self.solve_work))
+
+    def pace(self, region: Region, walks: int) -> Pace:
+        iterations = max(0.0, self.iterations / _SPARE_ITERATIONS - _FURTHER_ITERATIONS)
+        return of_ellipsoids(self.work(region), self.reflections, iterations, self.entries)
 
     def least_thin(self, region: Region) -> int:
         return 2

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..backends.contract import Backend, Kernel
 from ..backends.cpu import randoms
+from ..backends.cuda.pace import LAUNCH, Pace
 from ..errors import InputError
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region
@@ -25,6 +26,7 @@ Score = Callable[[np.ndarray], np.ndarray]  # states to the logarithm of that fa
 # Steps take these multiples of the stride in turn, for corners and for tails.
 STRIDES = (1.0, 0.6, 1.0, 1.6, 1.0, 0.15, 1.0, 4.0)
 HOST_WORK = 4000.0  # nominal nanoseconds that Python adds to one walk's step
+_CROSSING = 30 * LAUNCH  # to a GPU and back
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,10 @@ class Wrapper(Walk):
 
     def work(self, region: Region) -> float:
         return self.inner.work(region) + HOST_WORK + 10.0 * len(region.lower)
+
+    def pace(self, region: Region, walks: int) -> Pace:
+        own = Pace(_CROSSING, 0.0, Wrapper.work(self, region) - self.inner.work(region))
+        return self.inner.pace(region, walks).plus(own)
 
     def gauge(self, region: Region, points: np.ndarray) -> np.ndarray:
         return self.inner.gauge(region, points)

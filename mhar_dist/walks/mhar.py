@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ..backends.contract import Backend, Kernel
+from ..backends.cuda.pace import Pace, of_mhar
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region
 from .walk import PilotView, Probe, Walk, direction_work
@@ -33,6 +34,9 @@ class Mhar(Walk):
 
     def work(self, region: Region) -> float:
         return direction_work(region) + 0.7 * len(region.lower)
+
+    def pace(self, region: Region, walks: int) -> Pace:
+        return of_mhar(region)
 
     def least_thin(self, region: Region) -> int:
         """A round cube takes about d^2 / 3 steps, and a round simplex over d^2."""

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..backends.contract import Backend, Kernel
+from ..backends.cuda.pace import Pace
 from ..geometry.prepared.body import Form, PreparedBody
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.rays import radial_shares
@@ -130,6 +131,10 @@ class Walk:
 
     def work(self, region: Region) -> float:
         """One step of one walk, in nanoseconds of a nominal core. Counted, never timed."""
+        raise NotImplementedError
+
+    def pace(self, region: Region, walks: int) -> Pace:
+        """Likewise for a block of so many on a GPU."""
         raise NotImplementedError
 
     def least_thin(self, region: Region) -> int:

@@ -152,3 +152,10 @@ def test_a_run_too_large_for_its_disk_says_so_before_it_writes(tmp_path, command
     with pytest.raises(md.StoreError, match="21 PB"):
         md.resume(tmp_path, 10**15)
     assert contents(tmp_path) == before
+
+
+def test_it_moves_while_the_slowest_direction_is_sought_without_a_pilot(tmp_path, status):
+    flags = ["--method", "mhar", "--thin", 3000, "--warmup", "3e7", "-n", 64, "-o", tmp_path]
+    with running([*PROGRAM, "sample", "birkhoff:20", *flags]):
+        wait_until(lambda: status(tmp_path).get("progress", 0) > 0.004)
+        assert status(tmp_path)["stage"] == "preparing"

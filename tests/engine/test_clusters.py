@@ -15,8 +15,9 @@ import pytest
 from distributed import Client, Status, get_client
 
 import mhar_dist as md
-from mhar_dist.engine import coordinator
+from mhar_dist.engine import coordinator, parcels
 from mhar_dist.planning import cuts
+from mhar_dist.sampling import drawing
 from tests.clusters import process_cluster, running, wait_until
 from tests.engine import faults
 
@@ -111,7 +112,7 @@ def test_sigterm_saves_the_work_of_a_script(remote, one_thread, tmp_path):
     address = one_thread.scheduler.address if remote else None
     script = f"""
 import mhar_dist as md
-from mhar_dist.engine import coordinator
+from mhar_dist.engine import coordinator, parcels
 coordinator._SEGMENT_SECONDS = (500, 500)
 coordinator._SHARED_CLUSTER_SECONDS = 500
 md.sample(md.cube(20), 10**8, **{LONG}, store="run", client={address!r})
@@ -153,3 +154,22 @@ def test_overlapping_runs_leave_the_process_as_it_was(tmp_path, monkeypatch):
         first_done.set()
         assert second.result().converged
     assert state() == before
+
+
+def test_a_job_is_sent_in_parcels_also_to_a_worker_that_joins_late(monkeypatch):
+    monkeypatch.setattr(parcels, "_PARCEL_BYTES", 1500)
+    pursue, sent = drawing.pursue, []
+
+    def with_another_worker(store, coordinator, deadline):
+        sent.append(len(cluster.scheduler.worker_plugins))
+        for count in (0, 1):
+            cluster.scale(count)
+            wait_until(lambda count=count: len(coordinator._cluster.threads()) == count)
+        return pursue(store, coordinator, deadline)
+
+    expected = md.sample(md.simplex(9), 500, seed=0).to_numpy()
+    monkeypatch.setattr(drawing, "pursue", with_another_worker)
+    with process_cluster(1, processes=False, protocol="tcp") as cluster:
+        run = md.sample(md.simplex(9), 500, seed=0, client=cluster.scheduler_address)
+        assert sent[0] > 2 and not cluster.scheduler.worker_plugins and not parcels._arrived
+    assert np.array_equal(run.to_numpy(), expected)

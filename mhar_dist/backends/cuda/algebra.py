@@ -7,14 +7,21 @@ from scipy import sparse
 
 from ...linear.dense import PANEL, Algebra
 from ...runtime.stopping import check_stop
+from .device import Streams
 from .program import import_cupy
 
 
-class CudaAlgebra(Algebra):
+class CudaAlgebra(Streams, Algebra):
     """Each operation uploads its matrices: that grows with their size, and its work faster."""
 
     def __init__(self) -> None:
-        self._cupy, self._linalg = import_cupy(), import_cupy("cupyx.scipy.linalg")
+        super().__init__()
+        self._linalg = import_cupy("cupyx.scipy.linalg")
+
+    def run(self, name: str, *arguments: Any) -> Any:
+        """One of the operations, on the stream that all of cuBLAS's work shares."""
+        with self._stream:
+            return getattr(self, name)(*arguments)
 
     def gram_factor(self, rows: np.ndarray, scale: np.ndarray) -> np.ndarray | None:
         scaled = self._cupy.asarray(rows * scale[:, None])

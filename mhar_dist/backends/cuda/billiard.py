@@ -6,10 +6,11 @@ import numpy as np
 
 from ...geometry.prepared.region import Region
 from ...steps.batch import Batch
-from ..contract import Table
+from ..contract import CAP_MARGIN, LEAST_CAP, Table
 from . import sizing
 from .device import device_errors
 from .device_kernel import DeviceKernel, State, stretches
+from .pace import of_flights
 from .program import load_function
 
 LAUNCH, BOUNCE, PROPOSE, ACCEPT, WHOLE = 1, 2, 4, 8, 15
@@ -25,6 +26,8 @@ class FlightKernel(DeviceKernel):
         super().__init__(region, sparse_rows=not table.stored_gram)
         self._real, self._count = table.limits.dtype, len(table.walls)
         self._pushed = table.forces.size > 0
+        bounces = max(0, table.cap - LEAST_CAP) / CAP_MARGIN
+        self._pace = of_flights(region, self._count, bounces, table.stored_gram)
         self._kernel = self._function(name)
         places = self._upload(table.walls + region.size - region.box_rows, np.int32)
         self._walls = (
@@ -88,7 +91,8 @@ class FlightKernel(DeviceKernel):
 
         self._refresh(state)
         if not self._dense:
-            run(WHOLE, 0, batch.draws * batch.thin)
+            for first, count in self._launches(state, self._pace, 0, batch.draws * batch.thin):
+                run(WHOLE, first, count)
             return
         for taken in range(batch.draws * batch.thin):
             run(LAUNCH, taken, 1)

@@ -1,6 +1,8 @@
 """Launches of coordinate.cu."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,8 @@ from ...steps.batch import Batch
 from ..contract import REFRESH_SWEEPS
 from . import sizing
 from .device_kernel import DeviceKernel, State, stretches
-from .levels import move_levels
+from .levels import sweep_tables
+from .pace import of_moves
 from .program import load_function
 
 _THREADS = 64  # small blocks spread even a few thousand walks over all multiprocessors
@@ -22,7 +25,9 @@ class CoordinateKernel(DeviceKernel):
         super().__init__(region)
         self._count, self._wide = moves.shape[0], sizing.wide_team_size(region)
         self._moves = np.int32(self._count), *self._upload_sparse(moves)
-        tables = move_levels(moves, self._wide)
+        tables = sweep_tables(moves, self._wide)
+        each = {"entries": moves.nnz / self._count, "levels": len(tables[2]) / self._count}
+        self._pace = partial(of_moves, region, **each)
         self._levels = np.int32(len(tables[2])), *(self._upload(t, np.int32) for t in tables)
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
@@ -34,15 +39,20 @@ class CoordinateKernel(DeviceKernel):
         variance = np.float64(1 / batch.precision if batch.precision else 0.0)
         return (self._sweep if state.columns is None else self._scan)(state, batch, variance)
 
-    def _launches(self, state: State, batch: Batch) -> Iterator[tuple]:
-        for first, count in stretches(0, batch.draws * batch.thin, REFRESH_SWEEPS * self._count):
+    def _refreshed(self, state: State, batch: Batch) -> Iterator[list[tuple]]:
+        """After each refresh, the steps of the launches up to the next."""
+        pace = self._pace(walks=state.walks)
+        for start, length in stretches(0, batch.draws * batch.thin, REFRESH_SWEEPS * self._count):
             self._refresh(state)
-            yield self._steps(state, batch, first, count)
+            yield [
+                self._steps(state, batch, *cut)
+                for cut in self._launches(state, pace, start, length)
+            ]
 
     def _sweep(self, state: State, batch: Batch, variance: np.float64) -> Any:
         kept = self._cupy.empty((state.walks, batch.draws, self._size))
         rest = *self._moves, *self._levels, variance, state.points, state.products, kept
-        for steps in self._launches(state, batch):
+        for steps in chain.from_iterable(self._refreshed(state, batch)):
             load_function("sweep")((state.walks,), (self._wide,), (*self._region, *steps, *rest))
         return kept
 
@@ -51,9 +61,10 @@ class CoordinateKernel(DeviceKernel):
         kept, grid = cupy.empty((batch.draws, size, state.walks)), (-(-state.walks // _THREADS),)
         shape = *map(np.int32, (state.walks, size)), self._lower, self._upper
         rest = *shape, *self._moves, variance, state.columns, kept
-        for steps in self._launches(state, batch):
+        for launches in self._refreshed(state, batch):
             cupy.copyto(state.columns[:size], state.points.T)
             cupy.copyto(state.columns[size:], state.products.T)
-            load_function("scan")(grid, (_THREADS,), (*steps, *rest))
+            for steps in launches:
+                load_function("scan")(grid, (_THREADS,), (*steps, *rest))
             cupy.copyto(state.points, state.columns[:size].T)
         return cupy.ascontiguousarray(kept.transpose(2, 0, 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -41,9 +42,22 @@ def current_device() -> int:
 
 @device_errors()
 def spare_bytes() -> int:
-    """What CuPy keeps from earlier work is free for more."""
+    """What the pools keep from earlier work is free for more."""
     cupy = import_cupy()
-    return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
+    pooled = cupy.get_default_memory_pool().free_bytes() + _spare_in_rmm(cupy)
+    return int(cupy.cuda.runtime.memGetInfo()[0] + pooled)
+
+
+def _spare_in_rmm(cupy: Any) -> int:
+    """If CuPy allocates from its pool. All of that counts as free unless an adaptor tracks it."""
+    rmm = sys.modules.get("rmm")
+    if rmm is None or "rmm" not in getattr(cupy.cuda.get_allocator(), "__name__", ""):
+        return 0
+    resource, used = rmm.mr.get_current_device_resource(), 0
+    while resource is not None and not hasattr(resource, "pool_size"):
+        used = resource.get_allocated_bytes() if hasattr(resource, "get_allocated_bytes") else used
+        resource = getattr(resource, "upstream_mr", None)
+    return 0 if resource is None else int(resource.pool_size() - used)
 
 
 def release_memory(device: int) -> None:

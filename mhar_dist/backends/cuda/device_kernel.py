@@ -13,6 +13,7 @@ from ...geometry.prepared.region import Region
 from ...steps.batch import Batch
 from . import sizing
 from .device import DevicePath, Streams, current_device, device_errors
+from .pace import Pace, power_of
 from .program import load_function
 
 State = SimpleNamespace  # device arrays: points, products, and whatever a subclass adds
@@ -35,6 +36,7 @@ class DeviceKernel(Streams):
         self._dense = isinstance(region.matrix, np.ndarray) and region.matrix.size > 0
         self._team, self._refresh_kernel = sizing.team_size(region), load_function("refresh")
         limit = self._cupy.cuda.runtime.getDeviceProperties(current_device())
+        self._power = power_of(limit)
         self._shared_bytes = limit["sharedMemPerBlockOptin"] - sizing.STATIC_SHARED_BYTES
         unboxed = np.full(region.size - region.box_rows, np.inf)
         self._lower = self._upload(np.r_[-unboxed, region.lower])
@@ -91,6 +93,10 @@ class DeviceKernel(Streams):
     def _multiply(self, vectors: Any, out: Any, transposed: bool = False) -> None:
         matrix: Any = self._matrix
         self._cupy.matmul(vectors, matrix if transposed else matrix.T, out=out)
+
+    def _launches(self, state: State, pace: Pace, start: int, count: int) -> Iterator[tuple]:
+        """(first, count) of each. Where steps are cut into launches changes none of their bits."""
+        return stretches(start, start + count, pace.steps_in_launch(state.walks, self._power))
 
     def _steps(self, state: State, batch: Batch, first: int, count: int) -> tuple:
         """BATCH_PARAMETERS"""

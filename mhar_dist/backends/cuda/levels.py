@@ -118,15 +118,18 @@ def _sharing(lengths: np.ndarray, repeats: np.ndarray, team: int) -> int:
     return min([*(2**power for power in range(WARP.bit_length())), team], key=turns)
 
 
-def move_levels(moves: sparse.csr_array, team: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """As `sweep` in coordinate.cu takes them, with the threads that share each move of a level.
-
-    A move's level is above those of all earlier moves that touch one of its rows.
-    """
+def move_levels(moves: sparse.csr_array) -> np.ndarray:
+    """A move's level is above those of all earlier moves that touch one of its rows."""
     reached, level = np.zeros(moves.shape[1], np.int64), np.zeros(moves.shape[0], np.int64)
     for move, rows in enumerate(np.split(moves.indices, moves.indptr[1:-1])):
         level[move] = reached[rows].max(initial=0)
         reached[rows] = level[move] + 1
+    return level
+
+
+def sweep_tables(moves: sparse.csr_array, team: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `sweep` in coordinate.cu takes them, with the threads that share each move of a level."""
+    level = move_levels(moves)
     counts, entries = np.bincount(level), np.bincount(level, np.diff(moves.indptr))
     wanted = np.maximum(np.minimum(team / counts, entries / counts), entries / counts / 8)
     sharing = np.where(wanted > 2 * WARP, team, 2 ** np.log2(wanted.clip(1, WARP)).astype(int))

@@ -9,12 +9,14 @@ from ...steps.batch import Batch
 from ..contract import REFRESH_STEPS
 from . import sizing
 from .device_kernel import DeviceKernel, State, stretches
+from .pace import of_mhar
 from .program import load_function
 
 
 class MharKernel(DeviceKernel):
     def __init__(self, region: Region) -> None:
         super().__init__(region)
+        self._pace = of_mhar(region)
         self._directions = load_function("directions")
         self._hit_and_run = load_function("hit_and_run")
 
@@ -35,7 +37,8 @@ class MharKernel(DeviceKernel):
             batch.draws * batch.thin,
         )
         if not self._dense:
-            self._move(state, self._steps(state, batch, 0, total), kept)
+            for first, count in self._launches(state, self._pace, 0, total):
+                self._move(state, self._steps(state, batch, first, count), kept)
             return kept
         for start, length in stretches(0, total, REFRESH_STEPS):
             self._refresh(state)

@@ -61,7 +61,7 @@ def choose_block(
         raise InputError(
             f"This body needs {format_bytes(needed)} of GPU memory for a block of {block or 1:,}, "
             f"and {format_bytes(free_bytes)} is free. Use a smaller block, a larger GPU or "
-            "device='cpu'."
+            "device='cpu'. A pool of RMM counts as free only if CuPy is set to allocate from it."
         )
     filling = multiprocessors * _RESIDENT_THREADS // (team_size(region) if teamed else 4)
     return block or min(fitting, filling)

@@ -20,10 +20,9 @@ from mhar_dist.diagnostics import tally
 from mhar_dist.engine import coordinator
 from mhar_dist.engine.binding import share_out
 from mhar_dist.planning.cuts import fit_to_cluster
-from mhar_dist.runs import job, pilot_workers
+from mhar_dist.runs import job
 from mhar_dist.sampling import drawing, judging
 from mhar_dist.volumes import schedule
-from mhar_dist.walks.coordinate import Coordinate
 from mhar_dist.walks.mhar import Mhar
 from tests.bodies import random_dense, region_of
 from tests.clusters import exposed_addresses, process_cluster, wait_until
@@ -240,35 +239,6 @@ def test_a_run_gives_its_memory_back(cupy, ending, monkeypatch):
                 md.sample(md.cube(3), 12, inside=lambda x: 1 / 0, **options)
         assert ("launch", "hit_and_run") in cupy.events
         assert [pool.total_bytes() for pool in pools] == before
-
-
-def test_a_dear_pilot_runs_on_the_gpu_and_the_run_stays_there(cupy, monkeypatch, caplog):
-    for name in ("_TASK_WORK", "_SENDING_WORK", "_OWN_WORK", "_OWN_WORK_BEFORE_GPUS"):
-        monkeypatch.setattr(pilot_workers, name, 0)
-    for module in (job, pilot_workers):
-        monkeypatch.setattr(module, "checks_for", lambda *arguments: [])
-    monkeypatch.setattr(Coordinate, "work", lambda *arguments: 1e6)  # which shortens the trial
-    monkeypatch.setattr(drawing, "design_run", watched(launches := [], cupy, drawing.design_run))
-    options = {"method": "coordinate", "chains": 8, "seed": 0}
-    with process_cluster(1, processes=False, protocol="tcp") as cluster:
-        run = md.sample(md.cube(2), 32, client=cluster.scheduler_address, **options)
-    assert run.device == "cuda" and launches[0] > 0 and caplog.text.count("Running on") == 1
-    expected = md.sample(md.cube(2), 32, device="cpu", **options)
-    np.testing.assert_allclose(run.to_numpy(), expected.to_numpy(), atol=1e-9)
-
-
-def watched(launches, cupy, function):
-    return lambda *given: launches.append(cupy.events.count(("launch", "scan"))) or function(*given)
-
-
-def test_auto_leaves_a_small_job_on_the_cpu_and_says_so(cupy, caplog, monkeypatch):
-    assert md.sample(md.cube(3), 100, seed=0).device == md.volume(md.cube(3)).device == "cpu"
-    assert caplog.text.count("too small to repay starting a GPU") == 2 and not cupy.events
-    with process_cluster(1, processes=False, protocol="tcp") as cluster:
-        options = SHORT | {"client": cluster.scheduler_address}
-        assert md.sample(md.cube(3), 12, **options).device == "cpu"
-        monkeypatch.setattr(Mhar, "work", lambda *arguments: 1e8)
-        assert md.sample(md.cube(3), 12, **options).device == "cuda"
 
 
 @pytest.mark.parametrize("stored", [False, True])

@@ -10,7 +10,8 @@ from scipy import sparse
 
 import mhar_dist as md
 from mhar_dist.backends import cpu, cuda
-from mhar_dist.backends.cuda import levels, mhar, program, sizing
+from mhar_dist.backends.cuda import lanes, levels, mhar, pace, program, sizing
+from mhar_dist.backends.cuda.algebra import CudaAlgebra
 from mhar_dist.devices.self_check import all_checks, check_gpu, checks_for, path_of
 from mhar_dist.linear.panels import find_panels
 from mhar_dist.steps.batch import Batch
@@ -72,7 +73,7 @@ def test_a_long_chain_is_swept_in_few_levels_by_teams_that_grow():
     for region in regions:
         directions = Coordinate.on(region).directions
         moves = sparse.hstack([directions, directions @ region.matrix.T], format="csr")
-        assert len(levels.move_levels(moves, 256)[2]) <= 16
+        assert levels.move_levels(moves).max() < 16
     assert [sizing.wide_team_size(region) for region in regions] == [256, 736]
     assert sizing.sweeps_in_teams(6000, 8) and not sizing.sweeps_in_teams(120, 8)
 
@@ -122,6 +123,40 @@ def test_dikin_without_a_factor(iterations, monkeypatch):
     assert np.abs(path_of(region, walk, batch(3, 2, 1), cuda)).max() > 0.01
     assert disagreement(region, walk, batch(3, 2, 1)) < 1e-4
     assert not path_of(region, replace(walk, iterations=1), batch(3, 1, 1), cuda).any()
+
+
+@pytest.mark.parametrize("iterations", [0, 10**6])
+def test_long_rows_are_multiplied_in_pieces(iterations, monkeypatch):
+    monkeypatch.setattr(lanes, "_LONG_ROW", 2)
+    monkeypatch.setattr(lanes, "_LEAST_PIECE", 2)
+    monkeypatch.setattr(lanes, "_PART_ROWS", 3)  # and sums have several parts
+    body = body_of("everything")
+    walk = Dikin.without_factor(body.region, iterations) if iterations else Dikin.on(body)
+    walk = replace(walk, reflections=1)
+    assert np.abs(path_of(body.region, walk, batch(9, 1, 1), cpu)).max() > 0.01
+    assert disagreement(body.region, walk, batch(9, 1, 1)) < (1e-4 if iterations else 1e-8)
+
+
+@pytest.mark.parametrize("name", ["mhar", "scan", "sweep", "billiard"])
+def test_launches_are_short_and_where_they_end_changes_no_bit(name, cupy, monkeypatch):
+    monkeypatch.setattr(sizing, "sweeps_in_teams", lambda height, walks: name == "sweep")
+    region = region_of("everything")
+    walks = {"mhar": Mhar(), "billiard": Billiard.on(body_of("everything"), 0.3)}
+    walk = walks.get(name) or Coordinate.on(region)
+    whole = path_of(region, walk, batch(2, 3, 4), cuda)
+    power = pace.power_of(cupy.cuda.runtime.getDeviceProperties(0))
+    monkeypatch.setattr(pace, "_LONGEST_LAUNCH", 2.9 * walk.pace(region, 2).step_time(2, power))
+    cupy.events.clear()
+    assert np.array_equal(path_of(region, walk, batch(2, 3, 4), cuda), whole)
+    assert sum(kind == "launch" and what != "refresh" for kind, what in cupy.events) >= 6
+
+
+def test_the_source_is_read_once_and_all_work_is_on_one_stream(monkeypatch):
+    region = region_of("dense")
+    path_of(region, Mhar(), batch(1, 1, 1), cuda)
+    monkeypatch.setattr(program, "source", lambda: pytest.fail("it was read again"))
+    parts = Mhar().kernel(cuda, region), cuda.meter(None, np.ones(3)), CudaAlgebra()
+    assert len({part._stream for part in parts}) == 1
 
 
 @pytest.mark.parametrize("kind", [Coordinate, Dikin])

@@ -1,9 +1,9 @@
 """What the real CUDA libraries can confirm without a device."""
 
-import ast
 import inspect
 import re
 import sys
+from contextlib import ExitStack
 from functools import reduce
 from importlib import metadata
 from pathlib import Path
@@ -90,7 +90,7 @@ def test_the_stand_in_accepts_only_what_cupy_accepts(stand_in_modules):
     ours = stand_in_modules["cupy"]
     names = "asarray empty zeros ascontiguousarray copyto RawModule RawModule.get_function"
     names += " ndarray.get cuda.Stream cuda.Stream.record cuda.Stream.wait_event"
-    names += " asnumpy linalg.cholesky linalg.slogdet cuda.runtime.setDevice"
+    names += " asnumpy linalg.cholesky linalg.slogdet cuda.runtime.setDevice cuda.runtime.deviceGetAttribute"
     names += " cuda.Event.synchronize cuda.runtime.getDeviceProperties get_default_memory_pool"
     for name in names.split():
         mine, real = (accepted(reduce(getattr, name.split("."), module)) for module in (ours, cupy))
@@ -130,17 +130,18 @@ def test_a_float32_bounce_needs_float64_only_to_add_up_its_kick():
     assert sorted(arithmetic) == ["add", "cvt"] and ".f32" in code
 
 
-def test_the_cluster_takes_the_arguments_that_it_is_given():
-    from dask_cuda import LocalCUDACluster
+def test_the_cluster_takes_the_arguments_that_it_is_given(monkeypatch):
+    import dask_cuda
     from distributed import LocalCluster
 
-    nodes = (node for text in SOURCES for node in ast.walk(ast.parse(text)))
-    (call,) = [
-        n for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func).endswith("CUDACluster")
-    ]
-    assert {keyword.arg for keyword in call.keywords} <= accepted(LocalCUDACluster) | accepted(
-        LocalCluster
-    )
+    from mhar_dist.engine import gpu_processes
+
+    known, given = accepted(dask_cuda.LocalCUDACluster) | accepted(LocalCluster), {}
+    monkeypatch.setattr(dask_cuda, "LocalCUDACluster", lambda **options: given.update(options))
+    monkeypatch.setattr(gpu_processes, "LocalCluster", lambda **options: 1 / 0)
+    with ExitStack() as stack, pytest.raises(mhar_dist.RunError):
+        gpu_processes.start_gpu_processes(stack, 2)
+    assert "device_memory_limit" in given and set(given) <= known
 
 
 def test_dask_is_the_version_that_dask_cuda_pins():

@@ -92,6 +92,8 @@ def _properties(device):
         "name": f"Pretend GPU {number}".encode(),
         "uuid": number.encode().rjust(16, b"u"),
         "pciBusID": int(number),
+        "major": 8,
+        "minor": 0,
         "multiProcessorCount": 1,
         "sharedMemPerBlockOptin": shared_bytes,
     }
@@ -109,10 +111,12 @@ def _memory():
 
 
 shared_bytes = 64 * 1024  # as on a T4
+compute_mode = 0
 contexts = set()  # the devices that this process has opened
 runtime = SimpleNamespace(
     getDeviceCount=_count,
     getDeviceProperties=_properties,
+    deviceGetAttribute=lambda attrib, device: {20: compute_mode}[attrib],
     getDevice=lambda: getattr(_local, "device", 0),
     setDevice=_set_device,
     memGetInfo=_memory,
