@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -21,15 +22,22 @@ from measure import PROGRAM, ROOT, dense, timed
 
 import mhar_dist as md
 from mhar_dist.backends import cuda
-from mhar_dist.devices.discovery import count_gpus
+from mhar_dist.backends.contract import Kernel
+from mhar_dist.devices.discovery import count_gpus, describe_gpu
 from mhar_dist.devices.self_check import all_checks
+from mhar_dist.planning.cuts import fit_to_cluster
 from mhar_dist.runtime.threads import count_cores
-from mhar_dist.walks import WALKS
+from mhar_dist.steps.batch import Batch
+from mhar_dist.walks import WALKS, roles
+from mhar_dist.walks.coordinate import Coordinate
+from mhar_dist.walks.dikin import Dikin
+from mhar_dist.walks.mhar import Mhar
 
 sys.path.append(str(ROOT))
 from tests import interlinked_bodies, large_bodies
 from tests.laws import LAWS, assert_feasible, departure, nudged
 
+_TIMED_SECONDS = 0.05
 _failures: list[str] = []
 _TOOLS = ("memcheck", "synccheck", "racecheck")
 # For the emulator, which takes a few thousand steps a second.
@@ -158,34 +166,84 @@ def resume(tiny: bool) -> None:
         assert is_equal and (tiny or had < draws) and md.open_run(killed).draws == draws
 
 
-# Each with its walk, and the samples that 16 cores and one large GPU draw in some seconds.
-_RACES: dict[str, tuple[Callable[[], md.Polytope], str, int, int]] = {
-    "dense 1000 x 100": (partial(dense, 1000, 100), "billiard", 400_000, 2_000_000),
-    "simplex 100": (partial(md.simplex, 100), "coordinate", 2_000_000, 2_000_000),
-    "dense 300 x 30": (partial(dense, 300, 30), "mhar", 100_000, 400_000),
-    "ranked 2,500": (lambda: large_bodies.ranked(2500)[0], "dikin", 8_000, 30_000),
-    "matching 6,000": (partial(interlinked_bodies.matching, 6000), "dikin", 2_000, 8_000),
+def _step_seconds(kernel: Kernel, size: int, walks: int) -> float:
+    state, steps, taken = kernel.place(np.zeros((walks, size))), 1, 0
+
+    def advance() -> None:
+        kernel.advance(state, Batch((0, 0), np.arange(walks), taken, 1, steps)).wait()
+
+    advance()
+    while (seconds := timed(advance)[0]) < _TIMED_SECONDS:
+        taken, steps = taken + steps, int(steps * np.clip(1.5 * _TIMED_SECONDS / seconds, 2, 10))
+    return seconds / steps
+
+
+def steps(tiny: bool) -> None:
+    print("Microseconds for one step of a block, with the counted time in brackets.")
+    heading("Body", "Walk", "16 chains", "A full block", "Its chains")
+    gpu, moves = describe_gpu(), lambda body: Coordinate.on(body.region)
+    short = [lambda body: Mhar(), moves, roles.flights]
+    cases = {
+        "simplex 100": (partial(md.simplex, 100), short),
+        "dense 1000 x 100": (partial(dense, 1000, 100), short),
+        "birkhoff 40": (partial(md.birkhoff, 40), short),
+        "chain 5,000": (lambda: large_bodies.chain(5000)[0], [moves]),
+        "ranked 2,500": (lambda: large_bodies.ranked(2500)[0], [Dikin.on]),
+        "ranked 20,000": (lambda: large_bodies.ranked(20_000)[0], [Dikin.on]),
+        "young 50": (lambda: interlinked_bodies.young(50)[0], [Dikin.on]),
+        "matching 30,000": (
+            partial(interlinked_bodies.matching, 30_000),
+            [lambda body: Dikin.without_factor(body.region, 50)],
+        ),
+    }
+    for name, (make, walks) in ({"cube 3": (partial(md.cube, 3), short)} if tiny else cases).items():
+        region = (body := md.prepare(make())._prepared).region
+        for walk in (on(body) for on in walks):
+            with row(f"{name} | {walk.name}") as cells:
+                kernel = walk.kernel(cuda, region)
+                full = fit_to_cluster([gpu], 1, region, walk, None, None, np.inf).block
+                for count in (16, full):
+                    counted = walk.pace(region, count).step_time(count, gpu.power) / 1e3
+                    taken = 1e6 * _step_seconds(kernel, region.size, count)
+                    cells.append(f"{taken:.4g} ({counted:.4g})")
+                cells.append(f"{full:,}")
+
+
+# Each with its walk, and the samples that 16 cores or one large GPU draw in some seconds.
+_RACES: dict[str, tuple[Callable[[], md.Polytope], str, int]] = {
+    "dense 1000 x 100": (partial(dense, 1000, 100), "billiard", 2_000_000),
+    "simplex 100": (partial(md.simplex, 100), "coordinate", 4_000_000),
+    "dense 300 x 30": (partial(dense, 300, 30), "mhar", 100_000),
+    "ranked 2,500": (lambda: large_bodies.ranked(2500)[0], "dikin", 100_000),
 }
 
 
+def _least_ess(run: md.Run) -> float:
+    """Of the first two variables, which every row stores."""
+    return run.summary(run.names[:2])["ess_bulk"].min()
+
+
 def speed(tiny: bool) -> None:
-    print("Whole calls on a prepared body, with the pilot and the warm-up, into a store.")
-    heading("Body", "Walk", "Device", "Samples", "Chains", "Seconds", "Least ESS a second")
-    races = {"cube 3": (partial(md.cube, 3), "coordinate", 64, 64)} if tiny else _RACES
-    for name, (make, method, *counts) in races.items():
+    print("Whole calls on a prepared body, with the pilot, the warm-up and the verdict's checks.")
+    print("The ESS is the lesser of the first two variables'.")
+    heading("Body", "Walk", "Stored", "On", "Samples", "Chains", "Seconds", "ESS a second")
+    races = {"cube 3": (partial(md.cube, 3), "coordinate", 64)} if tiny else _RACES
+    for name, (make, method, count) in races.items():
         body, options = md.prepare(make()), {"method": method, "seed": 0} | (_BRIEF if tiny else {})
-        for device, count in zip(("cpu", "cuda"), counts, strict=True):
+        for keep, device in product((None, ["x0", "x1"]), ("cpu", "cuda")):
             with row(name) as cells, tempfile.TemporaryDirectory() as folder:
-                md.sample(md.cube(3), 16, method, thin=1, warmup=0, device=device)  # compiles
-                taken, run = timed(md.sample, body, count, device=device, store=folder, **options)
+                given = options | {"device": device, "keep": keep}
+                if not tiny:  # compiles
+                    md.sample(body, 64, chains=16, thin=1, warmup=0, **given)
+                taken, run = timed(md.sample, body, count, store=folder, **given)
                 where = f"{count_cores()} cores" if run.device == "cpu" else "GPU"
-                cells += method, where, f"{count:,}", f"{run.chains:,}", f"{taken:.1f}"
-                cells.append(f"{run.min_ess / taken:,.0f}")
+                cells += method, "two variables" if keep else "all", where, f"{count:,}"
+                cells += f"{run.chains:,}", f"{taken:.1f}", f"{_least_ess(run) / taken:,.0f}"
                 assert tiny or run.converged
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (checks, laws, resume, speed, sanitizer)}
+    parts = {part.__name__: part for part in (checks, laws, resume, steps, speed, sanitizer)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--tiny", action="store_true")

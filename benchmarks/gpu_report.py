@@ -20,11 +20,12 @@ from gpu_kit import KIT, ROOT
 
 # Each part's title and seconds. What one leaves unused goes to those after it.
 PARTS = {
-    "checks": ("The machine, and the self-checks with their gaps", 110),
-    "laws": ("Each walk's law, and volumes, against exact answers", 120),
-    "resume": ("A killed and resumed run, compared by bytes", 60),
+    "checks": ("The machine, and the self-checks with their gaps", 100),
+    "laws": ("Each walk's law, and volumes, against exact answers", 110),
+    "resume": ("A killed and resumed run, compared by bytes", 50),
+    "steps": ("The time of a step, beside what was counted", 40),
     "speed": ("Effective samples a second, against this machine's cores", 150),
-    "sanitizer": ("The self-checks under compute-sanitizer", 80),
+    "sanitizer": ("The self-checks under compute-sanitizer", 75),
 }
 
 

@@ -4,8 +4,8 @@ import time
 from typing import Any
 
 PREPARING, WARMING_UP, DRAWING, CHECKING = "preparing", "warming up", "drawing", "checking"
-# Nothing tells how long preparation and the pilot will take, or the checks. They get these shares of
-# the whole, and half of that after so many of their steps, of which a few in each second count.
+# Nothing tells how long preparation and the pilot will take, or the checks. They get these parts
+# of the whole, and half of that after so many of their steps, of which a few a second count.
 _UNKNOWN = {PREPARING: (0.0, 0.05), CHECKING: (0.97, 0.999)}
 _HALF_WAY, _STEP_SECONDS = 60, 0.25
 _ALMOST = _UNKNOWN[CHECKING][1]

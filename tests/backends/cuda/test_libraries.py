@@ -90,7 +90,8 @@ def test_the_stand_in_accepts_only_what_cupy_accepts(stand_in_modules):
     ours = stand_in_modules["cupy"]
     names = "asarray empty zeros ascontiguousarray copyto RawModule RawModule.get_function"
     names += " ndarray.get cuda.Stream cuda.Stream.record cuda.Stream.wait_event"
-    names += " asnumpy linalg.cholesky linalg.slogdet cuda.runtime.setDevice cuda.runtime.deviceGetAttribute"
+    names += " asnumpy linalg.cholesky linalg.slogdet cuda.runtime.setDevice"
+    names += " cuda.runtime.deviceGetAttribute"
     names += " cuda.Event.synchronize cuda.runtime.getDeviceProperties get_default_memory_pool"
     for name in names.split():
         mine, real = (accepted(reduce(getattr, name.split("."), module)) for module in (ours, cupy))
