@@ -196,7 +196,9 @@ def steps(tiny: bool) -> None:
             [lambda body: Dikin.without_factor(body.region, 50)],
         ),
     }
-    for name, (make, walks) in ({"cube 3": (partial(md.cube, 3), short)} if tiny else cases).items():
+    for name, (make, walks) in (
+        {"cube 3": (partial(md.cube, 3), short)} if tiny else cases
+    ).items():
         region = (body := md.prepare(make())._prepared).region
         for walk in (on(body) for on in walks):
             with row(f"{name} | {walk.name}") as cells:

@@ -62,10 +62,10 @@ class Tape:
     def recorder(self, recording):
         real = cpu.recorder(recording)
 
-        def record(path, sums, halves):
+        def record(path, sums, halves, *moments):
             if sums:
                 sums.key = "sums", path.key
-            return self.through(("kept", path.key), real.record(path, sums, halves))
+            return self.through(("kept", path.key), real.record(path, sums, halves, *moments))
 
         def read(sums):
             return self.through(sums.key, lambda: real.read(sums))()

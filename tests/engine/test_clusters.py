@@ -112,7 +112,9 @@ def test_sigterm_saves_the_work_of_a_script(remote, one_thread, tmp_path):
     address = one_thread.scheduler.address if remote else None
     script = f"""
 import mhar_dist as md
-from mhar_dist.engine import coordinator, parcels
+from mhar_dist.engine import coordinator
+from mhar_dist.planning import cuts
+cuts._FEW_FILES = 10**9
 coordinator._SEGMENT_SECONDS = (500, 500)
 coordinator._SHARED_CLUSTER_SECONDS = 500
 md.sample(md.cube(20), 10**8, **{LONG}, store="run", client={address!r})
@@ -171,5 +173,6 @@ def test_a_job_is_sent_in_parcels_also_to_a_worker_that_joins_late(monkeypatch):
     monkeypatch.setattr(drawing, "pursue", with_another_worker)
     with process_cluster(1, processes=False, protocol="tcp") as cluster:
         run = md.sample(md.simplex(9), 500, seed=0, client=cluster.scheduler_address)
-        assert sent[0] > 2 and not cluster.scheduler.worker_plugins and not parcels._arrived
+        assert sent[0] > 3 and set(cluster.scheduler.worker_plugins) <= {"shuffle"}
+        assert not parcels._arrived
     assert np.array_equal(run.to_numpy(), expected)

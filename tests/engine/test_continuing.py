@@ -45,8 +45,8 @@ def processor(monkeypatch):
 @pytest.fixture
 def small_chunks(monkeypatch):
     """Of five draws for WIDE, each in three files; and one batch to a segment."""
-    monkeypatch.setattr(cuts, "_CHUNK_BYTES", 8 * 5 * 300 * 5)
-    monkeypatch.setattr(cuts, "_VARIABLE_CHUNK_BYTES", 0)
+    monkeypatch.setattr(cuts, "_BATCH_BYTES", 8 * 5 * 300 * 5)
+    monkeypatch.setattr(cuts, "_SMALL_FILE_BYTES", 0)
     monkeypatch.setattr(coordinator, "_SEGMENT_SECONDS", (0.0, 0.0))
 
 

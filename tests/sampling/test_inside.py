@@ -22,7 +22,7 @@ def in_ball(x):
     "steps", [{}, {"method": "mhar", "thin": 1}], ids=["thinned", "correlated"]
 )
 def test_inside_draws_the_uniform_law_of_a_ball(steps, monkeypatch):
-    monkeypatch.setattr(cuts, "_CHUNK_BYTES", 2**15)  # many joins between chunks
+    monkeypatch.setattr(cuts, "_BATCH_BYTES", 2**15)  # many joins between chunks
 
     def uniforms(x):  # in three dimensions a direction's coordinates are uniform
         radius = np.linalg.norm(x, axis=1, keepdims=True)
@@ -56,7 +56,7 @@ def test_inside_discards_no_more_than_a_hand_set_warmup():
 
 @pytest.mark.parametrize("law", [{"inside": in_ball}, {"target": md.Gaussian(2, 1)}])
 def test_such_runs_extend_like_any_other(law, tmp_path, monkeypatch):
-    monkeypatch.setattr(cuts, "_CHUNK_BYTES", 2**11)
+    monkeypatch.setattr(cuts, "_BATCH_BYTES", 2**11)
     expected = md.sample(md.cube(3), 1600, seed=0, **law).to_numpy()
     md.sample(md.cube(3), 500, seed=0, store=tmp_path, **law)
     if "inside" in law:

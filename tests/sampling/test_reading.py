@@ -19,8 +19,8 @@ def store(tmp_path_factory):
     """Its variables lie in several chunks, and its draws too."""
     path = tmp_path_factory.mktemp("reading") / "run"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("mhar_dist.planning.cuts._CHUNK_BYTES", 2**18)
-        patch.setattr("mhar_dist.planning.cuts._VARIABLE_CHUNK_BYTES", 1)
+        patch.setattr("mhar_dist.planning.cuts._BATCH_BYTES", 2**18)
+        patch.setattr("mhar_dist.planning.cuts._SMALL_FILE_BYTES", 1)
         md.sample(md.simplex(500).with_constraints("x0 >= x1"), 1000, seed=0, store=path)
     return path
 

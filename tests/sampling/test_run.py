@@ -14,8 +14,8 @@ from tests.laws import assert_feasible
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 def test_xarray_reads_what_the_run_reads(tmp_path, monkeypatch):
-    monkeypatch.setattr(cuts, "_CHUNK_BYTES", 2**16)
-    monkeypatch.setattr(cuts, "_VARIABLE_CHUNK_BYTES", 1)
+    monkeypatch.setattr(cuts, "_BATCH_BYTES", 2**16)
+    monkeypatch.setattr(cuts, "_SMALL_FILE_BYTES", 1)
     names = [f"größe {j}" for j in range(300)]
     polytope = md.Polytope(lb=np.arange(300), ub=np.arange(300) + (np.arange(300) < 4), names=names)
     run = md.sample(polytope, 1001, chains=13, block=5, seed=0, store=tmp_path / "run.zarr")

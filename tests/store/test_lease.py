@@ -99,7 +99,7 @@ def test_an_outage_is_no_sign_that_the_holder_died(proxy, url, quick, monkeypatc
 )
 def test_a_writer_held_up_after_its_check_changes_nothing(place, key, monkeypatch):
     """Between the check and the write, a successor takes the store and extends the run."""
-    monkeypatch.setattr(cuts, "_CHUNK_BYTES", 2**14)
+    monkeypatch.setattr(cuts, "_BATCH_BYTES", 2**14)
     md.sample(md.cube(2), 64, seed=0, store=place)
     files, require = files_at(place), Lease.require
     files.swap(

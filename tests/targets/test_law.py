@@ -32,7 +32,7 @@ def test_a_list_is_the_product():
 def test_runs_resume_on_any_cluster_and_are_reported(
     title, tmp_path, tcp_client, command, monkeypatch
 ):
-    monkeypatch.setattr(cuts, "_CHUNK_BYTES", 2**11)
+    monkeypatch.setattr(cuts, "_BATCH_BYTES", 2**11)
     store, options = tmp_path / "run", {"target": TARGETS[title], "seed": 0}
     expected = md.sample(md.simplex(3), 1600, **options).to_numpy()
     md.sample(md.simplex(3), 500, store=store, client=tcp_client, **options)

@@ -123,7 +123,7 @@ def test_a_bad_function_is_named(arguments, cause):
 
 
 def test_a_failure_on_the_way_loses_nothing(tmp_path, tcp_client, monkeypatch):
-    monkeypatch.setattr(cuts, "_CHUNK_BYTES", 2**12)
+    monkeypatch.setattr(cuts, "_BATCH_BYTES", 2**12)
     target, calls = md.LogDensity(lambda x: -3 * np.abs(x).sum(axis=1)), []
     expected = md.sample(md.cube(2), 8000, target=target, seed=0).to_numpy()
     md.sample(md.cube(2), 2000, target=target, seed=0, store=tmp_path, client=tcp_client)

@@ -301,7 +301,14 @@ def test_the_gram_matrix_is_built_on_the_device_in_panels(cupy, form, monkeypatc
     ids=["flipped sign", "wrong gauge", "dropped barrier", "write past the end"],
 )
 def test_a_broken_kernel_fails_the_self_check(monkeypatch, right, wrong, symptom):
-    needed = ("philox", "team", "region", "mhar", "recorder")  # since each build takes its time
+    needed = (
+        "philox",
+        "team",
+        "region",
+        "mhar",
+        "lanes",
+        "recorder",
+    )  # since each build takes its time
     needed += ("bounces", "billiard") * ("billiard" in symptom)
     monkeypatch.setattr(program, "SOURCES", [n for n in program.SOURCES if n.startswith(needed)])
     source = program.source()

@@ -42,7 +42,8 @@ def test_both_back_ends_keep_the_same(form, tilted, monkeypatch):
         sums = recorder.new_sums(3, quantiles)
         first = recorder.record(path, sums, np.array([0, -1, 0, 1]))
         second = recorder.record(path, sums, np.array([1, 1, -1, -1]))
-        results.append([*first(), *second(), recorder.read(sums)])
+        parts = [(each.points, each.radial, each.last()) for each in (first(), second())]
+        results.append([*parts[0], *parts[1], recorder.read(sums)])
     for ours, theirs in zip(*results, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-3 if ours.dtype == np.float32 else 1e-9)
     assert np.ptp(results[1][-1], axis=(1, 2)).all()
@@ -56,7 +57,7 @@ def test_sound_points_cost_the_host_no_arithmetic(cupy, monkeypatch):
     collect = recorder.record(path)
     assert ("synchronize", None) not in cupy.events
     sizes = [size for kind, size in cupy.events if kind == "download"]
-    assert sizes == [collect().points.nbytes, 4 * 12, 24 * 12, 8 * 3 * body.region.size]
+    assert sizes == [collect().points.nbytes, 4 * 12, 8 * 12]
 
 
 @pytest.mark.parametrize(
