@@ -26,6 +26,7 @@ _HOMES = {
     "Gaussian": "targets.gaussian",
     "LogDensity": "targets.log_density",
     "Measurements": "targets.measurements",
+    "Norm": "curved.norm",
     "Polytope": "polytope",
     "Probability": "sampling.probability",
     "Projection": "projection",
@@ -52,6 +53,7 @@ _HOMES = {
 
 if _TYPE_CHECKING:
     from .body import Body
+    from .curved.norm import Norm
     from .diagnostics.two_sample import friedman_rafsky
     from .entry.loops import loops
     from .entry.open_run import open_run
@@ -95,6 +97,7 @@ __all__ = [
     "InputError",
     "LogDensity",
     "Measurements",
+    "Norm",
     "Polytope",
     "PolytopeError",
     "PolytopeWarning",

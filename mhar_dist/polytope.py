@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,11 @@ from .arguments.linopy_model import linopy_program
 from .arguments.names import positions_of
 from .arguments.options import share
 from .arguments.sizes import as_names, as_rows, count_variables
+from .curved.convexity import require_one_piece, restated
+from .curved.curves import Curves
+from .curved.cvxpy_model import cvxpy_set
+from .curved.norm import Norm
+from .curved.programs import best_within
 from .errors import InputError
 from .expressions.gene_words import words_of
 from .expressions.genes import Genes, genes_of
@@ -39,6 +44,7 @@ if TYPE_CHECKING:
 
 # What defines the set, and so what a store keeps.
 ARGUMENTS = ("A_ub", "b_ub", "A_eq", "b_eq", "lb", "ub", "names")
+Constraint = tuple[str, Comparison | Curves]  # with its words
 _FEW = 200  # variables, up to which rows from text are dense
 
 
@@ -46,6 +52,7 @@ class Polytope(Presented):
     """The points x with ``A_ub @ x <= b_ub``, ``A_eq @ x == b_eq`` and ``lb <= x <= ub``.
 
     Leave out what you do not have. **Variables may be negative unless you bound them.**
+    `with_constraints` adds curved limits, such as norms and squares, which no attribute shows.
 
     The arguments are copied, and become attributes of the same names in full shape. Matrices are
     float64 NumPy or CSR arrays, with no rows where none were given. You may edit the attributes;
@@ -74,6 +81,7 @@ class Polytope(Presented):
         If the shapes disagree, or a value cannot be used.
     """
 
+    _curves: Curves | None = None
     _source = ""  # the name of its file, model or shape
     _objective_constant = 0.0  # what its file adds to the objective
     _genes: Genes | None = None  # every metabolic model has this, with or without rules
@@ -187,6 +195,30 @@ class Polytope(Presented):
         return polytope._aimed(found.objective)._named("a linopy model")
 
     @classmethod
+    def from_cvxpy(cls, problem: Any) -> Polytope:
+        """Make the feasible set of a CVXPY problem, in its own variables.
+
+        Parameters
+        ----------
+        problem : cvxpy.Problem, or list of constraints
+            Affine constraints, and convex ones made of norms, absolute values, squares, quadratic
+            forms, maxima and minima. An affine objective is kept.
+
+        Returns
+        -------
+        Polytope
+            Its variables are named as in ``w[3]``, in the order in which they were made.
+
+        Raises
+        ------
+        InputError
+            If it holds an integer variable or another atom, which the message names.
+        """
+        names, bounds, constraints, objective = cvxpy_set(problem)
+        box = Polytope(lb=bounds[0], ub=bounds[1], names=names)
+        return box._constrained(constraints)._aimed(objective)._named("a CVXPY problem")
+
+    @classmethod
     def from_text(cls, text: str | Sequence[str]) -> Polytope:
         """Make a polytope of constraints in words, such as ``"2 oak + 0.5*pine <= 10"``.
 
@@ -204,7 +236,7 @@ class Polytope(Presented):
         Raises
         ------
         InputError
-            If a line cannot be read or is not linear. The message shows the place.
+            If a line cannot be read or is not convex. The message shows the place.
         """
         positions: dict[str, int] = {}
         constraints = read_constraints(text, positions, may_add=True)
@@ -214,15 +246,16 @@ class Polytope(Presented):
             constraints
         )
 
-    def with_constraints(self, constraints: str | Sequence[str]) -> Polytope:
-        """Make a copy with further constraints, written in words.
+    def with_constraints(self, constraints: str | Norm | Sequence[str | Norm]) -> Polytope:
+        """Make a copy with further constraints, written in words or given as a `Norm`.
 
         Parameters
         ----------
-        constraints : str, list of str or dict
+        constraints : str, Norm, or a list or dict of them
             One on each line, such as ``"cost >= 2*risk"`` or ``"1 <= pine <= 8"``. Both sides are
-            linear expressions of this polytope's variables, and ``#`` starts a comment. Put a name
-            in backticks if it holds spaces or signs. Of a dict, the values are read.
+            expressions of this polytope's variables, and ``#`` starts a comment. They may hold
+            ``abs``, ``max``, ``min``, ``norm``, squares and products, where that is convex. Put a
+            name in backticks if it holds spaces or signs. Of a dict, the values are read.
 
         Returns
         -------
@@ -232,10 +265,12 @@ class Polytope(Presented):
         Raises
         ------
         InputError
-            If a line cannot be read, is not linear, or names an unknown variable.
+            If a line cannot be read, is not convex, or names an unknown variable.
         """
-        positions = {name: j for j, name in enumerate(self._copy().names)}
-        return self._with_comparisons(read_constraints(constraints, positions, may_add=False))
+        names, (norms, texts) = self._copy().names, Norm._apart(constraints)
+        positions = {name: j for j, name in enumerate(names)}
+        found: list[Constraint] = [*read_constraints(texts, positions, may_add=False)]
+        return self._with_comparisons(found + [(repr(n), c) for n in norms for c in n._on(names)])
 
     def project(self, expressions: Any) -> Projection:
         """Make the set of the values that some variables or expressions can take together.
@@ -262,6 +297,7 @@ class Polytope(Presented):
         """
         from .projection import Projection
 
+        self._require_linear("A projection")
         return Projection._of(whole := self._frozen(), read_new_variables(expressions, whole.names))
 
     def with_bounds(self, bounds: Mapping[str, tuple[float | None, float | None]]) -> Polytope:
@@ -367,13 +403,31 @@ class Polytope(Presented):
                 f"The fraction is of the objective without its constant, {p._objective_constant:g}"
             )
             note(message)
-        best, weights = best_value(p.objective, p._as_meant()._as_program())
+        program = p._linear_part()._as_meant()._as_program()
+        if p._curves:
+            best, weights = best_within(p.objective, program, p._curves), p.objective
+        else:
+            best, weights = best_value(p.objective, program)
         least = best - (1 - fraction) * abs(best)
         change = f"at {100 * fraction:.10g}% of the optimum or more (objective >= {least:.10g})"
         return p._at_least(weights, least)._noted(change)
 
+    def _require_linear(self, subject: str) -> None:
+        if self._curves:
+            raise InputError(
+                f"{subject} needs linear constraints, and this set has curved ones: "
+                f"{listing(list(dict.fromkeys(self._curves.labels)))}"
+            )
+
+    def _linear_part(self) -> Polytope:
+        if not self._curves:
+            return self
+        (copy := self._frozen())._curves = None
+        return copy
+
     def _as_program(self) -> Program:
         """A bound such as the largest float stands for none."""
+        self._require_linear("This")
         matrix = sparse.vstack([sparse.csr_array(self.A_ub), sparse.csr_array(self.A_eq)], "csr")
         lower = np.r_[np.full(len(self.b_ub), -np.inf), self.b_eq]
         limits = np.array([np.r_[self.lb, lower], np.r_[self.ub, self.b_ub, self.b_eq]])
@@ -397,11 +451,26 @@ class Polytope(Presented):
     def _suspicions(self) -> list[str]:
         return suspicions(self._as_program(), self.names, self._row_label)
 
-    def _with_comparisons(self, found: list[tuple[str, Comparison]]) -> Polytope:
+    def _with_comparisons(self, found: Sequence[Constraint]) -> Polytope:
         words = list(dict.fromkeys(text for text, _ in found))
         return self._constrained(found)._noted(f"with {listing(words)}" * bool(words))
 
-    def _constrained(self, constraints: list[tuple[str, Comparison]]) -> Polytope:
+    def _constrained(self, constraints: Sequence[Constraint]) -> Polytope:
+        """A copy. Its bounds are settled first, since they may decide what is convex."""
+        plain, others = _plain_and_other(constraints)
+        copy = self._with_rows(plain)
+        if not others:
+            return copy
+        bounds = np.array([copy.lb, copy.ub])
+        plain, curved = _plain_and_other(
+            [(words, part) for words, each in others for part in restated(words, each, bounds)]
+        )
+        copy = copy._with_rows(plain)
+        copy._curves = Curves.joined([copy._curves, *(cast(Curves, each) for _, each in curved)])
+        copy._own_words |= {words for words, _ in others}
+        return copy
+
+    def _with_rows(self, constraints: list[tuple[str, Comparison]]) -> Polytope:
         """A copy. A constraint on one variable becomes its bound, where that is tighter."""
         copy = self._copy()
         bounds, rows = sorted_out(constraints, np.array([copy.lb, copy.ub]))
@@ -460,6 +529,10 @@ class Polytope(Presented):
         copy = Polytope(**arguments | changes)
         copy._source, copy._objective_constant = self._source, self._objective_constant
         copy._bound_words, copy._genes = dict(self._bound_words), self._genes
+        if curves := self._curves:
+            if curves.matrix.shape[1] != len(copy.names):
+                raise InputError("Variables cannot be added to or taken from a curved set")
+            copy._curves = curves
         if len(self._ub_labels or ()) == len(copy.b_ub):
             copy._ub_labels = self._ub_labels
         if len(self._eq_labels or ()) == len(copy.b_eq):
@@ -489,6 +562,7 @@ class Polytope(Presented):
         if self.objective is not None and np.size(self.objective) != np.size(self.names):
             changes["objective"] = None
         copy = self._copy(**changes)
+        require_one_piece(copy._curves, np.array([copy.lb, copy.ub]))
         for array in (copy.A_ub, copy.b_ub, copy.A_eq, copy.b_eq, copy.lb, copy.ub, copy.objective):
             if array is not None:
                 (array if isinstance(array, np.ndarray) else array.data).setflags(write=False)
@@ -515,10 +589,18 @@ class Polytope(Presented):
 
     def _facts(self) -> dict[str, str]:
         counts = {"inequality": len(self.b_ub), "equality": len(self.b_eq), "bound": self._bounds}
+        counts |= {"curved constraint": len(self._curves)} if self._curves else {}
         return ({"input": self._source} if self._source else {}) | {
             "variables": f"{len(self.names):,}: {listing(self.names)}",
             "constraints": ", ".join(counted(count, noun) for noun, count in counts.items()),
         }
+
+
+def _plain_and_other(
+    constraints: Sequence[Constraint],
+) -> tuple[list[tuple[str, Comparison]], list[Constraint]]:
+    plain = [(words, c) for words, c in constraints if isinstance(c, Comparison) and not c.atoms]
+    return plain, [(words, c) for words, c in constraints if isinstance(c, Curves) or c.atoms]
 
 
 def from_ranges(

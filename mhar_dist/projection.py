@@ -12,6 +12,7 @@ from scipy import sparse
 from .arguments.arrays import as_numbers, as_objective
 from .arguments.labelled import as_series, in_order
 from .arguments.names import positions_of
+from .curved.norm import Norm
 from .errors import InputError
 from .expressions.rows import Expressions, read_constraints, read_new_variables
 from .linear.image import Image
@@ -144,8 +145,11 @@ class Projection(Presented):
     def with_constraints(self, constraints: str | Sequence[str]) -> Projection:
         """Make a copy with further constraints on its variables, as for a `Polytope`."""
         positions = dict(zip(self._names, self._shown.tolist(), strict=True))
+        if Norm._apart(constraints)[0]:
+            raise InputError("A projection needs linear constraints, and so takes no Norm")
         found = read_constraints(constraints, positions, may_add=False)
-        return self._with(self._aimed()._with_comparisons(found))
+        (whole := self._aimed()._with_comparisons(found))._require_linear("A projection")
+        return self._with(whole)
 
     def with_bounds(self, bounds: Mapping[str, tuple[float | None, float | None]]) -> Projection:
         """Make a copy in which some variables have other bounds, as for a `Polytope`.

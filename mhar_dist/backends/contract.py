@@ -44,9 +44,15 @@ class Table:
     force ``g + (p - h) y + sqrt(p - h) n`` from further normals n, projected. That is a Gibbs step
     for an auxiliary Gaussian, given which the target is round.
 
+    In progress u, a curve's terms are ``(A + B u + C u^2) / (1 + p u^2)``. So its value is at most
+    that along the line ``A + B u``, plus a multiple of ``u^2``, and the root of that is a safe step
+    toward it. Such steps converge as Newton's do. The normal there is the sum of the terms' rows,
+    each times its slope.
+
     Attributes
     ----------
-    walls : the rows of the region that reflect; the box, if any, comes first and whole
+    walls : the rows of the region that reflect. The box, if any, comes first and whole, and all
+        the terms of any curves come last.
     limits : (2, walls), less the walls' values at `mean`
     stored_gram : whether the back end keeps all products of the projected walls, or works a row
         of them out at each bounce
@@ -65,6 +71,8 @@ class Table:
     forces: np.ndarray
 
 
+# Safe steps toward a curve end when they add less than this share, or after so many.
+ARRIVED, MOST_SAFE_STEPS = 1e-8, 200
 # A flight's cap is the first, and the second times the bounces that are expected.
 LEAST_CAP, CAP_MARGIN = 1000, 50
 

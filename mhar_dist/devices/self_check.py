@@ -7,6 +7,7 @@ worker compiles nothing for the CPU.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy import sparse
 from ..backends import cpu, cuda
 from ..backends.contract import Backend
 from ..backends.recorder import Recording
+from ..curved.curves import ABSOLUTE, NORM, POSITIVE, SQUARES, Curves
 from ..errors import DeviceError
 from ..geometry.prepared.body import Findings, Form, PreparedBody
 from ..geometry.prepared.feasibility import Feasibility
@@ -32,6 +34,8 @@ from ..walks.walk import DOUBLE_TOLERANCE, sample_density
 _LARGE = (1601, 7401)
 _SUMS_TOLERANCE = 1e-4  # they are float32
 
+_Bodies = list[tuple[str, PreparedBody]]
+
 
 class Check(NamedTuple):
     subject: str
@@ -44,14 +48,15 @@ def checks_for(walk: Walk, region: Region) -> list[Check]:
     """Those of the kernels that this run will use."""
     like = walk.compiled
     large = [n for n in _LARGE if 4 * len(region.lower) > n]
-    recording = _recorder_checks() if walk.makes_draws else _meter_checks()
-    return [*_walk_checks(type(like), large, like), *recording]
+    bodies = _curved_bodies() if region.curves else _bodies(large)
+    recording = _recorder_checks(bodies) if walk.makes_draws else _meter_checks()
+    return [*_walk_checks(type(like), bodies, like), *recording]
 
 
 def all_checks() -> list[Check]:
-    kinds = roles.COMPILED
-    walks = (check for kind in kinds for check in _walk_checks(kind, _LARGE))
-    return [*walks, *_recorder_checks(), *_meter_checks()]
+    flat, both = _bodies(_LARGE), _bodies(_LARGE) + _curved_bodies()
+    walks = (_walk_checks(kind, both if kind.takes_curves else flat) for kind in roles.COMPILED)
+    return [*chain(*walks), *_recorder_checks(both), *_meter_checks()]
 
 
 def require_sound_gpu(checks: Sequence[Check]) -> None:
@@ -81,10 +86,8 @@ def path_of(region: Region, walk: Walk, batch: Batch, backend: Backend) -> np.nd
     return kernel.advance(kernel.place(start), batch)()
 
 
-def _walk_checks(
-    kind: type[Walk], large: Sequence[int], like: Walk | None = None
-) -> Iterator[Check]:
-    for name, body in [*_small_bodies(), *(("large", _chain(n, 0)) for n in large)]:
+def _walk_checks(kind: type[Walk], bodies: _Bodies, like: Walk | None = None) -> Iterator[Check]:
+    for name, body in bodies:
         for probe in kind.probes(body, large=name == "large"):
             probe = like.matched(probe) if like else probe
             walk, thin, step, draws, tolerance, precision, walks = probe
@@ -93,8 +96,8 @@ def _walk_checks(
             yield Check(f"{walk.name} kernel on a {name} body", run, run(cpu), tolerance)
 
 
-def _recorder_checks() -> Iterator[Check]:
-    for name, body in _small_bodies():
+def _recorder_checks(bodies: _Bodies) -> Iterator[Check]:
+    for name, body in (each for each in bodies if each[0] != "large"):
         run = partial(_kept, body)
         yield Check(f"recorder on a {name} body", run, run(cpu), _SUMS_TOLERANCE)
 
@@ -130,10 +133,31 @@ def _kept(body: PreparedBody, backend: Backend) -> np.ndarray:
     return np.concatenate([a.ravel() for a in (*found, some.points, some.radial, some.moments())])
 
 
-def _small_bodies() -> list[tuple[str, PreparedBody]]:
+def _bodies(large: Sequence[int] = ()) -> _Bodies:
     rows, (lower, upper) = np.sin(np.arange(1, 1051) ** 2).reshape(150, 7), [[-np.inf], [1]]
     dense = _body(rows / 2, np.tile([lower, upper], 150), np.zeros((0, 7)), np.eye(7)[::-1] / 2)
-    return [("dense", dense), ("sparse", _chain(141, 2))]
+    return [("dense", dense), ("sparse", _chain(141, 2)), *(("large", _chain(n, 0)) for n in large)]
+
+
+def _curved_bodies() -> _Bodies:
+    """With short curves and a long one, and every kind of group."""
+    found = []
+    for name, body in _bodies():
+        n, parts = body.region.size, []
+        short = [(NORM, 2)], [(POSITIVE, 2), (SQUARES, 2)]
+        for groups, limit in zip(
+            (*short, [(ABSOLUTE, 30), (NORM, 9)]), (0.7, 0.9, 13.0), strict=True
+        ):
+            terms = np.arange(1 + sum(length for _, length in groups))
+            weights = np.cos(terms + limit) + 1.5 * (terms > 0)
+            matrix = sparse.csr_array(
+                (weights / 2, (terms, (terms + len(parts)) % n)), (len(terms), n)
+            )
+            parts.append(Curves.one(name, matrix, np.r_[-limit, np.sin(terms[1:]) / 9], groups))
+        curves = body.polytope._curves = Curves.joined(parts)
+        region = body.region.with_curves(curves and curves.about(np.zeros(n), body.frame.transform))
+        found.append((f"curved {name}", replace(body, region=region)))
+    return found
 
 
 def _chain(n: int, equalities: int) -> PreparedBody:

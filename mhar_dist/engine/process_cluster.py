@@ -163,7 +163,12 @@ class ProcessCluster(ThreadCluster):
                 theirs, ours = helper.call(rehearsal), rehearsal()
             except (RuntimeError, PolytopeError) as error:
                 raise _Unsendable(error) from None
-            if _pickled(rehearsal) != before:
+            # Our own caches may fill meanwhile, but only once.
+            if (
+                (after := _pickled(rehearsal)) != before
+                and rehearsal()
+                and _pickled(rehearsal) != after
+            ):
                 raise _Unsendable("the function changes its own data as it runs")
             if theirs != ours:
                 raise _Unsendable("the function gives other values there")

@@ -118,6 +118,7 @@ def chebyshev_center(polytope: Polytope | Body) -> tuple[np.ndarray, float]:
     UnboundedPolytopeError
         If the set is unbounded.
     """
+    constraints_of(polytope, "The largest ball")._require_linear("The largest ball")
     return inscribed_ball(prepared_as(polytope, False, None, False, title="The largest ball"))
 
 

@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from ..body import Body
+from ..curved.programs import CurvedRanging
 from ..engine.opening import check_cluster
 from ..engine.spreading import sharing
 from ..errors import ConvergenceWarning
 from ..expressions.rows import read_expressions
-from ..geometry.solvable import on_its_points
+from ..geometry.curving import ranging_on
 from ..linear.extremes import Ranging
 from ..polytope import Polytope
 from ..projection import Projection
@@ -41,7 +42,7 @@ def ranges(
     client: Client | str | os.PathLike | None = None,
     workers: int | None = None,
 ) -> pandas.DataFrame:
-    """Find the least and the greatest value of each variable or expression, by linear programs.
+    """Find the least and the greatest value of each variable or expression, by optimisation.
 
     For a metabolic model this is flux variability analysis. Nothing is sampled.
 
@@ -99,7 +100,7 @@ def _fill(
 ) -> None:
     deadline, done = Deadline(resources.deadline - time.monotonic()), 0
     with stages("Finding a point"), deadline.enforced():
-        ranging = on_its_points(polytope, lambda reading: Ranging.of(reading._as_program()))
+        ranging = ranging_on(polytope)
     with (
         resources.cluster("cpu") as cluster,
         sharing(cluster, (ranging, deadline), resources.deadline, "find the ranges") as mapped,
@@ -111,6 +112,8 @@ def _fill(
             progress(done / len(found))
 
 
-def _of_part(tool: tuple[Ranging, Deadline], functions: sparse.csr_array) -> np.ndarray:
+def _of_part(
+    tool: tuple[Ranging | CurvedRanging, Deadline], functions: sparse.csr_array
+) -> np.ndarray:
     with tool[1].enforced():
         return tool[0].of_part(functions)

@@ -60,7 +60,7 @@ class _Reader:
             parser.close(opening)
             return test
         tests: list[Test] = []
-        for difference, relation in parser.chain():
+        for difference, relation, _ in parser.chain():
             tests.append(partial(_compared, _RELATIONS[relation], len(self.rows)))
             self.rows.append(difference)
         return partial(_combined, np.logical_and, tests)

@@ -1,17 +1,18 @@
-"""Linear expressions, and chains of comparisons between them."""
+"""Expressions, and chains of comparisons between them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Context, Decimal, localcontext
 from typing import NamedTuple
 
 from ..arguments.names import position_of
 from ..errors import InputError
+from .atoms import ABS, MAX, MIN, NORM, PRODUCT, SQRT, Atom, Atoms
 from .compounds import Compounds
-from .words import END, NAME, NUMBER, RELATION, SIGN, Line, Word, words_of
+from .words import END, FUNCTION, NAME, NUMBER, RELATION, SIGN, Line, Word, words_of
 
 # In decimals, 0.1 x + 0.2 x - 0.3 x leaves nothing. What a division leaves is far below this share.
 _ARITHMETIC, _CANCELLED = Context(prec=50, traps=[]), Decimal("1e-40")
@@ -26,18 +27,23 @@ class Linear(NamedTuple):
     weights: dict[int, float]
     constant: float
 
+    def times(self, factor: float) -> Linear:
+        return Linear({j: factor * w for j, w in self.weights.items()}, factor * self.constant)
+
 
 class Comparison(NamedTuple):
     """Its `difference` against zero, by one of <, <= and =."""
 
     difference: Linear
     relation: str
+    atoms: Sequence[Atom] = ()  # none if it is linear
 
 
 class Parser:
     """For one line. With `may_add`, a new name joins the `positions`.
 
-    A reader of many lines passes the `compounds` among the names, so that they are sought once.
+    Only a `curved` one takes atoms. A reader of many lines passes the `compounds` among the names,
+    so that they are sought once.
     """
 
     def __init__(
@@ -46,7 +52,9 @@ class Parser:
         positions: dict[str, int],
         may_add: bool = False,
         compounds: Compounds | None = None,
+        curved: bool = False,
     ) -> None:
+        self._atoms = Atoms() if curved else None
         self._line, self._positions, self._may_add = line, positions, may_add
         self.words = list(words_of(line, positions))
         self.place = self._depth = 0
@@ -100,7 +108,8 @@ class Parser:
                 right = self._sum()
                 low, high = (right, left) if ">" in word.text else (left, right)
                 difference = self._linear(_added(dict(low), high, -1), word)
-                comparisons.append(Comparison(difference, word.text.replace(">", "<")))
+                atoms = self._atoms if min(difference.weights, default=0) < 0 else None
+                comparisons.append(Comparison(difference, word.text.replace(">", "<"), atoms or ()))
                 left = right
         if not comparisons:
             if self.next.text not in (")", "and", "or"):
@@ -126,12 +135,10 @@ class Parser:
         terms = self._factor()
         while True:
             word, before = self.next, self.words[self.place - 1]
-            if self.takes("^"):
-                raise self.error("A power is not linear", word)
             if word.kind == NUMBER:
                 raise self.error("An operator is missing before this number")
             sign = self.takes("*", "/")
-            if not (sign or word.kind == NAME or word[:2] == (SIGN, "(")):
+            if not (sign or word.kind in (NAME, FUNCTION) or word[:2] == (SIGN, "(")):
                 return terms
             if not sign and before.kind == NAME:
                 raise self._side_by_side(before, word)
@@ -139,7 +146,10 @@ class Parser:
             if sign == "/" and not _is_number(other):
                 raise self.error("Dividing by a variable is not linear", word)
             if not (_is_number(terms) or _is_number(other)):
-                raise self.error("A product of variables is not linear", word)
+                atoms = self._curved("A product of variables", word)
+                pair = [self._linear(each, word) for each in (terms, other)]
+                terms = {atoms.position_of(PRODUCT, pair): Decimal(1)}
+                continue
             terms, other = (terms, other) if _is_number(other) else (other, terms)
             if sign == "/" and not other[_CONSTANT]:
                 raise self.error("This divides by zero", word)
@@ -147,32 +157,86 @@ class Parser:
             terms = {j: w / factor if sign == "/" else w * factor for j, w in terms.items()}
 
     def _side_by_side(self, first: Word, second: Word) -> InputError:
-        return self.error(
-            f"{first.text} times what follows is a product of variables or a function, which is "
-            "not linear. A name with spaces or brackets needs backticks, as in `CO2 saved`",
-            second,
-        )
+        advice = "A name with spaces or brackets needs backticks, as in `CO2 saved`"
+        if self._atoms is None:
+            cause = "is a product of variables or a function, which is not linear"
+        else:
+            cause = "needs a *, and the only functions are abs, max, min, norm and sqrt"
+        return self.error(f"{first.text} times what follows {cause}. {advice}", second)
+
+    def _curved(self, subject: str, word: Word) -> Atoms:
+        if self._atoms is None:
+            raise self.error(f"{subject} is not linear", word)
+        return self._atoms
 
     def _factor(self) -> _Terms:
         factor = 1
         while sign := self.takes("+", "-"):
             factor *= 1 if sign == "+" else -1
+        terms, word = self._operand(), self.next
+        if self.takes("^"):
+            atoms = self._curved("A power", word)
+            with self.nested():
+                terms = self._power(atoms, terms, self._factor(), word)
+        return {j: factor * weight for j, weight in terms.items()}
+
+    def _power(self, atoms: Atoms, base: _Terms, exponent: _Terms, word: Word) -> _Terms:
+        power = exponent[_CONSTANT] if _is_number(exponent) else None
+        if power is not None and _is_number(base):
+            return {_CONSTANT: base[_CONSTANT] ** power}
+        if power not in (1, 2):
+            raise self.error("The only power of a variable that can be taken is ^2", word)
+        if power == 1:
+            return base
+        return {atoms.position_of(PRODUCT, [self._linear(base, word)] * 2): Decimal(1)}
+
+    def _operand(self) -> _Terms:
         word = self.next
         if self.takes("("):
             with self.nested():
                 terms = self._sum()
             self.close(word)
-            return {j: factor * weight for j, weight in terms.items()}
-        if word.kind not in (NUMBER, NAME):
+            return terms
+        if word.kind not in (NUMBER, NAME, FUNCTION):
             raise self.error("A number or a variable is missing here")
         self.place += 1
+        if word.kind == FUNCTION:
+            return self._call(word)
         if word.kind == NAME:
-            return {self._position(word): Decimal(factor)}
+            return {self._position(word): Decimal(1)}
         if math.isnan(number := float(word.text)) or (
             math.isinf(number) and word.text[0] not in "iI"
         ):
             raise self.error("This is not a number that floating point can hold", word)
-        return {_CONSTANT: factor * Decimal(word.text if number else 0)}
+        return {_CONSTANT: Decimal(word.text if number else 0)}
+
+    def _call(self, word: Word) -> _Terms:
+        name, atoms, opening = word.text, self._curved(f"{word.text}()", word), self.next
+        parts, sign = list[Linear](), -1 if name == MIN else 1
+        with self.nested():
+            while self.takes("," if parts else "("):
+                parts.append(self._linear(self._sum(), word).times(sign))
+        self.close(opening)
+        if not all(math.isfinite(part.constant) for part in parts):
+            raise self.error("An argument must be finite", word)
+        if name in (ABS, SQRT) and len(parts) > 1:
+            raise self.error(f"{name}() takes one argument", word)
+        if name == NORM and len(parts) > 1 and parts[-1] in (({}, 1.0), ({}, 2.0)):
+            cause = "norm() is the Euclidean length of all its arguments, and takes no order"
+            raise self.error(f"{cause}. Put a number that is one of them first", word)
+        if name == SQRT:
+            if (roots := atoms.roots_of(parts[0])) is None:
+                raise self.error("sqrt() takes only a sum of squares, such as x^2 + 2 y^2", word)
+            parts = roots
+        kind = {MIN: MAX, SQRT: NORM}.get(name, name)
+        if not any(part.weights for part in parts):
+            numbers = [part.constant for part in parts]
+            return {
+                _CONSTANT: sign * Decimal(max(numbers) if kind == MAX else math.hypot(*numbers))
+            }
+        if kind == MAX and len(parts) == 1:
+            parts *= 2
+        return {atoms.position_of(kind, parts, name): Decimal(sign)}
 
     def _position(self, word: Word) -> int:
         if self._may_add and word.text:

@@ -125,7 +125,7 @@ def _comparisons(
 ) -> list[tuple[str, Comparison]]:
     found, compounds = [], Compounds(positions)
     for number, (text, line) in enumerate(zip(typed, lines, strict=True), 1):
-        parser = Parser(Line(line, number), positions, may_add, compounds)
+        parser = Parser(Line(line, number), positions, may_add, compounds, curved=True)
         if parser.next.kind == END:
             continue
         comparisons = parser.chain()
@@ -145,7 +145,7 @@ def sorted_out(
     their words; and then the rows that are at most zero, and those that are zero."""
     bounds: dict[tuple[int, int], tuple[float, str]] = {}
     rows: list[list[tuple[str, Linear]]] = [[], []]
-    for words, (difference, relation) in constraints:
+    for words, (difference, relation, _) in constraints:
         (weights, constant), is_equal = difference, relation == "="
         if math.isinf(constant) and (is_equal or constant > 0):
             weights, constant = {}, 1.0  # which nothing meets

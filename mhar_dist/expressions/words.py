@@ -6,14 +6,17 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from ..errors import InputError
+from .atoms import FUNCTIONS
 
 NUMBER, NAME, RELATION, SIGN, END = "number", "name", "relation", "sign", "end"
+FUNCTION = "function"
 _NUMBER = r"(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _WORD = re.compile(
     rf"(?P<end>#|$)|`(?P<quoted>(?:[^`]|``)*+)`|(?P<number>{_NUMBER})|(?P<name>[^\W\d]\w*)"
-    r"|(?P<relation><=|>=|=<|=>|==|[<>=≤≥])|(?P<sign>\*\*|[-+*/()^\u2212\u00d7\u00b7])"
+    r"|(?P<relation><=|>=|=<|=>|==|[<>=≤≥])|(?P<sign>\*\*|[-+*/()^,\u2212\u00d7\u00b7])"
 )
 _SPACE, _LETTERS, _EXPONENT = re.compile(r"\s*"), re.compile(r"\w+"), re.compile(r"[eE]\w*")
+_OPENING, _THOUSANDS = re.compile(r"\s*\("), re.compile(r"(?<=\d),\d{3}(?!\d)")
 _SPELLINGS = {"=<": "<=", "≤": "<=", "=>": ">=", "≥": ">=", "==": "=", "**": "^"}
 _SPELLINGS |= {"\u2212": "-", "\u00d7": "*", "\u00b7": "*"}
 _SHOWN = 100  # letters of a line, about the place of an error
@@ -40,7 +43,8 @@ class Line(NamedTuple):
 
 def words_of(line: Line, known: Container[str]) -> Iterator[Word]:
     """It ends with an END, where any comment starts. A `known` name may begin with a digit."""
-    text, place = line.text, 0
+    text, place, before = line.text, 0, END
+    calls: list[bool] = []  # for each open bracket, whether it holds a function's arguments
     while True:
         place = _SPACE.match(text, place).end()  # type: ignore[union-attr]
         if (found := _WORD.match(text, place)) is None:
@@ -52,6 +56,8 @@ def words_of(line: Line, known: Container[str]) -> Iterator[Word]:
             kind, word, stop = NAME, whole[0], whole.end()
         elif kind == "quoted":
             kind, word = NAME, found["quoted"].replace("``", "`")
+        elif kind == NAME and word.lower() in FUNCTIONS and _OPENING.match(text, stop):
+            kind, word = FUNCTION, word.lower()
         elif kind == NAME and word.lower() in ("and", "or", "not") and word not in known:
             kind, word = SIGN, word.lower()
         elif kind == NAME and word.lower() in ("inf", "infinity", "nan") and word not in known:
@@ -64,10 +70,19 @@ def words_of(line: Line, known: Container[str]) -> Iterator[Word]:
                     raise line.error(place + offset, _stray(letter))
         else:
             word = _SPELLINGS.get(word, word)
+            calls = (
+                [*calls, before == FUNCTION]
+                if word == "("
+                else calls[: -1 if word == ")" else None]
+            )
+            if word == "," and not (calls and calls[-1]):
+                raise line.error(place, _stray(word))
+            if word == "," and before == NUMBER and _THOUSANDS.match(text, place):
+                raise line.error(place, "Write 1000 without a comma, and a space after an argument")
         yield Word(kind, word, place)
         if kind == END:
             return
-        place = stop
+        place, before = stop, kind
 
 
 def _require_plain_number(line: Line, start: int, stop: int, known: Container[str]) -> None:
@@ -88,4 +103,6 @@ def _require_plain_number(line: Line, start: int, stop: int, known: Container[st
 def _stray(letter: str) -> str:
     if letter == ",":
         return "A comma has no meaning here. Write 1000 and 0.5, and one constraint on a line"
+    if letter == "|":
+        return "'|' has no meaning here. Write abs(x) or norm(x, y), or put a name in backticks"
     return f"{letter!r} has no meaning here. If it is part of a name, put the name in backticks"

@@ -54,7 +54,7 @@ def build_body(face: Face, located: Located, wanted: PrepareOptions, route: Rout
         dense_work=shaped.dense_work,
         iterations=shaped.iterations,
     )
-    body = _body(system, shaped, findings, ratio, wanted.rounding, route)
+    body = _body(system, shaped, findings, ratio, wanted.rounding, route, bool(located.within))
     if shaped.also_fitted:
         with route.attempt("a fitted form as well", PrecisionError):
             checks.require_sound_draws(given.polytope, *shaped.also_fitted)
@@ -97,11 +97,12 @@ def _body(
     ratio: float | None,
     rounding: bool,
     route: Route,
+    is_curved: bool = False,
 ) -> PreparedBody:
     """`ratio` is that of the axes in the user's variables."""
     if not rounding:
         route.tell("finding the Chebyshev centre")
-        plain = unrounded_form(system, shaped.region, shaped.frame)
+        plain = unrounded_form(system, shaped.region, shaped.frame, keeps_origin=is_curved)
         shaped = Shaped(Form.UNROUNDED, *plain, axis_ratio=ratio)
     route.took(f"{shaped.form.name.lower()} form")
     findings = replace(findings, axis_ratio_before=ratio, axis_ratio_after=shaped.axis_ratio)

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..linear.ordering import TooMuchFill
 from ..linear.solvers import LARGE, Solvers
 from .forms.choice import centre_of, mostly_equalities
-from .forms.located import Located
+from .forms.located import Located, WithinCurves
 from .hull.centre import is_well_inside
 from .hull.emptiness import feasible_point
 from .hull.growth import bounded_system, not_integrable, unconfined
@@ -35,18 +35,20 @@ class OutOfReachError(InputError):
 class Confinement(NamedTuple):
     """What holds a set that is unbounded: the box `clip`, or else the target.
 
-    That is a `density`, times users' functions if it `has_functions`.
+    That is a `density`, times users' functions if it `has_functions`. A polytope that only
+    surrounds a curved set comes with the `curves`.
     """
 
     clip: float | None = None
     density: Density | None = None
     has_functions: bool = False
+    curves: WithinCurves | None = None
 
 
 def locate(system: System, confinement: Confinement, solvers: Solvers, route: Route) -> Located:
     """Newton's method comes first, then a central path, and linear programs last."""
     try:
-        return _locate(system, confinement, solvers, route)
+        return replace(_locate(system, confinement, solvers, route), within=confinement.curves)
     except TooMuchFill:
         raise OutOfReachError(
             "The constraints are so interlinked that no sparse factor of them fits in memory"
@@ -54,7 +56,7 @@ def locate(system: System, confinement: Confinement, solvers: Solvers, route: Ro
 
 
 def _locate(system: System, confinement: Confinement, solvers: Solvers, route: Route) -> Located:
-    (clip, density, has_functions), clipped = confinement, ""
+    (clip, density, has_functions, _), clipped = confinement, ""
     if hull := by_newton(system, density, solvers, route):
         return Located(system, hull, density, clipped, solvers)
     route.tell("looking for a feasible point")

@@ -19,6 +19,7 @@ from ..linear.weighted import NeedsFactor
 from ..polytope import Polytope
 from ..runtime.threads import single_threaded_blas
 from .building import Built, PrepareOptions, build_body, build_restated
+from .curving import outer_polytope, with_curves
 from .forms.choice import can_hold_densely, fitted_above
 from .forms.restating import restated
 from .hull.signs import forced_limits
@@ -35,6 +36,11 @@ _FORGIVABLE = (PrecisionError, EmptyPolytopeError)
 
 def prepare_body(polytope: Polytope, wanted: PrepareOptions, tell: Callable[[str], None]) -> Built:
     """`tell` hears of each stage."""
+    if polytope._curves:
+        tell("looking for a point within the curved constraints")
+        outer = outer_polytope(polytope, wanted.confinement)
+        built = prepare_body(outer.polytope, wanted._replace(confinement=outer.confinement), tell)
+        return built._replace(body=outer.cut_from(built.body))
     tell("scaling")
     (meant, residue), route = polytope._without_residue(), Route(tell)
     with single_threaded_blas():
@@ -60,7 +66,8 @@ def rounded_after_all(built: Built, tell: Callable[[str], None]) -> PreparedBody
     findings = replace(
         body.findings, notes=known.notes, clipped=known.clipped, route=known.route + route.steps
     )
-    return replace(body, polytope=first.polytope, findings=findings)
+    body = replace(body, polytope=first.polytope, findings=findings)
+    return with_curves(body, located.within)
 
 
 def _as_meant(polytope: Polytope, wanted: PrepareOptions, route: Route) -> Built:
@@ -101,7 +108,9 @@ def _best_reading(polytope: Polytope, wanted: PrepareOptions, route: Route) -> B
                 return _build(Face.whole(system), wanted, route, solvers)
             is_named = isinstance(failures[0], NeedsFactor)
             why = str(failures[0]) if is_named else "iterative solves left its dimension in doubt"
-        if not wanted.confinement.density and can_hold_densely(system):
+        if not (wanted.confinement.density or wanted.confinement.curves) and can_hold_densely(
+            system
+        ):
             with route.attempt("ill-conditioned rows as the variables", PolytopeError, TooMuchFill):
                 if found := restated(system):
                     return build_restated(system, found, wanted.rounding, route)
@@ -129,6 +138,8 @@ def _best_reading(polytope: Polytope, wanted: PrepareOptions, route: Route) -> B
 
 def _without_factor(system: System, wanted: PrepareOptions) -> tuple[Solvers | None, str]:
     """Iterative solvers if they count as the least work, or else why the body gets none."""
+    if wanted.confinement.curves:
+        return None, "its constraints must then be linear"
     if not (wanted.any_shape and wanted.rounding):
         return None, "that needs rounding, and a method and steps that are left to the pilot"
     if system.size - system.equal.sum() <= fitted_above(True):

@@ -73,6 +73,7 @@ def _differences(
     check_stop()
     values = region.values(point[None])[0]
     room = np.minimum(values - region.lower, region.upper - values).min(initial=np.inf)
+    room = min(room, 1 - region.gauge(point[None])[0]) if region.curves else room
     steps = (step := min(_STEP, room / 2)) * np.eye(region.size)
     with np.errstate(invalid="ignore", divide="ignore"):
         return (score(point + steps) - score(point - steps)) / (2 * step)

@@ -9,9 +9,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from ..curved.exits import gauges
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region
 from ..steps.streams import MODES, stream_key
@@ -125,7 +127,11 @@ def _room(region: Region, point: np.ndarray, heading: np.ndarray) -> float:
     with np.errstate(divide="ignore", invalid="ignore"):
         rooms = (np.where(rates > 0, region.upper, region.lower) - values) / rates
     far = (4 * np.linalg.norm(point) + 10 * math.sqrt(region.dim)) / np.linalg.norm(heading)
-    return float(rooms[rates != 0].min(initial=far))
+    room = float(rooms[rates != 0].min(initial=far))
+    if curves := region.curves:
+        here = replace(curves, offsets=values[-region.terms :] + curves.offsets)
+        return 1 / float(gauges(here, rates[None, -region.terms :], np.array([1 / room])).max())
+    return room
 
 
 def _has_valley(walk: Metropolis, first: np.ndarray, second: np.ndarray) -> bool:

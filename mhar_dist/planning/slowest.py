@@ -113,6 +113,8 @@ class _Metric:
         ):
             walls = rescale(region.all_rows(), 1 / np.minimum(-region.lower, region.upper), None)
             self._rows = sparse.vstack([walls, *([walk.density.rows] if walk.density else [])])
+            if region.curves:  # where they alone hold a variable, its own unit must serve
+                self._rows = sparse.vstack([self._rows, sparse.eye_array(region.size)])
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         return (self._rows @ vector) @ self._rows

@@ -13,6 +13,7 @@ from ..planning.choosing import Chosen, choose_adapted
 from ..planning.options import WalkOptions
 from ..planning.pilot import Pilot
 from ..polytope import Polytope
+from ..targets.closed_form import require_mild_poles
 from ..targets.law import Law
 from ..text.progress import logger
 from ..text.wording import duration
@@ -21,7 +22,7 @@ from .hull import out_of_reach
 from .membership import Membership
 from .projected import Projected
 
-_RAYS, _LEAST_ALPHA = 32, 0.5
+_RAYS = 32
 # Rounding and the pilot take about so many flights. In nominal nanoseconds, what those may cost
 # without a word, and at all.
 _PLANNING_FLIGHTS, _NOTICED_WORK, _MOST_WORK = 10_000, 1.2e11, 3.6e12
@@ -33,11 +34,8 @@ def choose_flights(
     """The law holds only functions. The walks find the set's shape, as they do a function's."""
     tableau, hull = (membership := projected.membership).tableau, projected.membership.hull
     assert tableau
-    if projected.density and (projected.density.powers + 1 < _LEAST_ALPHA).any():
-        raise InputError(
-            "Only a billiard can walk in this projection, and it would miss the mass beside a "
-            f"Dirichlet law's poles. Each alpha must be at least {_LEAST_ALPHA}."
-        )
+    if projected.density:
+        require_mild_poles(projected.density, "in this projection")
     if not roles.can_lift(options.method) or options.rounding not in (None, True):
         raise InputError(
             "This projection has too many facets for any outer polytope to come near it, so only "

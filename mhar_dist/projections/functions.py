@@ -2,26 +2,8 @@
 
 import numpy as np
 
-from ..geometry.prepared.density import Density
 from ..targets.log_density import LogDensity
 from .membership import Membership
-
-
-class ClosedForm(LogDensity):
-    """For flights, which follow only a Gaussian guess at a target and then correct for the rest."""
-
-    _is_log_concave = True
-
-    def __init__(self, density: Density) -> None:
-        self._density = density
-
-    def _values(self, x: np.ndarray, names: list[str]) -> np.ndarray:
-        values = self._density.log_at(x - self._density.offset)
-        return np.where(values < np.inf, values, -np.inf)  # a pole itself has no mass
-
-    def _slopes(self, x: np.ndarray, names: list[str]) -> np.ndarray | None:
-        own = self._density
-        return None if own.powers.any() else own.slope + (own.centres - x @ own.rows.T) @ own.rows
 
 
 class WhereDefined(LogDensity):

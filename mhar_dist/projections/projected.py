@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..geometry.prepared.density import Density
+from ..targets.closed_form import ClosedForm
 from ..targets.inside import Inside, accepted
 from ..targets.log_density import LogDensity
 from ..walks.settings import built, settings_of
-from .functions import ClosedForm, OnlyWithin
+from .functions import OnlyWithin
 from .membership import Membership
 
 

@@ -34,7 +34,7 @@ class Fit:
 
     measured: Measured
     mean: np.ndarray
-    program: Callable[[], Program]
+    program: Callable[[], Program | None]
 
     @cached_property
     def fitted(self) -> np.ndarray:
@@ -74,7 +74,9 @@ class Fit:
         limits = -special.ndtri(_FALSE_ALARM / (2 * count)), special.chdtri(count, _FALSE_ALARM)
         if largest <= limits[0] and self.chi_square <= limits[1]:
             return ""
-        excess = _least_excess(self.program(), self.measured, *limits)
+        excess = (
+            _least_excess(program, self.measured, *limits) if (program := self.program()) else None
+        )
         if excess is None:
             cause = "The set may have no point that meets them all; md.ranges shows what it allows."
         elif excess > 1:

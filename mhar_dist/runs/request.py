@@ -15,7 +15,7 @@ from ..engine.cluster import Cluster
 from ..engine.opening import Workers, open_cluster
 from ..expressions.rows import Expressions, read_new_variables
 from ..geometry.prepared.forms import Forms
-from ..planning.options import WalkOptions
+from ..planning.options import REMOVE, WalkOptions
 from ..polytope import Polytope
 from ..projection import Projection
 from ..projections.asking import Answers, Asker
@@ -98,6 +98,8 @@ class Request:
         kept = None if keep is None else read_new_variables(keep, found.names, "keep")
         if isinstance(found, Polytope):
             support, law = Law.on(target, found)
+            if options.loops == REMOVE:
+                found._require_linear("Removing loops")
             own = given if isinstance(given, Body) and not given._outlined else found
             walked = own if support is found else support._frozen()
             return cls(walked, law, inside, options, place, resources, kept=kept)

@@ -20,7 +20,7 @@ from ..store.lease import lease
 from ..store.local import LocalFiles
 from ..store.run_store import RunStore
 from ..targets.inside import Confinement, Inside, read_inside
-from ..targets.law import functions_of
+from ..targets.law import as_functions, functions_of, powers_in
 from ..targets.log_density import LogDensity
 from ..targets.score import UserScore
 from ..text.progress import logger
@@ -56,9 +56,10 @@ class Functions(NamedTuple):
 
     def as_walked(self, store: RunStore) -> Functions:
         """Walks that stay inside take `inside` for one more factor of their density."""
+        own = self.log_densities + as_functions(powers_in(store.attributes))
         if self.inside and store.attributes["target"].get("confined"):
-            return Functions((*self.log_densities, Confinement(self.inside)))
-        return self
+            return Functions((*own, Confinement(self.inside)))
+        return Functions(own, self.inside)
 
     def on(self, projected: Projected | None) -> Functions:
         """As walks about a projection call them."""

@@ -76,7 +76,7 @@ def request_in(saved: RunStore, functions: Functions, resources: Resources) -> R
     names = {field.name for field in fields(WalkOptions)}
     options = WalkOptions(**{k: v for k, v in section(entries, "request").items() if k in names})
     density = built("density", entries, "density") if "density.slope" in entries else None
-    law = Law(attributes["target"], density, functions.log_densities)
+    law = Law.stored(attributes, density, functions.log_densities)
     # Planning cannot be taken up where it stopped, so equal slices would never get through it.
     if time.monotonic() + (least := 2 * attributes["unstarted"]) > resources.deadline:
         logger.warning(

@@ -30,7 +30,6 @@ from ..runs.running import Design
 from ..store.layout import RADIAL, SLOWEST
 from ..store.tallies import QUANTILES, encode_entries
 from ..targets.inside import Inside
-from ..targets.measured import as_attributes
 from .cancellation import without_cancelling
 from .goal import Goal
 from .job import SamplingJob
@@ -47,7 +46,7 @@ def described(request: Request, goal: Goal) -> dict[str, Any]:
     loops = {"loops": request.options.loops} if is_removed or request.constraints._genes else {}
     return (
         loops
-        | as_attributes(request.law.measured)
+        | request.law.attributes()
         | ({"kept": {"of": len(request.constraints.names)}} if request.kept else {})
         | {
             "kind": "sample",

@@ -62,7 +62,6 @@ def continue_sampling(
     """Toward its own goal, or a new one."""
     if saved.attributes.get("unstarted"):
         request = request_in(saved, functions, resources)
-        request = replace(request, law=request.law.with_measured_in(saved.attributes))
         return start_sampling(request, goal or Goal.of(saved))
     with reopened(saved) as store:
         job = checked_job(store, functions)  # before the goal changes, since it may refuse

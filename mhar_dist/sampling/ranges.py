@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import PolytopeError
 from ..expressions.rows import read_expressions
-from ..linear.extremes import Ranging
+from ..geometry.curving import ranging_on
 from ..runtime.deadline import Deadline
 from ..runtime.stopping import OutOfTime
 from ..runtime.threads import in_threads
@@ -27,6 +27,6 @@ def exact_ranges(store: RunStore, variables: list[int]) -> np.ndarray:
         found[is_plain] = np.sort(matrix[is_plain] @ np.c_[polytope.lb, polytope.ub])
     elif polytope.A_ub.size + polytope.A_eq.size <= _MOST_ENTRIES:
         with suppress(OutOfTime, PolytopeError), Deadline(_SECONDS).enforced(), unattended():
-            ranging = Ranging.of(polytope._as_meant()._as_program())
+            ranging = ranging_on(polytope)
             found = np.vstack(list(in_threads(ranging.of_part, ranging.parts(matrix))))
     return found + constants[variables, None]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..curved.curves import FIELDS, Curves
 from ..expressions.genes import Genes
 from ..expressions.rows import Expressions
 from ..geometry.prepared.body import Findings, Form, PreparedBody
@@ -19,6 +20,7 @@ from ..linear.projection import Projector
 from ..polytope import ARGUMENTS, Polytope
 from ..projection import Projection
 
+CURVES, _REGION_CURVES = "curves", "region_curves"
 _CSR_PARTS = ("data", "indices", "indptr")
 
 
@@ -57,7 +59,16 @@ def section(entries: Mapping[str, Any], prefix: str) -> dict[str, Any]:
 
 
 def polytope_entries(polytope: Polytope) -> dict[str, Any]:
-    return {f"polytope.{name}": getattr(polytope, name) for name in ARGUMENTS}
+    own = {f"polytope.{name}": getattr(polytope, name) for name in ARGUMENTS}
+    return own | _curve_entries(polytope._curves, CURVES)
+
+
+def _curve_entries(curves: Curves | None, prefix: str) -> dict[str, Any]:
+    return {f"{prefix}.{name}": getattr(curves, name) for name in FIELDS} if curves else {}
+
+
+def _curves_from(entries: Mapping[str, Any], prefix: str) -> Curves | None:
+    return Curves(**own).checked() if (own := section(entries, prefix)) else None
 
 
 def network_entries(polytope: Polytope) -> dict[str, Any]:
@@ -73,6 +84,7 @@ def network_entries(polytope: Polytope) -> dict[str, Any]:
 
 def polytope_from(entries: Mapping[str, Any]) -> Polytope:
     polytope = Polytope(**section(entries, "polytope"))
+    polytope._curves = _curves_from(entries, CURVES)
     polytope._further = tuple(entries.get("network.further", ()))
     polytope._loose = tuple(entries.get("network.loose", ()))
     polytope._genes = Genes({}, {}) if "network.is_metabolic" in entries else None
@@ -114,18 +126,21 @@ def program_entries(program: Program) -> dict[str, Any]:
     return {f"program.{name}": value for name, value in program._asdict().items()}
 
 
-def program_from(entries: Mapping[str, Any]) -> Program:
-    """That of a run's set. Its first variables are the run's own."""
+def program_from(entries: Mapping[str, Any]) -> Program | None:
+    """That of a run's set, unless it is curved. Its first variables are the run's own."""
+    if section(entries, CURVES):
+        return None
     own = section(entries, "program")
     return Program(**own) if own else polytope_from(entries)._as_program()
 
 
 def body_entries(body: PreparedBody) -> dict[str, Any]:
-    region, frame, findings = body.region, body.frame, asdict(body.findings)
+    region, frame, findings = body.region.without_curves(), body.frame, asdict(body.findings)
     del findings["route"]
     return {
         **polytope_entries(body.polytope),
         **network_entries(body.polytope),
+        **_curve_entries(body.region.curves, _REGION_CURVES),
         "region.matrix": region.matrix,
         "region.lower": region.lower,
         "region.upper": region.upper,
@@ -143,7 +158,7 @@ def body_entries(body: PreparedBody) -> dict[str, Any]:
 def body_from(entries: Mapping[str, Any]) -> PreparedBody:
     region = Region(
         projector=Projector(**section(entries, "projector")), **section(entries, "region")
-    )
+    ).with_curves(_curves_from(entries, _REGION_CURVES))
     polytope, frame = polytope_from(entries), Frame(**section(entries, "frame"))
     findings = dict(entries["findings"])
     form = Form.stored(findings.pop("shaping"), findings.get("iterations", 0))

@@ -30,7 +30,7 @@ ANSWERS = f"{INPUTS}/answers"  # of the programs that an unstarted run has solve
 
 def format_version(attributes: Mapping[str, Any]) -> int:
     """The least that holds such a run. An earlier release would go on with it as a plain one."""
-    if "kept" in attributes or "chunk_batches" in attributes:
+    if attributes.keys() & {"kept", "chunk_batches", "curved"}:
         return 4
     return 3 if "projection" in attributes else 2 if attributes.get("loops") == "remove" else 1
 

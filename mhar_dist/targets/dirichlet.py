@@ -4,9 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..arguments.names import PerVariable
 from ..errors import EmptyPolytopeError, InputError
+from ..geometry.curving import ranging_on
 from ..geometry.hull.system import build_system
 from ..geometry.prepared.density import Density
 from ..linear.matrices import CANCELLED
@@ -53,10 +55,21 @@ class DirichletTarget(Target):
         return replace(Density.flat(len(powers)), powers=powers)
 
 
+def _require_by_ranges(polytope: Polytope, doubted: np.ndarray) -> None:
+    axes = sparse.eye_array(len(polytope.names), format="csr")[doubted[:_MOST_PROGRAMS]]
+    is_sure = ranging_on(polytope).of_part(axes)[:, 0] >= 0
+    for j in np.delete(doubted, np.flatnonzero(is_sure)):
+        raise InputError(
+            f"A Dirichlet law needs x >= 0. Give {polytope.names[j]} and its like lb=0."
+        )
+
+
 def _require_non_negative(polytope: Polytope, chosen: np.ndarray) -> None:
     """Where no bound says so, the rows may."""
     if (polytope.lb[chosen] >= 0).all():
         return
+    if polytope._curves:
+        return _require_by_ranges(polytope, np.flatnonzero(chosen & (polytope.lb < 0)))
     system, n = build_system(polytope._without_residue()[0]), len(chosen)
     program = Program(system.matrix[n:], system.limits[:, n:], system.limits[:, :n])
     for count, j in enumerate(np.flatnonzero(chosen & (system.limits[0, :n] < 0))):

@@ -15,10 +15,11 @@ from ..geometry.prepared.density import Density
 from ..polytope import Polytope
 from ..walks import WALKS, Walk
 from . import TARGETS
+from .closed_form import ClosedForm, require_mild_poles
 from .dirichlet import LEAST_ALPHA
 from .inside import Confinement, Inside
 from .log_density import LogDensity
-from .measured import Measured, joined, measured_in
+from .measured import Measured, as_attributes, joined, measured_in
 from .target import Target
 
 # Draws lie on a grid of 1e-16 of their size, so this is the most widths that a size may come to.
@@ -29,7 +30,8 @@ _SHARPEST = 1e13
 class Law:
     """`flags` say which kinds it holds, and `density` is the product of those with a closed form.
 
-    That is flat where it has only functions, and None for the uniform law.
+    That is flat where it has only functions, and None for the uniform law. On a curved set no walk
+    follows `powers`, so they are among the functions.
     """
 
     flags: dict[str, bool]
@@ -37,6 +39,8 @@ class Law:
     functions: tuple[LogDensity, ...]
     doubts: tuple[str, ...] = ()  # of its integral
     measured: Measured | None = None
+    is_curved: bool = False
+    powers: tuple[float, ...] = ()
 
     @classmethod
     def on(cls, given: Any, polytope: Polytope) -> tuple[Polytope, Law]:
@@ -52,13 +56,36 @@ class Law:
                 f"{LEAST_ALPHA}, too much of its mass lies under 1e-140 for float64 to walk there."
             )
         doubts = tuple(doubt for target in targets for doubt in target.doubts(polytope))
-        closed = density if any(flags.values()) else None
+        powers: tuple[float, ...] = ()
+        if polytope._curves and density.powers.any():
+            require_mild_poles(density, "under this law on a curved set")
+            powers = tuple((density.powers * (polytope.ub > 0)).tolist())
+            density = replace(density, powers=0 * density.powers)
+        closed, functions = density if any(flags.values()) else None, functions_of(given)
         measured = joined([part for target in targets for part in target.measured(polytope)])
-        return polytope, cls(flags, closed, functions_of(given), doubts, measured)
+        return polytope, cls(
+            flags,
+            closed,
+            functions + as_functions(powers),
+            doubts,
+            measured,
+            bool(polytope._curves),
+            powers,
+        )
 
-    def with_measured_in(self, attributes: Mapping[str, Any]) -> Law:
-        """For a law that was built again from an unstarted store."""
-        return replace(self, measured=measured_in(attributes))
+    def attributes(self) -> dict[str, Any]:
+        """For a store's root, beside the flags."""
+        curved = {"curved": {"powers": list(self.powers)}} if self.is_curved else {}
+        return as_attributes(self.measured) | curved
+
+    @classmethod
+    def stored(
+        cls, attributes: Mapping[str, Any], density: Density | None, given: tuple[LogDensity, ...]
+    ) -> Law:
+        """That of an unstarted run."""
+        powers = powers_in(attributes)
+        later = (), measured_in(attributes), "curved" in attributes, powers
+        return cls(attributes["target"], density, given + as_functions(powers), *later)
 
     def confined(self, inside: Inside, size: int) -> Law:
         functions, flags = (*self.functions, Confinement(inside)), self.flags | {"confined": True}
@@ -69,8 +96,12 @@ class Law:
     def walks(self, method: str) -> list[type[Walk]]:
         kinds = {target.kind for target in TARGETS if self.flags.get(target.flag or "")}
         kinds |= {Target.kind} if self.functions else set()
-        walks = [walk for walk in WALKS.values() if kinds <= walk.laws]
+        walks = list(WALKS.values())
         title = " times ".join(titles(self.flags)) or "the uniform law"
+        if self.is_curved:
+            kinds, title = {Target.kind} if kinds else kinds, f"{title} on a curved set"
+            walks = [walk for walk in walks if walk.takes_curves]
+        walks = [walk for walk in walks if kinds <= walk.laws]
         options.choice(method, f"For {title}, method", ["auto", *(walk.name for walk in walks)])
         return [walk for walk in walks if method in ("auto", walk.name)]
 
@@ -102,6 +133,15 @@ def read_targets(given: Any) -> list[Target]:
 
 def functions_of(given: Any) -> tuple[LogDensity, ...]:
     return tuple(t.given for t in read_targets(given) if isinstance(t.given, LogDensity))
+
+
+def powers_in(attributes: Mapping[str, Any]) -> tuple[float, ...]:
+    return tuple(attributes.get("curved", {}).get("powers", ()))
+
+
+def as_functions(powers: tuple[float, ...]) -> tuple[LogDensity, ...]:
+    closed = replace(Density.flat(len(powers)), powers=np.array(powers))
+    return (ClosedForm(closed),) * bool(powers)
 
 
 def titles(flags: Mapping[str, bool]) -> list[str]:

@@ -25,7 +25,6 @@ from ..sampling.share import WHOLE, Share, meet_inside
 from ..store.layout import LOG_WEIGHTS
 from ..store.run_store import RunStore
 from ..targets.law import Law
-from ..targets.measured import as_attributes
 from ..targets.score import UserScore
 from ..text.progress import stages
 from .estimators import ByPasses, choose_estimator
@@ -41,8 +40,8 @@ _ROUGH_ERROR = 1.0  # for a share that only sizes a run
 def start_volume(request: Request, error: float) -> Volume:
     options, resources = request.options, request.resources
     unplanned = {"kind": "volume", "estimate": Expectation().stored(), "goal": asdict(Goal(error))}
-    measured = as_attributes(request.law.measured)
-    with under_way(request, LOG_WEIGHTS, unplanned | measured) as call:
+    of_law = request.law.attributes()
+    with under_way(request, LOG_WEIGHTS, unplanned | of_law) as call:
         try:
             with (
                 call.planning(),
@@ -72,7 +71,7 @@ def start_volume(request: Request, error: float) -> Volume:
             "goal": asdict(Goal.first(error, expected, job.plan.chains)),
             "doubts": (chosen.tuning.doubts if chosen else Doubts())._asdict(),
         }
-        design = Design(job, layout, attributes | measured | (outline.attributes or {}))
+        design = Design(job, layout, attributes | of_law | (outline.attributes or {}))
         with call.run(cluster, design) as (store, coordinator):
             return pursue(store, coordinator, resources.deadline)
 
@@ -83,7 +82,6 @@ def continue_volume(
     """Toward its own error, or a new one."""
     if saved.attributes.get("unstarted"):
         request = request_in(saved, functions, resources)
-        request = replace(request, law=request.law.with_measured_in(saved.attributes))
         return start_volume(request, error or Goal.of(saved).error)
     with reopened(saved) as store:
         functions = functions.as_walked(store)

@@ -95,7 +95,8 @@ class _Surveyor:
         body, region, least = self._body, self._body.region, math.inf
         found: list[tuple[Delegate[EnergyReader], Reading]] = []
         pilot = Pilot(body, None, np.zeros((1, region.size)), self._seed, self._tell)
-        kinds = [kind for kind in _KINDS if kind.takes(body.form, by_hand=True)]
+        kinds = [kind for kind in _KINDS if kind.takes(body.form, by_hand=not region.curves)]
+        kinds = [kind for kind in kinds if kind.takes_curves or not region.curves]
         for kind in (kinds := sorted(kinds, key=lambda kind: kind.rank(region))):
             pilot.least_work = least / (energies + _TYPICAL_WALKS * _LEAST_SETTLING)  # for a sweep
             for offer in kind.candidates(pilot, asked=kind is kinds[-1] and not found)[-1:]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..backends.contract import CAP_MARGIN, LEAST_CAP, Backend, Kernel, Table
 from ..backends.cuda.pace import Pace, of_flights
+from ..curved.exits import gauges
 from ..errors import InputError
 from ..geometry.prepared.body import Form, PreparedBody
 from ..geometry.prepared.density import Density
@@ -27,6 +28,7 @@ from .walk import (
     PilotView,
     Probe,
     Walk,
+    curve_work,
     direction_work,
     product_work,
     projection_work,
@@ -74,9 +76,13 @@ class Billiard(Walk):
         distances = np.minimum(-region.lower, region.upper)
         walls = _with_box(region, np.flatnonzero(distances < (_FAR if is_round else np.inf)))
         single = (is_round or body.form is Form.SCALED) and region.dim <= _MOST_SINGLE_DIMENSIONS
+        single &= not region.curves
         fits = (4 if single else 8) * len(walls) ** 2 <= min(_MOST_GRAM_BYTES, machine_memory() / 8)
         # Area over volume is the dimension over the typical distance of a wall.
         rate = np.sum(1 / np.sort(distances)[: region.dim]) / np.sqrt(2 * np.pi)
+        if region.curves:
+            rate += _curve_rate(region)
+            fits &= _gram_work(region, len(walls)) < _image_work(region, len(walls))
         return cls(time, walls, single, bool(fits), float(rate), 0.0, np.zeros(region.size))
 
     @classmethod
@@ -93,6 +99,8 @@ class Billiard(Walk):
     def probes(cls, body: PreparedBody, large: bool) -> Iterator[Probe]:
         walk = cls.on(body, 20 / body.dim if large else 0.7)
         yield Probe(replace(walk, single=False, stored_gram=not large), 1)
+        if body.region.curves:
+            yield Probe(replace(walk, stored_gram=False), 1)
         if not large:
             yield Probe(replace(walk, precision=0.5), 1, tolerance=walk.tolerance)
             yield Probe(walk.serving(sample_density(body.region)), 1, tolerance=walk.tolerance)
@@ -132,7 +140,8 @@ class Billiard(Walk):
         walls = _with_box(region, self.walls)  # an early release stored only a part of it
         centres = np.ascontiguousarray(region.values(self.mean[None])[0, walls])
         limits = (np.stack([region.lower, region.upper])[:, walls] - centres).astype(real)
-        mirrors = 2 / hull_norms(region)[walls] ** 2
+        mirrors, flat = np.zeros(len(walls)), walls[: len(walls) - region.terms]
+        mirrors[: len(flat)] = 2 / hull_norms(region.without_curves())[flat] ** 2
         cap = int(LEAST_CAP + CAP_MARGIN * self.bounce_rate * self.time)
         forces = np.zeros((2, 0))
         if self.density and self._is_pushed:
@@ -148,9 +157,8 @@ class Billiard(Walk):
         bounce = 20 + walls * (0.17 if self.single else 0.45) * (
             3 if self._is_pushed else 2 if self.precision else 1
         )
-        if not self.stored_gram:
-            # Eight walks work out their rows together, for as long as the slowest of them flies.
-            bounce += 1.3 * (walls + projection_work(region) + product_work(region.matrix))
+        bounce += (_gram_work if self.stored_gram else _image_work)(region, walls)
+        bounce += curve_work(region, 8 if self._is_pushed or self.precision else 2)
         rebuild = 2 * product_work(region.matrix) + projection_work(region) + 2 * len(region.lower)
         time = (
             min(self.time, np.pi / 2 / np.sqrt(self.precision))
@@ -177,9 +185,32 @@ class Billiard(Walk):
         if region.boxed:
             return self
         few_lost = (hits == 1).sum() < _LOST_FLIGHTS * steps
-        return replace(self, walls=self.walls[hits > 0]) if few_lost and hits.any() else self
+        met = _with_box(region, self.walls[hits > 0])
+        return replace(self, walls=met) if few_lost and (hits.any() or region.curves) else self
+
+
+def _image_work(region: Region, walls: int) -> float:
+    """Eight walks work out their Gram rows together, for as long as the slowest of them flies."""
+    products = product_work(region.matrix) * (2 if region.curves else 1)
+    return 1.3 * (walls + projection_work(region) + products)
+
+
+def _gram_work(region: Region, walls: int) -> float:
+    """To add up the stored rows of a curve's terms."""
+    return 0.15 * walls * region.terms / len(region.curves) if region.curves else 0.0
+
+
+def _curve_rate(region: Region) -> float:
+    """Of a ball with the dimension and the radius that the curves leave about the origin."""
+    assert region.curves
+    rays = region.projector(np.random.default_rng(0).standard_normal((region.size, 8))).T
+    terms = np.diff(region.curves.starts[region.curves.firsts]) - 1
+    near = gauges(region.curves, rays @ region.curves.matrix.T, np.zeros(8)).mean(axis=0)
+    own = np.minimum(terms, region.dim)
+    return float(min(np.sqrt(own) @ near, region.dim * near.max()) / np.sqrt(2 * np.pi))
 
 
 def _with_box(region: Region, walls: np.ndarray) -> np.ndarray:
-    """A `Table` has the whole box, even the rows of variables that have no bound."""
-    return np.union1d(np.arange(region.box_rows), walls)
+    """A `Table` has the whole box, even the rows of variables without a bound, and all terms."""
+    count = len(region.lower)
+    return np.union1d(np.r_[: region.box_rows, count - region.terms : count], walls)

@@ -77,7 +77,9 @@ class Coordinate(Walk):
     def candidates(cls, pilot: PilotView, asked: bool) -> list[Walk]:
         region = pilot.body.region
         if pilot.body.form is Form.FITTED:
-            if (pathways := find_pathways(region)) is not None:
+            if region.curves and (walk := cls.if_sparse(region)):
+                return [walk]  # pathways would go by the linear limits alone
+            if (pathways := find_pathways(region.without_curves())) is not None:
                 return [cls(pathways)]
             if not asked:
                 return []
@@ -121,11 +123,12 @@ class Coordinate(Walk):
         return used.nnz + min(used.nnz * filled / region.size, used.shape[0] * rows)
 
     def work(self, region: Region) -> float:
-        return 4 + 0.4 * self._entries(region) / self.directions.shape[0]
+        entries = self._entries(region) / self.directions.shape[0]
+        return 4 + 0.4 * entries + (15 + 1.2 * entries) * bool(region.curves)
 
     def pace(self, region: Region, walks: int) -> Pace:
         if self not in _depths:
-            _depths[self] = move_levels(self._moves(region)).max() + 1
+            _depths[self] = move_levels(self._moves(region), region.curves).max() + 1
         count = self.directions.shape[0]
         return of_moves(region, walks, self._entries(region) / count, _depths[self] / count)
 

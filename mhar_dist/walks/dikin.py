@@ -73,6 +73,7 @@ class Dikin(Walk):
     """
 
     name: ClassVar[str] = "dikin"
+    takes_curves: ClassVar[bool] = False
     needs_trial: ClassVar[bool] = True
     laws: ClassVar[frozenset[str]] = frozenset({UNIFORM, SMOOTH, POWERS})
     patience: ClassVar[float] = 20.0  # nothing tells its thinning but a trial

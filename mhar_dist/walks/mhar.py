@@ -12,7 +12,7 @@ from ..backends.contract import Backend, Kernel
 from ..backends.cuda.pace import Pace, of_mhar
 from ..geometry.prepared.body import PreparedBody
 from ..geometry.prepared.region import Region
-from .walk import PilotView, Probe, Walk, direction_work
+from .walk import PilotView, Probe, Walk, curve_work, direction_work
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Mhar(Walk):
         return backend.mhar_kernel(region)
 
     def work(self, region: Region) -> float:
-        return direction_work(region) + 0.7 * len(region.lower)
+        return direction_work(region) + 0.7 * len(region.lower) + curve_work(region)
 
     def pace(self, region: Region, walks: int) -> Pace:
         return of_mhar(region)

@@ -63,6 +63,7 @@ class Walk:
     needs_trial: ClassVar[bool] = False  # even where thinning and warm-up are given by hand
     teamed: ClassVar[bool] = True  # on a GPU, many threads serve each walk
     laws: ClassVar[frozenset[str]] = frozenset({UNIFORM})  # the kinds that it serves
+    takes_curves: ClassVar[bool] = True
     short_steps: ClassVar[bool] = False  # a step moves only a few variables
     is_slow: ClassVar[bool] = False  # a pilot would never choose it
     makes_draws: ClassVar[bool] = True  # its positions become samples
@@ -193,6 +194,11 @@ def projection_work(region: Region) -> float:
 def direction_work(region: Region) -> float:
     """Normals, their projection and their product with the rows."""
     return 15 + 1.3 * region.size + projection_work(region) + product_work(region.matrix)
+
+
+def curve_work(region: Region, share: float = 1.0) -> float:
+    """For a chord that meets this share of the curves' terms."""
+    return share * (2.0 * region.terms + 15.0 * len(region.curves or ()))
 
 
 def sample_density(region: Region) -> Density:

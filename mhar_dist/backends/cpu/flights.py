@@ -7,11 +7,15 @@ import numpy as np
 from ...runtime.compiled import inline, routine
 from ...steps.streams import DIRECTION, FORCE
 from .bounces import Track, arc_pass, line_pass, outer_arc_pass, turn
+from .curved_walls import find_slopes, next_curve
+from .curves import meets_curves
 from .philox import Key, fill_normals, uniform
 from .products import Packed, multiply, project, spread_row
 from .simd import LANES, Lanes, Pointer, address, fma, lane, load, select, splat, store
 from .tiles import Rows, Steps
 from .walls import TRACK_ROWS, Scratch, Walls
+
+_LANDED, _CURVE = -1, -2  # in place of a wall
 
 
 @routine
@@ -34,14 +38,16 @@ def _bounce(
     walls: Walls,
     scratch: Scratch,
     track: Track,
+    walk: int,
     impulse: Pointer,
     p: float,
     image: Pointer,
     flight: tuple,
 ) -> tuple[int, tuple]:
-    """Go to the next wall, or give -1 at the end. `impulse` gets the kick's lasting effect.
+    """Go to the next wall, or give _LANDED. `impulse` gets the kick's lasting effect.
 
-    A flight is c and k of its last stretch, the kick that ended that, and the progress left.
+    A flight is c and k of its last stretch, the kick that ended that, and the progress left. At a
+    curve it gives _CURVE and the curve's rate, of which `_kicked` makes a kick.
     """
     c, k, kick, left = flight
     straight = p == 0 and not walls.forces.size
@@ -52,8 +58,14 @@ def _bounce(
         progress, wall = arc_pass(track, p, c, k, kick, image)
     else:
         progress, wall = outer_arc_pass(track, p, c, k, kick, image)
+    at, curve = next_curve(walls.curves, track, p, min(left, progress), scratch.lines)
+    if curve >= 0:
+        slopes = _slopes_of(rows, scratch, walk)
+        rate, first, stop = find_slopes(walls.curves, curve, track, p, at, scratch.lines, slopes)
+        scratch.spans[walk, 0], scratch.spans[walk, 1], (c, k) = first, stop, turn(p, at)
+        return _CURVE, (c, k, rate, (left - at) / (1 + p * left * at))
     if progress >= left:
-        return -1, flight
+        return _LANDED, flight
     mirror = address(walls.mirrors, 0)[wall]
     if straight:
         k, left = 2 * progress, left - progress
@@ -70,6 +82,49 @@ def _bounce(
 
 
 @inline
+def _slopes_of(rows: Rows, scratch: Scratch, walk: int) -> Pointer:
+    return address(scratch.normals, rows.first * LANES + walk)
+
+
+@routine
+def _kicked(
+    rows: Rows,
+    scratch: Scratch,
+    walk: int,
+    impulse: Pointer,
+    p: float,
+    image: Pointer,
+    flight: tuple,
+) -> tuple:
+    """A curve's `image` tells the length of its normal. Its slopes are cleared."""
+    (c, k, rate, left), slopes, square = flight, _slopes_of(rows, scratch, walk), 0.0
+    first, stop = scratch.spans[walk, 0], scratch.spans[walk, 1]
+    for i in range(first, stop):
+        square += slopes[i * LANES] * image[i]
+    kick, lasting = 2 * rate / square, turn(p, left)[1]
+    for i in range(first, stop):
+        impulse[(rows.first + i) * LANES] += kick * lasting * slopes[i * LANES]
+        slopes[i * LANES] = 0.0
+    scratch.spans[walk, 1] = 0
+    return c, k, kick, left
+
+
+@routine
+def _add_up_rows(rows: Rows, walls: Walls, scratch: Scratch, image: Pointer) -> None:
+    """The first walk's image of a curve, from the Gram matrix."""
+    width, slopes = walls.limits.shape[1], _slopes_of(rows, scratch, 0)
+    for i in range(width):
+        image[i] = 0.0
+    for wall in range(scratch.spans[0, 0], scratch.spans[0, 1]):
+        row, slope = (
+            address(walls.gram, wall * width),
+            splat(scratch.track.dtype.type(slopes[wall * LANES])),
+        )
+        for i in range(width // LANES):
+            store(image, i, fma(slope, load(row, i), load(image, i)))
+
+
+@inline
 def _bounce_alone(
     rows: Rows, walls: Walls, scratch: Scratch, impulse: Pointer, p: float, left: float
 ) -> bool:
@@ -77,10 +132,15 @@ def _bounce_alone(
     width, track = walls.limits.shape[1], _track_of(walls, scratch, 0)
     image, flight = address(scratch.track, 2 * width), (1.0, 0.0, 0.0, left)
     for _ in range(walls.cap + 1):
-        wall, flight = _bounce(rows, walls, scratch, track, impulse, p, image, flight)
-        if wall < 0:
+        wall, flight = _bounce(rows, walls, scratch, track, 0, impulse, p, image, flight)
+        if wall == _LANDED:
             return True
-        image = address(walls.gram, wall * width)
+        if wall == _CURVE:
+            image = address(scratch.track, 2 * width)
+            _add_up_rows(rows, walls, scratch, image)
+            flight = _kicked(rows, scratch, 0, impulse, p, image, flight)
+        else:
+            image = address(walls.gram, wall * width)
     return False
 
 
@@ -95,7 +155,7 @@ def _bounce_together(
     normals, flights, width = address(scratch.proposal, 0), scratch.flights, walls.limits.shape[1]
     for _ in range(walls.cap + 1):
         clear(normals, rows.size)
-        flying = False
+        flying = is_curved = False
         for walk in range(LANES):
             if flights[walk, 3] < 0:
                 continue
@@ -103,24 +163,36 @@ def _bounce_together(
             track = _track_of(walls, scratch, walk)
             image = address(track.values, 2 * width)
             wall, flight = _bounce(
-                rows, walls, scratch, track, address(impulse, walk), p, image, flight
+                rows, walls, scratch, track, walk, address(impulse, walk), p, image, flight
             )
             flights[walk, 0], flights[walk, 1], flights[walk, 2], flights[walk, 3] = flight
-            if wall < 0:
+            flying |= wall != _LANDED
+            if wall == _LANDED:
                 flights[walk, 3] = -1.0
+            elif wall == _CURVE:
+                is_curved = True
             elif walls.places[wall] < rows.size:
-                normals[walls.places[wall] * LANES + walk], flying = 1.0, True
+                normals[walls.places[wall] * LANES + walk] = 1.0
             else:
                 spread_row(rows.matrix, walls.places[wall] - rows.size, address(normals, walk))
-                flying = True
         if not flying:
             return
+        if is_curved:
+            sums = address(scratch.normals, scratch.normals.shape[1] * LANES)
+            multiply(walls.transposed, address(scratch.normals, rows.size * LANES), sums, 1, 1)
+            for row in range(rows.size):
+                store(normals, row, load(normals, row) + load(sums, row))
         project(rows.projection, normals, address(scratch.work, 0))
         multiply(rows.matrix, normals, address(normals, rows.size * LANES), 1, 1)
         images, places = address(scratch.track, 2 * width), address(walls.places, 0)
         for i in range(len(walls.places)):
             for walk in range(LANES):
                 images[TRACK_ROWS * walk * width + i] = normals[places[i] * LANES + walk]
+        for walk in range(LANES if is_curved else 0):
+            if scratch.spans[walk, 1]:
+                flight = flights[walk, 0], flights[walk, 1], flights[walk, 2], flights[walk, 3]
+                own, image = address(impulse, walk), address(images, TRACK_ROWS * walk * width)
+                flights[walk, 2] = _kicked(rows, scratch, walk, own, p, image, flight)[2]
 
 
 @routine
@@ -194,12 +266,13 @@ def draw_forces(
 
 @inline
 def take_if_inside(rows: Rows, state: Pointer, proposal: Pointer, scale: float) -> Lanes:
-    """Move the walks whose scaled proposal meets every row, and say which they are."""
+    """Move the walks whose scaled proposal is in the region, and say which they are."""
     lower, upper = address(rows.lower, 0), address(rows.upper, 0)
     inside = splat(0.0) == 0.0
     for row in range(rows.first, rows.end):
         value = load(proposal, row) * scale
         inside &= (lower[row] <= value) & (value <= upper[row])
+    inside = meets_curves(rows.curves, proposal, scale, inside)
     for row in range(rows.end):
         store(state, row, select(inside, load(proposal, row) * scale, load(state, row)))
     return inside

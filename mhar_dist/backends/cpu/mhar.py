@@ -6,6 +6,7 @@ from ...runtime.compiled import inline, kernel
 from ...steps.streams import DIRECTION
 from ..contract import REFRESH_STEPS
 from .chords import narrow, point_on_chord
+from .curves import cut_by_curves
 from .philox import fill_normals, uniform
 from .products import multiply, project
 from .simd import LANES, Lanes, Pointer, address, fma, load, splat, store
@@ -19,7 +20,7 @@ def _move(rows: Rows, state: Pointer, direction: Pointer, fraction: Lanes) -> No
     for row in range(rows.first, rows.end):
         value, pace = load(state, row), 1.0 / load(direction, row)
         chord = narrow(chord, (lower[row] - value) * pace, (upper[row] - value) * pace)
-    distance = point_on_chord(chord, fraction)
+    distance = point_on_chord(cut_by_curves(rows.curves, state, direction, chord), fraction)
     for row in range(rows.end):
         store(state, row, fma(distance, load(direction, row), load(state, row)))
 

@@ -92,6 +92,8 @@ class Screen:
 
     @staticmethod
     def serves(recording: Recording) -> bool:
+        if recording.feasibility.polytope._curves:
+            return False
         matrices = recording.feasibility.rows, recording.region.matrix
         return sparse.issparse(recording.frame.transform) and all(map(_is_light, matrices))
 

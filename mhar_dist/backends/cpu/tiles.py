@@ -12,6 +12,7 @@ import numpy as np
 from ...geometry.prepared.region import Region
 from ...runtime.compiled import routine
 from ...steps.batch import Batch
+from ..touches import Touches, whole_touches
 from .philox import round_keys
 from .products import PANEL, Packed, Projection, multiply, pack, pack_projector, project
 from .simd import LANES, Pointer, address
@@ -32,6 +33,7 @@ class Rows(NamedTuple):
     size: int
     first: int
     end: int
+    curves: Touches | None
 
 
 class Steps(NamedTuple):
@@ -102,6 +104,7 @@ class TiledKernel:
             region.size,
             first,
             first + len(region.lower),
+            whole_touches(region.curves, first + len(region.lower)) if region.curves else None,
         )
         matrix = self._rows.matrix
         self._group = _GROUP if matrix.dense and matrix.data.nbytes > _CACHED_MATRIX_BYTES else 1

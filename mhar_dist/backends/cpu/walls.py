@@ -9,6 +9,7 @@ from ...geometry.prepared.region import Region
 from ...linear.dense import slices
 from ...runtime.threads import on_all_cores
 from ..contract import Table
+from .curved_walls import CurvedWalls
 from .products import Packed, pack
 from .simd import LANES
 from .tiles import Rows, aligned_zeros
@@ -36,6 +37,7 @@ class Walls(NamedTuple):
     forces: np.ndarray
     matrix: Packed
     transposed: Packed
+    curves: CurvedWalls | None
 
 
 class Scratch(NamedTuple):
@@ -48,6 +50,9 @@ class Scratch(NamedTuple):
     flights: np.ndarray  # how far each walk of a tile has come
     work: np.ndarray
     hits: np.ndarray  # the bounces off each wall
+    lines: np.ndarray  # (2, terms)
+    normals: np.ndarray  # two tiles: the slopes of curves that were met, and their normals
+    spans: np.ndarray  # for each walk of a tile: the walls whose slopes those are
 
 
 def pack_walls(region: Region, rows: Rows, table: Table) -> Walls:
@@ -65,7 +70,11 @@ def pack_walls(region: Region, rows: Rows, table: Table) -> Walls:
     matrix = region.matrix if every else region.matrix[places[region.box_rows :] - region.size]
     matrices = rows.matrix if every else pack(matrix), pack(matrix.T)
     gaussian = table.mean, table.mean_values, inside, table.forces
-    return Walls(places, limits, gram, table.mirrors, table.cap, *gaussian, *matrices)
+    curves, first = None, count - region.terms
+    if region.curves:
+        offsets = region.curves.offsets + table.mean_values[first:]
+        curves = CurvedWalls(region.curves.shape._replace(offsets=offsets), first)
+    return Walls(places, limits, gram, table.mirrors, table.cap, *gaussian, *matrices, curves)
 
 
 def _fill_gram(region: Region, walls: np.ndarray, gram: np.ndarray) -> None:
@@ -87,4 +96,10 @@ def new_scratch(walls: Walls, tiles: np.ndarray, work: np.ndarray) -> Scratch:
     track = aligned_zeros(height, walls.limits.shape[1], dtype=walls.limits.dtype)
     ends, flights = aligned_zeros(len(tiles), 2, LANES), np.zeros((LANES, 4))
     hits = np.zeros(len(walls.places), np.int64)
-    return Scratch(tiles, impulse, proposal, force, ends, track, flights, work, hits)
+    terms = len(walls.curves.shape.offsets) if walls.curves else 0
+    normals, spans = (
+        aligned_zeros(2 * bool(terms), *tiles.shape[1:]),
+        np.zeros((LANES, 2), np.int64),
+    )
+    curved = np.zeros((2, terms)), normals, spans
+    return Scratch(tiles, impulse, proposal, force, ends, track, flights, work, hits, *curved)

@@ -33,5 +33,5 @@ __device__ inline void weigh(const Region& region, const Flight& f, double drop,
     if (threadIdx.x == 0) tally[1] = fma(drop / 2, square, tally[1]);
 }
 
-DEFINE_ANNEAL(float)
+IF_FLAT(DEFINE_ANNEAL(float))
 DEFINE_ANNEAL(double)

@@ -5,7 +5,7 @@
 
 enum Phase { LAUNCH = 1, BOUNCE = 2, PROPOSE = 4, ACCEPT = 8, WHOLE = 15 };
 
-// Moves the walk to `scale` times the proposal, if that meets every row.
+// Moves the walk to `scale` times the proposal, if that is in the region.
 __device__ inline bool take_if_inside(const Region& region, Pair state, Pair proposal, double scale) {
     double inside = 1;
     FOR_OWNED(i, region.size + region.rows) {
@@ -13,6 +13,7 @@ __device__ inline bool take_if_inside(const Region& region, Pair state, Pair pro
         if (!(region.lower[i] <= value && value <= region.upper[i])) inside = 0;
     }
     inside = team_min(inside);
+    IF_CURVED(inside *= meets_curves(region.curves, [&](int i) { return scale * proposal[region.curves.rows[i]]; });)
     if (inside) FOR_OWNED(i, region.size + region.rows) state[i] = scale * proposal[i];
     __syncthreads();
     return inside;
@@ -30,7 +31,7 @@ __device__ inline void fly(const Region& region, const Walls<real>& walls, Spars
         double progress = (uniform(stream, step) + 1) * time / 3;
         if (p > 0) progress = tan(fmin(progress * sqrt(p), 0.7853981633974483)) / sqrt(p);
         const bool finished = bounce<real>(region, walls, f.state, f.velocity, f.force, f.impulse, f.proposal,
-                                           track, f.work, p, progress);
+                                           track, f.work, p, progress IF_CURVED(, transposed));
         if (threadIdx.x == 0) {
             f.ends[0] = Turn<double>(p, progress).c;
             f.ends[1] = finished ? Turn<double>(p, progress).k : __longlong_as_double(0x7FF8000000000000LL);
@@ -76,7 +77,7 @@ __device__ inline void fly(const Region& region, const Walls<real>& walls, Spars
     };                                                                                                \
     const Flight f = {{points + walk * size, products + walk * rows, size}, part(0), part(1), part(2), \
                       part(pushed ? 3 : 0), ends + 2 * walk, work + walk * rank};                     \
-    real* track = workspace(scratch, (2 + pushed) * wall_count, use_shared)
+    real* track = workspace(scratch, (2 + pushed + CURVED) * wall_count, use_shared)
 
 __device__ inline void launch(const Region& region, const Flight& f, int phases, Stream stream, i64 step) {
     if (phases & LAUNCH) draw_direction(region, stream, step, f.velocity.head, f.work);
@@ -110,5 +111,5 @@ __device__ inline void draw_force(const Region& region, const Flight& f, const d
         }                                                                                                    \
     }
 
-DEFINE_PLAY(float)
+IF_FLAT(DEFINE_PLAY(float))
 DEFINE_PLAY(double)

@@ -11,7 +11,6 @@ from . import sizing
 from .device import device_errors
 from .device_kernel import DeviceKernel, State, stretches
 from .pace import of_flights
-from .program import load_function
 
 LAUNCH, BOUNCE, PROPOSE, ACCEPT, WHOLE = 1, 2, 4, 8, 15
 _VELOCITY, _IMPULSE, _PROPOSAL, _FORCE = range(4)
@@ -30,6 +29,7 @@ class FlightKernel(DeviceKernel):
         self._pace = of_flights(region, self._count, bounces, table.stored_gram)
         self._kernel = self._function(name)
         places = self._upload(table.walls + region.size - region.box_rows, np.int32)
+        transposes = not self._dense or (region.curves and not table.stored_gram)
         self._walls = (
             *map(np.int32, (self._count, table.cap, table.stored_gram)),
             places,
@@ -39,11 +39,11 @@ class FlightKernel(DeviceKernel):
             *map(self._upload, (table.mean, table.mean_values)),
             np.int32(self._pushed),
             self._upload(table.forces),
-            *self._upload_sparse(np.zeros((0, 0)) if self._dense else region.matrix.T),
+            *self._upload_sparse(region.matrix.T if transposes else np.zeros((0, 0))),
         )
 
     def _function(self, name: str) -> Any:
-        return load_function(f"{name}_{'float' if self._real == np.float32 else 'double'}")
+        return self._load(f"{name}_{'float' if self._real == np.float32 else 'double'}")
 
     def _gram(self, region: Region, walls: np.ndarray, places: Any) -> Any:
         """A wall's row of it is what a walk that stood at its normal would carry."""
@@ -67,7 +67,7 @@ class FlightKernel(DeviceKernel):
         state.ends = self._cupy.empty((state.walks, 2))
         counted = state.walks * (state.walks <= _MOST_COUNTED)
         state.hits = self._cupy.zeros((counted, self._count), np.int32)
-        length = (2 + self._pushed) * self._count
+        length = (2 + self._pushed + bool(self._curves)) * self._count
         state.workspace = self._workspace(self._kernel, state.walks, length, self._real)
 
     def _fly(self, state: State, batch: Batch, own: tuple, straight_to_accept: int = 0) -> None:

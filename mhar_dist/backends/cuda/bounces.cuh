@@ -1,5 +1,8 @@
 // One walk's path between walls. `real` is float or double; backends/contract.py defines a flight.
 
+constexpr double ARRIVED = 1e-8;
+constexpr int MOST_SAFE_STEPS = 200;
+
 template <typename real>
 struct Walls {
     int count, cap;
@@ -52,13 +55,114 @@ __device__ inline void work_out_image(const Region& region, int place, Pair imag
     multiply(region.matrix, region.rows, image.head, image.tail);
 }
 
+#if CURVED
+// A walk's terms on an arc, as contract.py's Table has them. They are the walls from `first`.
+struct Arc {
+    const Curves& curves;
+    const double *values, *rates, *pushes, *means;
+    double p;
+
+    struct Powers {
+        double a, b, c;  // a lacks the term's offset
+    };
+
+    __device__ Powers at(Turn<double> turn, int i) const {
+        const double force = pushes ? pushes[i] : 0;
+        const double y = turn.c * values[i] + turn.k * rates[i] + turn.fall() * force;
+        const double rate = turn.c * rates[i] + turn.k * (force - p * values[i]);
+        return {y + means[i], 2 * rate, 2 * force + p * (curves.offsets[i] + means[i] - y)};
+    }
+
+    __device__ double bend(int curve, int threads, Turn<double> turn, double end) const {
+        double total = 0;
+        for (int part = curves.pieces[curve]; part < curves.pieces[curve + 1]; ++part) {
+            const int kind = curves.kinds[part];
+            double own = 0, with_a = 0, with_b = 0;
+            FOR_SHARED(i, curves, part, threads) {
+                const Powers term = at(turn, i);
+                own += kind >= SQUARES ? term.c * term.c : fmax(term.c, leak_of(kind) * term.c);
+                with_a += (term.a + curves.offsets[i]) * term.c, with_b += term.b * term.c;
+            }
+            own = shared_sum(own, threads);
+            if (kind == SQUARES) {
+                with_a = shared_sum(with_a, threads), with_b = shared_sum(with_b, threads);
+                own = 2 * with_a + end * (2 * fmax(with_b, 0.0) + end * own);
+            }
+            total += kind == NORM ? sqrt(own) : own;
+        }
+        return fmax(total, 0.0);
+    }
+
+    // The first curve that is met before `end`, or else -1.
+    __device__ Ranked<double> next_curve(double end) const {
+        Ranked<double> nearest = {end, -1};
+        curves.for_each([&](int curve, int threads) {
+            double progress = 0;
+            for (int steps = 0; steps < MOST_SAFE_STEPS; ++steps) {
+                const Turn<double> turn(p, progress);
+                const auto line = [&](int i) {
+                    const Powers term = at(turn, i);
+                    return Term{term.a, term.b};
+                };
+                const double left = (end - progress) / (1 + p * end * progress);
+                const double own = p || pushes ? bend(curve, threads, turn, left) : 0;
+                const double step = exit_along(curves, curve, threads, line, {}, own, left);
+                progress = step >= left ? end : (progress + step) / (1 - p * progress * step);
+                if (progress >= end || step <= ARRIVED * progress) break;
+            }
+            nearest = lesser(nearest, Ranked<double>{progress, curve});
+        });
+        return team_least(nearest);
+    }
+
+    // Fills the curve's part of `slopes`, and gives its rate.
+    __device__ double find_slopes(int curve, Turn<double> turn, double* slopes) const {
+        double rate = 0;
+        for (int part = curves.pieces[curve]; part < curves.pieces[curve + 1]; ++part) {
+            const int kind = curves.kinds[part];
+            const double squares = kind == NORM ? part_sum(curves, part, blockDim.x, [&](int i) { return at(turn, i).a; }) : 0;
+            FOR_SHARED(i, curves, part, blockDim.x) {
+                const Powers term = at(turn, i);
+                const double value = term.a + curves.offsets[i];
+                slopes[i] = kind < SQUARES ? (value > 0 ? 1 : leak_of(kind)) : squares > 0 ? value / sqrt(squares) : 2 * value;
+                rate += slopes[i] * term.b / 2;
+            }
+        }
+        return team_sum(rate);
+    }
+};
+
+// The walls' products with the projected normal of the terms from `from` to `to`, by their places.
+__device__ inline void curve_image(const Region& region, const Walls<double>& walls, Sparse transposed, int first,
+                                   int from, int to, const double* slopes, Pair image, double* work) {
+    if (walls.gram) {
+        FOR_OWNED(i, walls.count) {
+            double total = 0;
+            for (int term = from; term < to; ++term)
+                total = fma(slopes[term], walls.gram[(i64)(first + term) * walls.count + i], total);
+            image[walls.places[i]] = total;
+        }
+        __syncthreads();
+        return;
+    }
+    FOR_OWNED(row, region.rows) {
+        const int term = region.size + row - walls.places[first];
+        image.tail[row] = from <= term && term < to ? slopes[term] : 0;
+    }
+    __syncthreads();
+    multiply(transposed, region.size, image.tail, image.head);
+    project(region, image.head, work);
+    multiply(region.matrix, region.rows, image.head, image.tail);
+}
+#endif
+
 // Follows the walk for `left` progress, and leaves each kick's lasting effect in `impulse`.
 // False if it needed too many bounces. A bounce is worked out in `real` throughout, since most GPUs
 // are slow in float64; an error in `left` misplaces the walls no more than those in their values.
 template <typename real>
 __device__ inline bool bounce(const Region& region, const Walls<real>& walls, Pair state, Pair velocity,
                               Pair force, Pair impulse, Pair image, real* track, double* work, real p,
-                              real left) {
+                              real left IF_CURVED(, Sparse transposed)) {
     real *values = track, *rates = track + walls.count, *pushes = rates + walls.count;
     FOR_OWNED(i, region.size + region.rows) impulse[i] = 0;
     FOR_OWNED(i, walls.count) {
@@ -73,7 +177,7 @@ __device__ inline bool bounce(const Region& region, const Walls<real>& walls, Pa
         Ranked<real> nearest = {(real)infinity(), 0};
         FOR_OWNED(i, walls.count) {
             real along = 0;
-            if (wall >= 0) along = walls.gram ? walls.gram[(i64)wall * walls.count + i] : (real)image[walls.places[i]];
+            if (wall >= 0) along = walls.gram IF_CURVED(&& wall < walls.count) ? walls.gram[(i64)wall * walls.count + i] : (real)image[walls.places[i]];
             const real f = walls.forces ? pushes[i] : (real)0;
             const real y = fma(fall, f, fma(k, rates[i], c * values[i]));
             const real w = fma(k, f, fma(-kick, along, fma(bend, values[i], c * rates[i])));
@@ -83,6 +187,24 @@ __device__ inline bool bounce(const Region& region, const Walls<real>& walls, Pa
             nearest = lesser(nearest, Ranked<real>{progress_to<real>(-walls.lower[i], -y, -w, -f, p), i});
         }
         nearest = team_least(nearest);
+#if CURVED
+        const Curves& curves = region.curves;
+        const int first = walls.count - curves.stop(curves.count - 1);
+        const Arc arc = {curves, values + first, rates + first, walls.forces ? pushes + first : nullptr,
+                         walls.mean_values + first, p};
+        if (const Ranked<double> met = arc.next_curve(fmin(left, nearest.value)); met.index >= 0) {
+            double *slopes = pushes + (walls.forces ? walls.count : 0), square = 0;
+            const int from = curves.first(met.index), to = curves.stop(met.index);
+            wall = walls.count, turn = Turn<real>(p, met.value);
+            left = (left - met.value) / (1 + p * left * met.value);
+            const double rate = arc.find_slopes(met.index, turn, slopes);
+            curve_image(region, walls, transposed, first, from, to, slopes, image, work);
+            FOR_OWNED(i, to - from) square += slopes[from + i] * image[walls.places[first + from + i]];
+            kick = 2 * rate / team_sum(square);
+            FOR_OWNED(i, to - from) impulse[walls.places[first + from + i]] += kick * Turn<real>(p, left).k * slopes[from + i];
+            continue;
+        }
+#endif
         if (nearest.value >= left) return true;
         wall = nearest.index;
         turn = Turn<real>(p, nearest.value);
@@ -106,5 +228,5 @@ __device__ inline bool bounce(const Region& region, const Walls<real>& walls, Pa
         FOR_OWNED(i, count) gram[(first + row) * count + i] = image[places[i]];                         \
     }
 
-DEFINE_FILL_GRAM(float)
+IF_FLAT(DEFINE_FILL_GRAM(float))
 DEFINE_FILL_GRAM(double)

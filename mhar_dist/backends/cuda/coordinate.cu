@@ -7,11 +7,29 @@ __device__ inline Chord slice(Stream stream, i64 step, double variance, double s
     return {-(slope + reach) / square, (reach - slope) / square};
 }
 
+#if CURVED
+// The rows from `first_term` are left to `move_terms`. `sums` is (place, walk).
+#define MOVE_PARAMETERS , TOUCH_PARAMETERS(t), int first_term, double* sums
+struct Terms {
+    Touches touches;
+    int first, move;
+    Sums sums;
+
+    template <typename Values>
+    __device__ double take(Values values, Chord chord, double fraction) const {
+        const auto distance_in = [=](double back, double forth) { return Chord{back, forth}.point(fraction); };
+        return move_terms(touches, move, values, sums, chord.back, chord.forth, distance_in);
+    }
+};
+#else
+#define MOVE_PARAMETERS
+#endif
+
 // One thread for each walk. All walks follow the same move at once, so with `state` as (row, walk)
 // and `kept` as (draw, coordinate, walk) a warp reads one unbroken stretch.
 extern "C" __global__ void scan(BATCH_PARAMETERS, int walk_count, int size, const double* lower,
                                 const double* upper, int move_count, SPARSE_PARAMETERS(moves),
-                                double variance, double* state, double* kept) {
+                                double variance, double* state, double* kept MOVE_PARAMETERS) {
     const i64 walk = (i64)blockIdx.x * blockDim.x + threadIdx.x, stride = walk_count;
     if (walk >= walk_count) return;
     const Stream stream = {key_low, key_high, walks[walk]};
@@ -33,8 +51,13 @@ extern "C" __global__ void scan(BATCH_PARAMETERS, int walk_count, int size, cons
             const int row = moves_indices[entry];
             chord.narrow(values[row * stride], moves_data[entry], lower[row], upper[row]);
         }
+#if CURVED
+        const Terms terms = {TOUCHES(t), first_term, move, {sums + walk, stride}};
+        const double distance = terms.take(Sums{values, stride}, chord, uniform(stream, step));
+#else
         const double distance = chord.point(uniform(stream, step));
-        for (i64 entry = from; entry < to; ++entry) {
+#endif
+        for (i64 entry = from; entry < to IF_CURVED(&& moves_indices[entry] < first_term); ++entry) {
             double& value = values[moves_indices[entry] * stride];
             value = fma(distance, moves_data[entry], value);
         }
@@ -49,11 +72,12 @@ extern "C" __global__ void scan(BATCH_PARAMETERS, int walk_count, int size, cons
 
 // One step along the entries from `from` to `to`. Threads with no move to make have none.
 __device__ inline void take_move(const Region& region, Sparse moves, i64 from, i64 to, int threads, Pair values,
-                                 Stream stream, i64 step, double variance) {
+                                 Stream stream, i64 step, double variance IF_CURVED(, Terms terms)) {
+    IF_CURVED(const bool leads = from < to && threadIdx.x % threads == 0;)
     Chord chord = {-infinity(), infinity()};
     double square = 0, slope = 0;
     from += threadIdx.x % threads;
-    for (i64 entry = from; entry < to; entry += threads) {
+    for (i64 entry = from; entry < to IF_CURVED(&& moves.indices[entry] < terms.first); entry += threads) {
         const int row = moves.indices[entry];
         const double value = values[row], rate = moves.data[entry];
         chord.narrow(value, rate, region.lower[row], region.upper[row]);
@@ -65,8 +89,12 @@ __device__ inline void take_move(const Region& region, Sparse moves, i64 from, i
         const Chord cut = slice(stream, step, variance, square, shared_sum(slope, threads));
         chord = {fmax(chord.back, cut.back), fmin(chord.forth, cut.forth)};
     }
+#if CURVED
+    const double distance = shared_sum(leads ? terms.take(values, chord, uniform(stream, step)) : 0, threads);
+#else
     const double distance = chord.point(uniform(stream, step));
-    for (i64 entry = from; entry < to; entry += threads)
+#endif
+    for (i64 entry = from; entry < to IF_CURVED(&& moves.indices[entry] < terms.first); entry += threads)
         values[moves.indices[entry]] = fma(distance, moves.data[entry], values[moves.indices[entry]]);
 }
 
@@ -75,7 +103,7 @@ __device__ inline void take_move(const Region& region, Sparse moves, i64 from, i
 extern "C" __global__ void WIDE_TEAM sweep(REGION_PARAMETERS, BATCH_PARAMETERS, int move_count,
                                            SPARSE_PARAMETERS(moves), int depth, const int* levels,
                                            const int* ordered, const int* sharing, double variance,
-                                           double* points, double* products, double* kept) {
+                                           double* points, double* products, double* kept MOVE_PARAMETERS) {
     const i64 walk = blockIdx.x;
     const Stream stream = {key_low, key_high, walks[walk]};
     const Pair values = {points + walk * size, products + walk * rows, size};
@@ -92,7 +120,8 @@ extern "C" __global__ void WIDE_TEAM sweep(REGION_PARAMETERS, BATCH_PARAMETERS, 
                 const int place = turn + threadIdx.x / threads, move = ordered[place < end ? place : begin];
                 const bool is_due = place < end && low <= move && move < high;
                 const i64 from = moves_indptr[move], to = is_due ? moves_indptr[move + 1] : from;
-                take_move(REGION, SPARSE(moves), from, to, threads, values, stream, start + taken + move - low, variance);
+                take_move(REGION, SPARSE(moves), from, to, threads, values, stream, start + taken + move - low, variance
+                          IF_CURVED(, Terms{TOUCHES(t), first_term, move, {sums + walk, gridDim.x}}));
             }
             __syncthreads();
         }

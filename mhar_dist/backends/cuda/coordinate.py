@@ -11,11 +11,11 @@ from scipy import sparse
 from ...geometry.prepared.region import Region
 from ...steps.batch import Batch
 from ..contract import REFRESH_SWEEPS
+from ..touches import touches_of
 from . import sizing
 from .device_kernel import DeviceKernel, State, stretches
 from .levels import sweep_tables
 from .pace import of_moves
-from .program import load_function
 
 _THREADS = 64  # small blocks spread even a few thousand walks over all multiprocessors
 
@@ -25,15 +25,24 @@ class CoordinateKernel(DeviceKernel):
         super().__init__(region)
         self._count, self._wide = moves.shape[0], sizing.wide_team_size(region)
         self._moves = np.int32(self._count), *self._upload_sparse(moves)
-        tables = sweep_tables(moves, self._wide)
+        tables = sweep_tables(moves, self._wide, curves := region.curves)
         each = {"entries": moves.nnz / self._count, "levels": len(tables[2]) / self._count}
         self._pace = partial(of_moves, region, **each)
         self._levels = np.int32(len(tables[2])), *(self._upload(t, np.int32) for t in tables)
+        self._sum_count, self._touches = (
+            len(curves.kinds) + len(curves) if curves else 0,
+            tuple[Any, ...](),
+        )
+        if curves:
+            first_term = np.int32(moves.shape[1] - region.terms)
+            self._touches = *self._upload_touches(touches_of(curves, moves)), first_term
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
         height = self._size + self._rows
         is_teamed = sizing.sweeps_in_teams(height, state.walks)
         state.columns = None if is_teamed else self._cupy.empty((height, state.walks))
+        state.sums = self._cupy.empty((self._sum_count, state.walks))
+        state.terms = (*self._touches, state.sums) if self._curves else ()
 
     def _run(self, state: State, batch: Batch) -> Any:
         variance = np.float64(1 / batch.precision if batch.precision else 0.0)
@@ -44,6 +53,9 @@ class CoordinateKernel(DeviceKernel):
         pace = self._pace(walks=state.walks)
         for start, length in stretches(0, batch.draws * batch.thin, REFRESH_SWEEPS * self._count):
             self._refresh(state)
+            if self._curves:
+                arguments = *self._curves, np.int32(self._rows), state.products, state.sums
+                self._load("sum_curves")((state.walks,), (self._team,), arguments)
             yield [
                 self._steps(state, batch, *cut)
                 for cut in self._launches(state, pace, start, length)
@@ -53,7 +65,9 @@ class CoordinateKernel(DeviceKernel):
         kept = self._cupy.empty((state.walks, batch.draws, self._size))
         rest = *self._moves, *self._levels, variance, state.points, state.products, kept
         for steps in chain.from_iterable(self._refreshed(state, batch)):
-            load_function("sweep")((state.walks,), (self._wide,), (*self._region, *steps, *rest))
+            self._load("sweep")(
+                (state.walks,), (self._wide,), (*self._region, *steps, *rest, *state.terms)
+            )
         return kept
 
     def _scan(self, state: State, batch: Batch, variance: np.float64) -> Any:
@@ -65,6 +79,6 @@ class CoordinateKernel(DeviceKernel):
             cupy.copyto(state.columns[:size], state.points.T)
             cupy.copyto(state.columns[size:], state.products.T)
             for steps in launches:
-                load_function("scan")(grid, (_THREADS,), (*steps, *rest))
+                self._load("scan")(grid, (_THREADS,), (*steps, *rest, *state.terms))
             cupy.copyto(state.points, state.columns[:size].T)
         return cupy.ascontiguousarray(kept.transpose(2, 0, 1))

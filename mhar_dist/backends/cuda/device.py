@@ -13,9 +13,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ...curved.curves import Curves
 from ...errors import DeviceError
 from ...linear.matrices import Matrix
+from ..touches import Touches, whole_touches
 from .program import import_cupy
+from .sizing import WARP
 
 
 @contextmanager
@@ -98,6 +101,19 @@ class Streams:
             self._upload(csr.indices, np.int32),
             self._upload(csr.indptr, np.int64),
         )
+
+    def _upload_touches(self, touches: Touches) -> tuple:
+        """TOUCH_PARAMETERS"""
+        *places, offsets, rates = touches
+        return *(self._upload(p, np.int32) for p in places), *map(self._upload, (offsets, rates))
+
+    def _upload_curves(self, curves: Curves | None, height: int) -> tuple:
+        """CURVE_PARAMETERS, for terms that are the last of so many rows."""
+        if not curves:
+            return ()
+        long_ones = np.flatnonzero(np.diff(curves.starts[curves.firsts]) > WARP)
+        own = np.int32(len(curves)), np.int32(len(long_ones)), self._upload(long_ones, np.int32)
+        return *self._upload_touches(whole_touches(curves, height)), *own
 
     def _states(self, path: Callable[[], np.ndarray]) -> Any:
         """Those of any back end's path, on the device."""

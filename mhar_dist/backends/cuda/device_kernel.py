@@ -34,7 +34,8 @@ class DeviceKernel(Streams):
         self._rows, self._size = region.matrix.shape
         self._rank = region.projector.rank
         self._dense = isinstance(region.matrix, np.ndarray) and region.matrix.size > 0
-        self._team, self._refresh_kernel = sizing.team_size(region), load_function("refresh")
+        self._curves = self._upload_curves(region.curves, self._size + self._rows)
+        self._team, self._refresh_kernel = sizing.team_size(region), self._load("refresh")
         limit = self._cupy.cuda.runtime.getDeviceProperties(current_device())
         self._power = power_of(limit)
         self._shared_bytes = limit["sharedMemPerBlockOptin"] - sizing.STATIC_SHARED_BYTES
@@ -50,7 +51,11 @@ class DeviceKernel(Streams):
             self._lower,
             self._upper,
             *(part for matrix in (rows, E, E.T, L, L.T) for part in self._upload_sparse(matrix)),
+            *self._curves,
         )
+
+    def _load(self, name: str) -> Any:
+        return load_function(name, bool(self._curves))
 
     def _workspace(
         self, function: Any, walks: int, length: int, dtype: Any

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ...curved.curves import Curves
 from ...linear.ordering import shallow_order
 from ...linear.panels import Panels, find_panels
 from .sizing import WARP
@@ -118,8 +119,12 @@ def _sharing(lengths: np.ndarray, repeats: np.ndarray, team: int) -> int:
     return min([*(2**power for power in range(WARP.bit_length())), team], key=turns)
 
 
-def move_levels(moves: sparse.csr_array) -> np.ndarray:
-    """A move's level is above those of all earlier moves that touch one of its rows."""
+def move_levels(moves: sparse.csr_array, curves: Curves | None = None) -> np.ndarray:
+    """A move's level is above those of all earlier moves that touch one of its rows or curves."""
+    if curves:
+        flat = moves.shape[1] - len(curves.offsets)
+        shared = np.r_[:flat, flat + curves.curve_of][moves.indices]
+        moves = sparse.csr_array((moves.data, shared, moves.indptr), moves.shape)
     reached, level = np.zeros(moves.shape[1], np.int64), np.zeros(moves.shape[0], np.int64)
     for move, rows in enumerate(np.split(moves.indices, moves.indptr[1:-1])):
         level[move] = reached[rows].max(initial=0)
@@ -127,9 +132,11 @@ def move_levels(moves: sparse.csr_array) -> np.ndarray:
     return level
 
 
-def sweep_tables(moves: sparse.csr_array, team: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def sweep_tables(
+    moves: sparse.csr_array, team: int, curves: Curves | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """As `sweep` in coordinate.cu takes them, with the threads that share each move of a level."""
-    level = move_levels(moves)
+    level = move_levels(moves, curves)
     counts, entries = np.bincount(level), np.bincount(level, np.diff(moves.indptr))
     wanted = np.maximum(np.minimum(team / counts, entries / counts), entries / counts / 8)
     sharing = np.where(wanted > 2 * WARP, team, 2 ** np.log2(wanted.clip(1, WARP)).astype(int))

@@ -39,6 +39,19 @@ extern "C" __global__ void hit_and_run(REGION_PARAMETERS, BATCH_PARAMETERS, int 
         FOR_OWNED(i, size) chord.narrow(y[i], direction[i], lower[i], upper[i]);
         FOR_OWNED(i, rows) chord.narrow(values[i], rates[i], lower[size + i], upper[size + i]);
         chord = {-team_min(-chord.back), team_min(chord.forth)};
+#if CURVED
+        const Chord flat = chord;
+        const auto line = [&](int i) {
+            const int row = region.curves.rows[i] - size;
+            return Term{values[row], rates[row]};
+        };
+        region.curves.for_each([&](int curve, int threads) {
+            Chord own = flat;
+            cut_chord(region.curves, curve, threads, line, {}, own.back, own.forth);
+            chord = {fmax(chord.back, own.back), fmin(chord.forth, own.forth)};
+        });
+        chord = {-team_min(-chord.back), team_min(chord.forth)};
+#endif
         const double distance = chord.point(uniform(stream, start + taken));
         FOR_OWNED(i, size) y[i] = fma(distance, direction[i], y[i]);
         FOR_OWNED(i, rows) values[i] = fma(distance, rates[i], values[i]);

@@ -10,15 +10,14 @@ from ..contract import REFRESH_STEPS
 from . import sizing
 from .device_kernel import DeviceKernel, State, stretches
 from .pace import of_mhar
-from .program import load_function
 
 
 class MharKernel(DeviceKernel):
     def __init__(self, region: Region) -> None:
         super().__init__(region)
         self._pace = of_mhar(region)
-        self._directions = load_function("directions")
-        self._hit_and_run = load_function("hit_and_run")
+        self._directions = self._load("directions")
+        self._hit_and_run = self._load("hit_and_run")
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
         length = self._size + self._rows + self._rank

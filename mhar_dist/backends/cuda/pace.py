@@ -20,7 +20,7 @@ LAUNCH, _MEETING, _ENTRY = 9000.0, 900.0, 250.0
 _LONE_MOVE, _LONE_ENTRY = 300.0, 40.0  # where a walk has a single thread
 _FLOPS = 25_000.0  # in a nanosecond, of a dense product
 _CORES_IN_TEAM, _CORES_IN_DEVICE = 2.5, 100.0  # on a factor, and on sparse products
-_REFLECTION_LAUNCHES = 10
+_REFLECTION_LAUNCHES, _TANGENTS = 10, 3
 _LONGEST_LAUNCH = 2e8
 _LATEST_FAST, _SLOWER = 10, 6  # the others are far slower in float64, but it is only part of a step
 
@@ -69,13 +69,21 @@ def _image(region: Region) -> Pace:
     )
 
 
+def _of_exits(region: Region) -> Pace:
+    """From all curves, along one ray."""
+    if not (curves := region.curves):
+        return Pace(0.0, 0.0)
+    shared = np.diff(curves.firsts)[np.diff(curves.starts[curves.firsts]) > sizing.WARP].sum()
+    return _of_team(sizing.team_size(region), 1 + 2 * shared, region.terms).times(_TANGENTS)
+
+
 def of_mhar(region: Region) -> Pace:
     chord = _of_team(sizing.team_size(region), 1, region.size + region.matrix.shape[0])
-    return _image(region).plus(chord)
+    return _image(region).plus(chord).plus(_of_exits(region).times(2))
 
 
 def of_flights(region: Region, walls: int, bounces: float, stored_gram: bool) -> Pace:
-    bounce = _of_team(sizing.team_size(region), 1, walls)
+    bounce = _of_team(sizing.team_size(region), 1, walls).plus(_of_exits(region).times(3))
     bounce = bounce if stored_gram else bounce.plus(_image(region))
     launches = 7 * (isinstance(region.matrix, np.ndarray) and region.matrix.size > 0)
     return bounce.times(1 + bounces).plus(of_mhar(region).times(2)).plus(Pace(launches * LAUNCH, 0))
@@ -83,9 +91,10 @@ def of_flights(region: Region, walls: int, bounces: float, stored_gram: bool) ->
 
 def of_moves(region: Region, walks: int, entries: float, levels: float) -> Pace:
     """For the coordinate walk, whose moves have so many `entries` and `levels` each."""
+    terms = 2 * _TANGENTS * entries * _LONE_ENTRY * bool(region.curves)  # one thread takes them
     if sizing.sweeps_in_teams(region.size + region.matrix.shape[0], walks):
-        return _of_team(sizing.wide_team_size(region), levels, 2 * entries)
-    alone = _LONE_MOVE + _LONE_ENTRY * entries
+        return _of_team(sizing.wide_team_size(region), levels * (1 + terms / _MEETING), 2 * entries)
+    alone = _LONE_MOVE + _LONE_ENTRY * entries + terms
     return Pace(alone, 4 * alone / _RESIDENT_THREADS)
 
 

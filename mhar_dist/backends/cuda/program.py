@@ -1,4 +1,4 @@
-"""The CUDA source as one translation unit, and its compiled module."""
+"""The CUDA source as one translation unit, and its compiled module. Curves have a second."""
 
 import sys
 from functools import cache
@@ -26,19 +26,26 @@ SOURCES = (
     "recorder.cu",
     "energies.cu",
 )
+CURVED_SOURCES = (*SOURCES[:2], "curves.cuh", *SOURCES[2 : SOURCES.index("lanes.cuh")])
 OPTIONS = ("--std=c++17",)
 _PRELUDE = """#ifndef DYNAMIC_SHARED
 #define DYNAMIC_SHARED(name) extern __shared__ double name[]
 #define WIDE_TEAM __launch_bounds__(1024, 1)
 #endif
+#if CURVED
+#define IF_CURVED(...) __VA_ARGS__
+#define IF_FLAT(...)
+#else
+#define IF_CURVED(...)
+#define IF_FLAT(...) __VA_ARGS__
+#endif
 """
 
 
-def source() -> str:
-    folder = files(__package__)
-    return _PRELUDE + "".join(
-        f'#line 1 "{n}"\n{folder.joinpath(n).read_text("utf-8")}' for n in SOURCES
-    )
+def source(curved: bool = False) -> str:
+    folder, names = files(__package__), CURVED_SOURCES if curved else SOURCES
+    texts = (f'#line 1 "{name}"\n{folder.joinpath(name).read_text("utf-8")}' for name in names)
+    return f"#define CURVED {curved:d}\n{_PRELUDE}{''.join(texts)}"
 
 
 def import_cupy(module: str = "cupy") -> Any:
@@ -48,16 +55,16 @@ def import_cupy(module: str = "cupy") -> Any:
 
 
 @cache
-def _module(cupy: ModuleType) -> Any:
-    return cupy.RawModule(code=source(), options=OPTIONS)
+def _module(cupy: ModuleType, curved: bool) -> Any:
+    return cupy.RawModule(code=source(curved), options=OPTIONS)
 
 
 @cache
-def _function(cupy: ModuleType, device: int, name: str) -> Any:
+def _function(cupy: ModuleType, device: int, name: str, curved: bool) -> Any:
     """For each `device`, since a kernel's attributes are set on one."""
-    return _module(cupy).get_function(name)
+    return _module(cupy, curved).get_function(name)
 
 
-def load_function(name: str) -> Any:
+def load_function(name: str, curved: bool = False) -> Any:
     cupy = import_cupy()
-    return _function(cupy, cupy.cuda.runtime.getDevice(), name)
+    return _function(cupy, cupy.cuda.runtime.getDevice(), name, curved)

@@ -45,6 +45,12 @@ class CudaRecorder(Streams):
         shape = map(np.int32, sizes)
         self._rays = *shape, self._upload(reaches), self._upload(law.centred().slope)
         self._height = len(check.sides) + region.matrix.shape[0] + law.rows.shape[0]
+        self._walked_curves = self._upload_curves(region.curves, region.terms)
+        self._given_curves: tuple = ()
+        if curves := check.polytope._curves:
+            self._to_terms, terms = self._map(check.term_rows), len(curves.offsets)
+            self._given_curves = *self._upload_curves(curves, terms), np.int32(terms)
+            self._height += terms
 
     def _map(self, matrix: Matrix) -> Callable[..., Any]:
         """Gives a function from (count, columns) points to their (count, rows) products."""
@@ -125,9 +131,16 @@ class CudaRecorder(Streams):
         load_function("bound_points")(*teams, (*self._bounds, x, doubts))
         if len(self._recording.feasibility.sides):
             load_function("check_points")(*teams, (*self._checks, x, self._to_sides(x), doubts))
+        if self._given_curves:
+            arguments = *self._given_curves, self._to_terms(x), doubts
+            load_function("check_curves", curved=True)(*teams, arguments)
         if self._recording.radial:
             products = self._to_walls(points), self._to_factors(points)
             load_function("measure_rays")(*teams, (*self._rays, points, *products, rays))
+            if self._walked_curves:
+                shape = map(np.int32, (products[0].shape[1], self._ray_numbers))
+                arguments = *self._walked_curves, *shape, products[0], rays
+                load_function("gauge_curves", curved=True)(*teams, arguments)
 
     def _collect(
         self, shape: tuple, copies: list[Callable], whole: DevicePath, later: list[DevicePath]

@@ -12,6 +12,7 @@ struct Region {
     Sparse matrix;  // unused where cuBLAS does the products
     Sparse equalities, equalities_transposed;
     Sparse cholesky, cholesky_transposed;  // with the diagonal blocks inverted
+    IF_CURVED(Curves curves;)
 };
 
 // Arrays are passed one by one rather than in a struct, so that a launch can be type-checked.
@@ -20,9 +21,9 @@ struct Region {
 #define REGION_PARAMETERS                                                              \
     int size, int rows, int rank, const double *lower, const double *upper,            \
         SPARSE_PARAMETERS(a), SPARSE_PARAMETERS(e), SPARSE_PARAMETERS(et),             \
-        SPARSE_PARAMETERS(l), SPARSE_PARAMETERS(lt)
+        SPARSE_PARAMETERS(l), SPARSE_PARAMETERS(lt) IF_CURVED(, CURVE_PARAMETERS)
 #define REGION \
-    Region { size, rows, rank, lower, upper, SPARSE(a), SPARSE(e), SPARSE(et), SPARSE(l), SPARSE(lt) }
+    Region { size, rows, rank, lower, upper, SPARSE(a), SPARSE(e), SPARSE(et), SPARSE(l), SPARSE(lt) IF_CURVED(, CURVES) }
 
 // A launch takes steps `first` to `first + count` of a batch that began at step `start`.
 #define BATCH_PARAMETERS \

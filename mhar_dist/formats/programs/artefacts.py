@@ -26,13 +26,18 @@ class Arrays(NamedTuple):
     constant: float
 
 
-def without_artefacts(model: Arrays, warn: Callable[[str], None]) -> Arrays:
-    """A slack variable would tilt the set into one more dimension, and so stretch its volume."""
+def without_artefacts(model: Arrays, warn: Callable[[str], None], needed: set[int]) -> Arrays:
+    """A slack variable would tilt the set into one more dimension, and so stretch its volume.
+
+    The `needed` columns stay in any case.
+    """
     columns = model.matrix.tocsc()
     limits, constant = model.limits.copy(), model.constant
     kept, kept_rows = np.ones(len(model.names), bool), np.ones(len(model.labels), bool)
     doubtful = []
     for j, row, weight in _slacks(model, columns):
+        if j in needed:
+            continue
         name = model.names[j]
         if name == f"Rg{model.labels[row]}" or _GLPK_SLACK.fullmatch(name):
             limits[:, row] -= np.sort(weight * model.bounds[:, j])[::-1]
@@ -50,7 +55,7 @@ def without_artefacts(model: Arrays, warn: Callable[[str], None]) -> Arrays:
         )
     for j, name in enumerate(model.names):
         name = "Constant" if re.fullmatch(r"Constant\d+", name) else name  # of several objectives
-        if name not in _CONSTANTS or kept.sum() == 1:
+        if name not in _CONSTANTS or kept.sum() == 1 or j in needed:
             continue
         value, column = _CONSTANTS[name], columns[:, [j]].toarray().ravel()
         alone = (np.diff(model.matrix.indptr) == 1) & (column != 0)

@@ -7,6 +7,7 @@ from functools import cached_property
 from ...errors import InputError
 from ...polytope import Polytope
 from ..source import Source
+from .curved_rows import Products
 from .lp_words import is_typed, tokens_of
 from .program import LOWER, UPPER, Program, as_limit, text_of
 from .slips import slips_in
@@ -98,7 +99,7 @@ class _Reader:
             elif section in ("integers", "binaries", "semicontinuous"):
                 self._discrete(section)
             elif section:
-                raise InputError(f"{section} are not read, only linear constraints")
+                raise InputError(f"{section} are not read, only linear and quadratic constraints")
             else:
                 wanted = "a sign or 'Subject To'" if sense else "'Minimize' or 'Maximize'"
                 raise InputError(f"expected {wanted}, but cannot read {self._text()!r} as that")
@@ -214,7 +215,7 @@ class _Reader:
         while kinds[self.at] not in ("relation", "end", "label"):
             weight = self._sign()
             if texts[at := self.at] == "[":
-                self._quadratic(is_objective)
+                self._quadratic_objective() if is_objective else self._quadratic_row(weight)
             elif kinds[at] != "number":
                 terms.append((self._variable(), weight))
             else:
@@ -236,9 +237,34 @@ class _Reader:
     def _follows_constant(self) -> bool:
         return self.line > self.numbers[self.at - 1] and self._heading("") > 0
 
-    def _quadratic(self, is_objective: bool) -> None:
-        if not is_objective:
-            raise InputError("quadratic constraints are not read, only linear ones")
+    def _quadratic_row(self, factor: float) -> None:
+        products: Products = []
+        self.at += 1
+        while self._text() != "]":
+            if products and self._kind() != "sign":
+                raise InputError(f"expected a sign or ']', but found {self._text()!r}")
+            weight = self._sign()
+            if self._kind() == "number":
+                weight *= self._number()
+                self.at += self._text() == "*"
+            first = second = self._variable()
+            operation, self.at = self._text(), self.at + 1
+            if operation == "*":
+                second = self._variable()
+            elif operation != "^" or self._number() != 2:
+                raise InputError("each term in [ ] must be a square x ^2 or a product x * y")
+            products.append((weight, first, second))
+            self.program.curved |= {first, second}
+        self.at += 1
+        if self._text() == "/":
+            self.at += 1
+            if self._number() != 2:
+                raise InputError("a term in [ ] can be divided only by 2")
+            factor /= 2
+        own = self.program.curved_rows.products.setdefault(len(self.program.labels), [])
+        own += [(factor * weight, i, j) for weight, i, j in products]
+
+    def _quadratic_objective(self) -> None:
         while self._text() != "]" and self._kind() != "end":
             if self._kind() == "name":
                 self.program.is_linear = False

@@ -14,8 +14,6 @@ from .program import LOWER, UPPER, Program, as_limit, text_of
 _NOT_READ = {
     "SOS": "special ordered sets",
     "SETS": "special ordered sets",
-    "QCMATRIX": "quadratic constraints",
-    "CSECTION": "cones",
     "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints",
     "USERCUTS": "user cuts",
@@ -24,7 +22,7 @@ _NOT_READ = {
 _NONLINEAR_OBJECTIVE = ("QUADOBJ", "QMATRIX", "QSECTION", "PWLOBJ")
 _TYPED = ("ROWS", "LAZYCONS", "BOUNDS")  # their lines start with a type
 _HEADINGS = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "COLUMNS", "RHS", "RANGES", "ENDATA"}
-_HEADINGS |= {*_TYPED, *_NOT_READ, *_NONLINEAR_OBJECTIVE}
+_HEADINGS |= {"QCMATRIX", "CSECTION", *_TYPED, *_NOT_READ, *_NONLINEAR_OBJECTIVE}
 # The sides that each type of bound sets, where None stands for the line's number.
 _BOUNDS: dict[str, dict[int, float | None]] = {
     "LO": {LOWER: None},
@@ -90,6 +88,8 @@ class _Reader:
         self.is_integer = self.omits_columns = False
         self.sets: dict[str, dict[str, None]] = {}  # the names in each section, in their order
         self.current_sets: dict[str, str] = {}
+        self.matrices: dict[int, dict[tuple[int, int], float]] = {}  # the last is being read
+        self.halved: set[int] = set()  # those of a QSECTION
 
     def read(self, text: str, split: Splitter) -> Program:
         self.program.maximises = bool(re.search(r"(?mi)^\*SENSE:MAX", text))  # PuLP's comment
@@ -103,11 +103,10 @@ class _Reader:
                 section, words = heading, words[1:]
                 if section == "ENDATA":
                     break
-                if section == "QSECTION" and self.rows.get("".join(words)) not in (
-                    None,
-                    self.objective,
-                ):
-                    section = "QCMATRIX"
+                if section == "CSECTION":
+                    self._begin_cone(words)
+                elif section == "QCMATRIX" or (section == "QSECTION" and words):
+                    section = self._begin_matrix(section, " ".join(words))
                 if words and section.startswith("OBJ"):
                     self._take(section, words)
             else:
@@ -141,10 +140,66 @@ class _Reader:
             self.objective_name = words[0]
         elif section in _NONLINEAR_OBJECTIVE:
             self.program.is_linear &= section != "PWLOBJ" and self._number(words[-1]) == 0
+        elif section == "QCMATRIX":
+            self._product(words)
+        elif section == "CSECTION":
+            members = self.program.curved_rows.cones[-1][2]
+            members += map(self._known, words)
         elif section in _NOT_READ:
-            raise InputError(f"{_NOT_READ[section]} are not read, only linear constraints")
+            raise InputError(f"{_NOT_READ[section]} are not read, only convex constraints")
         elif section != "NAME":
             raise InputError(f"expected a section such as ROWS, but found {words[0]!r}")
+
+    def _begin_cone(self, words: list[str]) -> None:
+        if len(words) < 2 or (kind := words[-1].upper()) not in ("QUAD", "RQUAD"):
+            raise InputError("expected the name of a cone, and then its type, QUAD or RQUAD")
+        self.program.curved_rows.cones.append((words[0], kind == "RQUAD", []))
+
+    def _begin_matrix(self, section: str, name: str) -> str:
+        """Gives the section as which its lines are read."""
+        if (row := self.rows.get(name)) is None:
+            raise InputError(f"{name!r} is not among the ROWS")
+        if row == self.objective:
+            return "QSECTION"
+        if row in self.matrices:
+            raise InputError(f"{name!r} has two sections of quadratic terms")
+        self.matrices[row] = {}
+        self.halved |= {row} if section == "QSECTION" else set()
+        return "QCMATRIX"
+
+    def _known(self, name: str) -> int:
+        if name not in self.program.columns and not self.omits_columns:
+            raise InputError(f"{name!r} is not among the COLUMNS")
+        return self.program.column(name)
+
+    def _product(self, words: list[str]) -> None:
+        if len(words) not in (3, 5):
+            raise InputError("expected two variables and a number")
+        matrix = next(reversed(self.matrices.values()))
+        for name, number in zip(words[1::2], words[2::2], strict=True):
+            if (pair := (self._known(words[0]), self._known(name))) in matrix:
+                raise InputError(f"the product of {words[0]!r} and {name!r} is given twice")
+            matrix[pair] = self._number(number)
+
+    def _finish_curves(self) -> None:
+        """A QCMATRIX holds all of Q in x'Qx, and MOSEK's QSECTION a triangle of Q in x'Qx / 2."""
+        curved, labels = self.program.curved_rows, self.program.labels
+        for row, matrix in self.matrices.items():
+            mirrored = [(j, i) in matrix for (i, j), weight in matrix.items() if i != j and weight]
+            if any(mirrored) if row in self.halved else not all(mirrored):
+                raise InputError(
+                    f"tools differ on what the quadratic terms of {labels[row]!r} mean. Write "
+                    "them as a QCMATRIX that holds both triangles"
+                )
+            diagonal = 0.5 if row in self.halved else 1.0
+            curved.products[row] = [
+                (w * diagonal if i == j else w, i, j) for (i, j), w in matrix.items()
+            ]
+        if self.halved:
+            self.program.doubts.append("each QSECTION was read as MOSEK means it, as x'Qx / 2")
+        for name, is_rotated, members in curved.cones:
+            if len(set(members)) < max(len(members), 1 + is_rotated):
+                raise InputError(f"the cone {name!r} has too few members, or one of them twice")
 
     def _is_first_set(self, section: str, name: list[str]) -> bool:
         """Later sets are alternatives to the first. A line without a name goes on with its set."""
@@ -233,6 +288,7 @@ class _Reader:
             program.semicontinuous.add(column)
 
     def _finished(self) -> Program:
+        self._finish_curves()
         program = self.program
         program.doubts[:0] = [
             f"{section} holds several sets, and only the first ({first or 'without a name'}) was "

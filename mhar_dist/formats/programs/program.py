@@ -12,6 +12,7 @@ from ...polytope import Polytope, from_ranges
 from ...text.wording import listing
 from ..source import Source
 from .artefacts import Arrays, without_artefacts
+from .curved_rows import CurvedRows
 
 LOWER, UPPER = 0, 1
 # Solvers write this, or anything larger, for infinity.
@@ -41,7 +42,8 @@ class Program:
     integers: set[int] = field(default_factory=set)
     semicontinuous: set[int] = field(default_factory=set)
     costs: dict[int, float] = field(default_factory=dict)
-    curved: set[int] = field(default_factory=set)  # in an LP file's quadratic objective
+    curved: set[int] = field(default_factory=set)  # in an LP file's quadratic terms
+    curved_rows: CurvedRows = field(default_factory=CurvedRows)
     constant: float = 0.0
     maximises: bool = False
     is_linear: bool = True  # of the objective
@@ -75,8 +77,13 @@ class Program:
             source.warn(doubt)
         if len(self.doubts) > 3:
             source.warn(f"there are {len(self.doubts) - 3:,} more such doubts")
-        model = without_artefacts(self._arrays(names), source.warn)
+        whole, curved = self._arrays(names), self.curved_rows
+        model = without_artefacts(
+            curved.linear_part(whole), source.warn, curved.columns(whole.matrix)
+        )
         polytope = from_ranges(model.matrix, model.limits, model.bounds, model.names, model.labels)
+        if curved.products or curved.cones:
+            polytope = polytope._constrained(curved.comparisons(whole, model.names))
         sign = 1 if self.maximises else -1
         with source.reading_objective():
             polytope._aimed(sign * model.costs if self.is_linear else None, sign * model.constant)

@@ -20,8 +20,10 @@ from .sparse import sparse_form
 _LEAST_NORM = 1e-3
 
 
-def unrounded_form(system: System, region: Region, frame: Frame) -> tuple[Region, Frame]:
-    """The same body with the user's own distances, centred on its Chebyshev centre."""
+def unrounded_form(
+    system: System, region: Region, frame: Frame, keeps_origin: bool
+) -> tuple[Region, Frame]:
+    """The same body with the user's own distances, by default centred on its Chebyshev centre."""
     if not region.dim:
         return region, frame
     centre = frame.origin / system.scale
@@ -31,6 +33,8 @@ def unrounded_form(system: System, region: Region, frame: Frame) -> tuple[Region
     if form and (form[0].dim != region.dim or not hull_norms(form[0]).min() > _LEAST_NORM):
         form = None
     plain, plain_frame = form or _orthonormal_form(system, centre)
+    if keeps_origin:
+        return plain, plain_frame
     shift = _ball_centre(plain, plain_frame, region, frame)
     values = plain.values(shift[None])[0]
     plain = replace(plain, lower=plain.lower - values, upper=plain.upper - values)

@@ -28,6 +28,7 @@ from .fitted import fitted_form
 from .located import Located
 from .moments import Moments, barrier_moments, fit_moments, require_sound
 from .reduction import Reduced, reduce_system
+from .softening import Softened
 from .sparse import axis_ratio, barrier_widths, sparse_form
 
 # Dense rounding takes time with the cube of the dimension, and memory with its square.
@@ -110,6 +111,11 @@ def choose_form(located: Located, least_fitted: float, route: Route) -> Shaped:
     dim, size = _dense_size(system)
     if located.solvers.iterations:
         return _unfactored_form(located, route)
+    if located.within:  # under a target only flights serve it, and they need the dense form
+        may_round = _can_round(dim, size)
+        return _by_moments(
+            located, np.inf if density and may_round else least_fitted, may_round, route
+        )
     if density:  # only the Dikin walk serves powers, so they always get the fitted form
         may_round = _can_round(dim, size) and not density.powers.any()
         try:
@@ -186,6 +192,8 @@ def _unfactored_form(located: Located, route: Route) -> Shaped:
 def _by_moments(located: Located, least_fitted: float, may_round: bool, route: Route) -> Shaped:
     """The fitted or the dense form, whichever counts as less work for a draw."""
     system, (plain, reduced, factors) = located.system, _presolved(located, route)
+    softened = Softened(located, reduced) if located.within and reduced.dim else None
+    reduced, fit = (softened.reduced, softened.fit) if softened else (reduced, fit_moments)
     dim, limits = reduced.dim, reduced.limits(located.hull.slacks)
     size = dense_bytes(system.size, limits.shape[1], dim)
 
@@ -193,7 +201,10 @@ def _by_moments(located: Located, least_fitted: float, may_round: bool, route: R
         route.tell("rounding")
         form = Form.WHITENED if factors else Form.ROUNDED
         shaped = Shaped(form, *rounded_form(located, reduced, moments), axis_ratio=1.0)
-        if not factors and least_fitted == _LEAST_FITTED_DIMENSIONS and _may_have_pathways(plain):
+        has_short_moves = _may_have_pathways(plain) or (
+            softened and dim >= _LEAST_SPARSE_DIMENSIONS
+        )
+        if not factors and least_fitted == _LEAST_FITTED_DIMENSIONS and has_short_moves:
             with route.attempt("a fitted form as well", PrecisionError):
                 both = fitted_form(located, plain, moments, np.inf)
                 return shaped._replace(also_fitted=both)
@@ -204,7 +215,7 @@ def _by_moments(located: Located, least_fitted: float, may_round: bool, route: R
             return rounded(Moments(*np.zeros((4, limits.shape[1]))))
         require_memory(size, f"Rounding a body of dimension {dim:,}")
         span = Span(dense_axes(reduced.all_rows(), hull_basis(reduced, np.ones(reduced.size))))
-        moments = fit_moments(span, limits, factors, route.tell)
+        moments = fit(span, limits, factors, route.tell)
         del span  # its axes are as large as the form
         return rounded(moments)
 
@@ -221,7 +232,7 @@ def _by_moments(located: Located, least_fitted: float, may_round: bool, route: R
         is_fitted = least_fitted < np.inf and (not dense_work or is_quicker)
         if is_fitted:
             located.solvers.warn_if_long(solver.equations.work)
-        require_sound(moments := fit_moments(solver, limits, factors, route.tell), reduced)
+        require_sound(moments := fit(solver, limits, factors, route.tell), reduced)
         if not is_fitted:
             return rounded(moments)
         entries = _PROJECTOR_GROWTH * len(solver.equations.pattern.rows) + _SMALL_PROJECTOR

@@ -2,11 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
+
+from ...curved.curves import Curves
 from ...linear.solvers import Solvers
 from ..hull.interior import Hull
 from ..hull.system import System
 from ..prepared.density import Density
+
+
+class WithinCurves(NamedTuple):
+    """In the user's variables, with a `point` of the set that is strictly inside them."""
+
+    curves: Curves
+    point: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +29,7 @@ class Located:
     density: Density | None
     clipped: str
     solvers: Solvers
+    within: WithinCurves | None = None
 
     @cached_property
     def system(self) -> System:

@@ -15,11 +15,12 @@ from ..prepared.region import Region
 
 def mapped(body: PreparedBody, origin: np.ndarray, axes: np.ndarray) -> PreparedBody:
     """A dense body in new coordinates u, where ``y = origin + axes @ u``."""
-    region, frame = body.region, body.frame
+    region, frame, curves = body.region.without_curves(), body.frame, body.region.curves
     matrix = region.matrix @ axes
     lengths, values = row_norms(matrix), region.values(origin[None])[0]
     limits = (region.lower - values) / lengths, (region.upper - values) / lengths
     region = Region.dense(matrix / lengths[:, None], *limits)
+    region = region.with_curves(curves and curves.about(origin, axes))
     log_jacobian = frame.log_scale + float(np.linalg.slogdet(axes)[1])
     frame = Frame(frame.to_user(origin[None])[0], frame.transform @ axes, log_jacobian)
     return replace(body, region=region, frame=frame)
@@ -27,7 +28,8 @@ def mapped(body: PreparedBody, origin: np.ndarray, axes: np.ndarray) -> Prepared
 
 def rescaled(body: PreparedBody, origin: np.ndarray, widths: np.ndarray) -> PreparedBody:
     """A fitted body likewise, with `widths` for each of its variables and then of its rows."""
-    region, frame, steps = body.region, body.frame, widths[: body.region.size]
+    region, frame, curves = body.region.without_curves(), body.frame, body.region.curves
+    steps, widths = widths[: region.size], widths[: len(region.lower)]
     values, E = region.values(origin[None])[0], rescale(region.projector.equalities, None, steps)
     region = replace(
         region,
@@ -35,7 +37,7 @@ def rescaled(body: PreparedBody, origin: np.ndarray, widths: np.ndarray) -> Prep
         lower=(region.lower - values) / widths,
         upper=(region.upper - values) / widths,
         projector=Projector.of(E, np.inf if region.projector.has_factor else 0),
-    )
+    ).with_curves(curves and curves.about(origin, sparse.diags_array(steps, format="csr")))
     frame = Frame(frame.to_user(origin[None])[0], rescale(frame.transform, None, steps))
     return replace(body, region=region, frame=frame)
 

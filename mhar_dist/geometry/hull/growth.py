@@ -31,11 +31,7 @@ def bounded_system(system: System, clip: float | None, solvers: Solvers) -> tupl
         raise too_ill_conditioned("decide whether the set is bounded")
     names = listing([p.names[j] for j in np.flatnonzero(growing)])
     if clip is None:
-        raise UnboundedPolytopeError(
-            f"The set is unbounded: {names} can grow without limit. "
-            "Variables are free unless bounded: add bounds (in a table, rows labelled lb and "
-            "ub), or box them with --clip (clip=)."
-        )
+        raise unbounded(names)
     lb = np.where(growing & (p.lb < -WIDEST), -clip, p.lb)
     ub = np.where(growing & (p.ub > WIDEST), clip, p.ub)
     boxed = p._frozen(lb=lb, ub=ub)
@@ -76,6 +72,14 @@ def direction_in_words(ray: np.ndarray, names: list[str], least: float = 1e-9) -
     ray = ray / np.abs(ray).max()
     order = np.argsort(-np.abs(ray), kind="stable")[: (np.abs(ray) > least).sum()]
     return listing([f"{names[j]} {ray[j]:+.2g}" for j in order])
+
+
+def unbounded(names: str) -> UnboundedPolytopeError:
+    return UnboundedPolytopeError(
+        f"The set is unbounded: {names} can grow without limit. "
+        "Variables are free unless bounded: add bounds (in a table, rows labelled lb and "
+        "ub), or box them with --clip (clip=)."
+    )
 
 
 def not_integrable(direction: str) -> UnboundedPolytopeError:

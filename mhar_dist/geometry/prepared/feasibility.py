@@ -15,7 +15,10 @@ TOLERANCE = 1e-9
 
 
 class Feasibility:
-    """Bounds must hold exactly, and rows to TOLERANCE of ``|b| + sum |a_j x_j|``."""
+    """Bounds must hold exactly, and rows to TOLERANCE of ``|b| + sum |a_j x_j|``.
+
+    A curve must hold once each of its terms is allowed that share of its own sum.
+    """
 
     def __init__(self, polytope: Polytope, origin: np.ndarray) -> None:
         self.polytope, self._origin = polytope, origin
@@ -45,13 +48,31 @@ class Feasibility:
             np.clip(x, p.lb, p.ub, out=x)
         for index in np.flatnonzero(self._broken(x).any(axis=0)):
             self._polish(x[index], sizes)
+        if broken := self._broken_curve(x, sizes):
+            raise _escaped(broken)
 
     def first_broken(self, point: np.ndarray) -> str | None:
         """The name of a constraint that one point does not meet."""
         p = self.polytope
         for j in np.flatnonzero((point < p.lb) | (point > p.ub)):
             return f"the bounds of {p.names[j]}"
-        return next(map(self._label, np.flatnonzero(self._broken(point[None]))), None)
+        return next(map(self._label, np.flatnonzero(self._broken(point[None]))), None) or (
+            self._broken_curve(point[None], np.abs(point))
+        )
+
+    def _broken_curve(self, x: np.ndarray, sizes: np.ndarray) -> str | None:
+        if (curves := self.polytope._curves) is None:
+            return None
+        worst = curves.excess(x @ self.term_rows.T + curves.offsets).max(axis=0)
+        if (worst <= 0).all():
+            return None
+        is_met = worst <= curves.rounding(sizes[None], TOLERANCE)[0]
+        return None if is_met.all() else curves.labels[is_met.argmin()]
+
+    @cached_property
+    def term_rows(self) -> Matrix:
+        assert self.polytope._curves
+        return compact(self.polytope._curves.matrix)
 
     def _label(self, index: np.integer) -> str:
         return self.polytope._row_label(int(index))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from ...curved.curves import Curves
+from ...curved.exits import gauges as curve_gauges
 from ...linear.dense import slices
 from ...linear.matrices import Matrix, matrix_bytes, row_norms
 from ...linear.projection import Projector
@@ -27,6 +29,8 @@ class Region:
     matrix : (rows, size) C-ordered float64 array, or CSR
     dim : the dimension of the polytope. Walks may have more coordinates, `size`, when there is
         a projector or when a projection was folded into the matrix.
+    curves : what else its points meet. Their terms are the last rows of `matrix`, without limits,
+        so that walks carry them as they do any row.
     """
 
     matrix: Matrix
@@ -35,12 +39,37 @@ class Region:
     boxed: bool
     projector: Projector
     dim: int
+    curves: Curves | None = None
 
     @classmethod
     def dense(cls, matrix: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Region:
         """In coordinates of its own hull."""
         rows, dim = np.ascontiguousarray(matrix), matrix.shape[1]
         return cls(rows, lower, upper, boxed=False, projector=Projector.identity(dim), dim=dim)
+
+    def with_curves(self, curves: Curves | None) -> Region:
+        if not curves:
+            return self
+        open_ends, parts = np.full(len(curves.offsets), np.inf), [self.matrix, curves.matrix]
+        if isinstance(curves.matrix, np.ndarray):
+            matrix = np.vstack([p if isinstance(p, np.ndarray) else p.toarray() for p in parts])
+            curves = replace(curves, matrix=matrix[self.matrix.shape[0] :])
+        else:
+            matrix = sparse.vstack(list(map(sparse.csr_array, parts)), format="csr")
+            matrix.sort_indices()
+        lower, upper = np.r_[self.lower, -open_ends], np.r_[self.upper, open_ends]
+        return replace(self, matrix=matrix, lower=lower, upper=upper, curves=curves)
+
+    def without_curves(self) -> Region:
+        if not (terms := self.terms):
+            return self
+        parts = {name: getattr(self, name)[:-terms] for name in ("matrix", "lower", "upper")}
+        return replace(self, **parts, curves=None)
+
+    @property
+    def terms(self) -> int:
+        """Of its curves."""
+        return len(self.curves.offsets) if self.curves else 0
 
     @property
     def size(self) -> int:
@@ -77,6 +106,9 @@ class Region:
             values = self.values(points[run])
             shares = values * paces[0]
             gauges[run] = np.maximum(shares, values * paces[1], out=shares).max(axis=1, initial=0.0)
+            if self.curves:
+                rates = values[:, -self.terms :]
+                gauges[run] = curve_gauges(self.curves, rates, gauges[run]).max(axis=1)
         return gauges
 
 

@@ -313,7 +313,7 @@ def test_a_broken_kernel_fails_the_self_check(monkeypatch, right, wrong, symptom
     monkeypatch.setattr(program, "SOURCES", [n for n in program.SOURCES if n.startswith(needed)])
     source = program.source()
     assert source.count(right) == 1
-    monkeypatch.setattr(program, "source", lambda: source.replace(right, wrong))
+    monkeypatch.setattr(program, "source", lambda _: source.replace(right, wrong))
     for name in ("_module", "_function"):
         monkeypatch.setattr(program, name, cache(getattr(program, name).__wrapped__))
     monkeypatch.setattr(mhar, "REFRESH_STEPS", 3)  # so that the directions fill their array

@@ -1,0 +1,57 @@
+"""The parts of a constraint that are not linear.
+
+Each counts as one more variable, at a negative position, so that the rest stays a linear sum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from .parser import Linear
+
+ABS, MAX, NORM, PRODUCT = "abs", "max", "norm", "product"
+MIN, SQRT = "min", "sqrt"
+FUNCTIONS = (ABS, MAX, MIN, NORM, SQRT)
+_FIRST = -2  # -1 stands for a constant
+
+
+class Atom(NamedTuple):
+    """Its `arguments` may hold earlier atoms. A minimum is the negated maximum of their negatives,
+    and only its `name` tells."""
+
+    kind: str
+    arguments: Sequence[Linear]
+    name: str = ""
+
+
+class Atoms(list[Atom]):
+    """Those of one line. An atom that is written twice is one."""
+
+    def __init__(self) -> None:
+        self._positions: dict[str, int] = {}
+
+    def position_of(self, kind: str, arguments: Sequence[Linear], name: str = "") -> int:
+        atom = Atom(kind, arguments, name or kind)
+        if (key := repr(atom)) not in self._positions:
+            self._positions[key] = _FIRST - len(self)
+            self.append(atom)
+        return self._positions[key]
+
+    def roots_of(self, form: Linear) -> list[Linear] | None:
+        """The terms of which it is the sum of the squares, if it is written so."""
+        roots = [form._replace(weights={}, constant=abs(form.constant) ** 0.5)] * bool(
+            form.constant
+        )
+        for key, weight in form.weights.items():
+            if key >= 0 or weight < 0 or (atom := atom_at(self, key)).kind != PRODUCT:
+                return None
+            if (term := atom.arguments[0]) != atom.arguments[1]:
+                return None
+            roots.append(term.times(weight**0.5))
+        return roots if form.constant >= 0 else None
+
+
+def atom_at(atoms: Sequence[Atom], position: int) -> Atom:
+    return atoms[_FIRST - position]
