@@ -19,6 +19,7 @@ DAYS = {"storage_dispatch": ["20"], "near_optimal_energy": ["3", "picture.png"]}
 SHOWN = {
     "birkhoff_volume": r"10   81  -103\.[678]",
     "fit_fluxes": r"not measured:\n\w+ +\d",
+    "fund_rank": r"The fund beat [89]\d\.\d% \+- 0\.\d%",
     "interrupt_and_resume": r"partial: True(.|\n)*undisturbed run: True",
     "joint_distributions": r"Mean table(.|\n)*bits",
     "knock_out": r"lethal +2: eno, gltA(.|\n)*without pgi:\n\w+ +-?\d",

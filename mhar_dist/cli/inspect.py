@@ -35,7 +35,7 @@ def _facts(body: PreparedBody) -> dict[str, Any]:
         "dim": body.dim,
         "fixed_variables": {p.names[j]: float(values[j]) for j in np.flatnonzero(~frame.varying)},
         "hidden_equalities": findings.hidden_equalities,
-        "loops": named_loops(p._linear_part()) if p._genes else None,
+        "loops": named_loops(p) if p._genes else None,
         "genes": len(p.genes),
         "axis_ratio_before": findings.axis_ratio_before,
         "axis_ratio_after": findings.axis_ratio_after,

@@ -10,8 +10,8 @@ from itertools import islice, product
 import numpy as np
 
 from ..errors import InputError
-from ..expressions.atoms import ABS, MAX, PRODUCT, Atom, atom_at
-from ..expressions.parser import Comparison, Linear
+from ..expressions.atoms import ABS, MAX, PRODUCT, Atom, Linear, atom_at
+from ..expressions.parser import Comparison
 from ..expressions.rows import stacked
 from .curves import ABSOLUTE, NORM, POSITIVE, SQUARES, Curves, ranges_within
 from .quadratics import Product, Squares, as_written, by_eigenvalues, combined

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -38,7 +38,7 @@ class Curves:
     A cone that was written in squares is one piece only `by_bounds`, which keep its side positive.
     """
 
-    matrix: Matrix
+    matrix: Any  # CSR, or in a dense form an array
     offsets: np.ndarray
     kinds: np.ndarray
     starts: np.ndarray
@@ -168,7 +168,13 @@ class Curves:
     def slopes(self, terms: np.ndarray) -> np.ndarray:
         """Of each term's curve in that term, at one point. At a kink it is a subgradient."""
         kinds, norms = self.kind_of, np.sqrt(self.group_sums(terms**2))[self.group_of]
-        choices = 1.0, terms > 0, np.sign(terms), 2 * terms, terms / np.where(norms > 0, norms, 1)
+        choices: Any = (
+            1.0,
+            terms > 0,
+            np.sign(terms),
+            2 * terms,
+            terms / np.where(norms > 0, norms, 1),
+        )
         return np.choose(kinds, choices)
 
     def rounding(self, points: np.ndarray, share: float) -> np.ndarray:

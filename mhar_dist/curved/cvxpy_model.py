@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from ..expressions.atoms import ABS, MAX, MIN, NORM, PRODUCT, Atoms
-from ..expressions.parser import Comparison, Linear
+from ..expressions.atoms import ABS, MAX, MIN, NORM, PRODUCT, Atoms, Linear
+from ..expressions.parser import Comparison
 from ..text.notes import note
 from .quadratics import combined
 

@@ -11,8 +11,9 @@ from scipy import sparse
 from ..arguments.arrays import as_numbers
 from ..arguments.labelled import as_series, in_order, index_of
 from ..errors import InputError
+from ..expressions.atoms import Linear
 from ..expressions.given import Weights, as_expressions
-from ..expressions.parser import Comparison, Linear
+from ..expressions.parser import Comparison
 from ..expressions.rows import expressions_on
 from .convexity import MOST_KINKS, normalised, simplest
 from .curves import ABSOLUTE, NORM, Curves

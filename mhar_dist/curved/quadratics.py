@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..expressions.parser import Linear
+from ..expressions.atoms import Linear
 from ..expressions.rows import stacked
 from ..linear.matrices import rescale
 from ..runtime.memory import require_memory
@@ -46,7 +46,7 @@ def as_written(products: Sequence[Product], rest: Linear) -> Squares | None:
     if any(first != second for _, first, second in products):
         return None
     added, taken = (
-        [combined((abs(weight) ** 0.5, term)) for weight, term, _ in products if sign * weight > 0]
+        [combined((abs(weight) ** 0.5, term)) for weight, _, term in products if sign * weight > 0]
         for sign in (1, -1)
     )
     return Squares(added, taken, rest)

@@ -33,7 +33,7 @@ class Network(NamedTuple):
 
 def rows_of(polytope: Polytope) -> Rows:
     """The inequalities, and then the equalities."""
-    matrix, limits, _ = polytope._as_program()
+    matrix, limits, _ = polytope._linear_part()._as_program()
     matrix = sparse.csr_array(matrix, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()

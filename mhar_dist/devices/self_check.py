@@ -143,7 +143,7 @@ def _curved_bodies() -> _Bodies:
     """With short curves and a long one, and every kind of group."""
     found = []
     for name, body in _bodies():
-        n, parts = body.region.size, []
+        n, parts = body.region.size, list[Curves]()
         short = [(NORM, 2)], [(POSITIVE, 2), (SQUARES, 2)]
         for groups, limit in zip(
             (*short, [(ABSOLUTE, 30), (NORM, 9)]), (0.7, 0.9, 13.0), strict=True

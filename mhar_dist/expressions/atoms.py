@@ -1,20 +1,27 @@
-"""The parts of a constraint that are not linear.
+"""A linear sum, and the atoms: the parts of a constraint that are not linear.
 
-Each counts as one more variable, at a negative position, so that the rest stays a linear sum.
+Each atom counts as one more variable, at a negative position, so that the whole stays a sum.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
-
-if TYPE_CHECKING:
-    from .parser import Linear
+from typing import NamedTuple
 
 ABS, MAX, NORM, PRODUCT = "abs", "max", "norm", "product"
 MIN, SQRT = "min", "sqrt"
 FUNCTIONS = (ABS, MAX, MIN, NORM, SQRT)
 _FIRST = -2  # -1 stands for a constant
+
+
+class Linear(NamedTuple):
+    """The `weights` times the variables at their positions, plus the `constant`."""
+
+    weights: dict[int, float]
+    constant: float
+
+    def times(self, factor: float) -> Linear:
+        return Linear({j: factor * w for j, w in self.weights.items()}, factor * self.constant)
 
 
 class Atom(NamedTuple):

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .parser import Linear, Parser
+from .atoms import Linear
+from .parser import Parser
 from .rows import Expressions, stacked
 from .words import RELATION, SIGN, Line
 

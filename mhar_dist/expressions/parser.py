@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..arguments.names import position_of
 from ..errors import InputError
-from .atoms import ABS, MAX, MIN, NORM, PRODUCT, SQRT, Atom, Atoms
+from .atoms import ABS, MAX, MIN, NORM, PRODUCT, SQRT, Atom, Atoms, Linear
 from .compounds import Compounds
 from .words import END, FUNCTION, NAME, NUMBER, RELATION, SIGN, Line, Word, words_of
 
@@ -19,16 +19,6 @@ _ARITHMETIC, _CANCELLED = Context(prec=50, traps=[]), Decimal("1e-40")
 _CONSTANT, _DEEPEST = -1, 50
 
 _Terms = dict[int, Decimal]  # by a variable's position, or _CONSTANT
-
-
-class Linear(NamedTuple):
-    """The `weights` times the variables at their positions, plus the `constant`."""
-
-    weights: dict[int, float]
-    constant: float
-
-    def times(self, factor: float) -> Linear:
-        return Linear({j: factor * w for j, w in self.weights.items()}, factor * self.constant)
 
 
 class Comparison(NamedTuple):

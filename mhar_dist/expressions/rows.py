@@ -14,10 +14,11 @@ from ..arguments.names import positions_of
 from ..errors import InputError
 from ..text.notes import note
 from ..text.wording import listing
+from .atoms import Linear
 from .compounds import Compounds, hyphen_doubts
 from .given import Texts, Weights, as_expressions, as_texts, named_texts
 from .numbering import without_numbering
-from .parser import Comparison, Linear, Parser
+from .parser import Comparison, Parser
 from .words import END, Line
 
 

@@ -129,8 +129,8 @@ def _labels(curves: Curves, chosen: np.ndarray) -> list[str]:
 def _no_inside(curves: Curves, margin: Margin) -> InputError:
     return InputError(
         f"Beside the other constraints, {listing(_labels(curves, margin.curves))} leaves the set "
-        "no inside, or none that floating point can tell. Loosen it, or state the equalities that it "
-        "implies in its place."
+        "no inside, or none that floating point can tell. Loosen it, or state the equalities that "
+        "it implies in its place."
     )
 
 
@@ -178,7 +178,7 @@ def _with_mass(program: Program, density: Density, point: np.ndarray) -> Program
 
 def _clipped(whole: Polytope, ranging: CurvedRanging, confinement: Confinement) -> Outer:
     """For a set that is unbounded along some curve's side."""
-    is_open = np.stack([whole.lb < -WIDEST, whole.ub > WIDEST]).any(axis=0)
+    is_open = (whole.lb < -WIDEST) | (whole.ub > WIDEST)
     growing, clip = is_open.copy(), confinement.clip
     if is_open.sum() <= _MOST_RANGED:
         axes = sparse.eye_array(len(is_open), format="csr")[is_open]

@@ -105,7 +105,8 @@ class Result(Presented):
         store = self._store
         if (measured := measured_in(store.attributes)) is None or (mean := self._mean()) is None:
             return None
-        return Fit(measured, mean, lambda: program_from(store.read_inputs()))
+        is_curved = "curved" in store.attributes
+        return Fit(measured, mean, lambda: None if is_curved else program_from(store.read_inputs()))
 
     @property
     def _misfit(self) -> str:

@@ -229,6 +229,8 @@ def _request(task: MemberTask, job: ScanJob, files: Files) -> Request:
     entries["flags"] = sorted((law := request.law).flags.items())
     if projection := request.projection:
         entries |= projection_entries(projection) | {"projection.source": ""}
+    if law.powers:
+        entries["powers"] = law.powers
     if law.density:
         entries |= settings_of(law.density, "density")
     if options.start is not None:

@@ -20,7 +20,7 @@ from ..linear.projection import Projector
 from ..polytope import ARGUMENTS, Polytope
 from ..projection import Projection
 
-CURVES, _REGION_CURVES = "curves", "region_curves"
+_CURVES, _REGION_CURVES = "curves", "region_curves"
 _CSR_PARTS = ("data", "indices", "indptr")
 
 
@@ -60,7 +60,7 @@ def section(entries: Mapping[str, Any], prefix: str) -> dict[str, Any]:
 
 def polytope_entries(polytope: Polytope) -> dict[str, Any]:
     own = {f"polytope.{name}": getattr(polytope, name) for name in ARGUMENTS}
-    return own | _curve_entries(polytope._curves, CURVES)
+    return own | _curve_entries(polytope._curves, _CURVES)
 
 
 def _curve_entries(curves: Curves | None, prefix: str) -> dict[str, Any]:
@@ -84,7 +84,7 @@ def network_entries(polytope: Polytope) -> dict[str, Any]:
 
 def polytope_from(entries: Mapping[str, Any]) -> Polytope:
     polytope = Polytope(**section(entries, "polytope"))
-    polytope._curves = _curves_from(entries, CURVES)
+    polytope._curves = _curves_from(entries, _CURVES)
     polytope._further = tuple(entries.get("network.further", ()))
     polytope._loose = tuple(entries.get("network.loose", ()))
     polytope._genes = Genes({}, {}) if "network.is_metabolic" in entries else None
@@ -126,10 +126,8 @@ def program_entries(program: Program) -> dict[str, Any]:
     return {f"program.{name}": value for name, value in program._asdict().items()}
 
 
-def program_from(entries: Mapping[str, Any]) -> Program | None:
-    """That of a run's set, unless it is curved. Its first variables are the run's own."""
-    if section(entries, CURVES):
-        return None
+def program_from(entries: Mapping[str, Any]) -> Program:
+    """That of a run's set. Its first variables are the run's own."""
     own = section(entries, "program")
     return Program(**own) if own else polytope_from(entries)._as_program()
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from ...expressions.atoms import NORM, PRODUCT, Atoms
-from ...expressions.parser import Comparison, Linear
+from ...expressions.atoms import NORM, PRODUCT, Atoms, Linear
+from ...expressions.parser import Comparison
 from .artefacts import Arrays
 
 Products = list[tuple[float, int, int]]  # a weight and two columns
