@@ -1,5 +1,6 @@
 """A sum of products as a sum of signed squares, which shows whether it is convex."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -45,11 +46,8 @@ def as_written(products: Sequence[Product], rest: Linear) -> Squares | None:
     """If all are squares already. That keeps their sparsity, and all their digits."""
     if any(first != second for _, first, second in products):
         return None
-    added, taken = (
-        [combined((abs(weight) ** 0.5, term)) for weight, _, term in products if sign * weight > 0]
-        for sign in (1, -1)
-    )
-    return Squares(added, taken, rest)
+    roots = [(weight, combined((math.sqrt(abs(weight)), term))) for weight, term, _ in products]
+    return Squares([r for w, r in roots if w > 0], [r for w, r in roots if w < 0], rest)
 
 
 def by_eigenvalues(products: Sequence[Product], rest: Linear, size: int) -> Squares:

@@ -154,6 +154,13 @@ class Parser:
             cause = "needs a *, and the only functions are abs, max, min, norm and sqrt"
         return self.error(f"{first.text} times what follows {cause}. {advice}", second)
 
+    def _refuse_call(self, word: Word) -> None:
+        """Unless it begins a name that lacks its backticks, for which there is better advice."""
+        if not any(
+            map(self._line.text[word.start :].startswith, self._positions.keys() - {word.text})
+        ):
+            raise self._side_by_side(word, self.next)
+
     def _curved(self, subject: str, word: Word) -> Atoms:
         if self._atoms is None:
             raise self.error(f"{subject} is not linear", word)
@@ -193,6 +200,8 @@ class Parser:
         if word.kind == FUNCTION:
             return self._call(word)
         if word.kind == NAME:
+            if self.next[:2] == (SIGN, "(") and self.next.start == word.start + len(word.text):
+                self._refuse_call(word)
             return {self._position(word): Decimal(1)}
         if math.isnan(number := float(word.text)) or (
             math.isinf(number) and word.text[0] not in "iI"

@@ -68,10 +68,9 @@ def test_any_text_is_read_or_refused(pieces):
     ("text", "cause", "column"),
     [
         ("cost >= rsk", "nearest names are risk", 9),
-        ("cost * risk <= 1", "product of variables is not linear", 6),
-        ("cost risk <= 1", "not linear", 6),
+        ("cost risk <= 1", "needs a", 6),
         ("1 / cost <= 1", "not linear", 3),
-        ("cost^2 <= 1", "not linear", 5),
+        ("cost^3 <= 1", "only power", 5),
         ("CO2 saved <= 1", "in backticks: `CO2 saved`", 1),
         ("cost <= 1,000", "comma", 10),
         ("cost <= 1 000", "operator is missing", 11),
@@ -146,7 +145,7 @@ def test_a_text_file_is_an_input_and_a_flag_adds_to_any(tmp_path, command):
     assert (
         json.loads(command("inspect", "cube:3", "--constraint", "x0 = x1", "--json")[1])["dim"] == 2
     )
-    path.write_text(WOOD.replace("0.5*", "oak*"))
+    path.write_text(WOOD.replace("0.5*", "oak/"))
     assert "not linear (line 1, column 12)" in command("volume", path)[2]
     path.write_text("x1, x2 >= 0\nx1 + x2 <= 1")
     assert "A comma has no meaning" in command("ranges", path)[2]

@@ -180,14 +180,12 @@ def test_a_doubt_is_said(tmp_path, name, text, said, lb, ub):
 REFUSED = [
     ("a.lp", LP.replace("<= 4", "<= 4 y"), "line 4: the right side must be one number"),
     ("a.lp", LP.replace("0.5 y", "y/2"), "no arithmetic"),
-    ("a.lp", LP.replace("0.5 y", "[ y ^2 ]"), "quadratic constraints"),
     ("a.lp", LP.replace("cap:", "cap: z = 1 ->"), "indicator"),
     ("a.lp", LP.replace("End", "SOS\n s: S1:: x:1 y:2\nEnd"), "special ordered"),
     ("a.lp", LP + "x <= 1", "after the line 'END'"),
     ("a.lp", with_bounds("x-y <= 1"), "line 7"),
     ("a.lp", with_bounds("0 <= x, y <= 1"), "one bound on each line"),
     ("a.lp", "max: x;\nc: x + y <= 1;\n", "lp_solve"),
-    ("a.mps", MPS.replace("ENDATA", "QCMATRIX cap\n x x 1\nENDATA"), "quadratic constraints"),
     ("a.mps", MPS.replace("ENDATA", "BOUNDS\n UP a x 1\n UP a x 2\nENDATA"), "second upper"),
     ("a.mps", MPS.replace("E link", "E cap"), "two rows"),
 ]

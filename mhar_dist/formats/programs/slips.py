@@ -90,7 +90,8 @@ def _in_rows(program: Program) -> Iterator[str]:
     for row, j, weight in zip(
         program.entry_rows, program.entry_columns, program.entries, strict=True
     ):
-        if sizes[row] == 1 and weight and j not in program.bounds[LOWER]:
+        is_bound = sizes[row] == 1 and row not in program.curved_rows.products
+        if is_bound and weight and j not in program.bounds[LOWER]:
             least = min(limit / weight for limit in program.limits[row])
             if -math.inf < least < 0:
                 yield (
