@@ -46,7 +46,10 @@ def read_expressions(given: Any, names: list[str]) -> Expressions:
 
 def read_new_variables(given: Any, names: list[str], verb: str = "project on") -> Expressions:
     """Expressions with distinct names, among which a pattern such as ``p_nom*`` may stand."""
-    title = "expressions"
+    title = "keep" if verb == "keep" else "expressions"
+    is_vector = isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
+    if is_vector and len(given) and all(isinstance(each, bool | np.bool_) for each in given):
+        raise InputError(f"{title} takes no mask. Give the names of the variables to {verb}")
     if isinstance(read := as_expressions(given, title), Texts):
         parts = [
             _matches(text, names) if label == text else [(label, text)]

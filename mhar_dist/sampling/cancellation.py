@@ -106,7 +106,8 @@ def _of_kept(
     whole, own = clean_product(matrix, kept.matrix), _sizes_in(body)
     rows, values, blur = _restated(body, whole, constants + matrix @ kept.constants, own)
     varies = np.diff(rows.indptr) > 0
-    noise = EPSILON * (abs(matrix) @ (sizes + abs(kept.matrix) @ own))
+    of_sums = (abs(kept.matrix) @ own) * ((np.diff(kept.matrix.indptr) > 1) | (kept.constants != 0))
+    noise = EPSILON * (abs(matrix) @ (sizes + of_sums))
     rows = sparse.csr_array(sparse.diags_array(1.0 * varies) @ matrix)
     return Sharpened(rows, np.where(varies, constants, values), np.where(varies, noise, blur))
 

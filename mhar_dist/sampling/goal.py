@@ -120,7 +120,7 @@ def pursue(store: RunStore, coordinator: Coordinator, deadline: float) -> Run:
         if not goal.ess or not run.dim or run.converged or is_hopeless:
             store.update(complete=True)
             return run
-        shortfall = (goal.ess / run.min_ess, (run.max_rhat - 1) / (GOOD_R_HAT - 1))
+        shortfall = (goal.ess / run.min_ess, (run._judged_rhat - 1) / (GOOD_R_HAT - 1))
         growth = float(np.clip(1.15 * np.fmax(np.fmax(*shortfall), 1.0), *_GROWTH))
         spare = goal.spare + (not any(part >= 1 for part in shortfall))
         _raise(store, replace(goal, draws=math.ceil(growth * run.draws), spare=spare))

@@ -305,6 +305,13 @@ class Run(Result):
     def _unkept(self) -> Unkept | None:
         return Unkept(self._store) if self.draws and self._store.layout.summed else None
 
+    @property
+    def _judged_rhat(self) -> float:
+        """As `max_rhat`, and with `keep` also of what was not kept."""
+        if not self._unkept:
+            return self.max_rhat
+        return float(np.fmax(self._verdict.max_r_hat, self._unkept.verdict(self.dim).max_r_hat))
+
     def _mean_and_sd(self) -> np.ndarray | None:
         """Of the set's own variables, as (variables, 2), if that is known."""
         return self._unkept.mean_and_sd() if self._unkept else self._table[:, : _SD + 1]
@@ -440,7 +447,12 @@ class Run(Result):
             changes.append("give a start in the mode that you want, if the target has several")
         if self._store.attributes["shaping"] == "none":
             changes.append("turn rounding on")
-        changes.append("or ask for ess= (--ess) in place of a number of samples")
+        is_asked = self._goal.get("ess")
+        changes.append(
+            "or resume with more samples"
+            if is_asked
+            else "or ask for ess= (--ess) in place of a number of samples"
+        )
         return f"To mend it, {'; '.join(changes)}."
 
     def _progress(self) -> str:
@@ -485,6 +497,8 @@ class Run(Result):
         size += f"; {extent}"
         found = {"samples": size} | self._target() | self._about_loops()
         settings = {} if np.isnan(self._verdict.min_ess) else {"mixing": self._mixing()}
+        if settings and kept:
+            settings["mixing"] += ", of what was kept and of the slowest direction"
         return found, settings | {
             "walk": f"{self.method} on {self.device}, thin {self.thin:,}, warmup {self.warmup:,}",
             "chains": f"{self.chains:,} in blocks of {self.block:,}, seed {self.seed}",

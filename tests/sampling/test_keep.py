@@ -204,3 +204,21 @@ def test_the_commands(command, tmp_path):
     assert command("resume", tmp_path / "s", "-n", 900, "--workers", 1)[0] == 0
     member = md.open_run(tmp_path / "s")["x5"]
     assert (member.n_samples, member.names) == (900, md.open_run(run).names)
+
+
+def test_a_run_for_ess_goes_on_until_what_was_not_kept_has_mixed():
+    band = md.Polytope([[0, 1, -1], [0, -1, 1]], [0.1, 0.1], lb=0, ub=1)
+    slowly = {"method": "coordinate", "rounding": False, "thin": 10, "warmup": 100}
+    run = md.sample(band, ess=400, keep="x0", seed=1, **slowly)
+    assert run.converged and run.min_ess > 20 * 400
+
+
+def test_a_kept_flux_without_its_loop_is_exactly_zero(ecoli):
+    options = {"loops": "remove", "seed": 1, "chains": 8}
+    whole, some = (md.sample(ecoli, 1000, keep=keep, **options) for keep in (None, "FRD7"))
+    assert some.probability("FRD7 > 0").value == whole.probability("FRD7 > 0").value < 0.05
+
+
+def test_a_mask_is_not_taken_for_weights():
+    with pytest.raises(md.InputError, match="keep takes no mask"):
+        md.sample(md.cube(3), 100, keep=np.array([True, False, True]))
