@@ -465,15 +465,17 @@ class Polytope(Presented):
         plain, curved = _plain_and_other(
             [(words, part) for words, each in others for part in restated(words, each, bounds)]
         )
-        copy = copy._with_rows(plain)
+        copy = copy._with_rows(plain, as_rows=True)  # which `with_bounds` leaves alone
         copy._curves = Curves.joined([copy._curves, *(cast(Curves, each) for _, each in curved)])
         copy._own_words |= {words for words, _ in others}
         return copy
 
-    def _with_rows(self, constraints: list[tuple[str, Comparison]]) -> Polytope:
+    def _with_rows(
+        self, constraints: list[tuple[str, Comparison]], as_rows: bool = False
+    ) -> Polytope:
         """A copy. A constraint on one variable becomes its bound, where that is tighter."""
         copy = self._copy()
-        bounds, rows = sorted_out(constraints, np.array([copy.lb, copy.ub]))
+        bounds, rows = sorted_out(constraints, np.array([copy.lb, copy.ub]), as_rows)
         changes: dict[str, Any] = {}
         for (side, j), (value, words) in bounds.items():
             (copy.lb, copy.ub)[side][j] = value

@@ -10,14 +10,16 @@ from itertools import islice, product
 import numpy as np
 
 from ..errors import InputError
-from ..expressions.atoms import ABS, MAX, PRODUCT, Atom, Linear, atom_at
+from ..expressions.atoms import ABS, MAX, PRODUCT, SQRT, Atom, Linear, atom_at
 from ..expressions.parser import Comparison
 from ..expressions.rows import stacked
-from .curves import ABSOLUTE, NORM, POSITIVE, SQUARES, Curves, ranges_within
+from .balancing import signs_by_bounds
+from .curves import ABSOLUTE, NORM, POSITIVE, SQUARES, Curves
 from .quadratics import Product, Squares, as_written, by_eigenvalues, combined
 
 MOST_KINKS = 6  # up to so many sizes and positive parts alone, each choice of signs becomes a row
 _MOST_CASES = 4096
+_LOST = 1e-11  # of a constant, once squares have been completed
 _NEVER = Comparison(Linear({}, 1.0), "<=")
 
 Groups = list[tuple[int, list[Linear]]]
@@ -39,6 +41,8 @@ def restated(
             raise _Refusal("is not convex: as an equality it is a curved surface. Use <=")
         if math.isinf(difference.constant):
             return [_NEVER] * (difference.constant > 0)
+        if _is_never_negative(difference.times(-1), atoms):
+            return []
         most = max(_MOST_CASES, *(len(atom.arguments) for atom in atoms))
         if len(cases := list(islice(_cases(difference, atoms), most + 1))) > most:
             raise _Refusal(f"has so many maxima in one sum that it makes over {most:,} cases")
@@ -50,7 +54,7 @@ def restated(
 def require_one_piece(curves: Curves | None, bounds: np.ndarray) -> None:
     """The bounds that left one half of a double cone may have been changed since."""
     if curves and curves.by_bounds.any():
-        for curve in np.flatnonzero(curves.by_bounds & (curves.side_ranges(bounds)[0] < 0)):
+        for curve in np.flatnonzero(curves.by_bounds & (signs_by_bounds(curves, bounds) < 1)):
             raise InputError(
                 f"{curves.labels[curve]} is not convex within these bounds: it has two pieces, on "
                 "which its larger side has opposite signs. Write it with norm()."
@@ -59,6 +63,14 @@ def require_one_piece(curves: Curves | None, bounds: np.ndarray) -> None:
 
 def _is_linear(form: Linear) -> bool:
     return min(form.weights, default=0) >= 0
+
+
+def _is_never_negative(form: Linear, atoms: Sequence[Atom]) -> bool:
+    """As it is written: a sum of sizes, norms and squares."""
+    linear, own = _split(form, atoms)
+    is_square = (atom.kind != PRODUCT or atom.arguments[0] == atom.arguments[1] for *_, atom in own)
+    is_sum = all(weight > 0 and atom.kind != MAX for _, weight, atom in own) and all(is_square)
+    return is_sum and not linear.weights and linear.constant >= 0
 
 
 def _split(form: Linear, atoms: Sequence[Atom]) -> tuple[Linear, list[tuple[int, float, Atom]]]:
@@ -76,7 +88,8 @@ def _cases(form: Linear, atoms: Sequence[Atom]) -> Iterator[Linear]:
                 + ", so the set may fall into pieces"
             )
         if kind in (ABS, MAX) and not (len(arguments) <= 2 and all(map(_is_linear, arguments))):
-            choices = arguments if kind == MAX else (arguments[0], combined((-1.0, arguments[0])))
+            is_plain = kind == MAX or _is_never_negative(arguments[0], atoms)
+            choices = arguments if is_plain else (arguments[0], arguments[0].times(-1))
             rest = Linear({j: w for j, w in form.weights.items() if j != key}, form.constant)
             for choice in choices:
                 yield from _cases(combined((1.0, rest), (weight, choice)), atoms)
@@ -91,9 +104,24 @@ def _squared(weight: float, atom: Atom, atoms: Sequence[Atom]) -> list[Product]:
     if first == second and len(first.weights) == 1 and not first.constant:
         ((key, factor),) = first.weights.items()
         kind, terms, _ = atom_at(atoms, key)
-        if kind not in (MAX, PRODUCT) and all(map(_is_linear, terms)):
+        if kind not in (MAX, PRODUCT, SQRT) and all(map(_is_linear, terms)):
             return [(weight * factor**2, term, term) for term in terms]
     raise _Refusal("has a product that is not of two linear expressions, nor a squared norm")
+
+
+def _roots(form: Linear, atoms: Sequence[Atom], size: int) -> list[Linear]:
+    """The terms of which it is the sum of the squares."""
+    linear, own = _split(form, atoms)
+    if own and all(atom.kind == PRODUCT for *_, atom in own):
+        products = [each for _, weight, atom in own for each in _squared(weight, atom, atoms)]
+        written = None if linear.weights else as_written(products, linear)
+        is_plain = written and not written.taken
+        added, taken, rest = (
+            written if written and is_plain else by_eigenvalues(products, linear, size)
+        )
+        if not (taken or rest.weights or rest.constant < 0):
+            return added + [Linear({}, math.sqrt(rest.constant))] * (rest.constant > 0)
+    raise _Refusal("has a sqrt() of something other than a sum of squares")
 
 
 def _parts(
@@ -104,6 +132,7 @@ def _parts(
     kinks: dict[int, list[Linear]] = {POSITIVE: [], ABSOLUTE: []}
     for _, weight, atom in own:
         terms = atom.arguments
+        terms = _roots(terms[0], atoms, bounds.shape[1]) if atom.kind == SQRT else terms
         if atom.kind == PRODUCT:
             products += _squared(weight, atom, atoms)
         elif atom.kind == MAX:
@@ -126,6 +155,12 @@ def _parts(
         return cone
     else:
         squares = by_eigenvalues(products, linear, bounds.shape[1])
+        is_alone = not (groups or squares.taken or squares.rest.weights)
+        if is_alone and abs(squares.rest.constant) < _LOST * abs(linear.constant):
+            raise _Refusal(
+                "leaves the set no inside, or none that its digits can tell. Write its squares "
+                "unexpanded, as in (x - 1e7)^2, or state the equalities that it implies"
+            )
     if not squares.taken:
         groups += [(SQUARES, squares.added)] * bool(squares.added)
         return simplest(label, squares.rest, groups, bounds.shape[1])
@@ -146,15 +181,15 @@ def _cone(label: str, squares: Squares, bounds: np.ndarray) -> list[Comparison |
     (added, taken, rest), size = squares, bounds.shape[1]
     if len(taken) != 1 or rest.weights or rest.constant < 0:
         return None
-    low, high = ranges_within(*stacked([], taken, size)[1:], bounds)[:, 0]
-    if low < 0 < high:
-        return None
-    terms = added + [Linear({}, math.sqrt(rest.constant))] * (rest.constant > 0)
-    side = combined((-1.0 if low >= 0 else 1.0, taken[0]))
-    return [
-        replace(part, by_bounds=np.ones(1, bool)) if isinstance(part, Curves) else part
-        for part in simplest(label, side, [(NORM, terms)] * bool(terms), size)
-    ]
+    if not (terms := added + [Linear({}, math.sqrt(rest.constant))] * (rest.constant > 0)):
+        return []
+
+    def half(sign: int) -> Curves:
+        _, matrix, offsets = stacked([], [taken[0].times(-sign), *terms], size)
+        cone = Curves.one(label, matrix, offsets, [(NORM, len(terms))])
+        return replace(cone, by_bounds=np.ones(1, bool))
+
+    return [half(sign)] if (sign := int(signs_by_bounds(half(1), bounds)[0])) else None
 
 
 def simplest(label: str, linear: Linear, groups: Groups, size: int) -> list[Comparison | Curves]:

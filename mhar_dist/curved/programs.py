@@ -17,15 +17,20 @@ from ..linear.matrices import exact_product, rescale, row_maxima
 from ..linear.optimality import OUTWARD, Program
 from ..linear.optimum import feasible, maximum, scalings
 from ..linear.programs import too_ill_conditioned
+from ..linear.scaling import STAND_IN
 from ..runtime.stopping import OutOfTime, check_stop
 from ..text.wording import listing
+from .balancing import balanced
 from .curves import ABSOLUTE, LINEAR, SQUARES, Curves
 from .relaxation import relaxation
 
 _ASKED, _ACCEPTED = 1e-10, 2e-7  # errors, as shares of the terms that they are errors of
-# In a program's own units, a limit beyond the first is left out unless it turns out to matter.
-# Boxes of the other two sizes tell whether a function grows without limit, though along no ray.
-_FAR, _BOXES = 1e7, (1e3, 1e5)
+# In a program's own units. A solver's answer is good only near its origin, so it is sought within
+# the first of these, and again from there if it lies beyond the second.
+_BOX, _NEAR = 1e3, 30.0
+_MOST_MOVES, _ENDLESS = 45, 1e40  # a gain that has grown so many times has no limit
+_MARGIN_MOVES, _POLISHES = 12, 4
+_AMPLE = 0.1  # of a margin
 THIN = 1e-7  # a margin within this of zero is none
 _PART = 8  # functions
 
@@ -36,6 +41,7 @@ class Margin(NamedTuple):
     If the `room` is negative, `curves` and `limits` are masks of those that conflict.
     """
 
+    program: ConeProgram  # about that point, or near it
     point: np.ndarray
     room: float
     curves: np.ndarray
@@ -43,9 +49,11 @@ class Margin(NamedTuple):
 
 
 class _Answer(NamedTuple):
-    x: np.ndarray | None  # None if the gain grows without limit along a ray
-    margin: float = 0.0
-    multipliers: np.ndarray = np.zeros(0)
+    x: np.ndarray
+    margin: float
+    multipliers: np.ndarray
+    is_sharp: bool
+    reach: float  # its distance from the origin, in the program's units
 
 
 class _Posed(NamedTuple):
@@ -61,29 +69,40 @@ class _Posed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ConeProgram:
-    """Programs are posed in ``(x - origin) / units``, and without the limits beyond `far` there."""
+    """Programs are posed in ``(x - origin) / units``, within a box about the origin."""
 
     program: Program
     curves: Curves
     origin: np.ndarray
     units: np.ndarray
-    far: float = _FAR
 
     @classmethod
-    def of(cls, program: Program, curves: Curves) -> ConeProgram:
+    def starts(cls, program: Program, curves: Curves) -> Iterator[ConeProgram]:
+        """From a point of the linear rows: in units by all the entries, and then by the bounds."""
         rows, sides, _ = relaxation(curves, curves.side_ranges(program.columns)[1])
         limits = np.c_[program.rows, [np.full(len(sides), -np.inf), sides]]
         whole = Program(sparse.vstack([program.matrix, rows], "csr"), limits, program.columns)
-        return cls(program, curves, np.zeros(rows.shape[1]), next(scalings(whole)).units)
+        by_entries, (low, high) = next(scalings(whole)).units, program.columns
+        origin, widths = np.clip(0.0, low, high), high / 2 - low / 2
+        by_bounds = np.where((widths > 0) & (widths < STAND_IN), widths, by_entries)
+        for units in (by_entries, by_bounds, by_entries * _BOX, by_entries * _BOX**2):
+            units = _within_bounds(units, program)
+            yield cls(program, balanced(curves, origin, units), origin, units)
 
-    def _about(self, point: np.ndarray) -> ConeProgram:
-        """In units no longer than the curves are wide there."""
-        curves = self.curves
-        sides = np.abs(curves.terms(point[None])[0, curves.sides])
-        terms = curves.divided(np.where(sides > 0, sides, np.inf)).matrix
+    def _about(self, point: np.ndarray, is_inside: bool = True) -> ConeProgram:
+        """In units as long as the curves are wide there, or else as the way there."""
+        moves = np.abs(point - self.origin)
+        units = np.maximum(self.units, moves)
+        curves = balanced(self.curves, point, None if is_inside else moves)
+        terms = np.abs(curves.terms(point[None])[0])
+        sizes = terms[curves.sides] + (
+            0 if is_inside else np.abs(curves.excess(terms) - terms[curves.sides])
+        )
+        steepness = abs(curves.divided(np.where(sizes > 0, sizes, np.inf)).matrix).max(axis=0)
         with np.errstate(divide="ignore"):
-            widths = 1 / abs(terms).max(axis=0).toarray()
-        return replace(self, origin=point, units=widths.clip(self.units / _FAR, self.units))
+            widths = 1 / steepness.toarray()
+        units = np.where(np.isfinite(widths), widths.clip(self.units / _BOX, units * _NEAR), units)
+        return replace(self, curves=curves, origin=point, units=_within_bounds(units, self.program))
 
     @cached_property
     def _local(self) -> Curves:
@@ -93,6 +112,7 @@ class ConeProgram:
         sizes = np.where(local.kind_of == SQUARES, 0.0, sizes)
         is_number = ~is_varying[local.sides]
         sizes = np.where(is_number, sizes[local.sides], np.maximum.reduceat(sizes, local.sides))
+        sizes = np.maximum(sizes, -local.offsets[local.sides])
         return local.divided(np.where(sizes > 0, sizes, 1.0))
 
     @cached_property
@@ -110,7 +130,11 @@ class ConeProgram:
     def _posed(self) -> _Posed:
         (rows, limits), curves = self._linear, self._local
         is_equal = self.program.limits[0] == self.program.limits[1]
-        side, row = np.nonzero((OUTWARD * limits < self.far) & ~is_equal)
+        limits = limits.copy()
+        limits[:, : len(self.units)] = limits[:, : len(self.units)].clip(
+            [[-_BOX], [-np.inf]], [[np.inf], [_BOX]]
+        )
+        side, row = np.nonzero((OUTWARD * limits <= 2 * _BOX * abs(rows).sum(axis=1)) & ~is_equal)
         outward = OUTWARD[side, 0]
         terms, offsets, kinds = curves.matrix, curves.offsets, curves.kind_of
         # A helper is at least each kink's value, or that of each group with squares.
@@ -124,7 +148,7 @@ class ConeProgram:
         inner, is_square = np.flatnonzero(kinds >= SQUARES), curves.kinds[groups] == SQUARES
         doubled, tops = 1.0 + (kinds[inner] == SQUARES), helpers[len(kinks) :]
         parts = [
-            (rows[is_equal], None, None, limits[0, is_equal]),
+            (rows[is_equal], None, None, self._linear[1][0, is_equal]),
             (rescale(rows[row], outward, None), None, None, outward * limits[side, row]),
             (terms[curves.sides], sparse.csr_array(margins), sums, -offsets[curves.sides]),
             (None, sparse.csr_array([[1.0]]), None, [1.0]),
@@ -157,114 +181,130 @@ class ConeProgram:
         else:
             cost[:n] = -gain * self.units / np.abs(gain * self.units).max()
             cost, matrix = np.delete(cost, n), matrix[:, np.r_[:n, n + 1 : len(cost)]]
-        z, multipliers, is_ray = _by_clarabel(posed._replace(matrix=matrix), cost)
-        if is_ray:
-            ray = z / np.abs(z[:n]).max()
-            return (
-                _Answer(None) if _miss(posed, -matrix @ ray) < -_ACCEPTED * (cost @ ray) else None
-            )
+        z, multipliers = _by_clarabel(posed._replace(matrix=matrix), cost)
         size = 1 + np.abs(z).max()
         errors = (
             _miss(posed, posed.sides - matrix @ z) / size,
             np.abs(multipliers @ matrix + cost).max() / (1 + np.abs(multipliers).max()),
             abs(cost @ z + posed.sides @ multipliers) / (1 + abs(cost @ z)),
         )
-        rows, limits = self._linear
-        meets_all = (OUTWARD * (limits - rows @ z[:n]) > -_ACCEPTED * size).all()
-        if not (max(errors) < _ACCEPTED and meets_all and size < self.far):
+        x, reach = self.origin + self.units * z[:n], float(np.abs(z[:n]).max())
+        # An answer that is not sharp may still show the way.
+        if not (is_sharp := np.max(errors) < _ACCEPTED) and not np.max(errors) < _ACCEPTED * _BOX:
             return None
-        return _Answer(self.origin + self.units * z[:n], z[n] if gain is None else 0.0, multipliers)
+        return _Answer(x, z[n] if gain is None else 0.0, multipliers, bool(is_sharp), reach)
+
+    def _room_at(self, point: np.ndarray) -> float:
+        return -self._local.excess(
+            self._local.terms((point - self.origin)[None] / self.units)
+        ).max()
 
     def margin(self) -> Margin | None:
         """None if no program gave one, as where the linear constraints alone have no point."""
-        first = self._solve(None) or replace(self, far=np.inf)._solve(None)
-        if first is None or first.x is None:
+        own, best = self, None
+        for _ in range(_MARGIN_MOVES):
+            if (found := own._solve(None)) is None:
+                break
+            room = own._room_at(found.x)
+            moved = own._about(found.x, is_inside=room > 0)
+            if found.is_sharp and (found.reach <= _NEAR or room > _AMPLE):
+                best = own, found, room
+                if (_NEAR * moved.units > own.units).all():
+                    break
+            own = moved
+        if best is None:
             return None
-        # From there, and in the curves' own widths, it resolves more digits.
-        own = self._about(first.x)
-        if (found := own._solve(None)) is None or found.x is None or first.margin < -THIN:
-            own, found = self, first
-            own = (
-                own
-                if len(first.multipliers) == len(self._posed.sides)
-                else replace(own, far=np.inf)
-            )
-        posed, point = own._posed, found.x
-        assert point is not None
-        room = -own._local.excess(own._local.terms((point - own.origin)[None] / own.units)).max()
+        own, found, room = best
+        posed = own._posed
         is_felt = np.abs(found.multipliers) > 1e-5 * np.abs(found.multipliers).max()
         counts = np.cumsum([posed.equalities, len(posed.limits[0]), len(self.curves)])
         equal, limited, curves, _ = np.split(is_felt, counts)
         limits = np.zeros(self.program.limits.shape, bool)
         limits[posed.limits] = limited
         limits[1, self.program.limits[0] == self.program.limits[1]] = equal
-        return Margin(point, float(room if room > THIN else found.margin), curves, limits)
-
-    def centred_at(self, margin: Margin) -> CurvedRanging:
-        return CurvedRanging(self._about(margin.point), replace(self, origin=margin.point))
-
-
-class CurvedRanging(NamedTuple):
-    """As `linear.extremes.Ranging`. The two programs differ in their units."""
-
-    fine: ConeProgram
-    coarse: ConeProgram
+        limits &= np.isfinite(self.program.limits)
+        room = float(room if room > THIN else min(found.margin, THIN))
+        return Margin(own._about(found.x) if room > THIN else own, found.x, room, curves, limits)
 
     def parts(self, functions: sparse.csr_array) -> list[sparse.csr_array]:
+        """This and the next are as in `linear.extremes.Ranging`. The origin must be a point."""
         return [functions[part] for part in slices(functions.shape[0], _PART)]
 
     def of_part(self, functions: sparse.csr_array) -> np.ndarray:
         found = np.full((functions.shape[0], 2), np.nan)
         with suppress(OutOfTime):
             for row, gain in enumerate(functions.toarray()):
-                found[row, 0] = 0.0 - self.maximum(-gain)
-                found[row, 1] = self.maximum(gain)
+                found[row, 0] = 0.0 - self.maximum(-gain)[0]
+                found[row, 1] = self.maximum(gain)[0]
         return np.where(found[:, :1] > found[:, 1:], found[:, ::-1], found)
 
-    def maximum(self, gain: np.ndarray) -> float:
-        """It may be infinite. A bound, or zero, that is met to the tolerance is given exactly."""
-        if not gain.any():
-            return 0.0
-        used = np.flatnonzero(gain)
+    def maximum(self, gain: np.ndarray) -> tuple[float, ConeProgram]:
+        """It may be infinite. A bound, or zero, that is met to the tolerance is given exactly.
+
+        The program is one about a point halfway to it.
+        """
+        if not len(used := np.flatnonzero(gain)):
+            return 0.0, self
         with np.errstate(over="ignore"):
-            ceiling = gain[used] @ self.fine.program.columns[(gain[used] > 0).astype(int), used]
-        for own in self._tries():
-            if (found := own._solve(gain)) and found.x is not None:
-                best, unit = float(gain @ found.x), np.abs(gain * own.units).max()
-                best *= abs(best) > 10 * _ASKED * unit
-                return float(ceiling) if best > ceiling - 100 * _ASKED * unit else best + 0.0
-            if found and not (np.isfinite(own._linear[1]) & (abs(own._linear[1]) >= own.far)).any():
-                return np.inf
-        near, far = (self._within(size, gain) for size in _BOXES)
-        if not far > 3 * near > 0 or np.isfinite(ceiling):
-            raise too_ill_conditioned("find an optimum within the curved constraints")
-        return np.inf
+            ceiling = gain[used] @ self.program.columns[(gain[used] > 0).astype(int), used]
+        own, first_unit, last = self, self._unit_of(gain), -np.inf
+        for _ in range(_MOST_MOVES):
+            if (found := own._solve(gain)) is None:
+                break
+            best, halfway = float(gain @ found.x), own._about((own.origin + found.x) / 2)
+            has_stalled = abs(best - last) <= 10 * _ASKED * min(own._unit_of(gain), first_unit)
+            if found.is_sharp and (found.reach <= _NEAR or has_stalled):
+                best, unit = own._polished(gain, found)
+                best *= abs(best) > 100 * _ASKED * min(unit, first_unit)
+                return float(
+                    ceiling
+                ) if best > ceiling - 100 * _ASKED * unit else best + 0.0, halfway
+            if ceiling == np.inf and best - gain @ self.origin > _ENDLESS * first_unit:
+                return np.inf, self
+            own, last = halfway, best
+        raise too_ill_conditioned("find an optimum within the curved constraints")
 
-    def _tries(self) -> Iterator[ConeProgram]:
-        yield from self
-        sizes = np.abs(self.coarse._linear[1])
-        if (farthest := sizes[np.isfinite(sizes)].max(initial=0.0)) >= _FAR:
-            yield replace(self.coarse, units=self.coarse.units * farthest)
+    def _unit_of(self, gain: np.ndarray) -> float:
+        return float(np.abs(gain * self.units).max())
 
-    def _within(self, size: float, gain: np.ndarray) -> float:
-        """The gain over the origin's, within a box."""
-        own = self.coarse
-        box = own.origin + OUTWARD * size * own.units
-        program = own.program._replace(columns=own.program.columns.clip(*box))
-        found = replace(own, program=program, units=own.units * size**0.5)._solve(gain)
-        return np.nan if found is None or found.x is None else float(gain @ (found.x - own.origin))
+    def _polished(self, gain: np.ndarray, found: _Answer) -> tuple[float, float]:
+        """The maximum and its unit, from ever nearer while the curves are narrower there."""
+        own = self
+        for _ in range(_POLISHES):
+            nearer = own._about(found.x + (own.origin - found.x) / _BOX)
+            is_finer = 10 * nearer._unit_of(gain) < own._unit_of(gain)
+            again = nearer._solve(gain) if is_finer else None
+            if not (again and again.is_sharp and again.reach <= _NEAR):
+                break
+            own, found = nearer, again
+        return float(gain @ found.x), own._unit_of(gain)
+
+
+def _within_bounds(units: np.ndarray, program: Program) -> np.ndarray:
+    widths = program.columns[1] / 2 - program.columns[0] / 2
+    return np.where(widths > 0, np.minimum(units, widths), units)
+
+
+def widest_margin(program: Program, curves: Curves) -> Margin | None:
+    """A point that has room shows it by itself. That none has, every start must find."""
+    found = []
+    for start in ConeProgram.starts(program, curves):
+        if margin := start.margin():
+            found.append(margin)
+            if margin.room > THIN:
+                break
+    return max(found, key=lambda margin: margin.room, default=None)
 
 
 def best_within(gain: np.ndarray, program: Program, curves: Curves) -> float:
     """The maximum. Where the curves do not lower it, the linear program gives its last digits."""
-    cones = ConeProgram.of(program, curves)
-    if (margin := cones.margin()) is None:
+    if (margin := widest_margin(program, curves)) is None:
         feasible(program)
         raise too_ill_conditioned("find a point within the curved constraints")
     if margin.room < -THIN:
         names = listing([curves.labels[curve] for curve in np.flatnonzero(margin.curves)])
         raise EmptyPolytopeError(f"No point meets {names} and the other constraints.")
-    if (best := cones.centred_at(margin).maximum(gain)) == np.inf:
+    if (best := margin.program.maximum(gain)[0]) == np.inf:
         raise UnboundedPolytopeError("The objective has no maximum: it can grow without limit.")
     plain = maximum(gain, program)
     return plain if abs(plain - best) <= _ACCEPTED * abs(best - gain @ margin.point) else best
@@ -279,8 +319,8 @@ def _miss(posed: _Posed, slacks: np.ndarray) -> float:
     return float(np.r_[np.abs(equal), -limited, cones, 0.0].max())
 
 
-def _by_clarabel(posed: _Posed, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
-    """A point or a ray, the multipliers, and which of the two it is."""
+def _by_clarabel(posed: _Posed, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The point, and the multipliers."""
     import clarabel
 
     settings: Any = clarabel.DefaultSettings()
@@ -290,4 +330,4 @@ def _by_clarabel(posed: _Posed, cost: np.ndarray) -> tuple[np.ndarray, np.ndarra
     cones += [clarabel.SecondOrderConeT(length) for length in posed.cones.tolist()]
     nothing, matrix = sparse.csc_matrix((len(cost), len(cost))), sparse.csc_matrix(posed.matrix)
     found = clarabel.DefaultSolver(nothing, cost, matrix, posed.sides, cones, settings).solve()
-    return np.array(found.x), np.array(found.z), "DualInfeasible" in str(found.status)
+    return np.array(found.x), np.array(found.z)

@@ -15,7 +15,7 @@ from ..runtime.memory import require_memory
 
 # As shares of the largest: an eigenvalue below the first is zero, and so is a negative one that
 # the second explains, since files hold only so many digits.
-_ZERO, _PRINTED = 1e-14, 1e-9
+_ZERO, _PRINTED = 1e-14, 1e-12
 _CANCELLED = 1e-13
 
 Product = tuple[float, Linear, Linear]
@@ -88,5 +88,5 @@ def _completed(form: np.ndarray, slope: np.ndarray) -> tuple[list[tuple], np.nda
     roots, signs = np.sqrt(np.abs(values[is_kept])), np.sign(values[is_kept])
     rows, offsets = (axes[:, is_kept] * roots).T / units, signs * pulls[is_kept] / (2 * roots)
     left = axes[:, ~is_kept] @ pulls[~is_kept]
-    left[np.abs(left) <= _PRINTED * np.abs(slope * units).max()] = 0.0
+    left[np.abs(left) <= 1e3 * _PRINTED * np.abs(slope * units).max()] = 0.0
     return list(zip(signs, rows, offsets.tolist(), strict=True)), left / units

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..body import Body
-from ..curved.programs import CurvedRanging
+from ..curved.programs import ConeProgram
 from ..engine.opening import check_cluster
 from ..engine.spreading import sharing
 from ..errors import ConvergenceWarning
@@ -113,7 +113,7 @@ def _fill(
 
 
 def _of_part(
-    tool: tuple[Ranging | CurvedRanging, Deadline], functions: sparse.csr_array
+    tool: tuple[Ranging | ConeProgram, Deadline], functions: sparse.csr_array
 ) -> np.ndarray:
     with tool[1].enforced():
         return tool[0].of_part(functions)

@@ -46,19 +46,6 @@ class Atoms(list[Atom]):
             self.append(atom)
         return self._positions[key]
 
-    def roots_of(self, form: Linear) -> list[Linear] | None:
-        """The terms of which it is the sum of the squares, if it is written so."""
-        roots = [form._replace(weights={}, constant=abs(form.constant) ** 0.5)] * bool(
-            form.constant
-        )
-        for key, weight in form.weights.items():
-            if key >= 0 or weight < 0 or (atom := atom_at(self, key)).kind != PRODUCT:
-                return None
-            if (term := atom.arguments[0]) != atom.arguments[1]:
-                return None
-            roots.append(term.times(weight**0.5))
-        return roots if form.constant >= 0 else None
-
 
 def atom_at(atoms: Sequence[Atom], position: int) -> Atom:
     return atoms[_FIRST - position]

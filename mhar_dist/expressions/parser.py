@@ -223,11 +223,9 @@ class Parser:
         if name == NORM and len(parts) > 1 and parts[-1] in (({}, 1.0), ({}, 2.0)):
             cause = "norm() is the Euclidean length of all its arguments, and takes no order"
             raise self.error(f"{cause}. Put a number that is one of them first", word)
-        if name == SQRT:
-            if (roots := atoms.roots_of(parts[0])) is None:
-                raise self.error("sqrt() takes only a sum of squares, such as x^2 + 2 y^2", word)
-            parts = roots
-        kind = {MIN: MAX, SQRT: NORM}.get(name, name)
+        kind = MAX if name == MIN else name
+        if kind == SQRT and not parts[0].weights:
+            return {_CONSTANT: Decimal(parts[0].constant).sqrt()}
         if not any(part.weights for part in parts):
             numbers = [part.constant for part in parts]
             return {

@@ -143,7 +143,7 @@ def _comparisons(
 
 
 def sorted_out(
-    constraints: list[tuple[str, Comparison]], limits: np.ndarray
+    constraints: list[tuple[str, Comparison]], limits: np.ndarray, as_rows: bool = False
 ) -> tuple[dict[tuple[int, int], tuple[float, str]], list[Expressions]]:
     """The bounds that are tighter than the (2, variables) `limits`, by side and variable and with
     their words; and then the rows that are at most zero, and those that are zero."""
@@ -153,7 +153,7 @@ def sorted_out(
         (weights, constant), is_equal = difference, relation == "="
         if math.isinf(constant) and (is_equal or constant > 0):
             weights, constant = {}, 1.0  # which nothing meets
-        if len(weights) == 1 and math.isfinite(constant):
+        if len(weights) == 1 and not as_rows and math.isfinite(constant):
             ((j, weight),) = weights.items()
             value = 0.0 - constant / weight
             for side in (0, 1) if is_equal else (int(weight > 0),):

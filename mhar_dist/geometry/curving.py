@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..curved.curves import Curves
-from ..curved.programs import THIN, ConeProgram, CurvedRanging, Margin
+from ..curved.programs import THIN, ConeProgram, Margin, widest_margin
 from ..curved.relaxation import Rows, relaxation, tangents
 from ..errors import InputError, UnboundedPolytopeError
 from ..linear.elimination import eliminate
@@ -18,7 +18,7 @@ from ..linear.matrices import CANCELLED, rescale
 from ..linear.optimality import Program
 from ..linear.optimum import feasible
 from ..linear.programs import too_ill_conditioned
-from ..linear.scaling import STAND_IN, WIDEST
+from ..linear.scaling import WIDEST
 from ..polytope import Polytope
 from ..text.wording import listing
 from .forms.located import WithinCurves
@@ -32,6 +32,7 @@ from .prepared.density import Density
 from .prepared.feasibility import TOLERANCE
 from .solvable import on_its_points
 
+_CENTRING_MOVES, _GROWN = 8, 4.0
 _MOST_RANGED = 200  # variables without bounds, each of which takes two programs
 _TAIL = 1e3  # of a target, in its own widths
 
@@ -64,32 +65,29 @@ def with_curves(body: PreparedBody, within: WithinCurves | None) -> PreparedBody
     return replace(body, region=body.region.with_curves(curves))
 
 
-def ranging_on(polytope: Polytope) -> Ranging | CurvedRanging:
+def ranging_on(polytope: Polytope) -> Ranging | ConeProgram:
     """For any set. Raises EmptyPolytopeError if there is no point."""
     if not polytope._curves:
         return on_its_points(polytope, lambda reading: Ranging.of(reading._as_program()))
-    program, margin = _margin(polytope._linear_part(), polytope._curves)
-    return program.centred_at(margin)
+    return _margin(polytope._linear_part(), polytope._curves).program
 
 
 def outer_polytope(whole: Polytope, confinement: Confinement) -> Outer:
     """It has the set's own hull, and is unbounded only where the set is."""
     linear, curves = whole._linear_part(), whole._curves
     assert curves
-    program, margin = _margin(linear, curves)
-    if margin.room <= THIN:
+    if (margin := _margin(linear, curves)).room <= THIN:
         linear, curves = _without_constant(linear, curves, margin)
         if not curves:
             return Outer(linear, confinement, whole)
-        program, margin = _margin(linear, curves)
-        if margin.room <= THIN:
+        if (margin := _margin(linear, curves)).room <= THIN:
             raise _no_inside(curves, margin)
-    ranging = program.centred_at(margin)
-    highest = _highest_sides(ranging, margin.point, confinement)
+    centred, highest = _highest_sides(margin.program, confinement)
     if np.isinf(highest).any():
-        return _clipped(whole, ranging, confinement)
-    linear = _with_rows(linear, tangents(curves, margin.point), curves)
-    held = confinement._replace(curves=WithinCurves(curves, margin.point))
+        return _clipped(whole, margin.program, confinement)
+    curves, point = centred.curves, centred.origin
+    linear = _with_rows(linear, tangents(curves, point), curves)
+    held = confinement._replace(curves=WithinCurves(curves, point))
     return Outer(_with_rows(linear, relaxation(curves, highest), curves), held, whole)
 
 
@@ -107,19 +105,18 @@ def _relaxed(linear: Polytope, curves: Curves) -> Polytope:
     return _with_rows(linear, relaxation(curves, highest), curves)
 
 
-def _margin(linear: Polytope, curves: Curves) -> tuple[ConeProgram, Margin]:
+def _margin(linear: Polytope, curves: Curves) -> Margin:
     """Raises EmptyPolytopeError if it is negative."""
-    program = ConeProgram.of(linear._without_residue()[0]._as_program(), curves)
-    if (margin := program.margin()) is None:
+    if (margin := widest_margin(linear._without_residue()[0]._as_program(), curves)) is None:
         eased = on_its_points(linear, lambda reading: feasible(reading._as_program()))
-        margin = (program := ConeProgram.of(eased, curves)).margin()
+        margin = widest_margin(eased, curves)
     if margin is None or margin.room < -THIN:
         on_its_points(_relaxed(linear, curves), lambda reading: feasible(reading._as_program()))
         if margin is None:
             raise too_ill_conditioned("find a point within the curved constraints")
         labels = source_labels(linear, np.flatnonzero(margin.limits.T))
         raise conflict([*_labels(curves, margin.curves), *labels])
-    return program, margin
+    return margin
 
 
 def _labels(curves: Curves, chosen: np.ndarray) -> list[str]:
@@ -151,20 +148,26 @@ def _without_constant(
     return _relaxed(linear, constant), curves.only(~is_constant)
 
 
-def _highest_sides(ranging: CurvedRanging, point: np.ndarray, held: Confinement) -> np.ndarray:
-    """By the bounds, or else by one program. Under a target, as far as it has any mass."""
-    program, curves = ranging.fine.program, ranging.fine.curves
-    highest, sides = curves.side_ranges(program.columns)[1], -curves.terms(point[None])[0]
-    sides = sides[curves.sides]
-    if (is_open := ~(highest < STAND_IN * sides)).any():
-        weights = is_open / sides  # none is negative, so their sum bounds each
-        gain, constant = (-weights @ part[curves.sides] for part in (curves.matrix, curves.offsets))
-        most = ranging.maximum(gain)
+def _highest_sides(own: ConeProgram, held: Confinement) -> tuple[ConeProgram, np.ndarray]:
+    """With a program about a point where they are about as large as in the bulk of the set.
+
+    None is negative, so their sum bounds each. Under a target they go as far as it has any mass.
+    """
+    for move in range(_CENTRING_MOVES + 1):
+        curves, firsts = own.curves, own.curves.sides
+        sides = -curves.terms(own.origin[None])[0, firsts]
+        weights = (np.diff(curves.matrix.indptr)[firsts] > 0) / sides
+        gain, constant = (-weights @ part[firsts] for part in (curves.matrix, curves.offsets))
+        most, further = own.maximum(gain)
         if most == np.inf and held.density and held.clip is None:
-            within = _with_mass(program, held.density, point)
-            most = CurvedRanging(*(replace(own, program=within) for own in ranging)).maximum(gain)
-        highest[is_open] = 2 * (most + constant) * sides[is_open]
-    return highest
+            within = _with_mass(own.program, held.density, own.origin)
+            most, further = replace(own, program=within).maximum(gain)[0], own
+        has_grown = (-curves.terms(further.origin[None])[0, firsts] > _GROWN * sides).any()
+        if not has_grown or move == _CENTRING_MOVES:
+            break
+        own = further
+    by_bounds = curves.side_ranges(own.program.columns)[1]
+    return own, np.fmin(by_bounds, np.where(weights > 0, 2 * (most + constant) * sides, np.inf))
 
 
 def _with_mass(program: Program, density: Density, point: np.ndarray) -> Program:
@@ -176,7 +179,7 @@ def _with_mass(program: Program, density: Density, point: np.ndarray) -> Program
     return Program(matrix, np.c_[program.rows, limits], program.columns)
 
 
-def _clipped(whole: Polytope, ranging: CurvedRanging, confinement: Confinement) -> Outer:
+def _clipped(whole: Polytope, ranging: ConeProgram, confinement: Confinement) -> Outer:
     """For a set that is unbounded along some curve's side."""
     is_open = (whole.lb < -WIDEST) | (whole.ub > WIDEST)
     growing, clip = is_open.copy(), confinement.clip

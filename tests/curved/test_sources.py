@@ -14,6 +14,7 @@ CONSTRAINTS = {
     "norm": cp.norm(X[0] - WEIGHTS[1]) <= 1 + t,
     "columns": cp.norm(X, 2, axis=0) <= [1, 1.2, 0.9],
     "rows": cp.norm(X - WEIGHTS, 1, axis=1) <= [2, 3],
+    "mixed": cp.mixed_norm(X, 2, 1) <= 2,
     "largest": cp.norm(X[1], "inf") <= t,
     "frobenius": cp.norm(X, "fro") <= 1.4,
     "sizes": cp.abs(X - WEIGHTS) <= 1 + t,
