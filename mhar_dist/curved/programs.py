@@ -248,36 +248,30 @@ class ConeProgram:
         with np.errstate(over="ignore"):
             ceiling = gain[used] @ self.program.columns[(gain[used] > 0).astype(int), used]
         own, first_unit, last = self, self._unit_of(gain), -np.inf
+        answers: list[tuple[float, ConeProgram]] = []
         for _ in range(_MOST_MOVES):
             if (found := own._solve(gain)) is None:
                 break
             best, halfway = float(gain @ found.x), own._about((own.origin + found.x) / 2)
-            has_stalled = abs(best - last) <= 10 * _ASKED * min(own._unit_of(gain), first_unit)
-            if found.is_sharp and (found.reach <= _NEAR or has_stalled):
-                best, unit = own._polished(gain, found)
-                best *= abs(best) > 100 * _ASKED * min(unit, first_unit)
-                return float(
-                    ceiling
-                ) if best > ceiling - 100 * _ASKED * unit else best + 0.0, halfway
+            error = 100 * _ASKED * min(unit := own._unit_of(gain), first_unit)
             if ceiling == np.inf and best - gain @ self.origin > _ENDLESS * first_unit:
                 return np.inf, self
-            own, last = halfway, best
-        raise too_ill_conditioned("find an optimum within the curved constraints")
+            has_stalled, last = abs(best - last) <= error / 10, best
+            if not (found.is_sharp and (found.reach <= _NEAR or has_stalled)):
+                own = halfway
+                continue
+            best = float(ceiling) if best > ceiling - 100 * _ASKED * unit else best
+            answers.append((best if abs(best) > error else 0.0, halfway))
+            # Where the curves are narrower, a program from nearby has more digits.
+            own = own._about(found.x + (own.origin - found.x) / _BOX)
+            if best == ceiling or len(answers) > _POLISHES or 10 * own._unit_of(gain) > unit:
+                break
+        if not answers:
+            raise too_ill_conditioned("find an optimum within the curved constraints")
+        return answers[-1][0], answers[0][1]
 
     def _unit_of(self, gain: np.ndarray) -> float:
         return float(np.abs(gain * self.units).max())
-
-    def _polished(self, gain: np.ndarray, found: _Answer) -> tuple[float, float]:
-        """The maximum and its unit, from ever nearer while the curves are narrower there."""
-        own = self
-        for _ in range(_POLISHES):
-            nearer = own._about(found.x + (own.origin - found.x) / _BOX)
-            is_finer = 10 * nearer._unit_of(gain) < own._unit_of(gain)
-            again = nearer._solve(gain) if is_finer else None
-            if not (again and again.is_sharp and again.reach <= _NEAR):
-                break
-            own, found = nearer, again
-        return float(gain @ found.x), own._unit_of(gain)
 
 
 def _within_bounds(units: np.ndarray, program: Program) -> np.ndarray:
