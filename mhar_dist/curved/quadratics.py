@@ -53,7 +53,8 @@ def as_written(products: Sequence[Product], rest: Linear) -> Squares | None:
 def by_eigenvalues(products: Sequence[Product], rest: Linear, size: int) -> Squares:
     """With each square completed, so that as little as possible is left in the rest."""
     weights = np.array([weight for weight, _, _ in products])
-    (_, left, a), (_, right, b) = (stacked([], [p[k] for p in products], size) for k in (1, 2))
+    _, left, a = stacked([], [first for _, first, _ in products], size)
+    _, right, b = stacked([], [second for *_, second in products], size)
     half = sparse.csr_array(left.T @ rescale(right, weights / 2, None))
     form, sizes = half + half.T, abs(left.T) @ rescale(abs(right), np.abs(weights), None)
     form = sparse.csr_array(form.multiply(abs(form) > _CANCELLED * (sizes + sizes.T)))
