@@ -40,6 +40,7 @@ _HOMES = {
     "loops": "entry.loops",
     "open_run": "entry.open_run",
     "prepare": "entry.prepare",
+    "probability": "entry.probability",
     "projection_matrix": "entry.prepare",
     "ranges": "entry.ranges",
     "read": "formats",
@@ -58,6 +59,7 @@ if _TYPE_CHECKING:
     from .entry.loops import loops
     from .entry.open_run import open_run
     from .entry.prepare import chebyshev_center, prepare, projection_matrix
+    from .entry.probability import probability
     from .entry.ranges import ranges
     from .entry.resume import resume
     from .entry.sample import sample
@@ -116,6 +118,7 @@ __all__ = [
     "loops",
     "open_run",
     "prepare",
+    "probability",
     "projection_matrix",
     "ranges",
     "read",

@@ -15,6 +15,10 @@ class PrecisionError(InputError):
     """Floating point cannot decide something about the set, in the units that were tried."""
 
 
+class NoInsideError(InputError):
+    """A curved constraint leaves the set flat, or too thin to tell."""
+
+
 class EmptyPolytopeError(PolytopeError):
     """No point meets all the constraints."""
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from scipy import sparse
 
+from .arguments.annotations import Annotations, cobra_annotations, medium_bounds
 from .arguments.arrays import BYTES_PER_VARIABLE, as_bound, as_matrix, as_objective
 from .arguments.bounds import changed_bounds, tighter_rows
 from .arguments.cobra_model import cobra_boundary, cobra_genes, cobra_ranges
@@ -22,7 +23,8 @@ from .curved.curves import Curves
 from .curved.cvxpy_model import cvxpy_set
 from .curved.norm import Norm
 from .curved.programs import best_within
-from .errors import InputError
+from .curved.ratios import multiplied_out
+from .errors import EmptyPolytopeError, InputError, UnboundedPolytopeError
 from .expressions.gene_words import words_of
 from .expressions.genes import Genes, genes_of
 from .expressions.given import as_texts
@@ -30,7 +32,7 @@ from .expressions.parser import Comparison
 from .expressions.rows import read_constraints, read_new_variables, sorted_out
 from .linear.matrices import row_maxima
 from .linear.optimality import OUTWARD, Program
-from .linear.optimum import best_value
+from .linear.optimum import best_value, maximum
 from .linear.residue import Residue, find_residue
 from .linear.scaling import WIDEST
 from .linear.suspicions import suspicions
@@ -85,6 +87,7 @@ class Polytope(Presented):
     _source = ""  # the name of its file, model or shape
     _objective_constant = 0.0  # what its file adds to the objective
     _genes: Genes | None = None  # every metabolic model has this, with or without rules
+    _annotations = Annotations()
     _further: tuple[int, ...] = ()  # the equalities that are no mass balances
     _loose: tuple[int, ...] = ()  # the inequalities that are mass balances
     _exchanges: Mapping[str, bool] = {}  # for each variable in turn, whether its model calls it so
@@ -146,6 +149,7 @@ class Polytope(Presented):
         noted = {word for words in words_of(notes).values() for word in words}
         genes = genes_of(words_of(rules, {*names, *noted}), names)
         polytope._genes = replace(genes, knocked=gone, lists_all=True)
+        polytope._annotations = cobra_annotations(model)
         polytope._with_exchanges([*polytope._exchange_positions(), *cobra_boundary(model)])
         return polytope._named(str(model.id or ""))
 
@@ -254,7 +258,8 @@ class Polytope(Presented):
         constraints : str, Norm, or a list or dict of them
             One on each line, such as ``"cost >= 2*risk"`` or ``"1 <= pine <= 8"``. Both sides are
             expressions of this polytope's variables, and ``#`` starts a comment. They may hold
-            ``abs``, ``max``, ``min``, ``norm``, squares and products, where that is convex. Put a
+            ``abs``, ``max``, ``min``, ``norm``, squares and products, where that is convex, and a
+            ratio whose denominator keeps one sign in the set. Put a
             name in backticks if it holds spaces or signs. Of a dict, the values are read.
 
         Returns
@@ -331,6 +336,35 @@ class Polytope(Presented):
             copy.lb[j], copy.ub[j] = low, high
             notes.append(f"{copy.names[j]} in [{low:.10g}, {high:.10g}]")
         return copy._noted(f"with {listing(notes)}") if notes else copy
+
+    def with_medium(self, medium: Mapping[str, float]) -> Polytope:
+        """Make a copy of a metabolic model that can take up only what a medium holds.
+
+        Parameters
+        ----------
+        medium : mapping of str to float
+            Each exchange reaction's largest uptake, as a positive number. As with cobrapy's
+            ``model.medium``, all other uptakes are closed, and secretion stays as it is.
+
+        Returns
+        -------
+        Polytope
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            If a name is not that of an exchange, or an uptake is negative.
+        """
+        p = self._copy()
+        rows = np.setdiff1d(np.arange(len(p.b_eq)), p._further)
+        blocks = sparse.csr_array(p.A_eq)[rows], sparse.csr_array(p.A_ub)[list(p._loose)]
+        species = [*map(p._eq_label, rows), *map(p._ub_label, p._loose)]
+        balances = sparse.csc_array(sparse.vstack(blocks))
+        uptakes = p._annotations.uptakes(balances, species, p.names, p._exchange_positions())
+        changed = p.with_bounds(medium_bounds(medium, uptakes, p.names, np.array([p.lb, p.ub])))
+        amounts = listing([f"{name} {amount:g}" for name, amount in medium.items()]) or "nothing"
+        return changed._named(p._source)._noted(f"on a medium of {amounts}")
 
     @property
     def genes(self) -> list[str]:
@@ -462,6 +496,10 @@ class Polytope(Presented):
         if not others:
             return copy
         bounds = np.array([copy.lb, copy.ub])
+        others = [
+            (words, c if isinstance(c, Curves) else multiplied_out(words, c, bounds, copy._highest))
+            for words, c in others
+        ]
         plain, curved = _plain_and_other(
             [(words, part) for words, each in others for part in restated(words, each, bounds)]
         )
@@ -469,6 +507,20 @@ class Polytope(Presented):
         copy._curves = Curves.joined([copy._curves, *(cast(Curves, each) for _, each in curved)])
         copy._own_words |= {words for words, _ in others}
         return copy
+
+    def _highest(self, weights: np.ndarray) -> float:
+        """On an empty set any number will do, since preparation says why it is empty."""
+        program = self._linear_part()._without_residue()[0]._as_program()
+        try:
+            return (
+                best_within(weights, program, self._curves)
+                if self._curves
+                else maximum(weights, program)
+            )
+        except UnboundedPolytopeError:
+            return np.inf
+        except EmptyPolytopeError:
+            return -np.inf
 
     def _with_rows(
         self, constraints: list[tuple[str, Comparison]], as_rows: bool = False
@@ -541,6 +593,7 @@ class Polytope(Presented):
             copy._eq_labels = self._eq_labels
         copy._further = tuple(row for row in self._further if row < len(copy.b_eq))
         copy._loose = tuple(row for row in self._loose if row < len(copy.b_ub))
+        copy._annotations = self._annotations
         copy._own_words, copy._exchanges = self._own_words, self._exchanges
         if list(self._exchanges) == copy.names:  # as for the thousands of members of a scan
             return copy

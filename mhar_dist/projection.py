@@ -14,6 +14,8 @@ from .arguments.labelled import as_series, in_order
 from .arguments.names import positions_of
 from .curved.norm import Norm
 from .errors import InputError
+from .expressions.atoms import Linear
+from .expressions.parser import Comparison
 from .expressions.rows import Expressions, read_constraints, read_new_variables
 from .linear.image import Image
 from .linear.optimality import OUTWARD, Program
@@ -150,6 +152,26 @@ class Projection(Presented):
         found = read_constraints(constraints, positions, may_add=False)
         (whole := self._aimed()._with_comparisons(found))._require_linear("A projection")
         return self._with(whole)
+
+    def with_medium(self, medium: Mapping[str, float]) -> Projection:
+        """Make the same projection of the metabolic model on this medium."""
+        return self._with(self._aimed().with_medium(medium))
+
+    def _constrained(self, constraints: Sequence[tuple[str, Comparison]]) -> Projection:
+        """By comparisons in its own variables."""
+        if any(each.atoms for _, each in constraints):
+            raise InputError("A projection needs linear constraints")
+        moved = [
+            (
+                words,
+                Comparison(
+                    Linear({int(self._shown[j]): w for j, w in own.weights.items()}, own.constant),
+                    relation,
+                ),
+            )
+            for words, (own, relation, _) in constraints
+        ]
+        return self._with(self._aimed()._constrained(moved))
 
     def with_bounds(self, bounds: Mapping[str, tuple[float | None, float | None]]) -> Projection:
         """Make a copy in which some variables have other bounds, as for a `Polytope`.

@@ -12,10 +12,12 @@ from ..errors import PolytopeError
 from ..runtime.garbage import seldom_collected
 from ..runtime.stopping import listening
 from ..runtime.version import __version__
+from .compare import compare
 from .doctor import doctor
 from .export import export
 from .inspect import inspect
 from .messages import plain_messages
+from .probability import probability
 from .ranges import ranges
 from .report import report
 from .resume import resume
@@ -43,11 +45,13 @@ for command in (
     sample,
     scan,
     volume,
+    probability,
     resume,
     status,
     inspect,
     ranges,
     summary,
+    compare,
     export,
     report,
     tune,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -74,6 +75,23 @@ def bound(text: str) -> tuple[str, float | None, float | None]:
     return name.strip(), low, high
 
 
+def uptakes(text: str) -> tuple[tuple[str, float], ...]:
+    """NAME=UPTAKE, with commas between them; or a file with a name and a number on each line."""
+    if "=" not in text or os.path.isfile(os.path.expanduser(text)):
+        from ..formats.medium import read_medium
+
+        return tuple(read_medium(text))
+    found = re.findall(r"\s*([^=]+?)\s*=([^,]*)(?:,|$)", text)
+    try:
+        if len(found) != text.count("=") or "=" not in text.rstrip(", ").rpartition(",")[2]:
+            raise ValueError
+        return tuple((name, float(amount)) for name, amount in found)
+    except ValueError:
+        raise ValueError(
+            f"{text!r} is not NAME=UPTAKE, such as EX_glc__D_e=10,EX_o2_e=20"
+        ) from None
+
+
 class Input(NamedTuple):
     """INPUT, and the flags that say which set is meant by it."""
 
@@ -85,6 +103,7 @@ class Input(NamedTuple):
     constraints: tuple[str, ...] = ()
     genes: tuple[str, ...] = ()
     projected: tuple[str, ...] = ()
+    medium: tuple[tuple[tuple[str, float], ...], ...] = ()
 
 
 def _gathering_input(command: Callable) -> Callable:
@@ -98,6 +117,13 @@ def _gathering_input(command: Callable) -> Callable:
 
 set_options = together(
     click.option("--model", metavar="NAME", help="The model or sheet, where a file holds several."),
+    click.option(
+        "--medium",
+        type=uptakes,
+        multiple=True,
+        metavar="UPTAKES",
+        help="Allow only these uptakes: NAME=UPTAKE with commas, or a file. May be repeated.",
+    ),
     click.option(
         "--bound",
         "bounds",

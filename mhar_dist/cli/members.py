@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -23,13 +24,19 @@ _BASELINE = "baseline"
 
 
 def variants_of(
-    given: Input, knocked: Sequence[str], tables: Sequence[str], folder: str
+    given: Input,
+    knocked: Sequence[str],
+    tables: Sequence[str],
+    folder: str,
+    is_crossed: bool = False,
 ) -> dict[str, Maker]:
     """The model as it is comes first. Each member's optimum is its own."""
+    if is_crossed:
+        return _crossed(given, knocked, tables, folder)
     bounded = given._replace(fraction_of_optimum=None, constraints=(), genes=(), projected=())
     base = constraints_of(restricted(bounded, as_given(given)), "A scan of variants")
     # A fault is told once, and not for each member.
-    restricted(given._replace(fraction_of_optimum=None, bounds=(), genes=()), base)
+    restricted(given._replace(fraction_of_optimum=None, bounds=(), genes=(), medium=()), base)
     known = {name: j for j, name in enumerate(base.names)}
     found = [_knocked_out(text, known, folder) for text in knocked]
     conditions: dict[str, Bounds] = {}
@@ -43,13 +50,34 @@ def variants_of(
     baseline = _BASELINE
     while conditions.get(baseline) or baseline in genes:
         baseline += "_"
-    last = given._replace(bounds=(), genes=())
+    last = given._replace(bounds=(), genes=(), medium=())
     members: dict[str, Maker] = {
         baseline: Alike(partial(_variant, last, base, {}), frozenset(), False)
     }
     members |= {name: partial(_variant, last, base, bounds) for name, bounds in conditions.items()}
     blocked = blocked_reactions(base) if genes else frozenset()
     return members | {gene: _without_gene(last, base, gene, blocked) for gene in genes}
+
+
+def _crossed(
+    given: Input, knocked: Sequence[str], tables: Sequence[str], folder: str
+) -> dict[str, Maker]:
+    """Each knock-out and each condition alone, and then each knock-out in each condition."""
+    if not (tables and (knocked or given.genes)):
+        raise InputError("--cross needs --conditions, and --knock-out or --knock-out-gene")
+    members, base = variants_of(given, knocked, tables, folder), as_given(given)
+    for table in tables:
+        for condition, bounds in read_conditions(table, base.names).items():
+            within = given._replace(bounds=(*given.bounds, *((n, *b) for n, b in bounds.items())))
+            _, *mutants = variants_of(within, knocked, (), folder).items()
+            for name, make in mutants:
+                if (both := f"{condition} + {name}") in members:
+                    raise InputError(f"Two different members have the name {both!r}")
+                # What is alike in one condition is not so across them.
+                members[both] = (
+                    replace(make, key=(condition, make.key)) if isinstance(make, Alike) else make
+                )
+    return members
 
 
 def _genes(text: str, base: Polytope, folder: str) -> list[str]:

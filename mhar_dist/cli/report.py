@@ -23,11 +23,14 @@ def report(
 ) -> None:
     """Write one self-contained HTML page about a run, or one that compares a scan's members."""
     from ..entry.open_run import open_run
+    from ..sampling.probability import Probability
     from ..sampling.run import Run
     from ..scans.scan import Scan
 
     if isinstance(result := open_run(store), Scan):
         result.report(output, baseline=baseline, variables=variable, overwrite=overwrite)
+    elif isinstance(result, Probability):
+        raise InputError(f"{store} holds one probability, which mhar-dist summary shows")
     elif baseline is not None:
         raise InputError("--baseline is for a scan, and this store holds a single run")
     elif isinstance(result, Run):

@@ -10,12 +10,14 @@ import click
 from .messages import print_json
 
 if TYPE_CHECKING:
+    from ..sampling.probability import Probability
     from ..sampling.run import Run
     from ..scans.scan import Scan
     from ..volumes.volume import Volume
 
 _SHARED = ("dim", "seed", "device", "store", "converged", "partial")
 _RUN = ("n_samples", "method", "chains", "draws", "block", "thin", "warmup", "min_ess", "max_rhat")
+_PROBABILITY = ("event", "value", "stderr", "log_value", "converged")
 _VOLUME = ("log_volume", "stderr", "walks")
 _SCAN, _MEMBER = (
     ("seed", "store", "partial"),
@@ -50,10 +52,16 @@ def _fit(result: Run | Volume) -> dict[str, Any]:
     return {"chi_square": result.chi_square, "residuals": table.reset_index().to_dict("records")}
 
 
-def result_facts(result: Run | Volume | Scan) -> dict[str, Any]:
+def result_facts(result: Run | Volume | Scan | Probability) -> dict[str, Any]:
+    from ..sampling.probability import Probability
     from ..scans.scan import Scan
-    from ..volumes.volume import Volume, scientific
+    from ..text.wording import scientific
+    from ..volumes.volume import Volume
 
+    if isinstance(result, Probability):
+        return {name: getattr(result, name) for name in _PROBABILITY} | {
+            "interval": result.interval()
+        }
     if isinstance(result, Scan):
         members = {
             str(name): {key: getattr(record, key) for key in _MEMBER}
@@ -69,7 +77,9 @@ def result_facts(result: Run | Volume | Scan) -> dict[str, Any]:
     return facts | {"interval": result.interval(0.95), "volume": scientific(result.log_volume)}
 
 
-def print_result(result: Run | Volume | Scan, as_json: bool, **written: str | None) -> None:
+def print_result(
+    result: Run | Volume | Scan | Probability, as_json: bool, **written: str | None
+) -> None:
     if as_json:
         print_json(result_facts(result) | written)
     else:

@@ -14,7 +14,7 @@ from .scan import run_command
 @click.command()
 @click.argument("store")
 @flags.length_options
-@click.option("--error", type=float, help="For a volume: a smaller standard error to reach.")
+@click.option("--error", type=float, help="For a volume or a probability: a smaller error.")
 @flags.max_time_option
 @flags.cluster_options
 @flags.json_option

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,6 +52,7 @@ _WALK_OPTIONS = (
     metavar="FILE",
     help="A table of bounds with a row for each condition, under titles such as EX_o2_e.lb.",
 )
+@click.option("--cross", is_flag=True, help="Also make each knock-out in each condition.")
 @flags.set_options
 @flags.target_options
 @flags.loops_option
@@ -130,12 +131,18 @@ def run_command(
         **{name: command[name] for name in _WALK_OPTIONS}, loops=command.get("loops", "keep")
     )
     target_on = load_targets(command["tilt"], command["measurements"])
-    request = ScanRequest(options, goal, command["seed"] is None, target_on, command=command)
+    request = ScanRequest(
+        options, goal, command["seed"] is None, partial(_for_all, target_on), command=command
+    )
     if keep := command.get("keep"):
         request = request._replace(keep_on=partial(listed, keep))
     members = ChainMap(*map(_members, (command, *earlier)))
     result = run_scan(members, request, store, resources)
     _present(result, table, overwrite, as_json)
+
+
+def _for_all(target_on: Callable[[Any], Any], _: str, polytope: Any) -> Any:
+    return target_on(polytope)
 
 
 def _members(command: dict[str, Any]) -> Any:
@@ -150,7 +157,13 @@ def _members(command: dict[str, Any]) -> Any:
             "Knock-outs and --conditions go with one INPUT. Put commas between names, as in "
             "--knock-out PGI,PFK"
         )
-    return variants_of(inputs[0], command["knocked"], command["conditions"], command["folder"])
+    return variants_of(
+        inputs[0],
+        command["knocked"],
+        command["conditions"],
+        command["folder"],
+        command.get("cross", False),
+    )
 
 
 def _present(result: Scan, table: Path | None, overwrite: bool, as_json: bool) -> None:

@@ -22,9 +22,15 @@ def load_input(given: Input) -> Polytope | Projection:
 
 
 def restricted(given: Input, polytope: Polytope | Projection) -> Polytope | Projection:
-    """By --bound, --knock-out-gene and --constraint, then --fraction-of-optimum and --project."""
+    """By --medium, --bound, --knock-out-gene, --constraint, --fraction-of-optimum and --project."""
     from ..text.progress import stages
 
+    if given.medium:
+        medium: dict[str, float] = {}
+        for name, amount in (pair for some in given.medium for pair in some):
+            if medium.setdefault(name, amount) != amount:
+                raise InputError(f"--medium gives two uptakes for {name}")
+        polytope = polytope.with_medium(medium)
     bounds: dict[str, tuple[float | None, float | None]] = {}
     for name, low, high in given.bounds:  # two flags may each give one side
         earlier = bounds.get(name, (None, None))

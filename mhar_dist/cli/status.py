@@ -44,6 +44,8 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
     if math.isfinite(facts.get("stderr", math.nan)):
         found = f"{facts['log_volume']:.4f} +- {facts['stderr']:.2g}"
         lines["log-volume"] = f"{found}, asked for +- {facts['goal']['error']:g}"
+    if "probability" in facts:
+        lines["answer"] = facts["probability"]
     if facts["resume"]:
         lines["to go on"] = facts["resume"]
     return lines | {"store": facts["store"]}

@@ -23,15 +23,25 @@ _NAME_LETTERS = 40
     metavar="EVENT",
     help='Estimate how likely this is, such as "cost > risk or risk < 0.1". May be repeated.',
 )
+@click.option(
+    "--given", "condition", metavar="EVENT", help="Count only the draws where this holds."
+)
 @flags.scheduler_options
 @flags.json_option
 def summary(
-    store: str, expressions: tuple[str, ...], events: tuple[str, ...], client: Any, as_json: bool
+    store: str,
+    expressions: tuple[str, ...],
+    events: tuple[str, ...],
+    condition: str | None,
+    client: Any,
+    as_json: bool,
 ) -> None:
     """Show each variable's mean, spread, quantiles, ESS and R-hat, or answer questions."""
     from ..entry.open_run import open_run
     from ..sampling.run import Run
 
+    if condition and not events:
+        raise InputError("--given goes with --probability")
     run = open_run(store)
     if not isinstance(run, Run):
         if expressions or events:
@@ -41,7 +51,7 @@ def summary(
         print_result(run, as_json)
         return
     with run._read_by(client):
-        chances = [run.probability(event) for event in dict.fromkeys(events)]
+        chances = [run.probability(event, condition) for event in dict.fromkeys(events)]
         table = run.summary(list(dict.fromkeys(expressions)) if expressions or events else None)
         _ = run.converged
     if as_json:
@@ -51,11 +61,11 @@ def summary(
         }
         asked = {"probabilities": answers} if events else {}
         print_json(
-            result_facts(run) | {"summary": table.to_dict("index"), "loops": run._loops} | asked
+            result_facts(run) | {"summary": table.to_dict("index"), **run._marks._asdict()} | asked
         )
         return
-    if marks := {name: f"loop {k}" for k, group in enumerate(run._loops, 1) for name in group}:
-        table["loop"] = [marks.get(name, "") for name in table.index]
+    if marks := run._marks.by_name():
+        table["mark"] = [marks.get(name, "") for name in table.index]
     parts = [_as_text(table)] if len(table) else []
     click.echo("\n\n".join(filter(None, [*parts, "\n".join(map(str, chances)), str(run)])))
 

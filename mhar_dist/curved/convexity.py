@@ -10,7 +10,7 @@ from itertools import islice, product
 import numpy as np
 
 from ..errors import InputError
-from ..expressions.atoms import ABS, MAX, PRODUCT, SQRT, Atom, Linear, atom_at
+from ..expressions.atoms import ABS, MAX, PRODUCT, RATIO, SQRT, Atom, Linear, atom_at
 from ..expressions.parser import Comparison
 from ..expressions.rows import stacked
 from .balancing import signs_by_bounds
@@ -36,7 +36,13 @@ def restated(
     if isinstance(comparison, Curves):
         return [comparison]
     difference, relation, atoms = comparison
+    if not atoms:
+        return [comparison]
     try:
+        if math.isfinite(difference.constant) and any(
+            a.kind == RATIO for a in _used(difference, atoms)
+        ):
+            raise _Refusal("has a ratio beside other curved terms, or two denominators")
         if relation == "=":
             raise _Refusal("is not convex: as an equality it is a curved surface. Use <=")
         if math.isinf(difference.constant):
@@ -71,6 +77,13 @@ def _is_never_negative(form: Linear, atoms: Sequence[Atom]) -> bool:
     is_square = (atom.kind != PRODUCT or atom.arguments[0] == atom.arguments[1] for *_, atom in own)
     is_sum = all(weight > 0 and atom.kind != MAX for _, weight, atom in own) and all(is_square)
     return is_sum and not linear.weights and linear.constant >= 0
+
+
+def _used(form: Linear, atoms: Sequence[Atom]) -> Iterator[Atom]:
+    for _, _, atom in _split(form, atoms)[1]:
+        yield atom
+        for argument in atom.arguments:
+            yield from _used(argument, atoms)
 
 
 def _split(form: Linear, atoms: Sequence[Atom]) -> tuple[Linear, list[tuple[int, float, Atom]]]:

@@ -11,7 +11,9 @@ from ..linear.matrices import rescale
 from ..linear.programs import minimise, too_ill_conditioned
 from ..linear.scaling import natural_units
 from ..polytope import Polytope
-from .network import is_closed, network_of
+from .network import is_closed, network_of, rows_of
+
+STAND_IN_FLUX = 1000.0  # a bound of this size or more is a model's word for none
 
 
 class Loops(NamedTuple):
@@ -33,17 +35,39 @@ class Loops(NamedTuple):
 def find_loops(polytope: Polytope) -> Loops:
     (S, _), is_exchange, bounds = network_of(polytope)
     (lb, ub), columns = bounds, np.flatnonzero(~is_exchange & ~is_closed(bounds))
-    if len(columns):
-        columns = columns[eliminate(_scaled(S[:, columns])[0]).varying]
-    if len(columns):
-        columns = columns[_unblocked(_scaled(S[:, columns])[0], lb[columns] < 0, ub[columns] > 0)]
-    if not len(columns):
+    if not len(columns := _running(S, columns, lb < 0, ub > 0)):
         return Loops(sparse.csr_array((0, len(lb))), columns)
     matrix, units = _scaled(S[:, columns])
     found = eliminate(matrix)
     basis = rescale(found.basis, units, 1 / units[found.free])
     cycles = sparse.csr_array(basis.T @ sparse.eye_array(len(lb), format="csr")[columns])
     return Loops(cycles.sorted_indices(), columns[found.free])
+
+
+def open_fluxes(polytope: Polytope) -> list[str]:
+    """Those that could run without limit, were the bounds that stand in for infinity taken away."""
+    (matrix, limits), n = rows_of(polytope), len(polytope.names)
+    sizes = np.array([-polytope.lb, polytope.ub])
+    if polytope._curves or not ((sizes >= STAND_IN_FLUX) & np.isfinite(sizes)).any():
+        return []
+    backward, forward = np.c_[sizes >= STAND_IN_FLUX, np.isinf(limits)]
+    S = sparse.hstack([matrix, -sparse.eye_array(matrix.shape[0])], format="csr")  # with slacks
+    columns = _running(S, np.flatnonzero(backward | forward), backward, forward)
+    varying = columns[eliminate(_scaled(S[:, columns])[0]).varying] if len(columns) else columns
+    return [polytope.names[j] for j in varying if j < n]
+
+
+def _running(
+    S: sparse.csr_array, columns: np.ndarray, backward: np.ndarray, forward: np.ndarray
+) -> np.ndarray:
+    """The columns that can be in a vector of S's null space, with the signs that are allowed."""
+    if len(columns):
+        columns = columns[eliminate(_scaled(S[:, columns])[0]).varying]
+    if len(columns):
+        columns = columns[
+            _unblocked(_scaled(S[:, columns])[0], backward[columns], forward[columns])
+        ]
+    return columns
 
 
 def _scaled(S: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:

@@ -3,8 +3,10 @@
 import os
 
 from ..errors import PolytopeWarning
+from ..probabilities.job import answer_in, stored_in
 from ..runs.flaws import note_flaws
 from ..runtime.threads import in_threads
+from ..sampling.probability import Probability
 from ..sampling.run import Run
 from ..scans.scan import Scan
 from ..store.locations import files_at
@@ -19,8 +21,8 @@ def _result_in(store: RunStore) -> Run | Volume:
     return Volume(store) if store.attributes["kind"] == "volume" else Run(store)
 
 
-def open_run(store: str | os.PathLike) -> Run | Volume | Scan:
-    """Open saved samples, a volume or a scan for reading, even while the job goes on.
+def open_run(store: str | os.PathLike) -> Run | Volume | Scan | Probability:
+    """Open saved samples, a volume, a scan or a probability, even while the job goes on.
 
     Parameters
     ----------
@@ -29,7 +31,7 @@ def open_run(store: str | os.PathLike) -> Run | Volume | Scan:
 
     Returns
     -------
-    Run, Volume or Scan
+    Run, Volume, Scan or Probability
         Whichever the store holds.
 
     Raises
@@ -44,10 +46,11 @@ def open_run(store: str | os.PathLike) -> Run | Volume | Scan:
         release is known to have got it wrong.
     """
     files = files_at(store)
-    scan = None if holds_run(files) else ScanStore.at(files)
-    result = scan_in(scan) if scan else _result_in(RunStore(files))
-    if result.partial:
-        message = f"{result.store} is partial: it holds only what has been finished so far"
+    scan = None if (is_run := holds_run(files)) else ScanStore.at(files)
+    asked = None if is_run or scan else stored_in(files)
+    result = answer_in(asked) if asked else scan_in(scan) if scan else _result_in(RunStore(files))
+    if result._is_partial if isinstance(result, Probability) else result.partial:
+        message = f"{files.location} is partial: it holds only what has been finished so far"
         warn(message, PolytopeWarning)
     return result
 

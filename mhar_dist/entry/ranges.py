@@ -12,10 +12,13 @@ from scipy import sparse
 
 from ..body import Body
 from ..curved.programs import ConeProgram
+from ..curved.ratios import as_ratio, over_denominator, sign_of
 from ..engine.opening import check_cluster
 from ..engine.spreading import sharing
-from ..errors import ConvergenceWarning
-from ..expressions.rows import read_expressions
+from ..errors import ConvergenceWarning, InputError
+from ..expressions.atoms import Linear
+from ..expressions.formulas import Formula, read_questions
+from ..expressions.rows import stacked
 from ..geometry.curving import ranging_on
 from ..linear.extremes import Ranging
 from ..polytope import Polytope
@@ -53,7 +56,8 @@ def ranges(
     expressions : str, list of str, dict, matrix or DataFrame, optional
         Names, linear expressions such as ``"cost - 2*risk"``, a dict from a new name to such a
         text, or a row of weights for each. A DataFrame's columns name some of the variables, and
-        its index labels the rows. By default, all variables.
+        its index labels the rows. By default, all variables. A text may also be a ratio, such as
+        ``"cost / risk"``, if the denominator keeps one sign.
     max_time : float, optional
         The seconds after which to stop. What has not been found by then is NaN.
     client : distributed.Client, str or path, optional
@@ -82,17 +86,44 @@ def ranges(
 
     resources = Resources.read(client, workers, max_time)
     check_cluster(client, resources.workers, "cpu")
-    wanted = read_expressions(expressions, (given := set_of(polytope)).names)
-    if isinstance(given, Projection):
-        wanted, given = given._on_whole(wanted), given._whole
-    found = np.full((len(wanted.texts), 2), np.nan)
+    asked = read_questions(expressions, (given := set_of(polytope)).names)
+    found, wanted = np.full((len(asked.labels), 2), np.nan), asked.linear
+    if isinstance(whole := given, Projection):
+        wanted, whole = whole._on_whole(wanted), whole._whole
+    ratios = {k: _as_ratio(str(asked.labels[k]), each, given) for k, each in asked.others.items()}
     with suppress(OutOfTime):
-        _fill(found, wanted.matrix, given, resources)
+        linear = found[asked.is_linear]
+        try:
+            _fill(linear, wanted.matrix, whole, resources)
+        finally:
+            found[asked.is_linear] = linear + wanted.constants[:, None]
+        with Deadline(resources.deadline - time.monotonic()).enforced():
+            for k, ratio in ratios.items():
+                found[k] = _range_of_ratio(str(asked.labels[k]), ratio, whole)
     if missing := int(np.isnan(found).sum()):
         message = f"max_time ended the search with {missing:,} of {found.size:,} limits left as NaN"
         warn(message, ConvergenceWarning)
-    index = pandas.Index(wanted.texts, name="variable" if expressions is None else "expression")
-    return pandas.DataFrame(found + wanted.constants[:, None], index, ["min", "max"])
+    index = pandas.Index(asked.labels, name="variable" if expressions is None else "expression")
+    return pandas.DataFrame(found, index, ["min", "max"])
+
+
+def _as_ratio(label: str, given: Any, of: Polytope | Projection) -> list[Linear]:
+    """Its numerator, denominator and constant, in the variables of the whole polytope."""
+    ratio = as_ratio(*given) if isinstance(given, Formula) else None
+    if ratio is None or ratio[2].weights:
+        raise InputError(f"{label} is not linear, nor a ratio of two linear expressions")
+    if isinstance(of, Polytope):
+        of._require_linear("The range of a ratio")
+        return list(ratio)
+    return [Linear({int(of._shown[j]): w for j, w in r.weights.items()}, r.constant) for r in ratio]
+
+
+def _range_of_ratio(label: str, ratio: list[Linear], p: Polytope) -> np.ndarray:
+    (above, below, rest), n = ratio, len(p.names)
+    sign = sign_of(label, below, np.array([p.lb, p.ub]), p._highest)
+    program = over_denominator(p._without_residue()[0]._as_program(), below.times(sign))
+    row = stacked([], [Linear(above.weights | {n: above.constant}, 0.0)], n + 1).matrix
+    return Ranging.of(program).of_part(sign * row)[0] + rest.constant
 
 
 def _fill(

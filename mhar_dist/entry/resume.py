@@ -6,14 +6,16 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..probabilities.job import pursue, question_in, stored_in
 from ..runs.request import Resources
 from ..runs.resuming import Functions
 from ..sampling.drawing import continue_sampling
 from ..sampling.goal import Goal
+from ..sampling.probability import Probability
 from ..sampling.run import Run
 from ..store.locations import files_at
 from ..store.patience import patience_until
-from ..store.run_store import RunStore
+from ..store.run_store import RunStore, holds_run
 from ..store.scan_store import ScanStore
 from ..targets.inside import Inside
 from ..text.wording import resume_command
@@ -36,8 +38,8 @@ def resume(
     max_time: float | None = None,
     client: Client | str | os.PathLike | None = None,
     workers: int | None = None,
-) -> Run | Volume:
-    """Finish an interrupted run of `sample` or `volume`, or extend a finished one.
+) -> Run | Volume | Probability:
+    """Finish an interrupted run of `sample`, `volume` or `probability`, or extend a finished one.
 
     Stored draws never change. On the same release and kind of processor, the new ones are those
     that an undisturbed run would have made. To continue a scan, call `sample_many` again with the
@@ -66,7 +68,7 @@ def resume(
 
     Returns
     -------
-    Run or Volume
+    Run, Volume or Probability
         The whole result, including what was done before.
 
     Raises
@@ -82,6 +84,11 @@ def resume(
     result: Run | Volume
     resources = Resources.read(client, workers, max_time)
     with patience_until(resources.deadline):
+        if not holds_run(files := files_at(store)) and (asked := stored_in(files)):
+            if (n_samples, ess, inside) != (None, None, None):
+                raise InputError(f"{store} holds a probability, which a smaller error extends")
+            error = None if error is None else read_error(error)
+            return pursue(question_in(files, asked, target, error), files, resources)
         saved = _single_run(store)
         functions = Functions.read(saved, target, inside)
         is_longer = (n_samples, ess) != (None, None)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from ..arguments.names import position_of
 from ..expressions.given import as_expressions
 from ..planning.options import WalkOptions
 from ..runs.request import Resources
@@ -64,7 +65,8 @@ def sample_many(
     method, chains, block, thin, warmup, rounding, start : optional
         How the chains of each member walk, as in `sample`.
     target, inside, clip, loops : optional
-        The distribution that each member's samples follow, as in `sample`.
+        The distribution that each member's samples follow, as in `sample`. The target may also be
+        a mapping from names to each member's own; one that it leaves out is uniform.
     max_time : float, optional
         The seconds after which to stop the whole job.
     seed : int, optional
@@ -106,11 +108,26 @@ def sample_many(
         device=device,
         loops=loops,
     )
-    functions = Functions(functions_of(target), read_inside(inside))
-    request = ScanRequest(options, goal, seed is None, partial(_same, target), functions)
+    targets = _by_member(target, polytopes) if isinstance(target, Mapping) else None
+    functions = Functions(
+        functions_of(target if targets is None else [*targets.values()]), read_inside(inside)
+    )
+    target_on = partial(_target_of, target if targets is None else None, targets or {})
+    request = ScanRequest(options, goal, seed is None, target_on, functions, targets=targets)
     if keep is not None:
         request = request._replace(keep_on=partial(_same, as_expressions(keep, "keep")))
     return run_scan(polytopes, request, store, resources)
+
+
+def _by_member(targets: Mapping[Any, Any], members: Any) -> dict[str, Any]:
+    known = dict.fromkeys(map(str, members if isinstance(members, Mapping) else targets), 0)
+    for name in targets:
+        position_of(str(name), known, "member")
+    return {str(name): target for name, target in targets.items()}
+
+
+def _target_of(shared: Any, own: Mapping[str, Any], name: str, _: Any) -> Any:
+    return own.get(name, shared)
 
 
 def _same(value: Any, _: Any) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import StoreError
+from ..probabilities.job import answer_in, stored_in
 from ..runtime.threads import in_threads
 from ..sampling.judging import rough_min_ess
 from ..sampling.run import Run
@@ -32,6 +33,11 @@ def status_of(location: str | os.PathLike) -> dict[str, Any]:
     is_alive, told = bool(seen and seen.is_alive), seen.told if seen else {}
     if not holds_run(files) and (scan := ScanStore.at(files)):
         is_finished, facts = _scan_facts(scan, is_alive)
+    elif not holds_run(files) and (asked := stored_in(files)):
+        is_finished = not (answer := answer_in(asked))._is_partial
+        again = "the same call" if asked["has_functions"] or asked["has_target"] else None
+        facts = {"kind": "probability", "progress": 0.0, "probability": str(answer)}
+        facts["resume"] = again or resume_command(files.location)
     elif seen and not holds_run(files):
         if not is_alive:
             raise StoreError(

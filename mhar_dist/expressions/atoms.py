@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 ABS, MAX, NORM, PRODUCT = "abs", "max", "norm", "product"
-MIN, SQRT = "min", "sqrt"
+MIN, SQRT, RATIO = "min", "sqrt", "ratio"
 FUNCTIONS = (ABS, MAX, MIN, NORM, SQRT)
 _FIRST = -2  # -1 stands for a constant
 

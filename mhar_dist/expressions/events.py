@@ -1,6 +1,9 @@
 """Comparisons joined by and, or and not."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,63 +11,93 @@ import numpy as np
 
 from ..errors import InputError
 from .atoms import Linear
-from .parser import Parser
+from .formulas import Evaluator, Formula
+from .parser import Comparison, Parser
 from .rows import Expressions, stacked
 from .words import RELATION, SIGN, Line
 
 Test = Callable[[np.ndarray], np.ndarray]
+AND, OR, NOT = "and", "or", "not"
 _RELATIONS = {"<": np.less, "<=": np.less_equal, "=": np.equal}
 
 
-class Event(NamedTuple):
-    """`holds` takes the values of the `differences`, along the last axis."""
-
-    differences: Expressions
-    holds: Test
+class Joined(NamedTuple):
+    word: str
+    parts: list[Tree]
 
 
-def read_event(text: Any, names: list[str]) -> Event:
-    if not isinstance(text, str):
-        raise InputError(f"An event is a text such as 'a >= b', not {type(text).__name__}")
-    parser = Parser(Line(text), {name: j for j, name in enumerate(names)})
-    if "\n" in text[parser.words[-1].start :].strip():
-        raise parser.error("An event of several lines can have no comment", parser.words[-1])
-    holds = (reader := _Reader(parser)).alternatives()
-    parser.require_end()
-    return Event(stacked([text] * len(reader.rows), reader.rows, len(names)), holds)
+Tree = Joined | int  # a comparison, by its number
+
+
+@dataclass(frozen=True)
+class Events:
+    """Each comparison's difference is worked out from the values of the `rows`."""
+
+    trees: list[Tree]
+    comparisons: list[Comparison]
+    differences: list[Evaluator]
+    rows: Expressions
+
+    def holds(self, tree: Tree, values: np.ndarray) -> np.ndarray:
+        """`values` has the rows along its last axis."""
+        if isinstance(tree, int):
+            return _RELATIONS[self.comparisons[tree].relation](self.differences[tree](values), 0.0)
+        parts = [self.holds(part, values) for part in tree.parts]
+        if tree.word == NOT:
+            return ~parts[0]
+        return np.all(parts, axis=0) if tree.word == AND else np.any(parts, axis=0)
+
+
+def read_events(texts: list[Any], names: list[str]) -> Events:
+    positions, comparisons, trees = (
+        {name: j for j, name in enumerate(names)},
+        list[Comparison](),
+        [],
+    )
+    for text in texts:
+        if not isinstance(text, str):
+            raise InputError(
+                f"An event is a text such as 'a >= b', or a function, not {type(text).__name__}"
+            )
+        parser = Parser(Line(text), positions, curved=True)
+        if "\n" in text[parser.words[-1].start :].strip():
+            raise parser.error("An event of several lines can have no comment", parser.words[-1])
+        trees.append(_Reader(parser, comparisons).alternatives())
+        parser.require_end()
+    rows: list[Linear] = []
+    differences = [Formula(each.difference, each.atoms).evaluator(rows) for each in comparisons]
+    return Events(trees, comparisons, differences, stacked(texts[:1] * len(rows), rows, len(names)))
 
 
 class _Reader:
-    def __init__(self, parser: Parser) -> None:
-        self._parser, self.rows = parser, list[Linear]()
+    def __init__(self, parser: Parser, comparisons: list[Comparison]) -> None:
+        self._parser, self._comparisons = parser, comparisons
 
-    def alternatives(self) -> Test:
-        return self._joined(
-            "or", np.logical_or, partial(self._joined, "and", np.logical_and, self._one)
-        )
+    def alternatives(self) -> Tree:
+        return self._joined(OR, partial(self._joined, AND, self._one))
 
-    def _joined(self, word: str, join: np.ufunc, part: Callable[[], Test]) -> Test:
-        tests = [part()]
+    def _joined(self, word: str, part: Callable[[], Tree]) -> Tree:
+        parts = [part()]
         while self._parser.takes(word):
-            tests.append(part())
-        return partial(_combined, join, tests)
+            parts.append(part())
+        return Joined(word, parts) if len(parts) > 1 else parts[0]
 
-    def _one(self) -> Test:
+    def _one(self) -> Tree:
         parser, opening = self._parser, self._parser.next
-        if parser.takes("not"):
+        if parser.takes(NOT):
             with parser.nested():
-                test = self._one()
-            return lambda values: ~test(values)
+                return Joined(NOT, [self._one()])
         if self._opens_an_event() and parser.takes("("):
             with parser.nested():
-                test = self.alternatives()
+                tree = self.alternatives()
             parser.close(opening)
-            return test
-        tests: list[Test] = []
-        for difference, relation, _ in parser.chain():
-            tests.append(partial(_compared, _RELATIONS[relation], len(self.rows)))
-            self.rows.append(difference)
-        return partial(_combined, np.logical_and, tests)
+            return tree
+        return Joined(AND, list(map(self._number_of, parser.chain())))
+
+    def _number_of(self, comparison: Comparison) -> int:
+        if comparison not in self._comparisons:
+            self._comparisons.append(comparison)
+        return self._comparisons.index(comparison)
 
     def _opens_an_event(self) -> bool:
         """And not a sum, as in ``(a + b) > c``."""
@@ -74,11 +107,3 @@ class _Reader:
             if depth <= 0 or word.kind == RELATION:
                 break
         return depth > 0
-
-
-def _combined(join: np.ufunc, tests: list[Test], values: np.ndarray) -> np.ndarray:
-    return join.reduce([test(values) for test in tests])
-
-
-def _compared(relation: np.ufunc, row: int, values: np.ndarray) -> np.ndarray:
-    return relation(values[..., row], 0.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..arguments.names import position_of
 from ..errors import InputError
-from .atoms import ABS, MAX, MIN, NORM, PRODUCT, SQRT, Atom, Atoms, Linear
+from .atoms import ABS, MAX, MIN, NORM, PRODUCT, RATIO, SQRT, Atom, Atoms, Linear
 from .compounds import Compounds
 from .words import END, FUNCTION, NAME, NUMBER, RELATION, SIGN, Line, Word, words_of
 
@@ -50,6 +50,10 @@ class Parser:
         self.place = self._depth = 0
         compounds = Compounds(positions) if compounds is None else compounds
         compounds.require_backticks(line, self.words)
+
+    @property
+    def atoms(self) -> Sequence[Atom]:
+        return self._atoms or ()
 
     @property
     def next(self) -> Word:
@@ -134,7 +138,10 @@ class Parser:
                 raise self._side_by_side(before, word)
             other = self._factor()
             if sign == "/" and not _is_number(other):
-                raise self.error("Dividing by a variable is not linear", word)
+                atoms = self._curved("Dividing by a variable", word)
+                pair = [self._linear(each, word) for each in (terms, other)]
+                terms = {atoms.position_of(RATIO, pair): Decimal(1)}
+                continue
             if not (_is_number(terms) or _is_number(other)):
                 atoms = self._curved("A product of variables", word)
                 pair = [self._linear(each, word) for each in (terms, other)]

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from ..arguments.annotations import Reaction
 from ..errors import InputError
 from ..expressions.gene_words import words_of
 from ..expressions.genes import Genes, genes_of
@@ -126,7 +127,9 @@ def _balance(id_: str, metabolite: dict[str, Any]) -> Balance:
     sense = entry(metabolite, "_constraint_sense", id_, "E")
     if sense not in ("E", "L", "G"):
         raise InputError(f"_constraint_sense of {id_} must be E, L or G")
-    return Balance(id_, -math.inf if sense == "L" else side, math.inf if sense == "G" else side)
+    limits = -math.inf if sense == "L" else side, math.inf if sense == "G" else side
+    place = metabolite.get("compartment")
+    return Balance(id_, *limits, compartment=place if isinstance(place, str) else "")
 
 
 def _flux(id_: str, reaction: dict[str, Any], balances: dict[str, Balance], source: Source) -> Flux:
@@ -137,6 +140,9 @@ def _flux(id_: str, reaction: dict[str, Any], balances: dict[str, Balance], sour
     if entry(reaction, "variable_kind", id_, "continuous") != "continuous" and not source.relax:
         raise InputError(f"{id_} must be integer. Pass --relax (relax=True) to let it vary")
     flux = Flux(id_, {key: _number(terms, key, id_) for key in terms})
+    notes = reaction.get("annotation")
+    term = notes.get("sbo") if isinstance(notes, dict) else None
+    flux.about = Reaction.of(reaction.get("name"), reaction.get("subsystem"), term)
     if reaction.get("objective_coefficient") is not None:
         flux.weight = _number(reaction, "objective_coefficient", id_)
     return flux

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
+from ..arguments.annotations import Annotations, Reaction
 from ..errors import InputError
 from ..expressions.genes import Genes
 from ..polytope import Polytope, from_ranges
@@ -22,6 +23,7 @@ class Flux:
     lower: float = -math.inf
     upper: float = math.inf
     weight: float = 0.0  # in the objective to maximise
+    about: Reaction = field(default_factory=Reaction)
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Balance:
     lower: float = 0.0
     upper: float = 0.0
     is_of_mass: bool = True
+    compartment: str = field(default="", compare=False)
 
 
 def from_network(fluxes: Sequence[Flux], balances: Mapping[str, Balance], genes: Genes) -> Polytope:
@@ -63,6 +66,8 @@ def from_network(fluxes: Sequence[Flux], balances: Mapping[str, Balance], genes:
         [row.is_of_mass for row in balances.values()],
     )
     polytope._genes = genes
+    compartments = {row.label: row.compartment for row in balances.values()}
+    polytope._annotations = Annotations({flux.name: flux.about for flux in fluxes}, compartments)
     return polytope
 
 

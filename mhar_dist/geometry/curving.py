@@ -11,7 +11,7 @@ from scipy import sparse
 from ..curved.curves import Curves
 from ..curved.programs import THIN, ConeProgram, Margin, widest_margin
 from ..curved.relaxation import Rows, relaxation, tangents
-from ..errors import InputError, UnboundedPolytopeError
+from ..errors import NoInsideError, UnboundedPolytopeError
 from ..linear.elimination import eliminate
 from ..linear.extremes import Ranging
 from ..linear.matrices import CANCELLED, rescale
@@ -123,8 +123,8 @@ def _labels(curves: Curves, chosen: np.ndarray) -> list[str]:
     return list(dict.fromkeys(curves.labels[curve] for curve in np.flatnonzero(chosen)))
 
 
-def _no_inside(curves: Curves, margin: Margin) -> InputError:
-    return InputError(
+def _no_inside(curves: Curves, margin: Margin) -> NoInsideError:
+    return NoInsideError(
         f"Beside the other constraints, {listing(_labels(curves, margin.curves))} leaves the set "
         "no inside, or none that floating point can tell. Loosen it, or state the equalities that "
         "it implies in its place."

@@ -1,14 +1,16 @@
 """The report's pictures. Each takes plain arrays and gives a figure."""
 
 from collections.abc import Sequence
+from colorsys import hsv_to_rgb
 
 import numpy as np
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from ..text.wording import shortened
 
 BLUE, RED = "#3069a8", "#b8402e"
-OVERLAID = ("#7b8794", RED, BLUE, "#2d7d46")  # the baseline, then members
+_GREY, _OTHERS = "#7b8794", ("#2d7d46", "#d98a00", "#7d4fa8", "#00909e", "#c2479a", "#7a5230")
 TRACED_CHAINS = 6
 _PAIRED_POINTS, _LABEL_LETTERS = 1500, 17
 
@@ -43,11 +45,17 @@ def marginal(values: np.ndarray, draws: range, ends: np.ndarray) -> Figure:
     return figure
 
 
-def overlaid(samples: Sequence[np.ndarray]) -> Figure:
+def colours(count: int) -> list[str]:
+    """For a baseline and then for members, no two alike."""
+    more = (to_hex(hsv_to_rgb(k * 0.382 % 1, 0.55, 0.45 + 0.2 * (k % 3))) for k in range(count))
+    return [_GREY, RED, BLUE, *_OTHERS, *more][:count]
+
+
+def overlaid(samples: Sequence[np.ndarray], colours: Sequence[str]) -> Figure:
     """Histograms of one variable, each to its own height. A constant is a single line."""
     figure = _figure(5.6, 1.5)
     panel = figure.subplots()
-    for values, colour in zip(samples, OVERLAID, strict=False):
+    for values, colour in zip(samples, colours, strict=True):
         if values.min() == values.max():
             panel.plot(values[:1].repeat(2), [0, 1], color=colour, marker="v", markevery=[1])
             continue

@@ -80,7 +80,8 @@ def _pictures(run: Run, draws: range, values: dict[int, np.ndarray]) -> Iterator
     for number, (j, chains) in enumerate(values.items(), 1):
         figures = {"ESS {:,.0f}": ess[j], "R-hat {:.3f}": r_hat[j]}
         known = ", ".join(text.format(x) for text, x in figures.items() if not np.isnan(x))
-        known += ", in a loop" * any(run.names[j] in group for group in run._loops)
+        known += ", in a loop" * any(run.names[j] in group for group in run._marks.loops)
+        known += ", limited only by a stand-in bound" * (run.names[j] in run._marks.open)
         if not np.isnan(ranges[j]).any():
             known += ", range {:.5g} to {:.5g}".format(*ranges[j])
         caption = f"{number}. <b>{escape(run.names[j])}</b> &ensp;<span>{known}</span>"
@@ -99,7 +100,7 @@ def _about_ranges(
 ) -> Iterator[str]:
     spans = {j: np.ptp(ends) for j, ends in ranges.items() if not np.isnan(ends).any()}
     if spans:
-        yield "<p>The bar above a histogram is the variable's exact range, by linear programs, "
+        yield "<p>The bar above a histogram is the variable's exact range, "
         yield "with the part that the draws cover in blue.</p>"
     if len(spans) < len(ranges):
         yield "<p>Where no range is given it was too dear to find; <code>mhar-dist ranges</code> "
@@ -118,8 +119,8 @@ def _variables(run: Run, order: np.ndarray) -> Iterator[str]:
         spacing = f", from one draw in {run._stride:,}" * (run._stride > 1)
         yield f"<p>{min(len(order), _LISTED)} of {len(order):,}{spacing}. "
         yield "<code>mhar-dist summary</code> gives all variables from all draws.</p>"
-    loops = {name: f"loop {k}" for k, group in enumerate(run._loops, 1) for name in group}
-    titles = "".join(f"<th>{name}" for name in (*COLUMNS, *["loop"] * bool(loops)))
+    loops = run._marks.by_name()
+    titles = "".join(f"<th>{name}" for name in (*COLUMNS, *["mark"] * bool(loops)))
     yield f'<div class="wide"><table><tr><th>variable{titles}'
     for j in order[:_LISTED]:
         cells = zip(COLUMNS, run._summary(run._stride).table[j], strict=True)

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arguments.names import positions_of
-from ..cycles.finding import named_loops
 from ..diagnostics.estimators import least_judged_draws
 from ..diagnostics.radial import radial_p_value
 from ..diagnostics.summary import COLUMNS, Summary, mixing_of
 from ..diagnostics.tally import Spacing
 from ..diagnostics.verdict import GOOD_R_HAT, Mixing, Verdict, judge, short_warmup
 from ..errors import ConvergenceWarning
+from ..expressions.formulas import read_questions
 from ..expressions.given import as_texts
-from ..expressions.rows import read_expressions, read_variables
+from ..expressions.rows import read_variables
 from ..planning.options import REMOVE
 from ..results.result import Result
 from ..runtime.memory import require_memory
@@ -27,10 +28,11 @@ from ..store.inputs import polytope_from, sampled_set
 from ..store.layout import RADIAL, SAMPLES, SLOWEST
 from ..store.run_store import RunStore
 from ..text.notes import warn
-from ..text.wording import counted, listing
+from ..text.wording import counted
 from ..walks import WALKS
-from .derived import table_of, values_of
+from .derived import table_for
 from .judging import Spread, mixing_in, recent_mean, summary_of, tallied_mixing
+from .marks import Marks
 from .probability import Probability, probability_of
 from .rows import slabs
 from .settings import settings_in
@@ -197,9 +199,10 @@ class Run(Result):
         Parameters
         ----------
         expressions : str, list of str, dict, matrix or DataFrame, optional
-            Names, linear expressions such as ``"cost + risk"``, a dict from a new name to such a
-            text, or a row of weights for each. A DataFrame's columns name some of the variables,
-            and its index labels the rows. By default, all variables.
+            Names, expressions such as ``"cost + risk"`` or ``"growth / uptake"``, a dict from a new
+            name to such a text, or a row of weights for each. A DataFrame's columns name some of
+            the variables, and its index labels the rows. In place of a text there may be a function
+            that gives a number for each row of an array of draws. By default, all variables.
         client : distributed.Client, str or path, optional
             A Dask client, or a scheduler's address or file. Its workers then read a stored run.
 
@@ -216,21 +219,25 @@ class Run(Result):
             with self._read_by(client):
                 index, table = pandas.Index(self.names, name="variable"), self._table
         else:
-            wanted, table = read_expressions(expressions, self.names), np.zeros((0, len(COLUMNS)))
-            index = pandas.Index(wanted.texts, name="expression")
-            if wanted.texts:
-                with self._read_by(client):
-                    table = table_of(values_of(self._store, wanted, self._spread))
+            asked = read_questions(expressions, self.names)
+            with self._read_by(client):
+                index = pandas.Index(asked.labels, name="expression")
+                table = table_for(self._store, asked, self._spread)
         return pandas.DataFrame(table, index, COLUMNS, copy=True)
 
-    def probability(self, event: str, client: Any = None) -> Probability:
+    def probability(
+        self, event: str | Callable, given: str | Callable | None = None, client: Any = None
+    ) -> Probability:
         """Estimate how likely an event is.
 
         Parameters
         ----------
-        event : str
-            Comparisons of linear expressions, which ``and``, ``or``, ``not`` and brackets may join,
-            as in ``"cost >= risk and not risk > 0.3"``.
+        event : str or callable
+            Comparisons of expressions, which ``and``, ``or``, ``not`` and brackets may join, as in
+            ``"cost / risk >= 2 and not risk > 0.3"``. Or a function that gives True or False for
+            each row of an array of draws.
+        given : str or callable, optional
+            A condition of the same kind. Only the draws in which it holds then count.
         client : distributed.Client, str or path, optional
             A Dask client, or a scheduler's address or file. Its workers then read a stored run.
 
@@ -245,12 +252,15 @@ class Run(Result):
             If the run has not converged, so that the error may be far too small.
         """
         with self._read_by(client):
-            found, _ = probability_of(self._store, event, self.names, self._spread), self._verdict
+            found, _ = (
+                probability_of(self._store, event, given, self.names, self._spread),
+                self._verdict,
+            )
         if not self.converged:
             warn(
                 f"This is from a run that has not converged: {self._diagnosis}", ConvergenceWarning
             )
-        return found
+        return replace(found, _doubt="" if self.converged else self._diagnosis)
 
     def report(
         self, path: str | os.PathLike, *, variables: Sequence[str] = (), overwrite: bool = False
@@ -472,22 +482,14 @@ class Run(Result):
         return f"{ess}, largest R-hat {verdict.max_r_hat:.3f}{allowance}"
 
     @cached_property
-    def _loops(self) -> list[list[str]]:
-        """Those of a metabolic model, whether or not they were removed."""
+    def _marks(self) -> Marks:
+        """Those of a metabolic model, whether or not its loops were removed."""
         if "loops" not in self._store.attributes:
-            return []
-        return named_loops(polytope_from(self._store.read_inputs()))
+            return Marks([], [])
+        return Marks.of(polytope_from(self._store.read_inputs()))
 
-    def _about_loops(self) -> dict[str, str]:
-        is_removed = self._store.attributes.get("loops") == REMOVE
-        if not (names := [name for group in self._loops for name in group]):
-            return {"loops": "the model has none to remove"} if is_removed else {}
-        fate = (
-            "taken out of each draw"
-            if is_removed
-            else "kept; loops='remove' (--loops remove) takes them out"
-        )
-        return {"loops": f"{counted(len(self._loops), 'group')} ({listing(names)}), {fate}"}
+    def _about_marks(self) -> dict[str, str]:
+        return self._marks.facts(self._store.attributes.get("loops") == REMOVE)
 
     def _own_facts(self) -> tuple[dict[str, str], dict[str, str]]:
         extent = self._extent()
@@ -495,7 +497,7 @@ class Run(Result):
         if kept := self._store.attributes.get("kept"):
             size += f" kept from {kept['of']:,}"
         size += f"; {extent}"
-        found = {"samples": size} | self._target() | self._about_loops()
+        found = {"samples": size} | self._target() | self._about_marks()
         settings = {} if np.isnan(self._verdict.min_ess) else {"mixing": self._mixing()}
         if settings and kept:
             settings["mixing"] += ", of what was kept and of the slowest direction"

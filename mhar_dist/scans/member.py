@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..body import Body
 from ..devices.discovery import Gpu, use_device
@@ -40,7 +39,7 @@ from ..sampling.drawing import checked_job, continue_sampling, start_sampling
 from ..sampling.goal import Goal
 from ..sampling.run import Run
 from ..store.files import Files, MemoryFiles
-from ..store.inputs import kept_entries, polytope_entries, projection_entries
+from ..store.inputs import fingerprint_of, kept_entries, polytope_entries, projection_entries
 from ..store.lease import Lease
 from ..store.run_store import RunStore, holds_run
 from ..store.scan_store import (
@@ -72,7 +71,7 @@ class ScanJob(Assignment):
 
     options: WalkOptions
     goal: Goal
-    target_on: Callable[[Any], Any]
+    target_on: Callable[[str, Any], Any]
     inside: Inside | None
     keeps_draws: bool
     keep_on: Callable[[Any], Any] | None = None
@@ -181,7 +180,7 @@ def _deliver(task: MemberTask, job: ScanJob, gpu: Gpu | None, notes: list[str]) 
             return MemberResult(earlier, [])
         if (run := _run(request, job, None if request.projection else gpu)) is None:
             return MemberResult(earlier or NOT_BEGUN, [])
-        record, table = _record_of(run), table_of(run) if run.draws else None
+        record, table = _record_of(run), table_of(run, request.constraints) if run.draws else None
         if run._misfit:
             notes.append(run._misfit)
         record = replace(record, lethal=_has_no_objective(request.constraints, run))
@@ -222,7 +221,7 @@ def is_unchanged(task: MemberTask, job: ScanJob, earlier: Record) -> bool:
 def _request(task: MemberTask, job: ScanJob, files: Files) -> Request:
     polytope = set_of(given := made(task.given))
     options = replace(job.options, seed=member_seed(job.options.seed, task.name))
-    target, resources = job.target_on(polytope), Resources(workers=1)
+    target, resources = job.target_on(task.name, polytope), Resources(workers=1)
     keep = job.keep_on(polytope) if job.keep_on else None
     request = Request.on(given, target, job.inside, options, Place(files), resources, keep)
     entries = polytope_entries(request.constraints) | kept_entries(request.kept)
@@ -239,26 +238,6 @@ def _request(task: MemberTask, job: ScanJob, files: Files) -> Request:
         entries["loops"] = REMOVE
     member = {"name": task.name, "fingerprint": fingerprint_of(entries)}
     return replace(request, place=Place(files, member=member))
-
-
-def fingerprint_of(entries: dict[str, Any]) -> str:
-    """Of the numbers, whatever form their matrices have."""
-    digest = hashlib.sha256()
-    for name, value in sorted(entries.items()):
-        parts = [value]
-        if sparse.issparse(value) or (np.ndim(value) == 2 and isinstance(value, np.ndarray)):
-            matrix = sparse.csr_array(value, copy=True)
-            matrix.sum_duplicates()
-            matrix.eliminate_zeros()
-            parts = [matrix.indptr, matrix.indices, matrix.data]
-        for part in parts:
-            data = (
-                (part + 0.0).astype("<f8").tobytes()
-                if isinstance(part, np.ndarray)
-                else ascii(part).encode()
-            )
-            digest.update(f"{name} {len(data)} ".encode() + data)
-    return digest.hexdigest()
 
 
 def _run(request: Request, job: ScanJob, gpu: Gpu | None) -> Run | None:

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..planning.options import REMOVE
 from ..results import plots
 from ..results.page import image
 from ..sampling.judging import draws_in
+from ..sampling.marks import OPEN
 from ..sampling.run import Run
 from ..store.scan_store import CONVERGED, EMPTY, UNBOUNDED
 from ..text.presentation import facts_table
@@ -18,6 +20,7 @@ from .comparison import NOISE, Comparison
 from .scan import Scan
 
 _COLUMNS, _ROWS, _PLOTTED, _PLOTTED_DRAWS, _NAME_LETTERS = 32, 100, 12, 4000, 28
+_OVERLAID = 3  # members in one plot, beside the baseline
 _FULL_COLOUR = 30.0  # the effect size at which the scale ends
 
 
@@ -25,9 +28,9 @@ def compare_members(scan: Scan, baseline: str | None, first: Sequence[str]) -> I
     yield from _opening(scan)
     if (found := Comparison.of(scan, baseline)) and found.members:
         variables = found.most_moved(list(dict.fromkeys(first)), _COLUMNS)
-        yield f"<h2>What moved most against {_member(scan, found.baseline)}</h2>"
-        yield "<p>An effect size is the change in a variable's mean over its pooled standard "
-        yield f"deviation. It counts as a move if it exceeds {NOISE:g} Monte Carlo errors.</p>"
+        yield from _sampled(scan, found)
+        yield f"<h2>What changed most against {_member(scan, found.baseline)}</h2>"
+        yield from _ranking(found)
         is_apart = np.isnan(found.sizes).all(axis=1)
         if apart := [str(found.members[i]) for i in np.flatnonzero(is_apart)]:
             yield '<p class="verdict"><b>Not compared, as they share no variable\'s name with the '
@@ -56,6 +59,43 @@ def _opening(scan: Scan) -> Iterator[str]:
     if misfit := facts.pop("MISFIT", ""):
         yield f'<p class="verdict"><b>Misfit.</b> {escape(misfit)}. The last table says how.</p>'
     yield facts_table(facts)
+
+
+def _sampled(scan: Scan, found: Comparison) -> Iterator[str]:
+    about, is_removed = found.about, scan._store.attributes["settings"].get("loops") == REMOVE
+    facts = {"baseline": f"{found.baseline}: {about.source}"}
+    if about.is_metabolic:
+        is_held = "of the optimum" in about.source
+        facts["optimum"] = (
+            "each member is held near its own" if is_held else "no share of it is required"
+        )
+    yield "<h2>What was sampled</h2>" + facts_table(facts | about.marks.facts(is_removed))
+
+
+def _ranking(found: Comparison) -> Iterator[str]:
+    yield "<p>A variable ranks by how far its mean moved, as a share of its size and spread. "
+    if found.about.is_metabolic:
+        yield "A flux ranks low if it only keeps step with growth, or is a trace beside the model's "
+        yield "main fluxes. "
+    yield "An effect size is the change in the mean over the pooled standard deviation. A change "
+    yield f"counts only if it exceeds {NOISE:g} Monte Carlo errors.</p>"
+    yield "<p>A positive effect, in red, means that the value is higher in the member than in the "
+    yield "baseline. A negative one, in blue, means that it is lower. "
+    if found.about.is_metabolic:
+        yield "A flux is negative where its reaction runs backward, and an exchange is negative "
+        yield "where the cell takes a substance up. So a positive effect on an uptake means that "
+        yield "the member takes up less."
+    if any(found.marks):
+        yield "</p><p>A flux marked \u21bb is in a loop. One marked \u221e is stopped only by a "
+        yield "stand-in bound such as 1,000. The size of either tells little about the cell."
+    yield "</p>"
+
+
+def _variable(found: Comparison, j: int) -> str:
+    mark = found.marks[j]
+    return _name(found.variables[j]) + (
+        "" if not mark else " \u221e" if mark == OPEN else " \u21bb"
+    )
 
 
 def _name(name: Any) -> str:
@@ -87,11 +127,15 @@ def _cell(size: float, error: float, is_real: bool, about: str) -> str:
 
 def _heat_map(scan: Scan, found: Comparison, variables: list[int]) -> Iterator[str]:
     members = found.movers(variables, _ROWS)
-    yield f"<p>{len(variables)} of {len(found.variables):,} variables, without those that only "
-    yield f"repeat another, in {len(members)} of {len(found.members):,} members. Red rose, blue "
-    yield "fell, grey is within noise, and \u00d7 is absent. Point at a cell for its error.</p>"
+    yield "<p>The table shows the effect sizes of "
+    yield f"{len(variables)} of {len(found.variables):,} variables, "
+    yield "without those that only "
+    yield f"repeat another, in {len(members)} of {len(found.members):,} members. "
+    yield "A grey cell is "
+    yield "within noise, and \u00d7 means that the member lacks the variable. The signs ++ and -- "
+    yield "stand for an effect beyond 1,000. Point at a cell to see its error.</p>"
     yield '<div class="wide"><table class="heat"><thead><tr><td>'
-    yield "".join(f"<th>{_name(found.variables[j])}" for j in variables) + "</thead>"
+    yield "".join(f"<th>{_variable(found, j)}" for j in variables) + "</thead>"
     for i in members:
         member = found.members[i]
         cells = (
@@ -116,12 +160,15 @@ def _moments(scan: Scan, member: Any, variable: str) -> str:
 def _largest(scan: Scan, found: Comparison, variables: list[int]) -> Iterator[str]:
     yield '<h2>Each variable\'s largest move</h2><div class="wide"><table><tr><th>variable'
     yield "<th>member<th>effect size<th>mean<th>sd<th>the baseline's mean<th>sd"
+    yield "<th>name<th>subsystem" * bool(found.about.described)
     for j in variables:
         for i in found.movers([j], 1):
             name, member = found.variables[j], found.members[i]
-            yield f"<tr><th>{_name(name)}<td>{_member(scan, member)}"
+            yield f"<tr><th>{_variable(found, j)}<td>{_member(scan, member)}"
             yield f"<td>{_effect(found.sizes[i, j], found.errors[i, j])}"
             yield "".join(f"<td>{_moments(scan, m, name)}" for m in (member, found.baseline))
+            for text in found.about.described.get(name, ()):
+                yield f'<td class="text">{escape(text)}'
     yield "</table></div>"
 
 
@@ -137,15 +184,19 @@ def _marginals(scan: Scan, found: Comparison, variables: list[int]) -> Iterator[
         return
     yield "<h2>Marginals</h2><p>The baseline, and the members that moved each variable most. Every "
     yield 'curve is scaled to one height; a pin is a fixed value.</p><div class="grid">'
-    for j in variables:
-        movers = found.movers([j], len(plots.OVERLAID) - 1)
-        name, members = found.variables[j], [found.baseline, *(found.members[i] for i in movers)]
+    shown = {
+        j: [found.baseline, *(found.members[i] for i in found.movers([j], _OVERLAID))]
+        for j in variables
+    }
+    everyone = list(dict.fromkeys(member for members in shown.values() for member in members))
+    colours = dict(zip(everyone, plots.colours(len(everyone)), strict=True))
+    for j, members in shown.items():
+        name, own = found.variables[j], [colours[member] for member in members]
         legend = (
-            f'<span style="color:{colour}">\u25a0 {_member(scan, member)}</span>'
-            for member, colour in zip(members, plots.OVERLAID, strict=False)
+            f'<span style="color:{colours[m]}">\u25a0 {_member(scan, m)}</span>' for m in members
         )
-        picture = plots.overlaid([_values(scan, member, name) for member in members])
-        caption = " &ensp;".join([f"<b>{_name(name)}</b>", *legend])
+        picture = plots.overlaid([_values(scan, member, name) for member in members], own)
+        caption = " &ensp;".join([f"<b>{_variable(found, j)}</b>", *legend])
         yield f"<figure><figcaption>{caption}</figcaption>"
         yield image(picture, f"Histograms of {name}") + "</figure>"
     yield "</div>"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ from ..store.scan_store import (
     ScanStore,
     falls_short,
 )
+from ..targets.law import functions_of
 
 
 class ScanRequest(NamedTuple):
@@ -34,10 +35,16 @@ class ScanRequest(NamedTuple):
     options: WalkOptions
     goal: Goal
     any_seed: bool  # none was given, so a stored one stands
-    target_on: Callable[[Polytope], Any]
+    target_on: Callable[[str, Polytope], Any]  # by a member's name
     functions: Functions = Functions()
     command: dict[str, Any] | None = None
     keep_on: Callable[[Polytope], Any] | None = None
+    targets: Mapping[str, Any] | None = None  # where each member has its own
+
+    def functions_of(self, member: str) -> Functions:
+        if self.targets is None:
+            return self.functions
+        return self.functions._replace(log_densities=functions_of(self.targets.get(member)))
 
 
 def described(files: Files, request: ScanRequest, names: list[str]) -> dict[str, Any]:
@@ -51,7 +58,8 @@ def described(files: Files, request: ScanRequest, names: list[str]) -> dict[str,
     is_later = any((request.command or {}).get(flag) for flag in ("genes", "constraints"))
     version = SHARING_VERSION if is_later or request.options.loops == REMOVE else FIRST_VERSION
     version = PROJECTING_VERSION if (request.command or {}).get("projected") else version
-    version = SCAN_VERSION if request.keep_on else version
+    has_more = any((request.command or {}).get(flag) for flag in ("medium", "cross"))
+    version = SCAN_VERSION if request.keep_on or has_more else version
     if (earlier := ScanStore.at(files)) is None:
         require_free(files)
         new = {"scan_version": version, "created_by": f"mhar-dist {__version__}"}

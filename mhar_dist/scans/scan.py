@@ -5,14 +5,16 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..diagnostics.summary import COLUMNS
 from ..errors import EmptyPolytopeError, InputError, PolytopeError, RunError, UnboundedPolytopeError
 from ..expressions.given import as_texts
+from ..polytope import Polytope
 from ..results.fit import MISFIT
+from ..sampling.marks import Marks
 from ..sampling.run import Run
 from ..store.run_store import RunStore
 from ..store.scan_store import CONVERGED, EMPTY, REFUSED, UNBOUNDED, Record, ScanStore
@@ -26,11 +28,28 @@ if TYPE_CHECKING:
 ERRORS = {EMPTY: EmptyPolytopeError, UNBOUNDED: UnboundedPolytopeError, REFUSED: InputError}
 
 
-def table_of(run: Run) -> dict[str, Any]:
+class About(NamedTuple):
+    """A member's model. `described` has each reaction's name and subsystem."""
+
+    source: str
+    is_metabolic: bool
+    objective: list[str]
+    described: dict[str, tuple[str, str]]
+    marks: Marks
+
+
+def table_of(run: Run, model: Polytope | None = None) -> dict[str, Any]:
     """What a scan keeps of a run: its summary, and then the two columns of `shapes`."""
     table = run._table
     moments = shapes(run._slabs(), table[:, COLUMNS.index("mean")], table[:, COLUMNS.index("sd")])
-    return {"variables": run.names, "rows": np.column_stack([table, *moments])}
+    found: dict[str, Any] = {"variables": run.names, "rows": np.column_stack([table, *moments])}
+    if model and model._genes:
+        aimed = np.flatnonzero([] if model.objective is None else model.objective)
+        found["model"] = {
+            "objective": [model.names[j] for j in aimed],
+            "described": {name: own[:2] for name, own in model._annotations.reactions.items()},
+        }
+    return found
 
 
 class Scan(Presented, Mapping):
@@ -88,6 +107,38 @@ class Scan(Presented, Mapping):
 
         frames = [pandas.DataFrame(columns) for columns in self._columns()]
         return pandas.concat(frames, ignore_index=True).astype({"dim": "Int64"})
+
+    def compare(self, baseline: Any = None, per: str | None = None) -> pandas.DataFrame:
+        """Compare each variable of each member with the baseline's, the largest change first.
+
+        Parameters
+        ----------
+        baseline : optional
+            The name of the member that the others are compared with; the first by default.
+        per : str, optional
+            A variable such as growth or an uptake. Each member's means are divided by the size of
+            its mean there. A member in which that is 0 is left out.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``member`` and ``variable``. It has ``baseline_mean``, ``mean``, their
+            ``difference`` with its ``stderr``, the ``fold_change``, the ``effect_size``, and the
+            ``change`` by which it is ranked. A metabolic model's reactions also have their
+            ``name``, their ``subsystem``, and a ``mark`` if they are in a loop or open.
+        """
+        from .comparison import Comparison
+
+        if (found := Comparison.of(self, baseline, per)) is None:
+            raise InputError("No member of the scan has draws, so there is nothing to compare")
+        return found.frame()
+
+    def _about(self, name: Any) -> About:
+        run, model = self[name], self._store.model(str(name))
+        assert isinstance(run, Run)
+        attributes = run._store.attributes
+        own = model.get("objective", []), model.get("described", {}), run._marks
+        return About(attributes.get("about", {}).get("input", ""), "loops" in attributes, *own)
 
     def report(
         self,

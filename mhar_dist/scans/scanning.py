@@ -212,7 +212,7 @@ class _Scanning:
                     taken.add(twin)
                     yield task._replace(name=twin, record=self._store.record(twin))
                 continue
-            first = sharing.twin_of(name, given)
+            first = sharing.twin_of(name, given) if self._request.targets is None else None
             if first and not (earlier and earlier.has_run):
                 self._sharing += 1
                 self._followers.setdefault(first, []).append(name)
@@ -256,7 +256,7 @@ class _Scanning:
             self._lease.write(result.writes)
         if self._calls_here and result.record.has_run:
             files = self._store.member(task.name)
-            require_same_functions(task.name, files, self._request.functions)
+            require_same_functions(task.name, files, self._request.functions_of(task.name))
         self._records[task.name] = result.record
         self._share(task.name)
 

@@ -13,9 +13,8 @@ from ..geometry.building import PrepareOptions
 from ..geometry.prepare import prepare_body
 from ..polytope import Polytope
 from ..projection import Projection
-from ..store.inputs import polytope_entries
+from ..store.inputs import fingerprint_of, polytope_entries
 from ..text.progress import stages
-from .member import fingerprint_of
 
 
 @dataclass(frozen=True)

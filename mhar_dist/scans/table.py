@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import pyarrow
 import pyarrow.csv
@@ -47,3 +47,12 @@ def stream_table(scan: Scan, stream: BinaryIO, as_csv: bool = True) -> None:
                     values = [safe[text] for text in values]
                 arrays.append(pyarrow.array(values, field.type, from_pandas=True))
             writer.write_table(pyarrow.table(arrays, schema=_SCHEMA))
+
+
+def write_frame(table: Any, path: Path, overwrite: bool) -> None:
+    require_table_name(path)
+    with new_file(path, overwrite) as stream:
+        if path.suffix.lower() != ".csv":
+            return table.to_parquet(stream, index=False)
+        texts = {name: table[name].map(as_text) for name in table.select_dtypes(exclude="number")}
+        table.assign(**texts).to_csv(stream, index=False, errors="backslashreplace")

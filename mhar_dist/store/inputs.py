@@ -1,5 +1,6 @@
 """All that a resume needs, as an .npz archive of plain arrays. Nothing is pickled."""
 
+import hashlib
 import io
 import json
 from collections.abc import Mapping
@@ -51,6 +52,26 @@ def unpack(data: bytes) -> dict[str, Any]:
         arrays[name] = sparse.csr_array(parts, shape=tuple(shape))
         arrays[name].check_format()  # kernels index with these unchecked
     return manifest["plain"] | arrays
+
+
+def fingerprint_of(entries: dict[str, Any]) -> str:
+    """Of the numbers, whatever form their matrices have."""
+    digest = hashlib.sha256()
+    for name, value in sorted(entries.items()):
+        parts = [value]
+        if sparse.issparse(value) or (np.ndim(value) == 2 and isinstance(value, np.ndarray)):
+            matrix = sparse.csr_array(value, copy=True)
+            matrix.sum_duplicates()
+            matrix.eliminate_zeros()
+            parts = [matrix.indptr, matrix.indices, matrix.data]
+        for part in parts:
+            data = (
+                (part + 0.0).astype("<f8").tobytes()
+                if isinstance(part, np.ndarray)
+                else ascii(part).encode()
+            )
+            digest.update(f"{name} {len(data)} ".encode() + data)
+    return digest.hexdigest()
 
 
 def section(entries: Mapping[str, Any], prefix: str) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from .tallies import encode_entries, read_entries
 
 SCAN = "scan.json"
 # The second adds loops that are removed, members that share a run, and commands' further flags.
-# The third adds --project, and the fourth keep.
+# The third adds --project, and the fourth keep, --medium and --cross.
 FIRST_VERSION, SHARING_VERSION, PROJECTING_VERSION, SCAN_VERSION = 1, 2, 3, 4
 _REQUIRED = ("scan_version", "settings", "members", "commands")
 # A member's statuses. With the first three it has a run.
@@ -130,6 +130,11 @@ class ScanStore:
         if record.has_run and falls_short(record.goal or {}, self.attributes["settings"]["goal"]):
             return replace(record, status=PARTIAL, message="A later call has asked for more draws")
         return record
+
+    def model(self, name: str) -> dict[str, Any]:
+        """What its table tells of the member's model. That of an earlier release tells nothing."""
+        entries = read_entries(self.files, f"tables/{member_key(self._twins.get(name, name))}")
+        return (entries or {}).get("model", {})
 
     def table(self, name: str) -> tuple[list[str], np.ndarray] | None:
         """The variables' names, and a row for each."""

@@ -1,5 +1,6 @@
 """Pieces of messages."""
 
+import math
 import shlex
 from collections.abc import Sequence
 
@@ -30,3 +31,12 @@ def duration(hours: float) -> str:
     if hours < 1:
         return counted(max(1, round(60 * hours)), "minute")
     return f"{hours:.2g} hours" if hours < 48 else f"{hours / 24:,.0f} days"
+
+
+def scientific(log_value: float) -> str:
+    """A mantissa and an exponent, for numbers that no float can hold."""
+    if not math.isfinite(log_value):
+        return str(math.exp(log_value))
+    exponent = math.floor(log_value / math.log(10))
+    mantissa, carry = f"{math.exp(log_value - exponent * math.log(10)):.3e}".split("e")
+    return f"{mantissa}e{exponent + int(carry):+d}"

@@ -12,17 +12,9 @@ from ..errors import InputError
 from ..results.result import Result
 from ..store.run_store import RunStore
 from ..targets.law import titles
+from ..text.wording import scientific
 from .evidence import Figure, evidence_in
 from .expectation import Expectation
-
-
-def scientific(log_value: float) -> str:
-    """A mantissa and an exponent, for numbers that no float can hold."""
-    if not math.isfinite(log_value):
-        return str(math.exp(log_value))
-    exponent = math.floor(log_value / math.log(10))
-    mantissa, carry = f"{math.exp(log_value - exponent * math.log(10)):.3e}".split("e")
-    return f"{mantissa}e{exponent + int(carry):+d}"
 
 
 class Volume(Result):

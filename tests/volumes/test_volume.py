@@ -7,8 +7,8 @@ from scipy import stats
 
 import mhar_dist as md
 from mhar_dist.planning import cuts
+from mhar_dist.text.wording import scientific
 from mhar_dist.volumes import schedule
-from mhar_dist.volumes.volume import scientific
 from mhar_dist.walks.annealing import Annealing
 from tests.geometry.test_cases import BOUNDED, disguised
 from tests.laws import LAWS

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 from scipy import sparse
 
+from ...arguments.annotations import Annotations, Reaction
 from ...errors import InputError
 from ...expressions.genes import Genes
 from ...polytope import Polytope, from_ranges
@@ -48,6 +49,9 @@ def read_cobra(fields: Fields, source: Source) -> Polytope:
         stacked, limits, bounds, _distinct(names, source), labels, None, is_balance
     )
     polytope._genes = Genes({}, {})
+    texts = (fields.texts(key) for key in ("rxnNames", "subSystems", "rxnSBOTerms"))
+    about = map(Reaction.of, *(own if len(own) == n else [""] * n for own in texts))
+    polytope._annotations = Annotations(dict(zip(polytope.names, about, strict=False)))
     try:
         polytope._genes = read_genes(fields, polytope.names[:n], source)
     except InputError as error:

@@ -2,12 +2,13 @@
 
 from xml.etree.ElementTree import Element
 
+from ...arguments.annotations import Reaction
 from ...errors import InputError
 from ...polytope import Polytope
 from ..network import Balance, Flux, from_network, require_distinct
 from ..source import Source
 from .bounds import set_bounds
-from .document import attribute, listed, parse_model
+from .document import attribute, listed, noted, parse_model
 from .genes import read_genes
 from .names import readable, variable_names
 from .objective import set_objective
@@ -24,9 +25,11 @@ def read(source: Source) -> Polytope:
     symbols = Symbols(model)
     symbols.refuse_conditions_on(set(ids))
     terms = stoichiometries(reactions, symbols, source)
-    fluxes = {id_: Flux(id_, terms[id_]) for id_ in ids}
+    about = _described(model, reactions)
+    fluxes = {id_: Flux(id_, terms[id_], about=about[id_]) for id_ in ids}
+    places = {s.get("id"): s.get("compartment", "") for s in listed(model, "listOfSpecies")}
     species = balanced_species(model, terms, has_fbc, symbols, source)
-    balances = {id_: Balance(readable(id_, "M_")) for id_ in species}
+    balances = {id_: Balance(readable(id_, "M_"), compartment=places[id_]) for id_ in species}
     set_bounds(model, reactions, fluxes, symbols, source)
     balances |= _user_constraints(model, fluxes, symbols)
     with source.reading_objective():
@@ -35,6 +38,20 @@ def read(source: Source) -> Polytope:
         flux.name = name
     genes = read_genes(model, reactions, terms, {id_: flux.name for id_, flux in fluxes.items()})
     return from_network(list(fluxes.values()), balances, genes)
+
+
+def _described(model: Element, reactions: dict[str, Element]) -> dict[str, Reaction]:
+    """A subsystem is a group, or in an older file a line of the notes."""
+    groups: dict[str | None, list[str]] = {}
+    for group in listed(model, "listOfGroups"):
+        for member in listed(group, "listOfMembers"):
+            groups.setdefault(member.get("idRef"), []).append(group.get("name", ""))
+    return {
+        id_: Reaction.of(
+            own.get("name"), groups.get(id_) or noted(own, "SUBSYSTEM"), own.get("sboTerm")
+        )
+        for id_, own in reactions.items()
+    }
 
 
 def _user_constraints(
