@@ -1,11 +1,12 @@
 """Ranges, probabilities, genes and loops, beside cobrapy where it has the same.
 
-Usage: questions.py [ranges] [coverage] [genes] [loops] [scan]
+Usage: questions.py [ranges] [coverage] [rare] [genes] [loops] [scan]
 """
 
 import gzip
 import json
 import logging
+import math
 import sys
 import tempfile
 import warnings
@@ -97,6 +98,36 @@ def loops() -> None:
     report(what, theirs / ours, "times as fast", least=100)
 
 
+def in_order(count: int) -> str:
+    return " > ".join(f"x{i}" for i in range(count))
+
+
+def rare() -> None:
+    md.probability(md.simplex(30), in_order(14), seed=0)  # compiles
+    taken, found = timed(md.probability, md.simplex(30), in_order(15), seed=0)
+    report(
+        f"15 of 30 shares in order, {found.value * math.factorial(15):.3f} of 1/15!",
+        taken,
+        "s",
+        most=30,
+    )
+    for n, event, exact in (
+        (4, "x0 > x1", 0.5),
+        (4, "x0 > 0.7", 0.3**3),
+        (
+            4,
+            "x0 > 0.99 or x0 + x1 > 0.9995",
+            1e-6 + 3 * 5e-4**2 - 2 * 5e-4**3 - (3 * 0.01 - 2 * 5e-4) * 5e-4**2,
+        ),
+        (11, "x0 > 0.999", 1e-30),
+    ):
+        intervals = [
+            md.probability(md.simplex(n), event, seed=seed).interval() for seed in range(200)
+        ]
+        share = 100 * np.mean([low <= exact <= high for low, high in intervals])
+        report(f"95% intervals that cover P({event}) = {exact:.2g}", share, "%", least=92, most=98)
+
+
 def scan() -> None:
     with tempfile.TemporaryDirectory() as folder:
         words = ["scan", str(IJO1366), "--knock-out-gene", "all", "-n", "1000", "--seed", "0"]
@@ -113,5 +144,5 @@ def scan() -> None:
 if __name__ == "__main__":
     begin("Questions, genes and loops")
     warnings.simplefilter("ignore")
-    for name in sys.argv[1:] or ["ranges", "coverage", "genes", "loops", "scan"]:
+    for name in sys.argv[1:] or ["ranges", "coverage", "rare", "genes", "loops", "scan"]:
         globals()[name]()

@@ -51,6 +51,8 @@ def by_function(store: RunStore, function: Callable, is_event: bool) -> Draws:
     """A user's own, of an array with a draw in each row."""
     title, kinds = name_of(function), "b" if is_event else "biuf"
 
+    wanted = "True or False" if is_event else "number"
+
     def values(x: np.ndarray) -> np.ndarray:
         points = np.array(x.reshape(-1, x.shape[2]), order="C")
         try:
@@ -59,7 +61,7 @@ def by_function(store: RunStore, function: Callable, is_event: bool) -> Draws:
             raise InputError(f"{title}(draws) raised {type(error).__name__}: {error}") from error
         if found.shape != (len(points),) or found.dtype.kind not in kinds:
             raise InputError(
-                f"{title}(draws) must give one {'True or False' if is_event else 'number'} for each "
+                f"{title}(draws) must give one {wanted} for each "
                 f"row of draws {points.shape}, but gave {found.dtype} of shape {found.shape}"
             )
         return found.reshape(*x.shape[:2], 1).astype(float)

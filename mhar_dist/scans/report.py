@@ -64,18 +64,15 @@ def _opening(scan: Scan) -> Iterator[str]:
 def _sampled(scan: Scan, found: Comparison) -> Iterator[str]:
     about, is_removed = found.about, scan._store.attributes["settings"].get("loops") == REMOVE
     facts = {"baseline": f"{found.baseline}: {about.source}"}
-    if about.is_metabolic:
-        is_held = "of the optimum" in about.source
-        facts["optimum"] = (
-            "each member is held near its own" if is_held else "no share of it is required"
-        )
+    if about.is_metabolic and "of the optimum" not in about.source:
+        facts["optimum"] = "the baseline is not held near it"
     yield "<h2>What was sampled</h2>" + facts_table(facts | about.marks.facts(is_removed))
 
 
 def _ranking(found: Comparison) -> Iterator[str]:
     yield "<p>A variable ranks by how far its mean moved, as a share of its size and spread. "
     if found.about.is_metabolic:
-        yield "A flux ranks low if it only keeps step with growth, or is a trace beside the model's "
+        yield "A flux ranks low if it only keeps step with growth, or is a trace beside the "
         yield "main fluxes. "
     yield "An effect size is the change in the mean over the pooled standard deviation. A change "
     yield f"counts only if it exceeds {NOISE:g} Monte Carlo errors.</p>"
@@ -160,7 +157,7 @@ def _moments(scan: Scan, member: Any, variable: str) -> str:
 def _largest(scan: Scan, found: Comparison, variables: list[int]) -> Iterator[str]:
     yield '<h2>Each variable\'s largest move</h2><div class="wide"><table><tr><th>variable'
     yield "<th>member<th>effect size<th>mean<th>sd<th>the baseline's mean<th>sd"
-    yield "<th>name<th>subsystem" * bool(found.about.described)
+    yield '<th class="text">name<th class="text">subsystem' * bool(found.about.described)
     for j in variables:
         for i in found.movers([j], 1):
             name, member = found.variables[j], found.members[i]

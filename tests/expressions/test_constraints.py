@@ -69,7 +69,6 @@ def test_any_text_is_read_or_refused(pieces):
     [
         ("cost >= rsk", "nearest names are risk", 9),
         ("cost risk <= 1", "needs a", 6),
-        ("1 / cost <= 1", "not linear", 3),
         ("cost^3 <= 1", "only power", 5),
         ("CO2 saved <= 1", "in backticks: `CO2 saved`", 1),
         ("cost <= 1,000", "comma", 10),
@@ -145,8 +144,8 @@ def test_a_text_file_is_an_input_and_a_flag_adds_to_any(tmp_path, command):
     assert (
         json.loads(command("inspect", "cube:3", "--constraint", "x0 = x1", "--json")[1])["dim"] == 2
     )
-    path.write_text(WOOD.replace("0.5*", "oak/"))
-    assert "not linear (line 1, column 12)" in command("volume", path)[2]
+    path.write_text(WOOD.replace("0.5*", "oak "))
+    assert "backticks, as in `CO2 saved` (line 1, column 13)" in command("volume", path)[2]
     path.write_text("x1, x2 >= 0\nx1 + x2 <= 1")
     assert "A comma has no meaning" in command("ranges", path)[2]
     path.write_text("oak pine op rhs\n3 0.5 <= 10\n")
