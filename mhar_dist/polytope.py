@@ -23,8 +23,9 @@ from .curved.curves import Curves
 from .curved.cvxpy_model import cvxpy_set
 from .curved.norm import Norm
 from .curved.programs import best_within
-from .curved.ratios import multiplied_out
+from .curved.ratios import multiplied_out, require_same_signs
 from .errors import EmptyPolytopeError, InputError, UnboundedPolytopeError
+from .expressions.atoms import Linear
 from .expressions.gene_words import words_of
 from .expressions.genes import Genes, genes_of
 from .expressions.given import as_texts
@@ -88,6 +89,7 @@ class Polytope(Presented):
     _objective_constant = 0.0  # what its file adds to the objective
     _genes: Genes | None = None  # every metabolic model has this, with or without rules
     _annotations = Annotations()
+    _denominators: Sequence[tuple[str, Linear]] = ()  # of ratio constraints; they are positive
     _further: tuple[int, ...] = ()  # the equalities that are no mass balances
     _loose: tuple[int, ...] = ()  # the inequalities that are mass balances
     _exchanges: Mapping[str, bool] = {}  # for each variable in turn, whether its model calls it so
@@ -335,6 +337,7 @@ class Polytope(Presented):
                 )
             copy.lb[j], copy.ub[j] = low, high
             notes.append(f"{copy.names[j]} in [{low:.10g}, {high:.10g}]")
+        require_same_signs(copy._denominators, np.array([copy.lb, copy.ub]), copy._highest)
         return copy._noted(f"with {listing(notes)}") if notes else copy
 
     def with_medium(self, medium: Mapping[str, float]) -> Polytope:
@@ -496,10 +499,13 @@ class Polytope(Presented):
         if not others:
             return copy
         bounds = np.array([copy.lb, copy.ub])
-        others = [
-            (words, c if isinstance(c, Curves) else multiplied_out(words, c, bounds, copy._highest))
-            for words, c in others
-        ]
+        for k, (words, each) in enumerate(others):
+            if isinstance(each, Comparison):
+                cleared, denominators = multiplied_out(words, each, bounds, copy._highest)
+                others[k], copy._denominators = (
+                    (words, cleared),
+                    [*copy._denominators, *denominators],
+                )
         plain, curved = _plain_and_other(
             [(words, part) for words, each in others for part in restated(words, each, bounds)]
         )
@@ -593,7 +599,7 @@ class Polytope(Presented):
             copy._eq_labels = self._eq_labels
         copy._further = tuple(row for row in self._further if row < len(copy.b_eq))
         copy._loose = tuple(row for row in self._loose if row < len(copy.b_ub))
-        copy._annotations = self._annotations
+        copy._annotations, copy._denominators = self._annotations, self._denominators
         copy._own_words, copy._exchanges = self._own_words, self._exchanges
         if list(self._exchanges) == copy.names:  # as for the thousands of members of a scan
             return copy

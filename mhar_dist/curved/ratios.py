@@ -50,16 +50,33 @@ def sign_of(label: str, below: Linear, bounds: np.ndarray, highest: Highest) -> 
 
 def multiplied_out(
     label: str, given: Comparison, bounds: np.ndarray, highest: Highest
-) -> Comparison:
+) -> tuple[Comparison, list[tuple[str, Linear]]]:
+    """With its denominator, if it has one, in the sign in which that is positive."""
     if (ratio := as_ratio(given.difference, given.atoms)) is None or np.isinf(ratio[2].constant):
-        return given
+        return given, []
     (above, below, rest), atoms = ratio, Atoms()
-    parts = [(1.0, above), (rest.constant, below)]
+    parts, sign = [(1.0, above), (rest.constant, below)], sign_of(label, below, bounds, highest)
     if rest.weights:
         product = atoms.position_of(PRODUCT, [rest._replace(constant=0.0), below])
         parts.append((1.0, Linear({product: 1.0}, 0.0)))
-    difference = combined(*parts).times(sign_of(label, below, bounds, highest))
-    return Comparison(difference, given.relation, atoms or ())
+    return Comparison(combined(*parts).times(sign), given.relation, atoms or ()), [
+        (label, below.times(sign))
+    ]
+
+
+def require_same_signs(
+    denominators: Sequence[tuple[str, Linear]], bounds: np.ndarray, highest: Highest
+) -> None:
+    """Wider bounds may let one turn negative, where its constraint would mean the opposite."""
+    for label, below in denominators:
+        _, row, constant = stacked([], [below], bounds.shape[1])
+        if ranges_within(row, constant, bounds)[0, 0] < 0:
+            least = below.constant - highest(-row.toarray()[0])
+            if least < -_ROUNDING * (1 + abs(below.constant)):
+                raise InputError(
+                    f"With these bounds, what {label} divides by can have the other sign. Change "
+                    "the bounds before you add that constraint."
+                )
 
 
 def over_denominator(program: Program, below: Linear) -> Program:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from .atoms import ABS, MAX, NORM, PRODUCT, RATIO, SQRT, Atom, Linear, atom_at
 from .compounds import Compounds
 from .given import Texts, as_expressions
@@ -36,11 +37,17 @@ class Formula(NamedTuple):
         return partial(_evaluated, own, parts)
 
 
+def _divided(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    if below.size > 1 and not below.any():
+        raise InputError("A ratio divides by something that is 0 in every draw")
+    return above / below
+
+
 _OPERATIONS: dict[str, Callable] = {
     ABS: np.abs,
     SQRT: np.sqrt,
     PRODUCT: np.multiply,
-    RATIO: np.divide,
+    RATIO: _divided,
     MAX: lambda *terms: reduce(np.maximum, terms),
     NORM: lambda *terms: reduce(np.hypot, terms, 0.0),
 }

@@ -9,10 +9,11 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp, ndtri, softmax
 
 from ..diagnostics.summary import COLUMNS
 from ..errors import EmptyPolytopeError, InputError, NoInsideError
@@ -37,6 +38,7 @@ class Estimate:
     def __init__(self, whole: Set, event: Any, given: Any, error: float, parts: Parts) -> None:
         self._base, self._event, self._given = whole, event, given
         self._error, self._parts, self._whole = error, parts, whole
+        self._assumed: list[tuple[int, bool]] = []  # the comparisons that made `_base` of it
         self._title = name_of(event) + f" | {name_of(given)}" * (given is not None)
         self.best = Probability(self._title, math.nan, math.inf, 0.0, _doubt="it has not begun")
         texts = [each for each in (event, given) if not (each is None or callable(each))]
@@ -74,34 +76,28 @@ class Estimate:
             self.best = Probability._of_volumes(self._title, logs[0] - logs[1], math.hypot(*errors))
 
     def _pilot(self) -> Run:
-        """A condition that is one convex piece becomes a part of the set, however rare it is."""
-        parts, clauses = self._parts, []
+        """What holds in all of a condition's pieces joins the set, however rare it is."""
+        parts, comparisons, clauses = self._parts, self._events.comparisons, []
         if isinstance(self._given, str):
             with suppress(TooManyPieces):
                 clauses = clauses_of(self._events.trees[-1], {})
-        relations = [self._events.comparisons[k].relation for c in clauses for k, on in c if on]
-        is_plain = len(clauses) == 1 and all(
-            self._events.comparisons[k].relation != "=" for k, on in clauses[0] if not on
-        )
+        shared = sorted(set.intersection(*map(set, clauses))) if clauses else []
+        shared = [(k, holds) for k, holds in shared if holds or comparisons[k].relation != "="]
         with suppress(InputError):
-            self._base = self._piece(clauses[0]) if is_plain else self._base
+            self._base = self._piece(tuple(shared)) if shared else self._base
         if self._base is self._whole:
             return parts.samples("pilot", self._base, _PILOT, self._keep)
+        self._assumed = shared
+        whole = partial(parts.samples, "whole", self._whole, 1, self._keep)
         try:
             pilot = parts.samples("pilot", self._base, _PILOT, self._keep)
         except (EmptyPolytopeError, NoInsideError):
-            parts.samples(
-                "whole", self._whole, 1, self._keep
-            )  # which says so if it is empty itself
+            whole()  # which says so if it is empty itself
             raise NeverGiven(self._given, is_sure=True) from None
-        is_flat = (
-            "=" not in relations
-            and pilot.dim != parts.samples("whole", self._whole, 1, self._keep).dim
-        )
-        if is_flat or not probability_of(pilot._store, self._given, None, pilot.names).value:
+        is_slice = any(comparisons[k].relation == "=" for k, _ in shared)
+        if not is_slice and pilot.dim != whole().dim:
             raise NeverGiven(self._given, is_sure=True)
         parts.doubts.pop("whole", None)
-        self._given = None
         return pilot
 
     def _piece(self, clause: Clause) -> Set:
@@ -166,6 +162,7 @@ class Estimate:
                 known[number] = False
             elif has_kinks and (own == 0).any():
                 return None
+        known = dict(self._assumed) | known
         condition: Tree = Joined(AND, events.trees[1:])
         try:
             found = clauses_of(Joined(AND, events.trees), known), clauses_of(condition, known)
@@ -178,7 +175,9 @@ class Estimate:
     def _volume(self, name: str, clause: Clause, error: float, dim: int) -> tuple[float, float]:
         with suppress(EmptyPolytopeError, NoInsideError):
             if (found := self._parts.volume(name, self._piece(clause), error)).dim == dim:
-                return found.log_volume, found.stderr
+                # Its error is itself an estimate, which its interval allows for.
+                low, high = found.interval(0.95)
+                return found.log_volume, (high - low) / 2 / ndtri(0.975)
         self._parts.doubts.pop(name, None)
         return -math.inf, 0.0
 

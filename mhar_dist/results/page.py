@@ -38,7 +38,7 @@ figcaption span { white-space: nowrap }
 .heat th, .heat td { padding: 0.1em 0.3em; border: 1px solid #fff; font-size: 11px }
 .heat td { min-width: 1.9em; text-align: center }
 .heat thead th { writing-mode: vertical-rl; transform: rotate(180deg); text-align: left }
-.wide td.text { text-align: left; white-space: normal }
+.wide td.text, .wide th.text { text-align: left; white-space: normal }
 </style>"""
 
 

@@ -117,7 +117,8 @@ class Probability:
 class NeverGiven(InputError):
     def __init__(self, condition: str, is_sure: bool = False) -> None:
         cause = "is empty or flat" if is_sure else "holds in no draw"
-        hint = "" if is_sure else " md.probability can measure a rare one."
+        hint = " md.probability can measure a rare one."
+        hint = " For a slice of the set, join its equality to the rest by and." if is_sure else hint
         super().__init__(f"The condition {condition} {cause}, so nothing is likely given it.{hint}")
 
 

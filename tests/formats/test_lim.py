@@ -77,6 +77,17 @@ def test_markers_balance(tmp_path):
     np.testing.assert_allclose(md.ranges(read(tmp_path, text))["min"], [8, 2, 10])
 
 
+def test_a_range_that_is_taken_away_turns_about(tmp_path):
+    with pytest.warns(md.PolytopeWarning, match="change places"):
+        P = read(tmp_path, WEB.replace("[low, high]", "(1 - [0.5, 0.9])"))
+    np.testing.assert_allclose(md.ranges(P), ENDS)
+
+
+def test_a_substance_that_is_only_used_is_doubted(tmp_path):
+    with pytest.warns(md.PolytopeWarning, match="2A is only made or only used"):
+        read(tmp_path, "## REACTIONS\nB -> A\nA -> B\n2 A -> B\n## END REACTIONS")
+
+
 def test_words_with_such_comments_stay_words(tmp_path):
     assert read(tmp_path, "## flows\n0 <= a <= 1\n## end flows\n", "a.txt").names == ["a"]
 
@@ -90,6 +101,8 @@ def test_a_conflict_quotes_the_lines(tmp_path):
     ("old", "new", "cause"),
     [
         ("* GPP", "* GPP * lost", "line 28: this is not linear"),
+        ("* Alga", "* Alga # daily", "line 27: a # marks a heading"),
+        ("high = 5", "GPP = 1\nhigh = 5", "both a parameter and an unknown"),
         ("* Alga", "* Snail", "line 27: this needs a value"),
         ("* Alga", "* system('ls')", "line 27: SYSTEM is not declared"),
         ("Alga -> CO2", "Alga -> C02", "line 19: C02 is neither"),

@@ -58,6 +58,13 @@ def test_a_ratio_that_is_fixed_is_not_decided_by_rounding():
         (lambda run: md.cube(2).with_constraints("x0 / x1 <= 1"), "from -1 to 1"),
         (lambda run: TRIANGLE.with_constraints("a / b + b / c <= 1"), "two denominators"),
         (lambda run: md.ranges(md.cube(2), "x0 / x1"), "from -1 to 1"),
+        (lambda run: run.probability("a / (a + b + c - 1) > 1"), "0 in every draw"),
+        (
+            lambda run: TRIANGLE.with_constraints("a / b >= 2").with_bounds(
+                {"a": (-9, 9), "b": (-1, 1)}
+            ),
+            "other sign",
+        ),
         (lambda run: md.ranges(TRIANGLE, "a * b"), "nor a ratio"),
     ],
 )

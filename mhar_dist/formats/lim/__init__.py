@@ -67,6 +67,20 @@ def _comparisons(
     ):
         warn(f"as in R's LIM, no brackets were put about a sum within the range of {text}")
     left, right = (right, left) if relation == ">" or "[" in left else (left, right)
-    for sign, end in ((-1.0, r"\1"), (1.0, r"\2")) if ranges else ((1.0, ""),):
-        difference = combined((sign, web.value(left)), (-sign, web.value(_RANGE.sub(end, right))))
-        yield Comparison(difference, "=" if relation == "=" and not ranges else "<=")
+    if not ranges:
+        yield Comparison(
+            combined((1.0, web.value(left)), (-1.0, web.value(right))),
+            "=" if relation == "=" else "<=",
+        )
+        return
+    middle, (low, high) = (
+        web.value(left),
+        (web.value(_RANGE.sub(end, right)) for end in (r"\1", r"\2")),
+    )
+    width = combined((1.0, high), (-1.0, low))
+    is_reversed = all(w < 0 and not web.is_reversible[j] for j, w in width.weights.items())
+    if is_reversed and width.constant <= 0 and width != ({}, 0) and re.search(r"[-/]\[", right):
+        warn(f"the two ends of {text} change places, which R's LIM would not see")
+        low, high = high, low
+    yield Comparison(combined((1.0, low), (-1.0, middle)), "<=")
+    yield Comparison(combined((1.0, middle), (-1.0, high)), "<=")

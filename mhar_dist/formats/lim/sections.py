@@ -59,6 +59,11 @@ def sections_of(text: str, warn: Callable[[str], None]) -> dict[int, list[Statem
                 rule = None
             continue
         title = statement.text.replace("#", "").upper()
+        if current is not None and "#" not in (
+            statement.text[0],
+            statement.text[-1] * title.isalpha(),
+        ):
+            raise statement.error("a # marks a heading in this format, and a comment starts with !")
         if title.startswith("END"):
             if current is None and unknown and title[3:7] == unknown[:4]:
                 warn(f"line {statement.line}: the section {unknown} is unknown, and was left out")

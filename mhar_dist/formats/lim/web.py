@@ -75,6 +75,15 @@ class Web:
             with in_line(statement):
                 label, _, text = statement.text.rpartition(":")
                 (self._flow if sections[FLOWS] else self._reaction)(label, text)
+        for key, gains in (
+            self.balances.items() if self.names and not self._declared[COMPONENTS] else ()
+        ):
+            is_two_way = any(self.is_reversible[j] for j in gains) and len(gains) > 1
+            if not (is_two_way or min(gains.values()) < 0 < max(gains.values())):
+                warn(
+                    f"{self.spelled[key]} is only made or only used, so its balance stops those "
+                    "flows. Is it an external, misspelt, or lacking a * after its number?"
+                )
         if not self.names:
             for key in self.balances:
                 self._add(self.spelled[key], False)
@@ -160,6 +169,14 @@ class Web:
 
     def _named(self, key: str) -> Linear | None:
         if key in self._declared[PARAMETERS]:
+            if key in self._unknowns:
+                raise InputError(
+                    f"{key} is both a parameter and an unknown, since case does not count"
+                )
+            if key in self._declared[VARIABLES]:
+                self._warn(
+                    f"{key} is both a parameter and a variable, and was read as the parameter"
+                )
             return self._of(self._declared[PARAMETERS][key])
         if key in self._unknowns:
             return Linear({self._unknowns[key]: 1.0}, 0.0)
