@@ -84,7 +84,7 @@ def host_seconds(name: str, samples: int) -> tuple[float, int, bool]:
         options = {"seed": 0, "workers": 1, "device": "cpu"}
         with (
             tempfile.TemporaryDirectory() as folder,
-            mock.patch.object(md.Run, "_warn_unless_converged"),
+            mock.patch.object(md.Run, "_warn_of_faults"),
         ):
             md.sample(body, samples, store=folder, **options)
         tape.playing, tape.began = True, None

@@ -78,7 +78,7 @@ def efficiency(workers: int, seconds: float) -> tuple[float, float]:
         simulated_cluster(workers) as client,
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(Pilot, "choose", lambda *_: Tuning(Waiting(), 1, 0)),
-        mock.patch.object(md.Run, "_warn_unless_converged"),  # a waiting walk never mixes
+        mock.patch.object(md.Run, "_warn_of_faults"),  # a waiting walk never mixes
     ):
         samples, before = 8 * workers * round(seconds / BATCH_SECONDS), time.process_time()
         taken, _ = timed(
