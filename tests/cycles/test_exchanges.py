@@ -114,4 +114,4 @@ def test_stores_and_scans_keep_the_exchanges(raven, tmp_path):
         md.sample_many({"a": raven}, 500, **options)["a"],
     ):
         fluxes = run.to_pandas()
-        assert run._loops == LOOP and fluxes["sugar_in"].all() and not fluxes["back"].any()
+        assert run._marks.loops == LOOP and fluxes["sugar_in"].all() and not fluxes["back"].any()

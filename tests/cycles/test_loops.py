@@ -79,7 +79,7 @@ def test_a_further_equality_is_no_balance_and_still_holds(ecoli, words, tmp_path
     P = ecoli.with_constraints(words)
     md.sample(P, 256, seed=0, loops="remove", store=tmp_path)
     run, kept = md.resume(tmp_path, 512), md.sample(P, 512, seed=0).to_pandas()
-    assert md.loops(P) == run._loops == [loop := ["FRD7", "SUCDi"]]
+    assert md.loops(P) == run._marks.loops == [loop := ["FRD7", "SUCDi"]]
     assert run.to_pandas().drop(columns=loop).equals(kept.drop(columns=loop))
     assert np.abs(P.A_eq @ run.to_numpy().T).max() < 1e-9
 

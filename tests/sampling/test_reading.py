@@ -64,7 +64,7 @@ def test_workers_read_for_summaries_and_probabilities(store, tcp_client, chunks_
         return (
             run.summary(client=client),
             run.summary(sums, client),
-            run.probability("x0 > x9", client),
+            run.probability("x0 > x9", client=client),
         )
 
     there, count = answers(tcp_client), len(chunks_read)
