@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ECOLI := import cobra, pathlib; print(pathlib.Path(cobra.__file__).parent / "data/textbook.xml.gz")
 
-.PHONY: demo test lint docs smoke gpu-kit gpu-report
+.PHONY: demo test test-all lint docs smoke gpu-kit gpu-report
 
 # Each demo gets a new folder, so that no run is ever overwritten.
 demo: .venv/sbml
@@ -12,6 +12,9 @@ demo: .venv/sbml
 	$(BIN)/mhar-dist report $$folder/ecoli.zarr -o $$folder/report.html --variable Biomass_Ecoli_core
 
 test: .venv/dev
+	$(BIN)/pytest -n 2 --dist worksteal -m "not long"
+
+test-all: .venv/dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/dev

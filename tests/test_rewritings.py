@@ -34,9 +34,12 @@ def test_programs_on_models(build, way):
 
 
 @every_way
-def test_walks_targets_and_volumes(way):
+@pytest.mark.parametrize("third", [0, *(pytest.param(k, marks=pytest.mark.long) for k in (1, 2))])
+def test_walks_targets_and_volumes(way, third):
+    """The questions take turns, so that each meets a third of the ways even without `long`."""
     seed = REWRITINGS.index(way)
-    assert not wrong_answers(BY_CHANCE, known_sets.small(seed), [way], seed)
+    asked = list(BY_CHANCE)[(seed + third) % 3 :: 3]
+    assert not wrong_answers(asked, known_sets.small(seed), [way], seed)
 
 
 @given(st.integers(0, 2**32))

@@ -81,7 +81,9 @@ def test_a_policy_may_forbid_all_but_the_prefix(proxy, url, expected):
     assert np.array_equal(md.sample(BODY, 1280, seed=0, store=url).to_numpy(), expected)
 
 
-@pytest.mark.parametrize("how", [503, 500, "drop", "lose"])
+@pytest.mark.parametrize(
+    "how", [503, "lose", *(pytest.param(how, marks=pytest.mark.long) for how in (500, "drop"))]
+)
 def test_every_request_may_fail_once(proxy, url, expected, library, how, caplog, monkeypatch):
     monkeypatch.setattr(patience, "_PAUSES", (0.001, 0.01))
     seen = Counter()

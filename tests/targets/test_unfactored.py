@@ -25,7 +25,7 @@ def test_dirichlet(alpha):
     assert departure(right, x) < 1 < departure(wrong, x)
 
 
-@pytest.mark.parametrize("as_function", [False, True])
+@pytest.mark.parametrize("as_function", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_measured_sums(as_function):
     pairs = sparse.kron(sparse.eye_array(COUNT), [[1.0, 1, 0, 0]], format="csr")
     function = md.LogDensity(lambda x: -((x @ pairs.T - 0.3) ** 2).sum(axis=1) / 2 / 0.15**2)

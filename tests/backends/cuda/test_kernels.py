@@ -286,15 +286,17 @@ def test_the_gram_matrix_is_built_on_the_device_in_panels(cupy, form, monkeypatc
     ("right", "wrong", "symptom"),
     [
         ("fma(-kick, along", "fma(kick, along", "billiard kernel on a dense body is off"),
-        (
+        pytest.param(
             "value * reaches[i], value",
             "value * reaches[i], -value",
             "recorder on a dense body is off",
+            marks=pytest.mark.long,
         ),
-        (
+        pytest.param(
             "__syncthreads();  // all parts are in",
             "",
             "mhar kernel on a .* is off|only some threads",
+            marks=pytest.mark.long,
         ),
         ("if (2 * pair + 1 < region.size) ", "", "heap-buffer-overflow"),
     ],

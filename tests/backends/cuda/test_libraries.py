@@ -46,7 +46,10 @@ def compile_cubin(architecture, curved=False):
     }
 
 
-@pytest.mark.parametrize("architecture", ["sm_75", "sm_90", "sm_120"])
+@pytest.mark.parametrize(
+    "architecture",
+    ["sm_90", *(pytest.param(a, marks=pytest.mark.long) for a in ("sm_75", "sm_120"))],
+)
 def test_every_kernel_compiles_within_its_resources(architecture, record_property):
     cubin, resources = compile_cubin(architecture)
     record_property("registers, shared bytes, spilled bytes", resources)
