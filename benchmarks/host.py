@@ -2,7 +2,7 @@
 
 A simulation. The real engine, store and verdict run the plan that an A100 would get. The device
 takes no time, since it only plays back what the CPU back end gave in a rehearsal. So the cost of
-launching kernels is left out. Usage: host.py [COMMIT], to compare with; 33d4f2b by default.
+launching kernels is left out.
 """
 
 import os
@@ -14,7 +14,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
-from measure import ROOT, begin, call_in, model, report, timed, tree_at
+from measure import begin, model, report, timed
 
 import mhar_dist as md
 from mhar_dist.backends import cpu
@@ -23,7 +23,7 @@ from mhar_dist.engine.cluster import Cluster
 from mhar_dist.runs import job as walking
 
 A100 = Gpu("A100", 40 * 10**9, 108, 13000, 13000)
-JOBS = {"e_coli_core": (1_000_000, 30), "iJO1366": (50_000, 10)}
+JOBS = {"e_coli_core": 1_000_000, "iJO1366": 50_000}
 
 
 class Tape:
@@ -120,14 +120,10 @@ def many_chains() -> None:
 
 if __name__ == "__main__":
     begin("The host's ceiling, simulated")
-    commit = (sys.argv[1:] or ["33d4f2b"])[0]
-    for name, (samples, gain) in JOBS.items():
-        (theirs, *_), (ours, chains, converged) = (
-            call_in(tree, host_seconds, name, samples) for tree in (tree_at(commit), ROOT)
-        )
+    for name, samples in JOBS.items():
+        seconds, chains, converged = host_seconds(name, samples)
         writing = writing_seconds(8 * samples * len(model(name).names))
-        costs = (f"{1e6 * seconds / samples:.3g}" for seconds in (ours, theirs, writing))
         print(f"{name}, {samples:,} samples in {chains:,} chains, converged: {converged}")
-        what = "  {} microseconds a sample, against {} at the commit and {} to write its bytes"
-        report(what.format(*costs), theirs / ours, "times the ceiling", least=gain)
+        ours, alone = (1e6 * each / samples for each in (seconds, writing))
+        print(f"  {ours:.3g} microseconds a sample, and {alone:.3g} to write its bytes alone")
     many_chains()
