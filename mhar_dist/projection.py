@@ -157,18 +157,15 @@ class Projection(Presented):
         """Make the same projection of the metabolic model on this medium."""
         return self._with(self._aimed().with_medium(medium))
 
+    def _in_whole(self, form: Linear) -> Linear:
+        return Linear({int(self._shown[j]): w for j, w in form.weights.items()}, form.constant)
+
     def _constrained(self, constraints: Sequence[tuple[str, Comparison]]) -> Projection:
         """By comparisons in its own variables."""
         if any(each.atoms for _, each in constraints):
             raise InputError("A projection needs linear constraints")
         moved = [
-            (
-                words,
-                Comparison(
-                    Linear({int(self._shown[j]): w for j, w in own.weights.items()}, own.constant),
-                    relation,
-                ),
-            )
+            (words, Comparison(self._in_whole(own), relation))
             for words, (own, relation, _) in constraints
         ]
         return self._with(self._aimed()._constrained(moved))

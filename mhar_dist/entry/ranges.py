@@ -115,7 +115,7 @@ def _as_ratio(label: str, given: Any, of: Polytope | Projection) -> list[Linear]
     if isinstance(of, Polytope):
         of._require_linear("The range of a ratio")
         return list(ratio)
-    return [Linear({int(of._shown[j]): w for j, w in r.weights.items()}, r.constant) for r in ratio]
+    return list(map(of._in_whole, ratio))
 
 
 def _range_of_ratio(label: str, ratio: list[Linear], p: Polytope) -> np.ndarray:

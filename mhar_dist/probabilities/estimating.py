@@ -17,11 +17,12 @@ from scipy.special import logsumexp, ndtri, softmax
 
 from ..diagnostics.summary import COLUMNS
 from ..errors import EmptyPolytopeError, InputError, NoInsideError
+from ..expressions.atoms import PRODUCT, RATIO
 from ..expressions.events import AND, Events, Joined, Tree, read_events
 from ..expressions.formulas import name_of
 from ..sampling.cancellation import sharpened
 from ..sampling.derived import evaluated, mapped, table_of
-from ..sampling.probability import NeverGiven, Probability, probability_of
+from ..sampling.probability import NeverGiven, Probability, probability_of, title_of
 from ..sampling.run import Run
 from .clauses import Clause, TooManyPieces, clauses_of, piece_of
 from .parts import Parts, Set, Unfinished
@@ -39,7 +40,7 @@ class Estimate:
         self._base, self._event, self._given = whole, event, given
         self._error, self._parts, self._whole = error, parts, whole
         self._assumed: list[tuple[int, bool]] = []  # the comparisons that made `_base` of it
-        self._title = name_of(event) + f" | {name_of(given)}" * (given is not None)
+        self._title = title_of(event, given)
         self.best = Probability(self._title, math.nan, math.inf, 0.0, _doubt="it has not begun")
         texts = [each for each in (event, given) if not (each is None or callable(each))]
         self._events = read_events(texts or [event] * (event is None), whole.names)
@@ -153,7 +154,7 @@ class Estimate:
             zip(events.comparisons, events.differences, strict=True)
         ):
             own, held = difference(values), events.holds(number, values)
-            has_kinks = any(atom.kind not in ("product", "ratio") for atom in comparison.atoms)
+            has_kinks = any(atom.kind not in (PRODUCT, RATIO) for atom in comparison.atoms)
             if (own == own.flat[0]).all() and not has_kinks:
                 known[number] = bool(held.flat[0])
             elif comparison.relation == "=":

@@ -147,6 +147,10 @@ def _together(event: Draws, condition: Draws) -> Draws:
     return replace(event, read=read, variables=3, width=3)
 
 
+def title_of(event: Any, given: Any) -> str:
+    return name_of(event) if given is None else f"{name_of(event)} | {name_of(given)}"
+
+
 def probability_of(
     store: RunStore, event: Any, given: Any, names: list[str], spread: Spread | None = None
 ) -> Probability:
@@ -155,7 +159,7 @@ def probability_of(
         draws = _together(draws, _outcomes(store, given, names, spread)[0])
     if not store.draws:
         raise InputError("The run has no draws yet, so resume it first")
-    text, table = name_of(event) + f" | {name_of(given)}" * (given is not None), table_of(draws)
+    text, table = title_of(event, given), table_of(draws)
     means, errors = (table[:, COLUMNS.index(name)] for name in ("mean", "mcse_mean"))
     if not (within := 1.0 if given is None else means[2]):
         raise NeverGiven(name_of(given))

@@ -252,10 +252,8 @@ class Run(Result):
             If the run has not converged, so that the error may be far too small.
         """
         with self._read_by(client):
-            found, _ = (
-                probability_of(self._store, event, given, self.names, self._spread),
-                self._verdict,
-            )
+            found = probability_of(self._store, event, given, self.names, self._spread)
+            _ = self._verdict  # while the workers can still read for it
         if not self.converged:
             warn(
                 f"This is from a run that has not converged: {self._diagnosis}", ConvergenceWarning
