@@ -122,6 +122,7 @@ def dikin_step(shape, z, key, walk, step, jacobian=1):
     u = (1 + a) * v
     bend = -2 / 3 * u * (1 + 6 * u)
     centre = v * (bend - 1 - 5 / 3 * u)
+    null = E.T if len(shape.caps) else linalg.null_space(E) if len(E) else np.eye(len(z))
     for reflection in range(shape.reflections):
         if reflection:
             index = reflection * -(-len(wall) // 4) + wall // 4
@@ -131,7 +132,6 @@ def dikin_step(shape, z, key, walk, step, jacobian=1):
             ratio = np.exp(log_density(image) - log_density(offsets)) / squeeze**2
             offsets = np.where(chance < ratio, image, offsets)
         gauges = (limit - z[variable]) / (1 + offsets)
-        null = linalg.null_space(E) if len(E) else np.eye(len(z))
         rates = null[variable] / gauges[:, None]
         curvature = rates.T / v @ rates + null.T * precision @ null
         best = null @ np.linalg.solve(

@@ -22,7 +22,6 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry.prepared.region import Region
-from ..linear.panels import Panels
 from ..steps.batch import Batch
 from .recorder import Recorder, Recording
 
@@ -117,8 +116,13 @@ class Ellipsoids:
 
     A last solve puts z back on the equalities, unless that would break a limit.
 
-    With `iterations`, solves are by conjugate gradients from zero. M is the `preconditioner`, or
-    if that is empty the inverse of the walk's own diagonal. A solve ends once the root of
+    With `caps` there are no equalities but the lift's, and E is the lift's transpose. A solve then
+    gives the change of y, by the precisions in place of the variances, and a last one is needless.
+    Each precision counts only up to its cap, or it would swamp the last digits of its neighbours.
+
+    With `iterations`, solves are by conjugate gradients from zero. M is the `preconditioner`. If
+    that is empty, M is the inverse of the walk's own diagonal, which a back end may improve by the
+    `strong` columns as in `linear/support.py`. A solve ends once the root of
     ``r' M r / len(r)`` is below SOLVE_TOLERANCE for the residual r, or below LAST_TOLERANCE in the
     last solve. A walk that has not got there in so many iterations stays. Each solve takes in the
     residual that the one before has left.
@@ -138,7 +142,6 @@ class Ellipsoids:
     E: sparse.csr_array
     limits: np.ndarray
     walls: sparse.csr_array
-    panels: Panels
     reflections: int
     spread: float
     sides: np.ndarray
@@ -149,6 +152,8 @@ class Ellipsoids:
     reference: np.ndarray
     iterations: int
     preconditioner: np.ndarray
+    strong: np.ndarray
+    caps: np.ndarray
 
     def tempered(self, batch: Batch) -> "Pulls":
         own, powers = batch.precision * self.reference, batch.heat * self.powers

@@ -39,7 +39,10 @@ class IterativeEquations(RowEquations):
 
 
 class IterativeFactor(RowFactor):
-    """A solve that needs over `most` iterations raises NeedsFactor. `watch` hears of its work."""
+    """A solve that needs over `most` iterations raises NeedsFactor. `watch` hears of its work.
+
+    `rough` is a factor of a similar matrix, to precondition with in place of the diagonal.
+    """
 
     def __init__(
         self,
@@ -48,6 +51,7 @@ class IterativeFactor(RowFactor):
         most: int = MOST_ITERATIONS,
         tolerance: float = _TOLERANCE,
         watch: Callable[[float], None] | None = None,
+        rough: RowFactor | None = None,
     ) -> None:
         self.E, self.variances, self._most, self._tolerance = E, variances, most, tolerance
         scaled = rescale(E, None, np.sqrt(variances))
@@ -55,6 +59,7 @@ class IterativeFactor(RowFactor):
         self.unit_rows = rows = rescale(scaled, self.scales, None)
         self._rows, self._columns = _shared_out(rows), _shared_out(sparse.csr_array(rows.T))
         self.iterations, self._watch = 0, watch  # the first is the most that a solve has taken
+        self._rough = rough
 
     def hold(self, z: np.ndarray, target: np.ndarray | float = 0.0) -> np.ndarray:
         return z - self.variances * (self.solve(self.E @ z - target) @ self.E)
@@ -90,6 +95,10 @@ class IterativeFactor(RowFactor):
     def _product(self, multipliers: np.ndarray) -> np.ndarray:
         return _times(self._rows, _times(self._columns, multipliers))
 
+    def _roughly_solved(self, sides: np.ndarray) -> np.ndarray:
+        assert self._rough
+        return self._rough.solve(sides / self.scales) / self.scales
+
     def _solve(self, sides: np.ndarray) -> np.ndarray:
         """MINRES, since rounding makes dependent rows a little inconsistent."""
         taken = 0
@@ -104,9 +113,10 @@ class IterativeFactor(RowFactor):
         if not (size := np.linalg.norm(sides)):
             return sides
         gram = LinearOperator((len(sides),) * 2, self._product, dtype=float)
+        M = self._rough and LinearOperator(gram.shape, self._roughly_solved, dtype=float)
         with np.errstate(all="ignore"):
             solution, failed = minres(
-                gram, sides / size, rtol=self._tolerance, maxiter=self._most, callback=count
+                gram, sides / size, rtol=self._tolerance, maxiter=self._most, M=M, callback=count
             )
         if failed or not np.isfinite(solution).all():
             raise NeedsFactor("iterative solves did not converge")
@@ -114,12 +124,17 @@ class IterativeFactor(RowFactor):
         return size * solution
 
 
-def typical_iterations(E: sparse.csr_array, precision: np.ndarray, most: int) -> int | None:
+def typical_iterations(
+    E: sparse.csr_array,
+    precision: np.ndarray,
+    most: int,
+    rough: Callable[[np.ndarray], RowFactor] | None = None,
+) -> int | None:
     """Of a solve at slacks that scatter about the centre's as a draw's do. None if over `most`."""
     random = np.random.default_rng(0)
     variances = random.exponential(size=E.shape[1]) ** 2 / precision
     try:
-        factor = IterativeFactor(E, variances, most, _ROUGH_TOLERANCE)
+        factor = IterativeFactor(E, variances, most, _ROUGH_TOLERANCE, rough=rough(variances) if rough else None)
         factor.draw(random.standard_normal(E.shape[1]))
     except NeedsFactor:
         return None

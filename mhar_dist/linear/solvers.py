@@ -102,10 +102,7 @@ class Solvers:
         is_filled = (count >= size and is_dense(rows)) or (is_tall and fixed and work < _TALL_WORK)
         if count > fixed and (is_slight or is_filled) and not self.iterations:
             return Span(dense_axes(lift, eliminate(equalities).basis), (rows, equalities))
-        pairs = [factor_work(n) for n in (np.diff(rows.indptr), np.bincount(rows.indices))]
-        # A long column can be cut, but a long row would fill the variables' Hessian.
-        is_less = count > size and pairs[0] < min(pairs[1], _MEAN_ROW * rows.nnz)
-        if fixed or not (has_free if self.iterations else is_less):
+        if fixed or not (has_free if self.iterations else suits_hessian(rows)):
             return self.on_rows(rows, equalities)
         columns = sparse.csr_array(lift.T)
         if self.iterations:
@@ -163,6 +160,15 @@ class Solvers:
                 "The constraints are so interlinked that even a short run on this body will take "
                 f"one core {duration(hours)} or more."
             )
+
+
+def suits_hessian(rows: sparse.csr_array) -> bool:
+    """Whether the Hessian of the variables is sparser than the normal equations of these rows.
+
+    A long column can be cut, but a long row would fill the Hessian.
+    """
+    pairs = [factor_work(n) for n in (np.diff(rows.indptr), np.bincount(rows.indices))]
+    return rows.shape[0] > rows.shape[1] and pairs[0] < min(pairs[1], _MEAN_ROW * rows.nnz)
 
 
 def dense_axes(rows: sparse.csr_array, basis: sparse.csr_array) -> np.ndarray:

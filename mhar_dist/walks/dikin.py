@@ -23,15 +23,16 @@ from ..errors import InputError
 from ..geometry.prepared.body import Form, PreparedBody
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region
-from ..linear.cholesky import PAIR_WORK, SparseFactor
+from ..linear.cholesky import PAIR_WORK, NormalEquations, SparseFactor
 from ..linear.gram import MOST_ROWS, GramFactor
 from ..linear.iterative import MOST_ITERATIONS, iteration_work, typical_iterations
 from ..linear.lifting import LONGEST_COLUMN, Lifted, lifted
 from ..linear.matrices import CANCELLED
-from ..linear.ordering import TooMuchFill
-from ..linear.panels import find_panels
+from ..linear.ordering import TooMuchFill, fill_reducing_order
 from ..linear.pattern import factor_work
 from ..linear.recombining import RecombinedEquations
+from ..linear.solvers import suits_hessian
+from ..linear.support import supported
 from ..runtime.memory import machine_memory
 from .references import Reference, ShapedReference
 from .walk import POWERS, SMOOTH, UNIFORM, PilotView, Probe, Walk, sample_density
@@ -60,6 +61,10 @@ _SPARE_ITERATIONS, _FURTHER_ITERATIONS = 20, 20  # times the typical ones, and b
 _SHARED_ITERATIONS, _INVERSE_WORK = 50, 0.06
 _ITERATIVE_TOLERANCE = 1e-4  # between back ends, one of which may take an iteration more
 _DEAR_SOLVE, _CLEAR_GAIN = 2.5e6, 1.5  # nominal nanoseconds, and by how much iterations must win
+# In the Hessian of the variables, rounding errors grow with a row's precision times its square
+# length. That is capped at the first, which tells only at slacks of 1e-10 times the square length.
+# Up to the second sum of square lengths, under one walk in a thousand has any such slack.
+_CAP, _MOST_SQUARES = 1e13, 1e7
 _LEAST_SIZE = 2000  # where flights begin to lose to it
 
 
@@ -67,6 +72,7 @@ _LEAST_SIZE = 2000  # where flights begin to lose to it
 class Dikin(Walk):
     """It moves ``lift @ y``, which `E` holds to zero.
 
+    If it `is_primal`, there are no other equalities, and `E` is instead the lift's transpose.
     `walls` are the (4, variables) limits that shape a step, infinite where there is none: lower,
     upper, the zero of a power, and a tether. All other limits are only checked. With
     `shaped_reference` a batch's precision acts in the shape of a step at the origin.
@@ -87,6 +93,8 @@ class Dikin(Walk):
     shaped_reference: bool = False
     iterations: int = 0  # the most in a solve, if there is no factor
     preconditioner: np.ndarray | None = None  # that all chains share; else each takes its diagonal
+    strong: np.ndarray | None = None  # the columns by which a CPU improves on that diagonal
+    is_primal: bool = False
 
     @classmethod
     def on(cls, body: PreparedBody, density: Density | None = None) -> Dikin:
@@ -102,22 +110,27 @@ class Dikin(Walk):
         (lift, E), walls, powers, precision = _walls(region, density, cut=False)
         is_bare = np.isinf(walls).all(axis=0)  # its Gaussian is weak in these units
         walls[3, is_bare] = _REACH / np.sqrt(precision[is_bare])
-        each, inverse = iteration_work(E), None
+        each, inverse, strong = iteration_work(E), None, None
+        precision = (_weights(powers) / walls**2).sum(axis=0)
         shared = each + _INVERSE_WORK * E.shape[0] ** 2
         if E.shape[0] <= MOST_ROWS and _SHARED_ITERATIONS * shared < iterations * each:
-            gram = GramFactor(E, 1 / (_weights(powers) / walls**2).sum(axis=0))
+            gram = GramFactor(E, 1 / precision)
             E, inverse = E[gram.kept], gram.inverse()
             each, iterations = shared, _SHARED_ITERATIONS
+        work = iterations * each
+        if inverse is None and (found := supported(E, precision, work / _CLEAR_GAIN)):
+            E, strong, work = E[found.order], found.strong, found.work
         return cls(
             lift=lift,
             E=E,
             walls=walls,
             reflections=_REFLECTIONS,
-            solve_work=iterations * each,
+            solve_work=work,
             entries=sum(E.shape),
             density=density,
             iterations=_SPARE_ITERATIONS * (iterations + _FURTHER_ITERATIONS),
             preconditioner=inverse,
+            strong=strong,
         )
 
     @classmethod
@@ -126,25 +139,32 @@ class Dikin(Walk):
     ) -> Iterator[tuple[Dikin, bool]]:
         """One for each of these multiples, and whether it has all walls, and so is the last."""
         region, unit = body.region, 1.0
-        (lift, E), every, powers, precision = _walls(region, density, cut=True)
+        is_primal = not density and _may_be_primal(body)
+        (lift, E), every, powers, precision = _walls(region, density, cut=not is_primal)
         limits, own = _limits(region, lift.shape[0]), every[2:]
         if not body.form.has_unit_widths:
             unit = np.abs(limits[np.isfinite(limits)]).max() * (body.findings.axis_ratio_after or 1)
         joint = density.separated()[0].shape[0] if density else 0
         distant = _distant_walls(limits, lift, region.size + region.matrix.shape[0] + joint, unit)
-        equalities, limits = RecombinedEquations(E, machine_memory() / 500), every[:2]
+        limits, most = every[:2], machine_memory() / 500
+        equations: NormalEquations | RecombinedEquations
+        if is_primal:
+            E = sparse.csr_array(lift.T)
+            equations = NormalEquations(E, fill_reducing_order(E, most))
+        else:
+            equations = RecombinedEquations(E, most)
 
         def held(chosen: np.ndarray) -> tuple[np.ndarray, SparseFactor]:
             walls = np.vstack([np.where(chosen, limits, np.inf), own])
             is_bare = np.isinf(walls).all(axis=0)
             walls[:2, is_bare] = distant[:, is_bare]
-            return walls, equalities.factor(
-                1 / ((_weights(powers) / walls**2).sum(axis=0) + precision)
-            )
+            precisions = (_weights(powers) / walls**2).sum(axis=0) + precision
+            return walls, equations.factor(precisions if is_primal else 1 / precisions)
 
         near = np.abs(limits) < _FAR * unit
         factor = (whole := held(near))[1]
-        leverages = factor.variances * factor.freedoms() / limits**2
+        diagonal, freedoms = factor.variances, factor.freedoms()
+        leverages = ((1 - freedoms) / diagonal if is_primal else diagonal * freedoms) / limits**2
         crowded = near & (leverages < _CROWDED) & (np.abs(limits) > _NEAR * unit)
         luck = np.random.default_rng(0).random(limits.shape)
         for multiple in kept:
@@ -152,7 +172,8 @@ class Dikin(Walk):
             walls, factor = held(near & ~left_out) if crowded.any() else whole
             solver = factor.equations
             solves = solver.work, len(factor.values)
-            yield cls(lift, solver.E, walls, _REFLECTIONS, *solves, density), not left_out.any()
+            walk = cls(lift, solver.E, walls, _REFLECTIONS, *solves, density, is_primal=is_primal)
+            yield walk, not left_out.any()
 
     @classmethod
     def takes(cls, form: Form, by_hand: bool = False) -> bool:
@@ -229,7 +250,8 @@ class Dikin(Walk):
     def reference(self, region: Region) -> Reference:
         if not self.shaped_reference:
             return Reference(region)
-        return ShapedReference(region, self.lift, self.E, self._reference_weights(region))
+        E = _walls(region, None, cut=False)[0].E if self.is_primal else self.E
+        return ShapedReference(region, self.lift, E, self._reference_weights(region))
 
     def _reference_weights(self, region: Region) -> np.ndarray:
         if self.shaped_reference:
@@ -242,7 +264,9 @@ class Dikin(Walk):
 
     def pace(self, region: Region, walks: int) -> Pace:
         iterations = max(0.0, self.iterations / _SPARE_ITERATIONS - _FURTHER_ITERATIONS)
-        return of_ellipsoids(self.work(region), self.reflections, iterations, self.entries)
+        solve = self.solve_work if self.strong is None else iterations * iteration_work(self.E)
+        work = replace(self, solve_work=solve).work(region)
+        return of_ellipsoids(work, self.reflections, iterations, self.entries)
 
     def least_thin(self, region: Region) -> int:
         return 2
@@ -269,6 +293,7 @@ class Dikin(Walk):
         limits = _cleaned(_limits(region, count) - shift, sizes)
         limits[0] = np.maximum(limits[0], np.where(powers < 0, _LEAST_SLACK, zeros))
         sides = _cleaned(-(self.E @ shift), abs(self.E) @ sizes)
+        caps = _CAP / (self.lift[places] ** 2).sum(axis=1).clip(min=1) if self.is_primal else np.zeros(0)
 
         variable, side = np.nonzero(np.isfinite(self.walls[:, places].T))
         chosen = side, places[variable]
@@ -281,7 +306,6 @@ class Dikin(Walk):
             E,
             np.ascontiguousarray(limits[:, places]),
             walls,
-            find_panels(E[:0] if self.iterations else E),
             self.reflections,
             spread,
             sides,
@@ -292,8 +316,17 @@ class Dikin(Walk):
             self._reference_weights(region)[places],
             self.iterations,
             np.zeros((0, 0)) if self.preconditioner is None else self.preconditioner,
+            np.zeros(count, bool) if self.strong is None else self.strong[places],
+            caps,
         )
         return backend.dikin_kernel(region, ellipsoids)
+
+
+def _may_be_primal(body: PreparedBody) -> bool:
+    region, rows = body.region, body.region.matrix
+    if body.form is not Form.FITTED or region.projector.rank or not sparse.issparse(rows):
+        return False
+    return suits_hessian(rows) and (rows**2).sum() < _MOST_SQUARES
 
 
 def _is_walled(region: Region) -> bool:

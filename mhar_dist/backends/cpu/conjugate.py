@@ -1,89 +1,91 @@
 """Conjugate gradients on ``E D E'`` for eight diagonals D, one to each lane."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
+from ...linear.matrices import unit_scales
+from ...linear.panels import Panels
 from ...runtime.compiled import inline, kernel, routine
-from .products import PANEL, Packed, multiply, pack
+from .panels import solve_backward, solve_forward
+from .products import PANEL, Packed, add_row, multiply, pack, row_times
 from .simd import LANES, Lanes, Pointer, address, every, fma, load, select, splat, store
 from .tiles import aligned_zeros, as_tiles
 
 _NOTHING = 1e-140  # a tolerance that only an exact solution meets
 
 
-def work_rows(count: int, size: int) -> int:
-    return 4 * count + size + PANEL  # a dense product overruns
+class Iteration(NamedTuple):
+    """The preconditioner is `shared` by all lanes, or else each has its own `factor`."""
+
+    columns: Packed  # of E
+    diagonal: Pointer
+    shared: Packed
+    factor: Pointer
+    work: Pointer
+
+
+def work_rows(count: int) -> int:
+    return 3 * count + PANEL  # a dense product overruns
 
 
 @inline
-def _dot(first: Pointer, second: Pointer, rows: int) -> Lanes:
-    total = splat(0.0)
-    for row in range(rows):
-        total = fma(load(first, row), load(second, row), total)
-    return total
+def _by_diagonal(factor: Pointer, residual: Pointer, out: Pointer, count: int) -> None:
+    for row in range(count):
+        store(out, row, load(residual, row) * load(factor, row) * load(factor, row))
 
 
 @inline
-def _inverse_diagonal(E: Packed, variances: Pointer, out: Pointer) -> None:
-    weights, columns, starts = address(E.data, 0), address(E.indices, 0), address(E.indptr, 0)
-    for row in range(E.rows):
-        diagonal = splat(0.0)
-        for entry in range(starts[row], starts[row + 1]):
-            weight = weights[entry]
-            diagonal = fma(weight * weight, load(variances, columns[entry]), diagonal)
-        store(out, row, 1.0 / diagonal)
-
-
-@inline
-def _forces(transposed: Packed, variances: Pointer, multipliers: Pointer, out: Pointer) -> None:
-    weights, rows = address(transposed.data, 0), address(transposed.indices, 0)
-    starts = address(transposed.indptr, 0)
-    for j in range(transposed.rows):
-        force = splat(0.0)
-        for entry in range(starts[j], starts[j + 1]):
-            force = fma(weights[entry], load(multipliers, rows[entry]), force)
-        store(out, j, force * load(variances, j))
+def _precondition(system: Iteration, panels: Panels | None, residual: Pointer, out: Pointer) -> None:
+    """Without `panels`, the factor is a diagonal one."""
+    count = system.columns.columns
+    if panels is None:
+        _by_diagonal(system.factor, residual, out, count)
+    elif system.shared.rows:
+        multiply(system.shared, residual, out, 1, 1)
+    elif panels.bases[-1] == count:
+        _by_diagonal(system.factor, residual, out, count)
+    else:
+        for row in range(count):
+            store(out, row, load(residual, row))
+        solve_forward(panels, system.factor, out)
+        solve_backward(panels, system.factor, out)
 
 
 @routine
 def solve_iteratively(
-    matrices: tuple[Packed, Packed, Packed],
-    variances: Pointer,
-    x: Pointer,
-    work: Pointer,
-    tolerance: float,
-    most: int,
+    system: Iteration, panels: Panels | None, x: Pointer, tolerance: float, most: int
 ) -> Lanes:
-    """In place, as `contract.Ellipsoids` says, with E, its transpose and the preconditioner.
+    """In place, as `contract.Ellipsoids` says.
 
     Gives the lanes that have converged. Each is then left as it is, so none depends on the others.
     """
-    E, transposed, shared = matrices
-    count, stride = E.rows, E.rows * LANES
-    scales, residual, heading = work, address(work, stride), address(work, 2 * stride)
-    image, forces = address(work, 3 * stride), address(work, 4 * stride)
-    _inverse_diagonal(E, variances, scales)
+    columns, count, residual = system.columns, system.columns.columns, system.work
+    heading, image = address(residual, count * LANES), address(residual, 2 * count * LANES)
     for row in range(count):
         store(residual, row, load(x, row))
         store(heading, row, splat(0.0))
         store(x, row, splat(0.0))
     before, done = splat(1.0), splat(0.0) > 0.0
     for _ in range(most + 1):
-        if shared.rows:
-            multiply(shared, residual, image, 1, 1)
-        else:
-            for row in range(count):
-                store(image, row, load(residual, row) * load(scales, row))
-        square = _dot(image, residual, count)
+        _precondition(system, panels, residual, image)
+        square, curvature = splat(0.0), splat(0.0)
+        for row in range(count):
+            square = fma(load(image, row), load(residual, row), square)
         done = square < count * tolerance * tolerance
         if every(done):
             break
         turn, before = select(done, 0.0, square / before), square
         for row in range(count):
             store(heading, row, fma(turn, load(heading, row), load(image, row)))
-        _forces(transposed, variances, heading, forces)
-        multiply(E, forces, image, 1, 1)
-        length = select(done, 0.0, square / _dot(heading, image, count))
+            store(image, row, splat(0.0))
+        for j in range(columns.rows):
+            force = row_times(columns, j, heading)
+            change = force * load(system.diagonal, j)
+            curvature = fma(force, change, curvature)
+            add_row(columns, j, change, image)
+        length = select(done, 0.0, square / curvature)
         for row in range(count):
             store(x, row, fma(length, load(heading, row), load(x, row)))
             store(residual, row, load(residual, row) - length * load(image, row))
@@ -92,27 +94,29 @@ def solve_iteratively(
 
 @kernel
 def _solve_tile(
-    matrices: tuple[Packed, Packed, Packed],
+    columns: Packed,
     ones: np.ndarray,
+    scales: np.ndarray,
     x: np.ndarray,
     work: np.ndarray,
     most: int,
 ) -> None:
-    solve_iteratively(matrices, address(ones, 0), address(x, 0), address(work, 0), _NOTHING, most)
+    system = Iteration(columns, address(ones, 0), columns, address(scales, 0), address(work, 0))
+    solve_iteratively(system, None, address(x, 0), _NOTHING, most)
 
 
 class RoughSolver:
     """``(E E')^-1`` as far as some iterations get. Several threads may use it at once."""
 
     def __init__(self, E: sparse.csr_array) -> None:
-        self._matrices = pack(E), pack(sparse.csr_array(E.T)), pack(np.zeros((0, 0)))
-        self._ones = aligned_zeros(E.shape[1], LANES)
-        self._ones += 1
+        self._columns = pack(sparse.csr_array(E.T))
+        self._scales, self._ones = (aligned_zeros(count, LANES) for count in E.shape)
+        self._scales[:], self._ones[:] = unit_scales(E)[:, None], 1
 
     def __call__(self, sides: np.ndarray, iterations: int) -> np.ndarray:
         """For each row of `sides`."""
         tiles = as_tiles(sides, count := sides.shape[1])
-        work = aligned_zeros(work_rows(count, len(self._ones)), LANES)
+        work = aligned_zeros(work_rows(count), LANES)
         for tile in tiles:
-            _solve_tile(self._matrices, self._ones, tile, work, iterations - 1)
+            _solve_tile(self._columns, self._ones, self._scales, tile, work, iterations - 1)
         return tiles.swapaxes(1, 2).reshape(-1, count)[: len(sides)]

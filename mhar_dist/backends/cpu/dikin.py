@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ...geometry.prepared.region import Region
-from ...linear.panels import Panels
+from ...linear.panels import Panels, find_panels
+from ...linear.support import support
 from ...runtime.compiled import inline, kernel, routine
 from ...steps.batch import Batch
 from ..contract import (
@@ -19,27 +20,50 @@ from ..contract import (
     Ellipsoids,
     Pulls,
 )
-from .conjugate import solve_iteratively, work_rows
-from .offsets import draw_offsets, turn_offsets
-from .panels import SCRATCH_ROWS, SPARE_ENTRIES, factorise, solve
-from .philox import Key, uniform
-from .products import Packed, multiply, pack
-from .simd import LANES, Lanes, Pointer, address, fma, load, minimum, select, splat, store
+from .conjugate import Iteration, solve_iteratively, work_rows
+from .offsets import Stream, draw_offsets, turn_offsets
+from .panels import SCRATCH_ROWS, SPARE_ENTRIES, factorise, solve_backward, solve_forward
+from .philox import uniform
+from .products import Packed, add_row, multiply, pack, row_times
+from .simd import (
+    AHEAD,
+    LANES,
+    Lanes,
+    Pointer,
+    address,
+    every,
+    fma,
+    load,
+    minimum,
+    prefetch,
+    select,
+    splat,
+    store,
+)
 from .tiles import Steps, aligned_zeros, as_tiles, batch_steps, keep
+
+# A large body's tiles are in no cache, so a run of so many variables, each with up to four walls,
+# goes through all that comes before a solve while it is at hand.
+_RUN = 32
+_SPARE_ROWS = max(SCRATCH_ROWS, 4 * _RUN + 8)
 
 
 class Tables(NamedTuple):
+    """`panels` are those of E, or of its `support` if solves are by iterations."""
+
     lift: Packed
     places: np.ndarray
-    E: Packed
-    transposed: Packed
+    columns: Packed  # of E
     limits: np.ndarray
     walls: Packed
     panels: Panels
     reflections: int
     sides: np.ndarray
+    caps: np.ndarray
     iterations: int
     preconditioner: Packed
+    support: Packed  # its columns
+    mixing: Packed
 
 
 class Scratch(NamedTuple):
@@ -47,123 +71,165 @@ class Scratch(NamedTuple):
 
     z: np.ndarray
     proposal: np.ndarray
-    variances: np.ndarray
-    offsets: np.ndarray
-    rates: np.ndarray  # how fast an offset falls with z, and then where it would fall to
+    diagonal: np.ndarray  # D
+    rates: np.ndarray  # one over each gauge
     multipliers: np.ndarray
-    factor: np.ndarray  # or what iterations work in
-    least: np.ndarray
+    factor: np.ndarray
+    mixed: np.ndarray  # the support's D
+    work: np.ndarray  # of iterations
+    spare: np.ndarray
     places: np.ndarray
 
 
-@routine
-def _aim(tables: Tables, pulls: Pulls, scratch: Scratch, square: Lanes) -> None:
-    """Each variable's reflection and variance, as they would be without the equalities."""
-    limits, starts = address(tables.walls.data, 0), address(tables.walls.indptr, 0)
-    rates, variances = address(scratch.rates, 0), address(scratch.variances, 0)
-    z, proposal = address(scratch.z, 0), address(scratch.proposal, 0)
-    offsets = address(scratch.offsets, 0)
-    for j in range(tables.walls.rows):
-        value, precision = load(z, j), square * pulls.precision[j]
-        pull = square * pulls.pull[j] - precision * value
-        for wall in range(starts[j], starts[j + 1]):
-            offset = load(offsets, wall)
-            rate = (offset + 1.0) / (limits[wall] - value)
-            store(rates, wall, rate)
-            weight = pulls.weights[wall]
-            precision = fma(rate * weight, rate, precision)
-            pull = fma(rate, fma(offset, weight, square * -pulls.powers[wall]), pull)
-        variance = 1.0 / precision
-        store(variances, j, variance)
-        store(proposal, j, fma(pull + pull, variance, value))
+@inline
+def _own_terms(pulls: Pulls, j: int, value: Lanes, square: Lanes) -> tuple:
+    """The precision and the pull of a variable's Gaussian factor."""
+    precision = square * address(pulls.precision, 0)[j]
+    return precision, square * address(pulls.pull, 0)[j] - precision * value
 
 
-@routine
-def _hold(tables: Tables, scratch: Scratch, point: Pointer, tolerance: float) -> None:
-    """The least change, by the variances, that puts a point on the equalities."""
-    multipliers, variances = address(scratch.multipliers, 0), address(scratch.variances, 0)
-    multiply(tables.E, point, multipliers, 1, 1)
+@inline
+def _with_wall(
+    terms: tuple, pulls: Pulls, wall: int, offset: Lanes, rate: Lanes, square: Lanes
+) -> tuple:
+    weight, power = address(pulls.weights, 0)[wall], address(pulls.powers, 0)[wall]
+    pull = fma(rate, fma(offset, weight, square * -power), terms[1])
+    return fma(rate * weight, rate, terms[0]), pull
+
+
+@inline
+def _clear_multipliers(tables: Tables, multipliers: Pointer) -> None:
+    sides = address(tables.sides, 0)
     for row in range(len(tables.sides)):
-        store(multipliers, row, load(multipliers, row) - tables.sides[row])
-    factor, most = address(scratch.factor, 0), tables.iterations
-    if most:
-        matrices = tables.E, tables.transposed, tables.preconditioner
-        done = solve_iteratively(matrices, variances, multipliers, factor, tolerance, most)
+        store(multipliers, row, splat(-sides[row]))
+
+
+@routine
+def _aim(
+    tables: Tables, pulls: Pulls, scratch: Scratch, z: Pointer, stream: Stream, reflection: int
+) -> None:
+    """New gauges, and from them the diagonal and the right-hand side of a solve."""
+    limits, starts = address(tables.walls.data, 0), address(tables.walls.indptr, 0)
+    rates, diagonal = address(scratch.rates, 0), address(scratch.diagonal, 0)
+    multipliers, square = address(scratch.multipliers, 0), stream.spread * stream.spread
+    _clear_multipliers(tables, multipliers)
+    for first in range(0, tables.walls.rows, _RUN):
+        stop = min(first + _RUN, tables.walls.rows)
+        run = starts[first], starts[stop]  # whose rates are offsets for the moment
+        if reflection:
+            for j in range(first, stop):
+                for wall in range(starts[j], starts[j + 1]):
+                    store(rates, wall, fma(load(rates, wall), limits[wall] - load(z, j), -1.0))
+            turn_offsets(rates, pulls, stream, run, reflection, address(scratch.spare, 0))
+        else:
+            draw_offsets(rates, pulls, stream, run)
+        for j in range(first, stop):
+            value = load(z, j)
+            terms = _own_terms(pulls, j, value, square)
+            for wall in range(starts[j], starts[j + 1]):
+                offset = load(rates, wall)
+                rate = (offset + 1.0) / (limits[wall] - value)
+                store(rates, wall, rate)
+                terms = _with_wall(terms, pulls, wall, offset, rate, square)
+            entry = 1.0 / terms[0]
+            amount = (terms[1] + terms[1]) * entry
+            if len(tables.caps):
+                entry = minimum(terms[0], address(tables.caps, 0)[j])
+                amount *= entry
+            else:
+                amount += value
+            store(diagonal, j, entry)
+            add_row(tables.columns, j, amount, multipliers)
+            prefetch(z, j + AHEAD)
+            prefetch(diagonal, j + AHEAD)
+
+
+@routine
+def _solve(tables: Tables, scratch: Scratch, is_new: bool) -> None:
+    """For the multipliers. The diagonal `is_new` in all solves of a step but the last."""
+    multipliers, diagonal = address(scratch.multipliers, 0), address(scratch.diagonal, 0)
+    factor, work = address(scratch.factor, 0), address(scratch.work, 0)
+    if is_new:
+        columns, entries, x = tables.columns, diagonal, multipliers
+        if tables.iterations:
+            columns, entries, x = tables.support, address(scratch.mixed, 0), work
+            multiply(tables.mixing, diagonal, entries, 1, 1)
+        places, spare = address(scratch.places, 0), address(scratch.spare, 0)
+        factorise(tables.panels, columns, entries, factor, places, spare, x)
+    if tables.iterations:
+        system = Iteration(tables.columns, diagonal, tables.preconditioner, factor, work)
+        tolerance = SOLVE_TOLERANCE if is_new else LAST_TOLERANCE
+        done = solve_iteratively(system, tables.panels, multipliers, tolerance, tables.iterations)
         for row in range(len(tables.sides)):
             store(multipliers, row, select(done, load(multipliers, row), np.nan))
-    else:
-        solve(tables.panels, factor, multipliers)
-    columns = tables.transposed
-    weights, rows, starts = (
-        address(columns.data, 0),
-        address(columns.indices, 0),
-        address(columns.indptr, 0),
-    )
-    for j in range(columns.rows):
-        force = splat(0.0)
-        for entry in range(starts[j], starts[j + 1]):
-            force = fma(weights[entry], load(multipliers, rows[entry]), force)
-        store(point, j, load(point, j) - force * load(variances, j))
+        return
+    if not is_new:
+        solve_forward(tables.panels, factor, multipliers)
+    solve_backward(tables.panels, factor, multipliers)
 
 
 @inline
-def _is_within(tables: Tables, point: Pointer) -> Lanes:
-    size, inside = tables.walls.rows, splat(0.0) == 0.0
-    lower, upper = address(tables.limits, 0), address(tables.limits, size)
-    for j in range(size):
-        inside &= (lower[j] < load(point, j)) & (load(point, j) < upper[j])
-    return inside
-
-
-@inline
-def _take(chosen: Lanes, source: Pointer, target: Pointer, rows: int) -> None:
-    for row in range(rows):
-        store(target, row, select(chosen, load(source, row), load(target, row)))
+def _is_within(tables: Tables, j: int, value: Lanes) -> Lanes:
+    limits = address(tables.limits, j)
+    return (limits[0] < value) & (value < limits[tables.walls.rows])
 
 
 @routine
-def _reflect(tables: Tables, pulls: Pulls, scratch: Scratch, square: Lanes) -> None:
-    """`square` is that of the spread, and energies are in units of twice it."""
-    z, proposal = address(scratch.z, 0), address(scratch.proposal, 0)
-    offsets, rates = address(scratch.offsets, 0), address(scratch.rates, 0)
-    factor, starts = address(scratch.factor, 0), address(tables.walls.indptr, 0)
-    _aim(tables, pulls, scratch, square)
-    places, least = address(scratch.places, 0), address(scratch.least, 0)
-    variances = address(scratch.variances, 0)
-    factorise(tables.panels, tables.transposed, variances, factor, places, least)
-    _hold(tables, scratch, proposal, SOLVE_TOLERANCE)
-    energy, sound = splat(0.0), _is_within(tables, proposal)
+def _reflect(
+    tables: Tables, pulls: Pulls, scratch: Scratch, z: Pointer, proposal: Pointer, square: Lanes
+) -> Lanes:
+    """Gives the sound lanes. `square` is that of the spread; energies are in units of twice it."""
+    limits, starts = address(tables.walls.data, 0), address(tables.walls.indptr, 0)
+    rates, multipliers = address(scratch.rates, 0), address(scratch.multipliers, 0)
+    energy, least, sound = splat(0.0), splat(0.0), splat(0.0) == 0.0
     for j in range(tables.walls.rows):
-        change, total = load(proposal, j) - load(z, j), load(proposal, j) + load(z, j)
-        energy = fma(change * square, fma(total, pulls.precision[j], -2 * pulls.pull[j]), energy)
+        value, change = load(z, j), row_times(tables.columns, j, multipliers)
+        terms = _own_terms(pulls, j, value, square)
         for wall in range(starts[j], starts[j + 1]):
-            old = load(offsets, wall)
-            new = old - change * load(rates, wall)
-            store(rates, wall, new)
-            rise = fma(new + old, pulls.weights[wall], square * (-2 * pulls.powers[wall]))
-            energy, sound = fma(new - old, rise, energy), sound & (new > LEAST_OFFSET)
+            rate = load(rates, wall)
+            offset = fma(rate, limits[wall] - value, -1.0)
+            terms = _with_wall(terms, pulls, wall, offset, rate, square)
+            prefetch(rates, wall + AHEAD)
+        if not len(tables.caps):
+            change = (terms[1] + terms[1] - change) / terms[0]
+        moved = value + change
+        change = moved - value
+        for wall in range(starts[j], starts[j + 1]):
+            least = minimum(fma(load(rates, wall), limits[wall] - moved, -1.0), least)
+        energy = fma(change, fma(change, terms[0], terms[1] * -2.0), energy)
+        sound &= _is_within(tables, j, moved)
+        store(proposal, j, moved)
+        prefetch(z, j + AHEAD)
+        prefetch(proposal, j + AHEAD)
     allowed = square * (2 * MOST_ENERGY_ERROR)
-    sound &= energy * energy < allowed * allowed
-    _take(sound, proposal, z, tables.walls.rows)
-    _take(sound, rates, offsets, tables.walls.columns)
+    return sound & (least > LEAST_OFFSET) & (energy * energy < allowed * allowed)
 
 
 @routine
-def _step(
-    tables: Tables, pulls: Pulls, scratch: Scratch, key: Key, walks: Lanes, step: int
-) -> None:
-    z, proposal = address(scratch.z, 0), address(scratch.proposal, 0)
-    offsets = address(scratch.offsets, 0)
-    spread = minimum(fma(uniform(key, walks, step), 5.0, 0.15), 1.0) * pulls.spread
-    draw_offsets(offsets, pulls, spread, key, walks, step)
-    for reflection in range(tables.reflections):
-        if reflection:
-            turn_offsets(offsets, pulls, spread, key, walks, step, reflection)
-        _reflect(tables, pulls, scratch, spread * spread)
+def _hold(tables: Tables, scratch: Scratch, z: Pointer, proposal: Pointer) -> Lanes:
+    """The least change, by the variances, that puts z on the equalities. Gives the sound lanes."""
+    multipliers, variances = address(scratch.multipliers, 0), address(scratch.diagonal, 0)
+    _clear_multipliers(tables, multipliers)
     for j in range(tables.walls.rows):
-        store(proposal, j, load(z, j))
-    _hold(tables, scratch, proposal, LAST_TOLERANCE)
-    _take(_is_within(tables, proposal), proposal, z, tables.walls.rows)
+        add_row(tables.columns, j, load(z, j), multipliers)
+        prefetch(z, j + AHEAD)
+    _solve(tables, scratch, np.bool_(False))
+    sound = splat(0.0) == 0.0
+    for j in range(tables.walls.rows):
+        moved = load(z, j) - row_times(tables.columns, j, multipliers) * load(variances, j)
+        sound &= _is_within(tables, j, moved)
+        store(proposal, j, moved)
+        prefetch(z, j + AHEAD)
+        prefetch(proposal, j + AHEAD)
+    return sound
+
+
+@inline
+def _taken(sound: Lanes, z: Pointer, proposal: Pointer, rows: int) -> tuple:
+    """The two change places, and so there is nothing to copy unless a walk stays."""
+    for row in range(0 if every(sound) else rows):
+        store(proposal, row, select(sound, load(proposal, row), load(z, row)))
+    return proposal, z
 
 
 @kernel
@@ -171,13 +237,21 @@ def _wander(
     tables: Tables, pulls: Pulls, states: np.ndarray, steps: Steps, scratch: Scratch
 ) -> None:
     key, stride, z = address(steps.key, 0), states.shape[1] * LANES, address(scratch.z, 0)
+    proposal, size = address(scratch.proposal, 0), tables.walls.rows
     for tile in range(len(states)):
         y, walks = address(states, tile * stride), load(address(steps.walks, 0), tile)
         multiply(tables.lift, y, z, 1, 1)
         for draw in range(steps.out.shape[1]):
             start = steps.step + draw * steps.thin
             for step in range(start, start + steps.thin):
-                _step(tables, pulls, scratch, key, walks, step)
+                spread = minimum(fma(uniform(key, walks, step), 5.0, 0.15), 1.0) * pulls.spread
+                for reflection in range(tables.reflections):
+                    _aim(tables, pulls, scratch, z, Stream(key, walks, step, spread), reflection)
+                    _solve(tables, scratch, np.bool_(True))
+                    sound = _reflect(tables, pulls, scratch, z, proposal, spread * spread)
+                    z, proposal = _taken(sound, z, proposal, size)
+                if not len(tables.caps):
+                    z, proposal = _taken(_hold(tables, scratch, z, proposal), z, proposal, size)
             for j in range(len(tables.places)):
                 store(y, j, load(z, tables.places[j]))
             keep(steps.out, draw, y, tile)
@@ -188,10 +262,13 @@ class DikinKernel:
 
     def __init__(self, region: Region, ellipsoids: Ellipsoids) -> None:
         self._shape = e = ellipsoids
-        columns = sparse.csr_array(e.E.T).sorted_indices()
-        geometry = pack(e.lift), e.places, pack(e.E), pack(columns), e.limits, pack(e.walls)
-        solves = e.panels, e.reflections, e.sides, e.iterations
-        self._tables = Tables(*geometry, *solves, pack(e.preconditioner))
+        factored, mixing = e.E, e.E[:0]
+        if e.iterations:
+            factored, mixing = (mixing, mixing) if e.preconditioner.size else support(e.E, e.strong)
+        columns, own = (pack(sparse.csr_array(E.T).sorted_indices()) for E in (e.E, factored))
+        geometry = pack(e.lift), e.places, columns, e.limits, pack(e.walls)
+        solves = find_panels(factored), e.reflections, e.sides, e.caps, e.iterations
+        self._tables = Tables(*geometry, *solves, pack(e.preconditioner), own, pack(mixing))
         self._scratches = SimpleQueue[Scratch]()
 
     def place(self, points: np.ndarray) -> np.ndarray:
@@ -208,8 +285,9 @@ class DikinKernel:
         return lambda: steps.out
 
     def _new_scratch(self) -> Scratch:
-        (count, size), walls = self._tables.E[:2], self._tables.walls.columns
-        factor = work_rows(count, size) if self._shape.iterations else self._shape.panels.bases[-1]
-        heights = size, size, size, walls, walls, count, factor + SPARE_ENTRIES, SCRATCH_ROWS
+        tables, count = self._tables, len(self._shape.sides)
+        size, walls = tables.walls[:2]
+        factor, work = tables.panels.bases[-1] + SPARE_ENTRIES, work_rows(count * bool(tables.iterations))
+        heights = size, size, size, walls, count, factor, tables.mixing.rows, work, _SPARE_ROWS
         tiles = [aligned_zeros(height, LANES) for height in heights]
         return Scratch._make([*tiles, np.zeros(count, np.int64)])

@@ -1,19 +1,25 @@
 """The walls' offsets in the Dikin walk: drawn anew, and turned to their images."""
 
-from numba import float64, int64
+from typing import NamedTuple
+
+from numba import float64, int64, uint64
 
 from ...runtime.compiled import inline, routine
 from ...steps.streams import OFFSET, TURN
 from ..contract import ENVELOPE, LEAST_OFFSET, Pulls
 from .philox import Key, normals_of, short_uniform, words
 from .simd import (
+    LANES,
     Lanes,
     Pointer,
+    address,
+    cast_address,
     convert,
     every,
     fma,
     load,
     maximum,
+    prefetch,
     select,
     splat,
     sqrt,
@@ -22,6 +28,15 @@ from .simd import (
 )
 
 _MOST_ATTEMPTS = 64
+
+
+class Stream(NamedTuple):
+    """What one step's random numbers come from, and its spread."""
+
+    key: Key
+    walks: Lanes
+    step: int
+    spread: Lanes
 
 
 @inline
@@ -57,12 +72,11 @@ def _unless_rejected(offset: Lanes, word: Lanes, power: float, otherwise: Lanes)
 
 
 @routine
-def draw_offsets(
-    offsets: Pointer, pulls: Pulls, spread: Lanes, key: Key, walks: Lanes, step: int
-) -> None:
-    """Each set of words gives two tries."""
+def draw_offsets(offsets: Pointer, pulls: Pulls, stream: Stream, run: tuple[int, int]) -> None:
+    """For a `run` of the walls. Each set of words gives two tries."""
+    key, walks, step, spread = stream
     weight, power, variance, width = 0.0, 0.0, spread, spread
-    for wall in range(len(pulls.weights)):
+    for wall in range(run[0], run[1]):
         if pulls.weights[wall] != weight or pulls.powers[wall] != power:
             weight, power = pulls.weights[wall], pulls.powers[wall]
             variance = 1.0 / (weight / (spread * spread) - 2 * ENVELOPE * (1 + power))
@@ -102,8 +116,6 @@ def _turned_with_power(old: Lanes, word: Lanes, variance: Lanes, power: float) -
 def _turn(
     offsets: Pointer, pulls: Pulls, wall: int, word: Lanes, variance: Lanes, usual: tuple
 ) -> None:
-    if wall >= len(pulls.weights):
-        return
     old, weight, power = load(offsets, wall), pulls.weights[wall], pulls.powers[wall]
     if weight != 1 or power != 0:
         store(offsets, wall, _turned_with_power(old, word, variance * (1 / weight), power))
@@ -120,17 +132,22 @@ def _turn(
 def turn_offsets(
     offsets: Pointer,
     pulls: Pulls,
-    spread: Lanes,
-    key: Key,
-    walks: Lanes,
-    step: int,
+    stream: Stream,
+    run: tuple[int, int],
     reflection: int,
+    spare: Pointer,
 ) -> None:
+    """`spare` takes the run's words, since short loops overlap their iterations better."""
+    (key, walks, step, spread), (first, stop) = stream, run
     variance, groups = spread * spread, (len(pulls.weights) + 3) // 4
-    usual = _mirror(variance, 0.0)
-    for group in range(groups):
+    usual, bits = _mirror(variance, 0.0), cast_address(spare, uint64)
+    bits = address(bits, -(first >> 2) * 4 * LANES)
+    for group in range(first >> 2, (stop + 3) >> 2):
         a, b, c, d = words(key, walks, step, TURN, reflection * groups + group)
-        _turn(offsets, pulls, 4 * group, a, variance, usual)
-        _turn(offsets, pulls, 4 * group + 1, b, variance, usual)
-        _turn(offsets, pulls, 4 * group + 2, c, variance, usual)
-        _turn(offsets, pulls, 4 * group + 3, d, variance, usual)
+        store(bits, 4 * group, a)
+        store(bits, 4 * group + 1, b)
+        store(bits, 4 * group + 2, c)
+        store(bits, 4 * group + 3, d)
+    for wall in range(first, stop):
+        _turn(offsets, pulls, wall, load(bits, wall), variance, usual)
+        prefetch(offsets, wall + stop - first)

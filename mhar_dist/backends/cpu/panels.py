@@ -11,6 +11,7 @@ from ...linear.panels import WIDEST_PANEL, Panels
 from ...runtime.compiled import inline, routine
 from .products import HAS_WIDE_VECTORS, Packed
 from .simd import (
+    AHEAD,
     LANES,
     Pointer,
     address,
@@ -20,6 +21,7 @@ from .simd import (
     fma,
     intrinsic,
     load,
+    prefetch,
     select,
     splat,
     sqrt,
@@ -87,6 +89,22 @@ def _assemble(
 
 
 @inline
+def _scatter(
+    block: Pointer,
+    out: Pointer,
+    offsets: Pointer,
+    rows: Pointer,
+    high: int,
+    columns: Pointer,
+    wide: int,
+) -> None:
+    for a in range(high):
+        row = address(out, offsets[rows[a]] * LANES)
+        for b in range(wide):
+            _subtract(row, columns[b], load(block, a * _WIDE + b))
+
+
+@inline
 def _update(
     panels: Panels, values: Pointer, offsets: Pointer, block: Pointer, target: int, update: int
 ) -> None:
@@ -115,10 +133,11 @@ def _update(
         for j in range(start, min(stop, i + _HIGH), _WIDE):
             ahead = address(left, (_HIGH + (j - start) // _WIDE) * width * LANES)
             _multiply_block(left, address(base, j * width * LANES), width, width, block, ahead)
-            for a in range(min(_HIGH, end - i)):
-                row = offsets[rows[i + a]]
-                for b in range(min(_WIDE, stop - j)):
-                    _subtract(out, row + rows[j + b], load(block, a * _WIDE + b))
+            if i + _HIGH <= end and j + _WIDE <= stop:  # with constant counts, loops are unrolled
+                _scatter(block, out, offsets, address(rows, i), _HIGH, address(rows, j), _WIDE)
+            else:
+                high, wide = min(_HIGH, end - i), min(_WIDE, stop - j)
+                _scatter(block, out, offsets, address(rows, i), high, address(rows, j), wide)
 
 
 @inline
@@ -150,8 +169,12 @@ def factorise(
     values: Pointer,
     offsets: Pointer,
     least: Pointer,
+    x: Pointer,
 ) -> None:
-    """From E's `columns`, with reciprocals on the diagonal. `offsets` and `least` are scratch."""
+    """From E's `columns`, with reciprocals on the diagonal. `offsets` and `least` are scratch.
+
+    While a panel is in the cache it also serves the first half of a solve for `x`.
+    """
     firsts, tops, bases = (
         address(panels.firsts, 0),
         address(panels.tops, 0),
@@ -166,6 +189,7 @@ def factorise(
             offsets[rows[tops[p] + i]] = i * width
         for place in range(height * width):
             store(panel, place, splat(0.0))
+            prefetch(panel, place + AHEAD)
         _assemble(panels, columns, variances, address(panel, -firsts[p] * LANES), offsets, p)
         for j in range(width):
             store(least, j, load(panel, j * width + j) * LOST_PIVOT)
@@ -173,38 +197,49 @@ def factorise(
             _update(panels, values, offsets, block, p, update)
         if width > 1:
             _factorise_panel(panel, height, width, least)
-            continue
-        scale = select(load(panel, 0) > load(least, 0), 1.0 / sqrt(load(panel, 0)), 0.0)
-        store(panel, 0, scale)
-        for i in range(1, height):
-            store(panel, i, load(panel, i) * scale)
+        else:
+            scale = select(load(panel, 0) > load(least, 0), 1.0 / sqrt(load(panel, 0)), 0.0)
+            store(panel, 0, scale)
+            for i in range(1, height):
+                store(panel, i, load(panel, i) * scale)
+        _solve_panel(panel, address(rows, tops[p]), height, width, x)
+
+
+@inline
+def _solve_panel(panel: Pointer, rows: Pointer, height: int, width: int, x: Pointer) -> None:
+    own = address(x, rows[0] * LANES)
+    for i in range(height):
+        row, total = address(panel, i * width * LANES), load(x, rows[i])
+        for k in range(min(i, width)):
+            total = fma(load(row, k), 0.0 - load(own, k), total)
+            prefetch(row, k + AHEAD)
+        store(x, rows[i], total * load(row, i) if i < width else total)
 
 
 @routine
-def solve(panels: Panels, values: Pointer, x: Pointer) -> None:
+def solve_forward(panels: Panels, values: Pointer, x: Pointer) -> None:
+    firsts, tops = address(panels.firsts, 0), address(panels.tops, 0)
+    for p in range(len(panels.firsts) - 1):
+        panel, rows = address(values, panels.bases[p] * LANES), address(panels.rows, tops[p])
+        _solve_panel(panel, rows, tops[p + 1] - tops[p], firsts[p + 1] - firsts[p], x)
+
+
+@routine
+def solve_backward(panels: Panels, values: Pointer, x: Pointer) -> None:
     firsts, tops, bases = (
         address(panels.firsts, 0),
         address(panels.tops, 0),
         address(panels.bases, 0),
     )
-    rows, count = address(panels.rows, 0), len(panels.firsts) - 1
-    for p in range(count):
+    for p in range(len(panels.firsts) - 2, -1, -1):
         width, own = firsts[p + 1] - firsts[p], address(x, firsts[p] * LANES)
-        for i in range(tops[p + 1] - tops[p]):
-            row, place = address(values, (bases[p] + i * width) * LANES), rows[tops[p] + i]
-            total = load(x, place)
-            for k in range(min(i, width)):
-                total -= load(row, k) * load(own, k)
-            store(x, place, total * load(row, i) if i < width else total)
-    for p in range(count - 1, -1, -1):
-        width, own = firsts[p + 1] - firsts[p], address(x, firsts[p] * LANES)
+        rows = address(panels.rows, tops[p])
         for i in range(tops[p + 1] - tops[p] - 1, -1, -1):
-            row, solved = (
-                address(values, (bases[p] + i * width) * LANES),
-                load(x, rows[tops[p] + i]),
-            )
+            row, solved = address(values, (bases[p] + i * width) * LANES), load(x, rows[i])
             if i < width:
                 solved *= load(row, i)
                 store(own, i, solved)
-            for k in range(min(i, width)):
-                _subtract(own, k, load(row, k) * solved)
+            solved = 0.0 - solved
+            for k in range(min(i, width) - 1, -1, -1):
+                store(own, k, fma(load(row, k), solved, load(own, k)))
+                prefetch(row, k - AHEAD)

@@ -16,9 +16,10 @@ from scipy import sparse
 
 from ...linear.matrices import Matrix
 from ...linear.projection import Projector
-from ...runtime.compiled import routine
+from ...runtime.compiled import inline, routine
 from .simd import (
     LANES,
+    Lanes,
     Pointer,
     address,
     build_call,
@@ -120,6 +121,24 @@ def multiply(matrix: Packed, source: Pointer, target: Pointer, tiles: int, strid
             for entry in range(indptr[row], indptr[row + 1]):
                 even, odd = odd, fma(data[entry], load(tile, indices[entry]), even)
             store(out, row, even + odd)
+
+
+@inline
+def row_times(matrix: Packed, row: int, tile: Pointer) -> Lanes:
+    """For a sparse matrix, as is `add_row`."""
+    data, indices = address(matrix.data, 0), address(matrix.indices, 0)
+    starts, total = address(matrix.indptr, row), splat(0.0)
+    for entry in range(starts[0], starts[1]):
+        total = fma(data[entry], load(tile, indices[entry]), total)
+    return total
+
+
+@inline
+def add_row(matrix: Packed, row: int, amount: Lanes, tile: Pointer) -> None:
+    data, indices = address(matrix.data, 0), address(matrix.indices, 0)
+    starts = address(matrix.indptr, row)
+    for entry in range(starts[0], starts[1]):
+        store(tile, indices[entry], fma(data[entry], amount, load(tile, indices[entry])))
 
 
 @routine

@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8
+AHEAD = 48  # rows between a `prefetch` and its use, in a sweep over more than the caches hold
 
 # For annotations only: these exist inside compiled code.
 Lanes: TypeAlias = Any
@@ -158,6 +159,17 @@ def store(_: Any, pointer: Any, row: Any, lanes: Any) -> Any:
         builder.store(values[2], target, align=4)
 
     return types.none(pointer, types.intp, Vector(pointer.dtype)), build
+
+
+@intrinsic
+def prefetch(_: Any, pointer: Any, row: Any) -> Any:
+    """Ask for what `load` would give. The row need not exist."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        offset = builder.mul(values[1], values[1].type(LANES))
+        build_prefetch(builder, builder.gep(values[0], [offset]))
+
+    return types.none(pointer, types.intp), build
 
 
 @intrinsic

@@ -41,10 +41,11 @@ extern "C" __global__ void move_offsets(u32 key_low, u32 key_high, const u32* wa
 }
 
 // One thread for each variable of each walk: its reflection and variance, without the equalities.
+// A solve that `is_primal` takes the precision instead, and that times the change.
 extern "C" __global__ void aim(u32 key_low, u32 key_high, const u32* walks, i64 step, int walk_count,
-                               int size, SPARSE_PARAMETERS(walls), double widest, PULLS, const double* z,
-                               const double* offsets, double* rates, double* variances,
-                               double* proposal) {
+                               int size, SPARSE_PARAMETERS(walls), double widest, PULLS, int is_primal,
+                               const double* caps, const double* z, const double* offsets, double* rates,
+                               double* variances, double* proposal) {
     const i64 entry = (i64)blockIdx.x * blockDim.x + threadIdx.x, j = entry / walk_count;
     if (j >= size) return;
     const double spread = step_spread({key_low, key_high, walks[entry % walk_count]}, step, widest);
@@ -56,15 +57,18 @@ extern "C" __global__ void aim(u32 key_low, u32 key_high, const u32* walks, i64 
         precision = fma(rate * weights[wall], rate, precision);
         pull = fma(rate, fma(offsets[place], weights[wall], -square * powers[wall]), pull);
     }
-    variances[entry] = 1 / precision;
-    proposal[entry] = fma(pull + pull, 1 / precision, z[entry]);
+    const double change = (pull + pull) / precision, capped = is_primal && caps[j] < precision ? caps[j] : precision;
+    variances[entry] = is_primal ? capped : 1 / precision;
+    proposal[entry] = is_primal ? capped * change : z[entry] + change;
 }
 
 // One thread for each variable of each walk: the change that puts it on the equalities.
 extern "C" __global__ void hold(int walk_count, int size, CUT_PARAMETERS(et), const double* multipliers,
-                                const double* variances, double* proposal) {
+                                int is_primal, const double* z, const double* variances, double* proposal) {
     const i64 entry = (i64)blockIdx.x * blockDim.x + threadIdx.x, j = entry / walk_count;
-    if (j < size) proposal[entry] -= CUT(et).times(j, multipliers, entry % walk_count, walk_count) * variances[entry];
+    if (j >= size) return;
+    const double force = CUT(et).times(j, multipliers, entry % walk_count, walk_count);
+    proposal[entry] = is_primal ? z[entry] + force : proposal[entry] - force * variances[entry];
 }
 
 // How far each proposal changes the log density. The last solve of a step moves no offsets.

@@ -25,6 +25,7 @@ class DikinKernel(DeviceKernel):
         back = sparse.eye_array(e.E.shape[1], format="csr")[e.places]
         self._lift, self._back = LaneMatrix(e.lift), LaneMatrix(back)
         self._walls, self._limits = self._upload_sparse(e.walls), self._upload(e.limits)
+        self._caps = np.int32(len(e.caps) > 0), self._upload(e.caps)
         self._holding = (
             None if not len(e.sides) else (ByIterations if e.iterations else ByFactor)(e)
         )
@@ -60,13 +61,15 @@ class DikinKernel(DeviceKernel):
     def _step(self, s: State, stream: tuple) -> None:
         walks, size, walls = map(np.int32, (s.walks, *self._shape.walls.shape))
         law = walks, walls, s.spread, np.float64(LEAST_OFFSET), np.float64(ENVELOPE), *s.pulls[:2]
-        aimed = *self._walls, s.spread, *s.pulls, s.z, s.offsets, s.rates, s.variances, s.proposal
+        aimed = *self._walls, s.spread, *s.pulls, *self._caps, s.z, s.offsets
+        aimed += s.rates, s.variances, s.proposal
         for reflection in map(np.int32, range(self._shape.reflections)):
             launch_each("move_offsets", int(walls) * s.walks, *stream, reflection, *law, s.offsets)
             launch_each("aim", int(size) * s.walks, *stream, walks, size, *aimed)
             self._hold_and_settle(s, stream, True)
-        self._cupy.copyto(s.proposal, s.z)
-        self._hold_and_settle(s, stream, False)
+        if not len(self._shape.caps):
+            self._cupy.copyto(s.proposal, s.z)
+            self._hold_and_settle(s, stream, False)
 
     def _hold_and_settle(self, s: State, stream: tuple, reflected: bool) -> None:
         if self._holding:

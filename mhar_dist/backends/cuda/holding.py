@@ -23,7 +23,7 @@ class ByFactor(Streams):
 
     def __init__(self, e: Ellipsoids) -> None:
         super().__init__()
-        order, panels = for_teams(e.E, e.panels)
+        order, panels = for_teams(e.E)
         E, entries = e.E[order], int(panels.bases[-1])
         self._team = sizing.factor_team_size(entries)
         levels, places = find_levels(panels, self._team)
@@ -32,6 +32,7 @@ class ByFactor(Streams):
         self._panels = np.int32(len(levels.levels) - 1), *tables
         self._length, self._sides = entries + 2 * len(order), self._upload(e.sides[order])
         self._shape = np.int32(len(order)), np.int64(self._length)
+        self._is_primal = np.int32(len(e.caps) > 0)
 
     def allocate(self, s: State) -> None:
         s.multipliers = self._cupy.zeros((self._E.rows, s.walks))
@@ -47,7 +48,8 @@ class ByFactor(Streams):
         self._E.multiply(s.proposal, s.multipliers)
         load_function("lanes_solve")(*teams, (*self._panels, *scratch, self._sides, s.multipliers))
         shape, pulls = map(np.int32, (s.walks, self._Et.rows)), self._Et.applied_to(s.multipliers)
-        launch_each("hold", self._Et.rows * s.walks, *shape, *pulls, s.variances, s.proposal)
+        moved = self._is_primal, s.z, s.variances, s.proposal
+        launch_each("hold", self._Et.rows * s.walks, *shape, *pulls, *moved)
 
 
 class ByIterations(Streams):

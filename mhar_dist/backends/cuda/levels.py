@@ -40,9 +40,10 @@ def panel_levels(panels: Panels) -> np.ndarray:
     return np.array(heights, int)
 
 
-def for_teams(E: sparse.csr_array, panels: Panels) -> tuple[np.ndarray, Panels]:
+def for_teams(E: sparse.csr_array) -> tuple[np.ndarray, Panels]:
     """An order of E's rows, with its panels. A chain's own order would leave a team one panel at
     a time, so it is dissected if that adds little to the factor."""
+    panels = find_panels(E)
     own, depth = (np.arange(E.shape[0]), panels), panel_levels(panels).max(initial=0)
     if depth < _DEEP or (order := shallow_order(E)) is None:
         return own

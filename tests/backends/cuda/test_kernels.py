@@ -109,7 +109,7 @@ def test_teams_share_a_factor_level_by_level(name, monkeypatch):
     body = md.prepare(polytope)._prepared
     body = body.also_fitted or body
     walk = replace(Dikin.on(body), reflections=2)
-    depth = 1 + levels.panel_levels(levels.for_teams(walk.E, find_panels(walk.E))[1]).max()
+    depth = 1 + levels.panel_levels(levels.for_teams(walk.E)[1]).max()
     assert body.region.boxed and 2 < depth < 25
     assert np.abs(path_of(body.region, walk, batch(2, 1, 1), cpu)).max(axis=(1, 2)).min() > 1e-5
     assert disagreement(body.region, walk, batch(2, 1, 1)) < 1e-9
