@@ -52,15 +52,14 @@ def build_body(face: Face, located: Located, wanted: PrepareOptions, route: Rout
         notes=[*face.notes, *doubted_repeats(face.system), *filter(None, [shaped.note]), *doubts],
         clipped=located.clipped,
         dense_work=shaped.dense_work,
+        solve_work=shaped.solve_work,
         iterations=shaped.iterations,
     )
     body = _body(system, shaped, findings, ratio, wanted.rounding, route, bool(located.within))
     if shaped.also_fitted:
-        with route.attempt("a fitted form as well", PrecisionError):
-            checks.require_sound_draws(given.polytope, *shaped.also_fitted)
-            findings = replace(body.findings, axis_ratio_after=None)
-            fitted = PreparedBody(given.polytope, Form.FITTED, *shaped.also_fitted, findings)
-            body = replace(body, also_fitted=fitted)
+        findings = replace(body.findings, axis_ratio_after=None)
+        fitted = PreparedBody(given.polytope, Form.FITTED, *shaped.also_fitted, findings)
+        body = replace(body, also_fitted=fitted)
     return Built(
         body,
         source=(face, located),

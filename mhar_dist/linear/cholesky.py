@@ -8,10 +8,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..runtime.compiled import inline, kernel, routine
-from ..runtime.threads import on_all_cores
+from ..runtime.threads import on_all_cores, single_threaded_blas
 from .dense import PANEL, gram, slices
+from .fronts import factor_front, invert_front
 from .matrices import Compressed, compressed
-from .pattern import Pattern, factor_work, find_pattern, suits_blas
+from .pattern import Pattern, factor_work, find_pattern, place_of, suits_blas
 from .schedule import Sweep, find_schedule
 from .weighted import DEPENDENT_PIVOT, INDEPENDENT_PIVOT, RowEquations, RowFactor
 
@@ -20,6 +21,7 @@ LOST_PIVOT = 1e-15
 # In one lane of eight: of a multiplication in a factorisation, and in the sums before it.
 PRODUCT_WORK, PAIR_WORK = 0.06, 0.3
 _LEAST_TWINS, _SHORT_COLUMN = 3, 20  # below these, vectors gain nothing
+_SEARCHED = 6  # a column with so many times the entries that are wanted of it is not read whole
 
 
 class NormalEquations(RowEquations):
@@ -33,9 +35,8 @@ class NormalEquations(RowEquations):
         self.pattern = find_pattern(E)
         self._rows, self._columns = compressed(E), compressed(E.T.tocsr())
         self._dense = E.T.toarray(order="C") if suits_blas(E) else None
-        places, size = np.arange(len(self.pattern.rows)), E.shape[0]
-        self._across = compressed(sparse.csc_array((places, *self.pattern), (size, size)).tocsr())
         self.schedule = find_schedule(self.pattern)
+        self._across = _across(self.pattern, self.schedule.trunk)
 
     @property
     def work(self) -> float:
@@ -51,12 +52,13 @@ class NormalEquations(RowEquations):
             _assemble(self._rows, self._columns, variances, self.pattern, values, np.zeros(size))
         else:
             values = gram(self._dense, np.sqrt(variances))[self._places()]
-        wholes = values[self.pattern.starts[:-1]]
-        sweep = Sweep(partial(_factor, self.pattern, self._across, values, wholes), size)
-        sweep.each(self.schedule.branches, 0, size)
-        for band in self.schedule.bands:
-            sweep.shared(band, 0, band[0])
-            sweep.each([band], band[0], size)
+        least = LOST_PIVOT * values[self.pattern.starts[:-1]]
+        sweep = Sweep(partial(_factor, self.pattern, self._across, values, least), size)
+        sweep.each(self.schedule.branches, True)
+        sweep.shared(self.schedule.trunk, False)
+        with single_threaded_blas():
+            for front in self.schedule.fronts:
+                factor_front(self.pattern, values, least, front)
         return SparseFactor(self, variances, values)
 
     def _places(self) -> tuple[np.ndarray, np.ndarray]:
@@ -125,12 +127,22 @@ class SparseFactor(RowFactor):
     def freedoms(self) -> np.ndarray:
         equations, inverse = self.equations, np.zeros(len(self.values))
         size = equations.E.shape[0]
+        with single_threaded_blas():
+            for front in reversed(equations.schedule.fronts):
+                invert_front(equations.pattern, self.values, inverse, front)
         sweep = Sweep(partial(_invert, equations.pattern, self.values, inverse), size)
-        for band in reversed(equations.schedule.bands):
-            sweep.shared(band, band[-1] + 1, size)
-            sweep.each([band], 0, band[-1] + 1)
-        sweep.each(equations.schedule.branches, 0, size)
+        sweep.each(equations.schedule.branches)
         return 1 - self.variances * equations._forms(inverse)
+
+
+def _across(pattern: Pattern, trunk: np.ndarray) -> Compressed:
+    """For each row, the places and columns of its entries in branches, without the diagonal."""
+    size = len(pattern.starts) - 1
+    lengths = np.diff(pattern.starts) - 1
+    lengths[trunk] = 0
+    starts = np.r_[0, lengths.cumsum()]
+    places = np.arange(starts[-1]) + np.repeat(pattern.starts[:-1] + 1 - starts[:-1], lengths)
+    return compressed(sparse.csc_array((places, pattern.rows[places], starts), (size, size)).tocsr())
 
 
 @inline
@@ -195,23 +207,17 @@ def _factor(
     pattern: Pattern,
     across: Compressed,
     values: np.ndarray,
-    wholes: np.ndarray,
+    least: np.ndarray,
     columns: np.ndarray,
     scratch: np.ndarray,
-    since: int,
-    until: int,
+    finish: bool,
 ) -> None:
-    """Give `columns` what they take from those between `since` and `until`, and finish those that
-    then have all. `across` lists each row of L: its entries' places, and their columns."""
+    """Give `columns` what they take from the branches. In a branch, that is all."""
     (rows, starts), work, sums = pattern, scratch[0], scratch[1]
     for j in columns:
         for place in range(starts[j], starts[j + 1]):
             work[rows[place]] = values[place]
-        entry, last = across[2][j], across[2][j + 1] - 1
-        while entry < last and across[1][last - 1] >= until:
-            last -= 1
-        while entry < last and across[1][entry] < since:
-            entry += 1
+        entry, last = across[2][j], across[2][j + 1]
         while entry < last:
             first, k = across[0][entry], across[1][entry]
             length, twins = starts[k + 1] - first, 1
@@ -226,10 +232,10 @@ def _factor(
                 for i in range(length):
                     work[np.uint32(rows[first + i])] -= sums[i]
             entry += twins
-        pivot = 1.0 if j >= until else work[j] if work[j] > LOST_PIVOT * wholes[j] else np.inf
+        pivot = 1.0 if not finish else work[j] if work[j] > least[j] else np.inf
         for place in range(starts[j], starts[j + 1]):
             values[place], work[rows[place]] = work[rows[place]] / pivot, 0.0
-        if j < until:
+        if finish:
             values[starts[j]] = pivot
 
 
@@ -253,27 +259,26 @@ def _invert(
     inverse: np.ndarray,
     columns: np.ndarray,
     scratch: np.ndarray,
-    since: int,
-    until: int,
 ) -> None:
-    """The inverse's entries on the pattern, which need no others (Takahashi and others 1973).
-
-    It adds to them what comes from the columns between `since` and `until`.
-    """
+    """The inverse's entries on the pattern, which need no others (Takahashi and others 1973)."""
     (rows, starts), column, image = pattern, scratch[0], scratch[1]
     for index in range(len(columns) - 1, -1, -1):
         first, stop = starts[columns[index]] + 1, starts[columns[index] + 1]
         for place in range(first, stop):
-            column[rows[place]], image[rows[place]] = values[place], -inverse[place]
+            column[rows[place]], image[rows[place]] = values[place], 0.0
         for place in range(first, stop):
             k, weight = rows[place], values[place]
-            if not since <= k < until:
-                continue
-            total = inverse[starts[k]] * weight
-            for other in range(np.uint64(starts[k] + 1), np.uint64(starts[k + 1])):
-                i = np.uint32(rows[other])
-                total += inverse[other] * column[i]
-                image[i] += inverse[other] * weight
+            total, own, end = inverse[starts[k]] * weight, starts[k] + 1, starts[k + 1]
+            if end - own > _SEARCHED * (stop - place):
+                for later in range(place + 1, stop):
+                    own = place_of(rows, own, end, rows[later])
+                    total += inverse[own] * values[later]
+                    image[rows[later]] += inverse[own] * weight
+            else:
+                for other in range(np.uint64(own), np.uint64(end)):
+                    i = np.uint32(rows[other])
+                    total += inverse[other] * column[i]
+                    image[i] += inverse[other] * weight
             image[k] += total
         inverse[first - 1] = 1 / values[first - 1]
         for place in range(first, stop):

@@ -10,6 +10,8 @@ from .pattern import suits_blas
 from .weighted import DEPENDENT_PIVOT, INDEPENDENT_PIVOT, RowEquations, RowFactor
 
 MOST_ROWS = 4000
+# With the inverse at the origin for a preconditioner: typical iterations, and work for each entry.
+SHARED_ITERATIONS, INVERSE_WORK = 50, 0.06
 
 
 class GramEquations(RowEquations):

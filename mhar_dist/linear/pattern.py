@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..runtime.compiled import kernel
+from ..runtime.compiled import inline, kernel
 from .dense import gram
 from .matrices import compressed
 
@@ -38,6 +38,18 @@ def find_pattern(E: sparse.csr_array) -> Pattern:
     rows, ends, seen = np.zeros(starts[-1], np.int32), starts[:-1].copy(), np.full(len(counts), -1)
     _climb(*compressed(links)[1:], parents, seen, ends, rows, np.inf)
     return Pattern(rows, starts)
+
+
+@inline
+def place_of(rows: np.ndarray, low: int, stop: int, row: int) -> int:
+    """The first from `low` whose row is not less than this. A nearly full column needs no search."""
+    if rows[low] >= row or rows[stop - 1] < row:
+        return low if rows[low] >= row else stop
+    high, low = min(stop - 1, low + row - rows[low]), max(low, stop - 1 - (rows[stop - 1] - row))
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if rows[middle] < row else (low, middle)
+    return low
 
 
 def ones_of(E: sparse.csr_array) -> sparse.csr_array:

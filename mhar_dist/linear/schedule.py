@@ -1,4 +1,4 @@
-"""How the cores share the columns of one factor. The sums do not depend on how many there are."""
+"""How one factor's columns are shared out. The sums do not depend on the number of cores."""
 
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
@@ -7,45 +7,59 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.compiled import kernel
-from ..runtime.threads import on_all_cores, own_cores
+from ..runtime.threads import on_all_cores
 from .pattern import Pattern, factor_work
 
-# In multiplications: the least that is worth sharing, and the most between two chances to stop.
-_SHARED_WORK, _PART_WORK = 4e6, 5e8
-_PARTS, _BAND = 32, 64
+# In multiplications: the least that is worth sharing, the most between two chances to stop, and
+# what takes as long as to handle a front at all.
+_SHARED_WORK, _PART_WORK, _FRONT_WORK = 4e6, 5e8, 1e6
+_PARTS = 32
+_TALL, _WIDEST_FRONT = 64, 256  # only columns with so many entries gain by a front
+_SCATTER_WORK = 40  # for each entry that a front changes
 
 
 class Schedule(NamedTuple):
     """`branches` are whole subtrees of the elimination tree, so none waits for another.
 
-    The `bands` of the trunk come after them, in turn. The cores share what a band's columns take
-    from beyond the band, and one core adds what they take from each other.
+    The rest is the `trunk`, which is cut into `fronts`. In a front each column is the parent of
+    the one before, and they are treated as one dense block.
     """
 
     branches: list[np.ndarray]
-    bands: list[np.ndarray]
+    trunk: np.ndarray
+    fronts: list[np.ndarray]
 
 
 def find_schedule(pattern: Pattern) -> Schedule:
     counts = np.diff(pattern.starts)
     size, total = len(counts), factor_work(counts)
     if total < _SHARED_WORK:
-        return Schedule([np.arange(size)], [])
+        return Schedule([np.arange(size)], np.arange(0), [])
     works, most = counts**2 / 2, min(total / _PARTS, _PART_WORK)
     parents = np.where(counts > 1, pattern.rows[pattern.starts[:-1] + (counts > 1)], size)
     roots = np.zeros(size + 1, np.int64)
-    _find_roots(parents, np.r_[works, np.inf], most, roots)
+    _find_roots(parents, np.r_[works * (counts >= _TALL), np.inf], _FRONT_WORK / 4, roots)
     roots = roots[:-1]
     trunk, others = np.flatnonzero(roots == size), np.flatnonzero(roots < size)
     parts = (np.bincount(roots[others], works[others]).cumsum() // most)[roots[others]]
     order = np.argsort(parts, kind="stable")
-    # A band ends after so many columns, but only once it has enough work to share.
-    steps = np.minimum(1 / _BAND, works[trunk] / _SHARED_WORK).cumsum() // 1
-    return Schedule(_runs(others[order], parts[order]), _runs(trunk, steps))
+    return Schedule(_runs(others[order], parts[order]), trunk, _fronts(trunk, parents, counts))
 
 
 def _runs(columns: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
     return np.split(columns, np.flatnonzero(np.diff(labels)) + 1) if len(columns) else []
+
+
+def _fronts(trunk: np.ndarray, parents: np.ndarray, counts: np.ndarray) -> list[np.ndarray]:
+    """A column joins the front before it unless the zeros that this adds cost more than it saves."""
+    follows, heights = (parents[trunk[:-1]] == trunk[1:]).tolist(), counts[trunk].tolist()
+    cuts = [0]
+    for k in range(1, len(trunk)):
+        width, before, after = k - cuts[-1], (heights[k - 1] - 1) ** 2 / 2, heights[k] ** 2 / 2
+        is_dearer = width * (after - before) > _FRONT_WORK + _SCATTER_WORK * before
+        if not follows[k - 1] or width == _WIDEST_FRONT or is_dearer:
+            cuts.append(k)
+    return np.split(trunk, cuts[1:]) if len(trunk) else []
 
 
 @kernel
@@ -59,22 +73,22 @@ def _find_roots(parents: np.ndarray, works: np.ndarray, most: float, roots: np.n
 
 
 class Sweep:
-    """Calls ``work(columns, scratch, *limits)``, with two rows of scratch for each thread."""
+    """Calls ``work(columns, scratch, *flags)``, with two rows of scratch for each thread."""
 
     def __init__(self, work: Callable[..., None], size: int) -> None:
         self._work, self._size, self._scratches = work, size, SimpleQueue[np.ndarray]()
 
-    def each(self, parts: list[np.ndarray], *limits: int) -> None:
+    def each(self, parts: list[np.ndarray], *flags: bool) -> None:
         def run(columns: np.ndarray) -> None:
             try:
                 scratch = self._scratches.get_nowait()
             except Empty:
                 scratch = np.zeros((2, self._size))
-            self._work(columns, scratch, *limits)
+            self._work(columns, scratch, *flags)
             self._scratches.put(scratch)
 
         on_all_cores(run, parts)
 
-    def shared(self, band: np.ndarray, *limits: int) -> None:
-        cores = min(own_cores(), len(band))
-        self.each([band[first::cores].copy() for first in range(cores)], *limits)
+    def shared(self, columns: np.ndarray, *flags: bool) -> None:
+        """For columns that do not wait for one another."""
+        self.each(np.array_split(columns, min(_PARTS, len(columns)) or 1), *flags)

@@ -15,7 +15,7 @@ from ..text.wording import duration
 from .cholesky import PRODUCT_WORK, NormalEquations
 from .dense import algebra
 from .elimination import QUICK_WORK, Elimination, eliminate
-from .gram import MOST_ROWS, GramEquations
+from .gram import INVERSE_WORK, MOST_ROWS, SHARED_ITERATIONS, GramEquations
 from .iterative import MOST_ITERATIONS, IterativeEquations, iteration_work
 from .lifting import lifted
 from .matrices import is_dense
@@ -53,6 +53,8 @@ def affordable_iterations(rows: sparse.csr_array, equal: np.ndarray, has_free: b
         return 0
     each = iteration_work(E := lifted(rows[~equal], rows[equal]).E)
     least = max(_CHEAP_FACTOR, (_TYPICAL_IF_FREE if has_free else _TYPICAL_ITERATIONS) * each)
+    if E.shape[0] <= MOST_ROWS:  # their dense inverse may be needed, to make iterations converge
+        least = max(least, SHARED_ITERATIONS * INVERSE_WORK * E.shape[0] ** 2)
     if PRODUCT_WORK * E.shape[0] ** 3 / 6 < least:
         return 0
     work = PRODUCT_WORK * rough_factor_work(E)

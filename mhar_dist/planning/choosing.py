@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -40,6 +41,20 @@ class Chosen(NamedTuple):
     def draw_work(self) -> float:
         return self.tuning.thin * self.tuning.walk.work(self.body.region)
 
+    @property
+    def would_be_refused(self) -> bool:
+        """Whether the pilot's own points miss the user's constraints by more than is borne."""
+        (body, tuning, *_), ahead = self, self.tuning.head_start
+        if ahead is None:
+            return False
+        states = ahead.states if tuning.landmarks is None else tuning.landmarks
+        points = body.frame.to_user(states + tuning.walk.offset)
+        try:
+            Feasibility(body.polytope, body.frame.origin).enforce(points)
+        except RunError:
+            return True
+        return False
+
     def with_head_start(self, options: WalkOptions) -> Chosen:
         """For many short chains, which would mostly warm up: go on from the pilot's walks."""
         ahead = self.tuning.head_start
@@ -73,10 +88,11 @@ def choose_walk(forms: Forms, law: Law, options: WalkOptions, all_modes: bool = 
         if law.functions and body.dim:
             kind = roles.proposer(law.walks(options.method), body)
             return choice.adapted(body, lambda pilot: kind.candidates(pilot, True)[-1], all_modes)
-        chosen, work = choice.cheapest(body)
-    # A body left sparse on a count of typical work is rounded after all if its trial is slow.
-    dense_work, is_free = body.findings.dense_work, options.rounding != SPARSE
-    if options.method == "auto" and is_free and dense_work and work > _SLOWER * dense_work:
+        # A body left sparse on a count of typical work is rounded after all if its trial is slow.
+        gains = options.method == "auto" or any(k.short_steps for k in law.walks(options.method))
+        dense_work = body.findings.dense_work if gains and options.rounding != SPARSE else None
+        chosen, work = choice.cheapest(body, most_work := _SLOWER * (dense_work or math.inf))
+    if dense_work and (work >= most_work or chosen.would_be_refused):
         return choose_walk(Forms(forms.rounded(), forms.rounded), law, options)
     return chosen
 
@@ -109,8 +125,8 @@ class _Choice:
     def _start_in(self, body: PreparedBody) -> np.ndarray:
         return locate_start(body, self.options.start, self.options.chains)
 
-    def cheapest(self, body: PreparedBody) -> tuple[Chosen, float]:
-        """With the work of a draw, at the pilot's own thinning."""
+    def cheapest(self, body: PreparedBody, most_work: float) -> tuple[Chosen, float]:
+        """With the work of a draw, at the pilot's own thinning. Trials end at `most_work`."""
         options, kinds, rival = self.options, self._kinds, None
         if density := self.law.within(body):
             body, density, _ = aligned(body, density)
@@ -120,7 +136,7 @@ class _Choice:
             if rival and rival.draw_work < least:
                 return rival, rival.draw_work
         start = self._start_in(body) - (density.offset if density else 0.0)
-        pilot = Pilot(body, density, start, options.seed, self.tell)
+        pilot = Pilot(body, density, start, options.seed, self.tell, most_work=most_work)
         taking = [kind for kind in kinds if kind.takes(body.form, options.is_by_hand)]
         tuning = pilot.choose(taking or kinds, options.thin, options.warmup)
         if rival and rival.draw_work < pilot.least_work:
@@ -136,13 +152,8 @@ class _Choice:
                 pilot.try_out(kind)
         if (tuning := pilot.best) is None or tuning.head_start is None:
             return None
-        states = tuning.head_start.states if tuning.landmarks is None else tuning.landmarks
-        try:
-            Feasibility(body.polytope, body.frame.origin).enforce(body.frame.to_user(states))
-        except RunError:
-            return None
         chosen = Chosen(body, tuning, start)
-        return chosen if chosen.draw_work < most_work else None
+        return chosen if chosen.draw_work < most_work and not chosen.would_be_refused else None
 
     def adapted(self, body: PreparedBody, propose: Proposer, all_modes: bool) -> Chosen:
         options, seed, first = self.options, self.options.seed, self._start_in(body)

@@ -23,7 +23,7 @@ from ..text.wording import listing
 from ..walks import Walk, roles
 from ..walks.walk import product_work
 from .slowest import Direction, slowest_direction
-from .trial import BURNT, CHAINS, NUMBER_WORK, Trial
+from .trial import BURNT, CHAINS, DEAR_DRAWS, NUMBER_WORK, Trial
 
 # Kept draws are to have no more than this correlation with the one before.
 _CORRELATION = 0.1
@@ -31,7 +31,7 @@ _SLOWEST_CORRELATION = 0.2  # and along the slowest of all directions
 # Warm-up in kept draws. Relaxing from the centre to within 1 / dimension takes about five.
 _WARMUP, _WARMUP_FROM_START, _WARMUP_FROM_TYPICAL = 12, 48, 6
 _WARMUP_MARGIN = 6  # over what leaves a hundredth of the start's effect on a mean
-_DRAWS, _LEAST_DRAWS, _WORST = 256, 24, 4
+_DRAWS, _LEAST_DRAWS, _WORST = 256, DEAR_DRAWS // 2, 4
 # Nominal nanoseconds: for one round, and for all rounds of one walk.
 _ROUND_WORK, _WALK_WORK = 4e8, 3e10
 _PATIENT_STEPS = 40_000  # of all chains: what a walk that only a trial can tune gets in any case
@@ -40,8 +40,11 @@ _CHEAP = 0.5  # of what keeping a draw costs: no further walk is then worth comp
 _FIRST_TRIAL_LIMIT = 4  # times the least that the next walk could take
 _RADIAL_ALARM = 1e-3
 _NEARLY_INDEPENDENT = 2.2
-# After this much work, a correlation time of so many draws is extrapolated with no further round.
-_EXTRAPOLATION_WORK, _EXTRAPOLATED_TIME = 5e10, 4.5
+# Correlation times in a chain that suffice to measure one: in cheap rounds, and in dear ones.
+_CHEAP_TIMES, _DEAR_TIMES = 16, 8
+_OVERSHOOT, _LEAST_GROWTH = 1.15, 1.25  # of a dear round that was too short
+_LOSING = 1.3  # times a rival's work: a short round hardly ever overrates a walk's by more
+_FIRST_CHECK_WORK, _CHECK_WORK = 5e10, 5e9  # along the slowest direction: one round, and further
 _UNMIXED = 3.0  # times the longest thinning: a walk that needs more has not mixed
 _SCORED_NUMBERS = 2**18  # at once
 _COLLAPSE_DISTANCE = 1e-40  # in standard deviations from a pole
@@ -117,7 +120,7 @@ class Pilot:
         put_off = []
         if self.body.form.is_fitted and len(kinds) > 1:
             first, *kinds = kinds
-            brief = self._limited_to(_FIRST_TRIAL_LIMIT * kinds[0].least_draw_work(self._region))
+            brief = self._limited_to(_FIRST_TRIAL_LIMIT * kinds[0].least_draw_work(self.body))
             brief.try_out(first)
             if brief.best and brief.least_work < brief.most_work:
                 self._weigh(brief.best)
@@ -145,14 +148,17 @@ class Pilot:
     def _affords(self, trial: Trial, thin: int) -> bool:
         """Whether it may have a further round."""
         work = (walk := trial.kernel.walk).work(self._region)
-        spent = trial.spent + self._round(thin * work)[1]
+        spent = trial.spent + self._cost(trial, self._draws(thin * work), thin)
         return 0 < thin * work < self.least_work and spent <= _budget(walk, work)
 
-    def _round(self, draw_work: float) -> tuple[int, float]:
-        """Its draws, and its work."""
-        cost = draw_work + self._region.size
-        draws = int(np.clip(_ROUND_WORK / (CHAINS * cost), _LEAST_DRAWS, _DRAWS))
-        return draws, CHAINS * cost * (draws + BURNT)
+    def _draws(self, draw_work: float) -> int:
+        """Of a round."""
+        fitting = _ROUND_WORK / (CHAINS * (draw_work + self._region.size))
+        return int(np.clip(fitting, _LEAST_DRAWS, _DRAWS))
+
+    def _cost(self, trial: Trial, draws: int, thin: int, burnt: int = BURNT) -> float:
+        each = thin * trial.kernel.walk.work(self._region) + self._region.size
+        return CHAINS * each * trial.to_go(draws, thin, burnt)
 
     def _limited_to(self, most_work: float) -> Pilot:
         brief = copy.copy(self)
@@ -171,10 +177,15 @@ class Pilot:
     def spread_by(self, walk: Walk) -> float:
         return self.tune(walk).spread
 
-    def idle_share(self, walk: Walk) -> float:
+    def is_idle(self, walk: Walk, share: float) -> bool:
+        """Such a look goes on from the last, if that was at a walk of the same kind."""
         self._tell(f"{walk.name} walk, choosing its walls")
-        self._latest = Trial(walk, self.body, self.start, self._key)
-        return self._latest.idle_share()
+        start, step, last = self.start, 0, self._latest
+        if last and type(last.kernel.walk) is type(walk):
+            start, step = last.points, last.step
+        last = self._latest = None  # so that two kernels are never held together
+        self._latest = Trial(walk, self.body, start, self._key, step)
+        return self._latest.is_idle(share)
 
     def _trial(self, walk: Walk) -> Trial:
         """It goes on from a look at the idle share, or from where it was put off."""
@@ -211,15 +222,13 @@ class Pilot:
         if trial.step and needed < most and needed * walk.work(region) < most_work:
             lag, work = -(-needed // 2), _WALK_WORK / 2
             slowest = slowest_direction(trial.kernel, self.body, self._seed, lag, work)
+        warmup = needed * self._warmup_draws
         if slowest and slowest.correlation(needed) > _SLOWEST_CORRELATION:
-            trial.watch_only(slowest.weights)
-            # The search may overrate a direction along which it starts near a wall.
-            affordable = _EXTRAPOLATION_WORK / (CHAINS * (_LEAST_DRAWS + BURNT) * walk.work(region))
-            first = max(needed, round(min(slowest.relaxation, affordable)))
-            thin, *_ = self._lengthen(walk, trial, first, most_work, _SLOWEST_CORRELATION, first)
+            thin = max(needed, self._thinning_along(slowest, trial, needed, most_work))
             needed, kept_time = thin, _thinned_time(kept_time, thin / needed)
-        doubts, needed = Doubts(unmixed=most * (needed > _UNMIXED * most)), min(needed, most)
-        warmup = approach + needed * self._warmup_draws
+            warmup = max(warmup, needed * self._warmup_draws // 2)  # for one direction alone
+        doubts = Doubts(unmixed=most * (needed > _UNMIXED * most))
+        needed, warmup = min(needed, most), approach + min(warmup, most * self._warmup_draws)
         settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
         left = (max(needed * draws, warmup - trial.step) for draws in (_WARMUP_FROM_TYPICAL, 1))
         return Tuning(
@@ -236,29 +245,46 @@ class Pilot:
             next_thin=next_thin,
         )
 
+    def _thinning_along(self, slowest: Direction, trial: Trial, least: int, most_work: float) -> int:
+        """The search may overrate a direction along which it starts near a wall, so draws check it.
+
+        Where enough of those would be dear, the two estimates count alike.
+        """
+        walk, region = trial.kernel.walk, self._region
+        trial.watch_only(slowest.weights)
+        affordable = _FIRST_CHECK_WORK / (CHAINS * _LEAST_DRAWS * walk.work(region))
+        guess = max(least, round(min(slowest.relaxation, affordable)))
+        draws, first = trial.last_round or (0, max(walk.least_thin(region), guess // 2))
+        thin, _, is_rough = self._lengthen(walk, trial, first, most_work, guess, draws)
+        searched = -slowest.relaxation * math.log(_SLOWEST_CORRELATION)
+        return round(math.sqrt(thin * searched)) if is_rough else thin
+
     def _lengthen(
         self,
         walk: Walk,
         trial: Trial,
         thin: int,
         most_work: float,
-        correlation: float = _CORRELATION,
         guess: int | None = None,
+        draws: int = 0,
     ) -> tuple[int, float, int]:
         """Lengthen the thinning until the correlation can be measured, or the work runs out.
 
-        Gives the thinning that leaves `correlation`, the bulk's correlation time there, and
-        `Tuning.next_thin`.
+        Gives the thinning that is needed, the bulk's correlation time there, and
+        `Tuning.next_thin`. With a `guess`, the trial watches the slowest direction.
         """
         needed, kept_time = guess or self._guess(walk), 1.0
-        work = walk.work(self._region)
-        while thin * work < most_work:
-            draws, cost = self._round(thin * work)
-            trial.spent += cost
-            if trial.spent > _budget(walk, work):
+        work, burnt = walk.work(self._region), BURNT
+        correlation, budget = _SLOWEST_CORRELATION if guess else _CORRELATION, _budget(walk, work)
+        while max(thin, walk.fewest_steps) * work < most_work:
+            draws = max(draws, usual := self._draws(thin * work))
+            trial.spent += self._cost(trial, draws, thin, burnt)
+            if trial.spent > budget:
                 break
+            if guess and walk.has_radial_check:
+                budget = min(budget, _CHECK_WORK)
             self._tell(f"{walk.name} walk, thinning {thin:,}")
-            watched, radial = trial.run(draws, thin)
+            watched, radial = trial.run(draws, thin, burnt)
             self._require_no_collapse(trial.points)
             bulk, folded = _times_in_halves(watched)
             time = _correlation_time(np.hstack([bulk, folded]) if guess is None else bulk)
@@ -266,12 +292,21 @@ class Pilot:
                 time = max(time, draws / 4)
             needed = _thinning(thin, time, correlation)
             kept_time = _thinned_time(_correlation_time(bulk), needed / thin)
+            enough = max(min(draws, DEAR_DRAWS) / _DEAR_TIMES, draws / _CHEAP_TIMES)
             # Beside poles and in a function's tails, correlation fades too slowly to extrapolate.
-            enough = _EXTRAPOLATED_TIME if trial.spent > _EXTRAPOLATION_WORK else max(3, draws / 16)
             if time < (enough if walk.has_radial_check else _NEARLY_INDEPENDENT):
                 return needed, kept_time, 0
-            if (thin := math.ceil(thin * max(time / 2, 1.5))) > walk.most_thin(self._region):
+            if walk.has_radial_check and usual == _LEAST_DRAWS:  # the draws so far must count
+                length = math.ceil(draws * max(_OVERSHOOT * time / enough, _LEAST_GROWTH))
+                factor = length // usual
+                thin, draws = thin * factor, length // factor
+                burnt = BURNT * draws // usual
+            else:
+                thin, draws = math.ceil(thin * max(time / 2, 1.5)), 0
+            if thin > walk.most_thin(self._region):
                 return needed, kept_time, 0
+            if needed * work > _LOSING * most_work:
+                break
         return needed, kept_time, thin
 
     def _approach(self, walk: Walk, trial: Trial) -> int:

@@ -155,7 +155,7 @@ def program_from(entries: Mapping[str, Any]) -> Program:
 
 def body_entries(body: PreparedBody) -> dict[str, Any]:
     region, frame, findings = body.region.without_curves(), body.frame, asdict(body.findings)
-    del findings["route"]
+    del findings["route"], findings["solve_work"]
     return {
         **polytope_entries(body.polytope),
         **network_entries(body.polytope),

@@ -24,7 +24,7 @@ from ..geometry.prepared.body import Form, PreparedBody
 from ..geometry.prepared.density import Density
 from ..geometry.prepared.region import Region
 from ..linear.cholesky import PAIR_WORK, NormalEquations, SparseFactor
-from ..linear.gram import MOST_ROWS, GramFactor
+from ..linear.gram import INVERSE_WORK, MOST_ROWS, SHARED_ITERATIONS, GramFactor
 from ..linear.iterative import MOST_ITERATIONS, iteration_work, typical_iterations
 from ..linear.lifting import LONGEST_COLUMN, Lifted, lifted
 from ..linear.matrices import CANCELLED
@@ -57,8 +57,6 @@ _WALL_WORK = 10.0  # nominal nanoseconds in each reflection
 _FELT, _TETHER = 0.02, 2.0
 _LEAST_SLACK = 1e-140  # beside a pole; its square must be a float
 _SPARE_ITERATIONS, _FURTHER_ITERATIONS = 20, 20  # times the typical ones, and beyond those
-# With the inverse at the origin for a preconditioner: typical iterations, and work for each entry.
-_SHARED_ITERATIONS, _INVERSE_WORK = 50, 0.06
 _ITERATIVE_TOLERANCE = 1e-4  # between back ends, one of which may take an iteration more
 _DEAR_SOLVE, _CLEAR_GAIN = 2.5e6, 1.5  # nominal nanoseconds, and by how much iterations must win
 # In the Hessian of the variables, rounding errors grow with a row's precision times its square
@@ -83,6 +81,7 @@ class Dikin(Walk):
     needs_trial: ClassVar[bool] = True
     laws: ClassVar[frozenset[str]] = frozenset({UNIFORM, SMOOTH, POWERS})
     patience: ClassVar[float] = 20.0  # nothing tells its thinning but a trial
+    fewest_steps: ClassVar[int] = 4
     lift: sparse.csr_array
     E: sparse.csr_array
     walls: np.ndarray
@@ -112,11 +111,11 @@ class Dikin(Walk):
         walls[3, is_bare] = _REACH / np.sqrt(precision[is_bare])
         each, inverse, strong = iteration_work(E), None, None
         precision = (_weights(powers) / walls**2).sum(axis=0)
-        shared = each + _INVERSE_WORK * E.shape[0] ** 2
-        if E.shape[0] <= MOST_ROWS and _SHARED_ITERATIONS * shared < iterations * each:
+        shared = each + INVERSE_WORK * E.shape[0] ** 2
+        if E.shape[0] <= MOST_ROWS and SHARED_ITERATIONS * shared < iterations * each:
             gram = GramFactor(E, 1 / precision)
             E, inverse = E[gram.kept], gram.inverse()
-            each, iterations = shared, _SHARED_ITERATIONS
+            each, iterations = shared, SHARED_ITERATIONS
         work = iterations * each
         if inverse is None and (found := supported(E, precision, work / _CLEAR_GAIN)):
             E, strong, work = E[found.order], found.strong, found.work
@@ -180,11 +179,13 @@ class Dikin(Walk):
         return True
 
     @classmethod
-    def least_draw_work(cls, region: Region) -> float:
+    def least_draw_work(cls, body: PreparedBody) -> float:
+        region = body.region
         lengths = np.bincount(region.projector.equalities.indices)
         sums = PAIR_WORK * factor_work(lengths[lengths <= LONGEST_COLUMN])
-        each = _WALL_WORK * len(region.lower) + sums * region.projector.has_factor
-        return 4 * _REFLECTIONS * each
+        solve = max(sums, body.findings.solve_work * bool(region.projector.rank))
+        each = _WALL_WORK * len(region.lower) + solve * region.projector.has_factor
+        return cls.fewest_steps * _REFLECTIONS * each
 
     @classmethod
     def rank(cls, region: Region) -> int:
@@ -194,7 +195,7 @@ class Dikin(Walk):
     def candidates(cls, pilot: PilotView, asked: bool) -> list[Walk]:
         """The fewest walls with which steps still succeed."""
         region = pilot.body.region
-        least_work = cls.least_draw_work(region)
+        least_work = cls.least_draw_work(pilot.body)
         if not (
             asked or (region.boxed and region.size > _LEAST_SIZE and least_work < pilot.least_work)
         ):
@@ -207,7 +208,7 @@ class Dikin(Walk):
             return []
         try:
             for walk, is_whole in cls._thinned(pilot.body, pilot.density, [*_KEPT, np.inf]):
-                if is_whole or pilot.idle_share(walk) < _MOST_IDLE_STEPS:
+                if is_whole or not pilot.is_idle(walk, _MOST_IDLE_STEPS):
                     break
         except TooMuchFill:
             if asked:
@@ -234,7 +235,7 @@ class Dikin(Walk):
             yield Probe(replace(cls.on(body), reflections=2), 1)
             yield Probe(replace(cls.on(body, density), reflections=2), 1)
             if region.boxed:
-                for iterations in (_SHARED_ITERATIONS, MOST_ITERATIONS):  # each preconditioner
+                for iterations in (SHARED_ITERATIONS, MOST_ITERATIONS):  # each preconditioner
                     walk = replace(cls.without_factor(region, iterations), reflections=2)
                     yield Probe(walk, 1, tolerance=_ITERATIVE_TOLERANCE)
 
@@ -326,7 +327,7 @@ def _may_be_primal(body: PreparedBody) -> bool:
     region, rows = body.region, body.region.matrix
     if body.form is not Form.FITTED or region.projector.rank or not sparse.issparse(rows):
         return False
-    return suits_hessian(rows) and (rows**2).sum() < _MOST_SQUARES
+    return bool(suits_hessian(rows) and (rows**2).sum() < _MOST_SQUARES)
 
 
 def _is_walled(region: Region) -> bool:

@@ -34,8 +34,8 @@ class PilotView(Protocol):
     def spread_by(self, walk: Walk) -> float:
         """A typical standard deviation of the region's coordinates, as this walk finds it."""
 
-    def idle_share(self, walk: Walk) -> float:
-        """The share of its steps that go nowhere, in a short trial."""
+    def is_idle(self, walk: Walk, share: float) -> bool:
+        """Whether this share of its steps goes nowhere, in a short trial."""
 
     def is_cheap(self, walk: Walk) -> bool:
         """Whether several trials of such a walk can be afforded."""
@@ -68,6 +68,7 @@ class Walk:
     is_slow: ClassVar[bool] = False  # a pilot would never choose it
     makes_draws: ClassVar[bool] = True  # its positions become samples
     patience: ClassVar[float] = 1.0  # times the usual work that a pilot spends on a walk
+    fewest_steps: ClassVar[int] = 1  # in which it ever makes an independent draw
     cpu_block: ClassVar[int] = 8  # kernels fill their vectors with this many; more gain little
 
     density: Density | None = None  # that its kernel keeps; None for the uniform law
@@ -99,7 +100,7 @@ class Walk:
         return not form.is_fitted
 
     @classmethod
-    def least_draw_work(cls, region: Region) -> float:
+    def least_draw_work(cls, body: PreparedBody) -> float:
         """What an independent draw takes at best, where that is known without a trial."""
         return 0.0
 

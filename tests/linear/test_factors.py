@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, sparse
 
-from mhar_dist.linear import iterative, ordering, pattern, schedule
+from mhar_dist.linear import fronts, iterative, ordering, pattern, schedule
 from mhar_dist.linear.elimination import eliminate
 from mhar_dist.linear.lifting import lifted
 from mhar_dist.linear.ordering import TooMuchFill, fill_reducing_order
@@ -56,7 +56,10 @@ def test_the_cores_share_a_factor_and_its_digits_stay_the_same(seed, rows, share
     variances, found = 10.0 ** random.uniform(-2, 2, rows + 40), []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(schedule, "_SHARED_WORK", 5)
-        patch.setattr(schedule, "_BAND", 5)
+        for name in ("_WIDEST_FRONT", "_FRONT_WORK", "_TALL"):
+            patch.setattr(schedule, name, 3)
+        patch.setattr(fronts, "_BLOCK", 4)
+        patch.setattr(fronts, "_NEAR", 2)
         patch.setattr(iterative, "_CORE_ENTRIES", 5)
         for cores in (1, 2):
             with using_cores(cores):
@@ -66,7 +69,7 @@ def test_the_cores_share_a_factor_and_its_digits_stay_the_same(seed, rows, share
     taken = variances[:, None] * E.T @ np.linalg.solve(E * variances @ E.T, E)
     exact = np.r_[1 - taken.diagonal(), np.tile(variances - taken @ variances, 2)]
     np.testing.assert_allclose(found[0], exact, atol=1e-5)
-    assert np.array_equal(*found) and (rows < 12 or share < 0.1 or factor.equations.schedule.bands)
+    assert np.array_equal(*found) and (rows < 12 or share < 0.1 or factor.equations.schedule.fronts)
 
 
 def test_a_very_wide_variable_hides_nothing():

@@ -66,7 +66,7 @@ def test_settings_repeat_a_run_that_went_on_from_its_pilot(ecoli, monkeypatch, p
     if put_off:  # after its first round, until the Dikin walk has had its turn
         region = body._prepared.region
         first_round = 1.2 * (walk := Coordinate(find_pathways(region))).work(region)
-        hopeful = first_round * walk.least_thin(region) / Dikin.least_draw_work(region)
+        hopeful = first_round * walk.least_thin(region) / Dikin.least_draw_work(body._prepared)
         monkeypatch.setattr(pilot, "_FIRST_TRIAL_LIMIT", hopeful)
     run = md.sample(body, 256, seed=0)
     assert (run.method, run.thin) == ("coordinate", cold.thin) and run.warmup == run.thin

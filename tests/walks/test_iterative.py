@@ -30,8 +30,8 @@ def small(request, monkeypatch):
     monkeypatch.setattr(choice, "_LEAST_FITTED_DIMENSIONS", 0)
     monkeypatch.setattr(choosing, "_SLOWER", np.inf)
     monkeypatch.setattr(prepare, "affordable_iterations", lambda *_: 5000)
-    monkeypatch.setattr(dikin, "_INVERSE_WORK", 0)
-    monkeypatch.setattr(dikin, "_SHARED_ITERATIONS", 1)
+    monkeypatch.setattr(dikin, "INVERSE_WORK", 0)
+    monkeypatch.setattr(dikin, "SHARED_ITERATIONS", 1)
     if request.param == "diagonal":
         monkeypatch.setattr(dikin, "MOST_ROWS", 0)
         monkeypatch.setattr(solvers, "MOST_ROWS", 0)

@@ -16,7 +16,6 @@ from .simd import (
     Pointer,
     address,
     build_call,
-    build_lanes_at,
     build_prefetch,
     fma,
     intrinsic,
@@ -28,8 +27,9 @@ from .simd import (
     store,
 )
 
-# The rows and columns of a block whose sums all stay in registers.
-_HIGH, _WIDE = (4, 4) if HAS_WIDE_VECTORS else (2, 2)
+# The rows and columns of a block whose sums all stay in registers, for so many lanes at a time.
+_HIGH, _WIDE, _PART = (4, 4, LANES) if HAS_WIDE_VECTORS else (4, 3, LANES // 2)
+_NARROW = 3  # a panel with no more columns gains nothing by blocks
 # A block may reach past the last panel, and has its own scratch after the least pivots.
 SPARE_ENTRIES, SCRATCH_ROWS = _HIGH * WIDEST_PANEL, WIDEST_PANEL + _HIGH * _WIDE
 
@@ -45,24 +45,30 @@ def _multiply_block(
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         left, right, stride, count, target, later = values
-        whole, real = count.type, ir.DoubleType()
-        zero = ir.VectorType(real, LANES)([0.0] * LANES)
-        sums = [cgutils.alloca_once_value(builder, zero) for _ in range(_HIGH * _WIDE)]
+        whole, vector = count.type, ir.VectorType(ir.DoubleType(), _PART)
 
-        def entries(base: Any, height: int, k: Any) -> list:
-            places = (builder.add(builder.mul(stride, whole(i)), k) for i in range(height))
-            starts = (builder.mul(place, whole(LANES)) for place in places)
-            return [builder.load(build_lanes_at(builder, base, s, real), align=8) for s in starts]
+        def at(base: Any, place: Any, lane: int) -> Any:
+            offset = builder.add(builder.mul(place, whole(LANES)), whole(lane))
+            return builder.bitcast(builder.gep(base, [offset]), vector.as_pointer())
 
-        with cgutils.for_range(builder, count) as loop:
-            a, b = entries(left, _HIGH, loop.index), entries(right, _WIDE, loop.index)
-            build_prefetch(builder, builder.gep(later, [builder.mul(loop.index, whole(LANES))]))
+        def entry(base: Any, row: int, k: Any, lane: int) -> Any:
+            place = builder.add(builder.mul(stride, whole(row)), k)
+            return builder.load(at(base, place, lane), align=8)
+
+        for lane in range(0, LANES, _PART):
+            zero = vector([0.0] * _PART)
+            sums = [cgutils.alloca_once_value(builder, zero) for _ in range(_HIGH * _WIDE)]
+            with cgutils.for_range(builder, count) as loop:
+                others = [entry(right, j, loop.index, lane) for j in range(_WIDE)]
+                for i in range(_HIGH):
+                    own = entry(left, i, loop.index, lane)
+                    for other, total in zip(others, sums[i * _WIDE :], strict=False):
+                        terms = own, other, builder.load(total)
+                        builder.store(build_call(builder, "llvm.fmuladd", *terms), total)
+                if not lane:
+                    build_prefetch(builder, at(later, loop.index, 0))
             for place, total in enumerate(sums):
-                terms = a[place // _WIDE], b[place % _WIDE], builder.load(total)
-                builder.store(build_call(builder, "llvm.fmuladd", *terms), total)
-        for place, total in enumerate(sums):
-            lanes = build_lanes_at(builder, target, whole(place * LANES), real)
-            builder.store(builder.load(total), lanes, align=8)
+                builder.store(builder.load(total), at(target, whole(place), lane), align=8)
 
     return types.none(rows, columns, types.intp, types.intp, out, ahead), build
 
@@ -105,6 +111,23 @@ def _scatter(
 
 
 @inline
+def _update_by_columns(
+    base: Pointer, width: int, out: Pointer, offsets: Pointer, rows: Pointer, span: tuple
+) -> None:
+    for j in range(span[0], span[1]):
+        column, own = address(out, rows[j] * LANES), address(base, j * width * LANES)
+        a, b, c = load(own, 0), load(own, min(1, width - 1)), load(own, min(2, width - 1))
+        for i in range(j, span[2]):
+            row = address(base, i * width * LANES)
+            total = load(row, 0) * a
+            total = fma(load(row, 1), b, total) if width > 1 else total
+            total = fma(load(row, 2), c, total) if width > 2 else total
+            for k in range(_NARROW, width):
+                total = fma(load(row, k), load(own, k), total)
+            _subtract(column, offsets[rows[i]], total)
+
+
+@inline
 def _update(
     panels: Panels, values: Pointer, offsets: Pointer, block: Pointer, target: int, update: int
 ) -> None:
@@ -119,14 +142,16 @@ def _update(
     width, end, first = firsts[source + 1] - firsts[source], tops[source + 1], firsts[target]
     base = address(values, (bases[source] - tops[source] * width) * LANES)
     out = address(values, (bases[target] - first) * LANES)
-    if width == 1 or stop - start == 1:
-        for i in range(start, end):
-            row = offsets[rows[i]]
-            for j in range(start, min(stop, i + 1)):
-                total = splat(0.0)
-                for k in range(width):
-                    total = fma(load(base, i * width + k), load(base, j * width + k), total)
-                _subtract(out, row + rows[j], total)
+    if width <= _NARROW or stop - start == 1:
+        span = start, stop, end
+        if width == 1:  # with a constant width, the columns' own entries stay in registers
+            _update_by_columns(base, 1, out, offsets, rows, span)
+        elif width == 2:
+            _update_by_columns(base, 2, out, offsets, rows, span)
+        elif width == _NARROW:
+            _update_by_columns(base, _NARROW, out, offsets, rows, span)
+        else:
+            _update_by_columns(base, width, out, offsets, rows, span)
         return
     for i in range(start, end, _HIGH):
         left = address(base, i * width * LANES)

@@ -50,7 +50,8 @@ def build_call(builder: Any, name: str, *operands: Any) -> Any:
     kind = operands[0].type
     bits = 32 if isinstance(kind.element, ir.FloatType) else 64
     signature = ir.FunctionType(kind, [kind] * len(operands))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{LANES}f{bits}")
+    name = f"{name}.v{kind.count}f{bits}"
+    function = cgutils.get_or_insert_function(builder.module, signature, name)
     return builder.call(function, operands)
 
 

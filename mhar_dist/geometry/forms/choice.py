@@ -22,6 +22,7 @@ from ..prepared.body import Form
 from ..prepared.frame import Frame
 from ..prepared.region import Region
 from ..prepared.route import Route
+from .checks import require_sound_draws
 from .dense import dense_bytes, hull_basis, rounded_form
 from .factors import with_factors
 from .fitted import fitted_form
@@ -47,13 +48,14 @@ _FACTORISATIONS, _DENSE_WORK = 100, 4.5
 
 
 class Shaped(NamedTuple):
-    """`axis_ratio`, `dense_work` and `iterations` are as in `Findings`."""
+    """`axis_ratio`, `dense_work`, `solve_work` and `iterations` are as in `Findings`."""
 
     form: Form
     region: Region
     frame: Frame
     axis_ratio: float | None = None
     dense_work: float | None = None
+    solve_work: float = 0.0
     iterations: int = 0
     also_fitted: tuple[Region, Frame] | None = None
     note: str = ""
@@ -197,18 +199,23 @@ def _by_moments(located: Located, least_fitted: float, may_round: bool, route: R
     dim, limits = reduced.dim, reduced.limits(located.hull.slacks)
     size = dense_bytes(system.size, limits.shape[1], dim)
 
-    def rounded(moments: Moments) -> Shaped:
-        route.tell("rounding")
-        form = Form.WHITENED if factors else Form.ROUNDED
-        shaped = Shaped(form, *rounded_form(located, reduced, moments), axis_ratio=1.0)
-        has_short_moves = _may_have_pathways(plain) or (
-            softened and dim >= _LEAST_SPARSE_DIMENSIONS
-        )
+    has_short_moves = _may_have_pathways(plain) or (softened and dim >= _LEAST_SPARSE_DIMENSIONS)
+
+    def rounded(moments: Moments, solve_work: float = 0.0) -> Shaped:
+        both = None
         if not factors and least_fitted == _LEAST_FITTED_DIMENSIONS and has_short_moves:
             with route.attempt("a fitted form as well", PrecisionError):
-                both = fitted_form(located, plain, moments, np.inf)
-                return shaped._replace(also_fitted=both)
-        return shaped
+                sparse = fitted_form(located, plain, moments, np.inf)
+                require_sound_draws(located.given.polytope, *sparse)
+                both = sparse
+        if both and dim > least_fitted and not softened and solve_work:
+            # Short moves mostly win here, so the dense form waits until their trial is lost.
+            dense_work = _dense_draw_work(system, reduced)
+            return Shaped(Form.FITTED, *both, dense_work=dense_work, solve_work=solve_work)
+        route.tell("rounding")
+        form = Form.WHITENED if factors else Form.ROUNDED
+        dense = rounded_form(located, reduced, moments)
+        return Shaped(form, *dense, axis_ratio=1.0, also_fitted=both)
 
     def densely() -> Shaped:
         if not dim:
@@ -234,10 +241,10 @@ def _by_moments(located: Located, least_fitted: float, may_round: bool, route: R
             located.solvers.warn_if_long(solver.equations.work)
         require_sound(moments := fit(solver, limits, factors, route.tell), reduced)
         if not is_fitted:
-            return rounded(moments)
+            return rounded(moments, solver.equations.work)
         entries = _PROJECTOR_GROWTH * len(solver.equations.pattern.rows) + _SMALL_PROJECTOR
         fitted = fitted_form(located, plain, moments, entries if copies else np.inf)
-        return Shaped(Form.FITTED, *fitted, dense_work=dense_work)
+        return Shaped(Form.FITTED, *fitted, dense_work=dense_work, solve_work=solver.equations.work)
 
     if not dim:
         return densely()

@@ -60,6 +60,7 @@ class Findings:
     notes : what had to be assumed
     clipped : which variables were boxed, and where, in words
     dense_work : for a fitted body that could be rounded too, the counted work of a draw then
+    solve_work : for a fitted body, the counted work of a factorisation and a solve
     iterations : those of a typical solve, in the unfactored form
     blurred : limits too close together for float64 at the size of the body's points
     route : the methods that were tried, in turn
@@ -71,6 +72,7 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     clipped: str = ""
     dense_work: float | None = None
+    solve_work: float = 0.0
     blurred: list[str] = field(default_factory=list)
     iterations: int = 0
     route: list[str] = field(default_factory=list)
