@@ -197,11 +197,15 @@ class Meter(Protocol):
 class Backend(Protocol):
     def mhar_kernel(self, region: Region) -> Kernel: ...
 
-    def coordinate_kernel(self, region: Region, moves: sparse.csr_array) -> Kernel:
+    def coordinate_kernel(self, region: Region, moves: sparse.csr_array, leaps: bool) -> Kernel:
         """Step s follows row ``s mod len(moves)``: a change of y, then of ``matrix @ y``.
 
         With a batch's precision it is a slice step: the chord is cut to where ``precision |y|^2``
         rises by less than ``-2 log u``, for u from the third of the step's words.
+
+        The step's uniform u places the walk on its chord. If it `leaps`, a u below 1/2 instead
+        mirrors it about the chord's middle, and any other moves it on by u - 1/4 of the chord,
+        whose two ends count as joined. A region with curves has no leaps.
         """
 
     def billiard_kernel(

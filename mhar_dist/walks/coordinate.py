@@ -6,7 +6,7 @@ All walks of a block use the same direction at once, each with its own chord and
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 from weakref import WeakKeyDictionary
 
@@ -28,6 +28,7 @@ from .pathways import find_pathways, staggered
 from .walk import PilotView, Probe, Walk
 
 _LEAST_SWEEPS = 1.5  # for a draw, where the axes are not the variables
+_LEAST_LEAPING = 100  # dimensions
 _TINY, _MANY_WALKS = 10, 1280
 _depths: WeakKeyDictionary[Coordinate, int] = WeakKeyDictionary()  # which take a while to find
 
@@ -36,12 +37,16 @@ _depths: WeakKeyDictionary[Coordinate, int] = WeakKeyDictionary()  # which take 
 class Coordinate(Walk):
     """The rows of `directions` span the region: its axes, circuits that keep the equalities, or
     a fitted body's pathways.
+
+    Where many moves share each wall, every step finds a new chord. A walk then gets further if it
+    `leaps` to a distant part of the chord than if it lands anywhere on it.
     """
 
     name: ClassVar[str] = "coordinate"
     teamed: ClassVar[bool] = False
     short_steps: ClassVar[bool] = True
     directions: sparse.csr_array
+    leaps: bool = False
 
     @classmethod
     def if_sparse(cls, region: Region) -> Coordinate | None:
@@ -80,7 +85,7 @@ class Coordinate(Walk):
             if region.curves and (walk := cls.if_sparse(region)):
                 return [walk]  # pathways would go by the linear limits alone
             if (pathways := find_pathways(region.without_curves())) is not None:
-                return [cls(pathways)]
+                return [cls(pathways, region.dim >= _LEAST_LEAPING and not region.curves)]
             if not asked:
                 return []
         walk = cls.on(region) if asked and region.projector.has_factor else cls.if_sparse(region)
@@ -96,6 +101,8 @@ class Coordinate(Walk):
         if not large:  # it uses no shared memory
             yield Probe(cls.on(body.region), 10)
             yield Probe(cls.on(body.region), 10, precision=3.0)
+            if not body.region.curves:
+                yield Probe(replace(cls.on(body.region), leaps=True), 10)
         if body.region.size < _TINY:  # so many walks get a thread each, and not a team
             yield Probe(cls.on(body.region), 10, draws=1, precision=3.0, walks=_MANY_WALKS)
 
@@ -106,7 +113,7 @@ class Coordinate(Walk):
         )
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
-        return backend.coordinate_kernel(region, self._moves(region))
+        return backend.coordinate_kernel(region, self._moves(region), self.leaps)
 
     def _moves(self, region: Region) -> sparse.csr_array:
         require_memory(9 * self.table_bytes(region), "The coordinate walk's list of moves")

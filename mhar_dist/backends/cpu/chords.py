@@ -15,6 +15,16 @@ def point_on_chord(chord: tuple, fraction: Lanes) -> Lanes:
 
 
 @inline
+def leap(chord: tuple, fraction: Lanes) -> Lanes:
+    """Likewise, but as `Backend.coordinate_kernel` defines a leap."""
+    back, forth = chord
+    length = forth - back
+    ahead = (fraction - 0.25) * length
+    step = select(fraction < 0.5, back + forth, select(ahead > forth, ahead - length, ahead))
+    return select((length > 0.0) & (length < np.inf), step, 0.0)
+
+
+@inline
 def narrow(chord: tuple, below: Lanes, above: Lanes) -> tuple:
     """Cut a chord, (back, forth), by the steps at which a row meets its two limits."""
     return maximum(minimum(below, above), chord[0]), minimum(maximum(below, above), chord[1])

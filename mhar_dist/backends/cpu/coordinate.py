@@ -8,26 +8,32 @@ from ...runtime.compiled import kernel
 from ...steps.streams import DISTANCE
 from ..contract import REFRESH_SWEEPS
 from ..touches import Touches, touches_of
-from .chords import point_on_chord
+from .chords import leap, point_on_chord
 from .curves import begin_move, end_move, sum_curves
+from .ends import Ends, are_halfway, cut, ends_of
 from .philox import chi_square, to_uniform, words
 from .products import Packed, pack
-from .simd import LANES, address, fma, load, maximum, minimum, splat, sqrt, store
+from .simd import LANES, address, every, fma, load, splat, sqrt, store
 from .tiles import Rows, Steps, TiledKernel, aligned_zeros, keep, refresh
+
+# Regions mostly count in standard deviations, so no walk comes near a limit beyond this.
+_FAR = 100.0
 
 
 @kernel
 def _scan(
     rows: Rows,
     moves: Packed,
-    reaches: np.ndarray,
+    ends: Ends,
+    leaps: bool,
     states: np.ndarray,
     steps: Steps,
     spare: np.ndarray,
     touches: Touches | None,
     carried: np.ndarray,
-) -> None:
-    key, reach_of = address(steps.key, 0), address(reaches, 0)
+) -> bool:
+    """False if a limit that `ends` leaves out may have mattered."""
+    key, is_clear = address(steps.key, 0), splat(0.0) == 0.0
     rates, sums = address(moves.data, 0), address(carried, 0)
     touched = address(moves.indices, 0)
     starts = address(moves.indptr, 0)
@@ -52,32 +58,32 @@ def _scan(
                         slope = fma(load(state, touched[entry]), rates[entry], slope)
                     reach = sqrt(fma(slope, slope, chi_square(height) * (square * variance)))
                     chord = (slope + reach) * (-1 / square), (reach - slope) * (1 / square)
-                for entry in range(starts[move], starts[move + 1]):
-                    value, own = load(state, touched[entry]), address(reach_of, 3 * entry)
-                    back, forth = (own[1] - value) * own[0], (own[2] - value) * own[0]
-                    chord = maximum(back, chord[0]), minimum(forth, chord[1])
-                chord = begin_move(touches, move, state, sums, chord)
-                distance = point_on_chord(chord, to_uniform(high, low))
+                chord = begin_move(touches, move, state, sums, cut(ends, move, state, chord))
+                is_clear &= chord[1] - chord[0] < address(ends.longest, 0)[move]
+                fraction = to_uniform(high, low)
+                distance = leap(chord, fraction) if leaps else point_on_chord(chord, fraction)
                 for entry in range(starts[move], starts[move + 1]):
                     row = touched[entry]
                     store(state, row, fma(distance, rates[entry], load(state, row)))
                 end_move(touches, move, state, sums)
                 step, move = step + 1, move + 1 if move + 1 < moves.rows else 0
             keep(steps.out, draw, state, tile)
+            is_clear &= are_halfway(ends, state)
+    return every(is_clear)
 
 
 class CoordinateKernel(TiledKernel):
-    def __init__(self, region: Region, moves: sparse.csr_array) -> None:
+    def __init__(self, region: Region, moves: sparse.csr_array, leaps: bool) -> None:
         super().__init__(region)
-        self._moves = packed = pack(moves)
+        self._moves, self._leaps = pack(moves), leaps
         self._touches = touches_of(region.curves, moves) if region.curves else None
         self._sums = len(region.curves.kinds) + len(region.curves) if region.curves else 0
-        # For each entry: 1 / rate, and its row's limits behind and ahead.
-        with np.errstate(divide="ignore"):
-            paces = 1 / packed.data
-        limits = np.array([self._rows.lower, self._rows.upper])[:, packed.indices]
-        self._reaches = np.column_stack([paces, *np.where(paces > 0, limits, limits[::-1])])
+        self._ends = ends_of(self._moves, self._rows, _FAR)
 
     def _run(self, state: np.ndarray, steps: Steps, work: np.ndarray) -> None:
-        curves = self._touches, aligned_zeros(self._sums, LANES)
-        _scan(self._rows, self._moves, self._reaches, state, steps, work, *curves)
+        ends, curves = self._ends, (self._touches, aligned_zeros(self._sums, LANES))
+        before = state.copy() if len(ends.far_rows) else None
+        is_clear = _scan(self._rows, self._moves, ends, self._leaps, state, steps, work, *curves)
+        if before is not None and not is_clear:  # the draws are the same either way
+            state[:], self._ends = before, ends_of(self._moves, self._rows, np.inf)
+            self._run(state, steps, work)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...runtime.compiled import inline, routine
 from ...steps.streams import DIRECTION, FORCE
@@ -11,7 +12,7 @@ from .curved_walls import find_slopes, next_curve
 from .curves import meets_curves
 from .philox import Key, fill_normals, uniform
 from .products import Packed, multiply, project, spread_row
-from .simd import LANES, Lanes, Pointer, address, fma, lane, load, select, splat, store
+from .simd import LANES, Lanes, Pointer, address, bits, fma, lane, load, select, splat, store
 from .tiles import Rows, Steps
 from .walls import TRACK_ROWS, Scratch, Walls
 
@@ -278,6 +279,31 @@ def take_if_inside(rows: Rows, state: Pointer, proposal: Pointer, scale: float) 
     return inside
 
 
+@inline
+def _sum_impulses(
+    walls: Walls, scratch: Scratch, impulses: Pointer, out: Pointer, tiles: int, stride: int
+) -> None:
+    """The walls' normals, weighted by their impulses."""
+    (count, width), sums = walls.normals.shape, address(scratch.sums, 0)
+    if not count:
+        multiply(walls.transposed, impulses, out, tiles, stride)
+        return
+    for offset in range(0, tiles * stride, stride):
+        clear(sums, width)
+        for wall in range(count):
+            amounts = load(address(impulses, offset), wall)
+            walks = bits((amounts < 0.0) | (amounts > 0.0))
+            while walks:
+                walk, walks = trailing_zeros(walks), walks & (walks - 1)
+                normal, own = address(walls.normals, wall * width), address(sums, walk * width)
+                amount = impulses[offset + wall * LANES + walk]
+                for i in range(width // LANES):
+                    store(own, i, fma(amount, load(normal, i), load(own, i)))
+        for row in range(walls.transposed.rows):
+            for walk in range(LANES):
+                out[offset + row * LANES + walk] = sums[walk * width + row]
+
+
 @routine
 def fly(
     rows: Rows,
@@ -298,7 +324,7 @@ def fly(
         _bounce_tile(rows, walls, scratch, address(state, tile * stride), tile, precision, times)
 
     proposals, mean = address(scratch.proposal, 0), address(walls.mean, 0)
-    multiply(walls.transposed, address(scratch.impulse, products), proposals, tiles, stride)
+    _sum_impulses(walls, scratch, address(scratch.impulse, products), proposals, tiles, stride)
     for tile in range(tiles):
         offset = tile * stride
         y, v = address(state, offset), address(scratch.velocity, offset)

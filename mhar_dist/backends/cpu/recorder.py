@@ -10,7 +10,7 @@ from ...geometry.prepared.rays import shares_on_rays
 from ..recorder import Recorded, Recording, products_of
 from .mapping import Mapping
 from .moments import RunningMoments
-from .screening import Screen
+from .screening import DenseScreen, Screen
 from .sums import Sums
 
 # Points are mapped and checked in batches of about this many numbers, which stay in cache.
@@ -21,8 +21,8 @@ _LEAST_BATCH = 256  # BLAS packs dense rows anew for each batch
 class CpuRecorder:
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
-        self._screen = Screen(recording) if Screen.serves(recording) else None
-        is_dense = isinstance(recording.frame.transform, np.ndarray)
+        self._screen = Screen(recording) if Screen.serves(recording) else DenseScreen.of(recording)
+        is_dense = isinstance(recording.frame.transform, np.ndarray) and not self._screen
         self._mapping = Mapping(recording.frame) if is_dense else None
 
     def new_sums(self, walks: int, quantiles: np.ndarray) -> Sums:

@@ -1,6 +1,6 @@
-"""Map, check and gauge the points of a sparse body in one pass, eight at a time.
+"""Map, check and gauge points in one pass.
 
-In separate passes this costs twice as much as the coordinate walk that made them.
+In separate passes this can cost more than the walk that made them.
 """
 
 from typing import NamedTuple
@@ -12,11 +12,13 @@ from ...geometry.prepared.feasibility import TOLERANCE
 from ...linear.matrices import Matrix
 from ...runtime.compiled import kernel
 from ..recorder import Recording
+from .mapping import Mapping
 from .products import Packed, multiply, pack
 from .simd import LANES, address, every, lane, load, maximum, splat, store
 from .tiles import aligned_zeros
 
 _FEW_ROWS = 16  # of a dense matrix: beyond them BLAS is the faster
+_AGREEMENT, _RAYS = 1e-11, 16
 
 
 class _Tables(NamedTuple):
@@ -79,6 +81,8 @@ def _is_light(matrix: Matrix) -> bool:
 
 
 class Screen:
+    """For a sparse body, eight points at a time."""
+
     def __init__(self, recording: Recording) -> None:
         region, frame, check = recording.region, recording.frame, recording.feasibility
         transform, constraints, matrix = (
@@ -105,3 +109,43 @@ class Screen:
     ) -> bool:
         """Fills `x` and `gauges`. False if some point needs `Feasibility` to mend or refuse it."""
         return bool(_screen(self._tables, np.ascontiguousarray(points), x, gauges, work))
+
+
+class DenseScreen:
+    """For dense inequalities alone. A point's gauge among the user's own rows is also its check."""
+
+    def __init__(self, recording: Recording) -> None:
+        check, self._origin = recording.feasibility, recording.frame.origin
+        self._mapping, limits = Mapping(recording.frame), [check.polytope.lb, check.polytope.ub]
+        self._rows = check.rows / (check.sides - check.rows @ self._origin)[:, None]
+        self._paces = 1 / (np.array(limits) - self._origin)
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, recording: Recording) -> "DenseScreen | None":
+        """None also where the user's units would cost the gauges their digits."""
+        region, frame, check = recording.region, recording.frame, recording.feasibility
+        is_plain = check.inequalities == len(check.sides) and not check.polytope._curves
+        if not is_plain or _is_light(check.rows) or sparse.issparse(frame.transform):
+            return None
+        if not (check.rows @ frame.origin < check.sides).all() or region.dim < len(frame.origin):
+            return None
+        rays = np.random.default_rng(0).standard_normal((_RAYS, region.size))
+        rays /= region.gauge(rays).clip(min=1.0)[:, None]
+        screen, gauges = cls(recording), np.empty(_RAYS)
+        screen.passes(rays, np.empty((_RAYS, len(frame.origin))), gauges, np.empty(0))
+        return screen if (np.abs(gauges - region.gauge(rays)) < _AGREEMENT).all() else None
+
+    def new_work(self) -> np.ndarray:
+        return np.empty(0)
+
+    def passes(
+        self, points: np.ndarray, x: np.ndarray, gauges: np.ndarray, work: np.ndarray
+    ) -> bool:
+        """As `Screen.passes`."""
+        self._mapping.to_user(points, x)
+        moves = x - self._origin
+        (self._rows @ moves.T).max(axis=0, initial=0.0, out=gauges)
+        for paces in self._paces[self._paces.any(axis=1)]:
+            np.maximum(gauges, (moves * paces).max(axis=1), out=gauges)
+        return bool((gauges < 1 - TOLERANCE).all())

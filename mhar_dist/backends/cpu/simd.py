@@ -287,9 +287,19 @@ maximum = _define_extreme(">")
 
 
 @intrinsic
+def bits(_: Any, mask: Any) -> Any:
+    """One for each lane, the first being the lowest."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(mask), build
+
+
+@intrinsic
 def every(_: Any, mask: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = builder.bitcast(values[0], ir.IntType(LANES))
-        return builder.icmp_signed("==", bits, bits.type(-1))
+        packed = builder.bitcast(values[0], ir.IntType(LANES))
+        return builder.icmp_signed("==", packed, packed.type(-1))
 
     return types.boolean(mask), build

@@ -8,7 +8,7 @@ from scipy import sparse
 from ...geometry.prepared.region import Region
 from ...linear.dense import slices
 from ...runtime.threads import on_all_cores
-from ..contract import Table
+from ..contract import CAP_MARGIN, LEAST_CAP, Table
 from .curved_walls import CurvedWalls
 from .products import Packed, pack
 from .simd import LANES
@@ -17,6 +17,7 @@ from .tiles import Rows, aligned_zeros
 # For one walk: its walls' values and rates, a row of the Gram matrix, and the force along them.
 TRACK_ROWS = 4
 _PANEL = 1024
+_SELDOM = 3  # walls for each bounce
 
 
 class Walls(NamedTuple):
@@ -24,6 +25,7 @@ class Walls(NamedTuple):
 
     `places` are the walls' rows within a tile of positions. `matrix` has only the rows that are
     walls, and so have the tiles of velocities and impulses: wall i is their row ``first + i``.
+    Where a flight meets few of many dense walls, `normals` has them as plain rows.
     """
 
     places: np.ndarray
@@ -37,6 +39,7 @@ class Walls(NamedTuple):
     forces: np.ndarray
     matrix: Packed
     transposed: Packed
+    normals: np.ndarray
     curves: CurvedWalls | None
 
 
@@ -50,6 +53,7 @@ class Scratch(NamedTuple):
     flights: np.ndarray  # how far each walk of a tile has come
     work: np.ndarray
     hits: np.ndarray  # the bounces off each wall
+    sums: np.ndarray  # of each walk's impulses, along the `normals` of its walls
     lines: np.ndarray  # (2, terms)
     normals: np.ndarray  # two tiles: the slopes of curves that were met, and their normals
     spans: np.ndarray  # for each walk of a tile: the walls whose slopes those are
@@ -69,12 +73,17 @@ def pack_walls(region: Region, rows: Rows, table: Table) -> Walls:
     every = count == len(region.lower)
     matrix = region.matrix if every else region.matrix[places[region.box_rows :] - region.size]
     matrices = rows.matrix if every else pack(matrix), pack(matrix.T)
+    is_seldom = table.cap < CAP_MARGIN * count / _SELDOM + LEAST_CAP and not sparse.issparse(matrix)
+    normals = aligned_zeros(matrix.shape[0] * is_seldom, -(-region.size // LANES) * LANES)
+    if is_seldom:
+        normals[:, : region.size] = matrix
     gaussian = table.mean, table.mean_values, inside, table.forces
     curves, first = None, count - region.terms
     if region.curves:
         offsets = region.curves.offsets + table.mean_values[first:]
         curves = CurvedWalls(region.curves.shape._replace(offsets=offsets), first)
-    return Walls(places, limits, gram, table.mirrors, table.cap, *gaussian, *matrices, curves)
+    fixed = places, limits, gram, table.mirrors, table.cap
+    return Walls(*fixed, *gaussian, *matrices, normals, curves)
 
 
 def _fill_gram(region: Region, walls: np.ndarray, gram: np.ndarray) -> None:
@@ -96,10 +105,11 @@ def new_scratch(walls: Walls, tiles: np.ndarray, work: np.ndarray) -> Scratch:
     track = aligned_zeros(height, walls.limits.shape[1], dtype=walls.limits.dtype)
     ends, flights = aligned_zeros(len(tiles), 2, LANES), np.zeros((LANES, 4))
     hits = np.zeros(len(walls.places), np.int64)
+    sums = aligned_zeros(LANES, walls.normals.shape[1])
     terms = len(walls.curves.shape.offsets) if walls.curves else 0
     normals, spans = (
         aligned_zeros(2 * bool(terms), *tiles.shape[1:]),
         np.zeros((LANES, 2), np.int64),
     )
     curved = np.zeros((2, terms)), normals, spans
-    return Scratch(tiles, impulse, proposal, force, ends, track, flights, work, hits, *curved)
+    return Scratch(tiles, impulse, proposal, force, ends, track, flights, work, hits, sums, *curved)

@@ -7,6 +7,12 @@ __device__ inline Chord slice(Stream stream, i64 step, double variance, double s
     return {-(slope + reach) / square, (reach - slope) / square};
 }
 
+__device__ inline double step_on(Chord chord, double fraction, int leaps) {
+    const double length = chord.forth - chord.back, ahead = (fraction - 0.25) * length;
+    if (!leaps || !(length > 0 && length < infinity())) return chord.point(fraction);
+    return fraction < 0.5 ? chord.back + chord.forth : ahead > chord.forth ? ahead - length : ahead;
+}
+
 #if CURVED
 // The rows from `first_term` are left to `move_terms`. `sums` is (place, walk).
 #define MOVE_PARAMETERS , TOUCH_PARAMETERS(t), int first_term, double* sums
@@ -29,7 +35,7 @@ struct Terms {
 // and `kept` as (draw, coordinate, walk) a warp reads one unbroken stretch.
 extern "C" __global__ void scan(BATCH_PARAMETERS, int walk_count, int size, const double* lower,
                                 const double* upper, int move_count, SPARSE_PARAMETERS(moves),
-                                double variance, double* state, double* kept MOVE_PARAMETERS) {
+                                double variance, int leaps, double* state, double* kept MOVE_PARAMETERS) {
     const i64 walk = (i64)blockIdx.x * blockDim.x + threadIdx.x, stride = walk_count;
     if (walk >= walk_count) return;
     const Stream stream = {key_low, key_high, walks[walk]};
@@ -55,7 +61,7 @@ extern "C" __global__ void scan(BATCH_PARAMETERS, int walk_count, int size, cons
         const Terms terms = {TOUCHES(t), first_term, move, {sums + walk, stride}};
         const double distance = terms.take(Sums{values, stride}, chord, uniform(stream, step));
 #else
-        const double distance = chord.point(uniform(stream, step));
+        const double distance = step_on(chord, uniform(stream, step), leaps);
 #endif
         for (i64 entry = from; entry < to IF_CURVED(&& moves_indices[entry] < first_term); ++entry) {
             double& value = values[moves_indices[entry] * stride];
@@ -72,7 +78,7 @@ extern "C" __global__ void scan(BATCH_PARAMETERS, int walk_count, int size, cons
 
 // One step along the entries from `from` to `to`. Threads with no move to make have none.
 __device__ inline void take_move(const Region& region, Sparse moves, i64 from, i64 to, int threads, Pair values,
-                                 Stream stream, i64 step, double variance IF_CURVED(, Terms terms)) {
+                                 Stream stream, i64 step, double variance, int leaps IF_CURVED(, Terms terms)) {
     IF_CURVED(const bool leads = from < to && threadIdx.x % threads == 0;)
     Chord chord = {-infinity(), infinity()};
     double square = 0, slope = 0;
@@ -92,7 +98,7 @@ __device__ inline void take_move(const Region& region, Sparse moves, i64 from, i
 #if CURVED
     const double distance = shared_sum(leads ? terms.take(values, chord, uniform(stream, step)) : 0, threads);
 #else
-    const double distance = chord.point(uniform(stream, step));
+    const double distance = step_on(chord, uniform(stream, step), leaps);
 #endif
     for (i64 entry = from; entry < to IF_CURVED(&& moves.indices[entry] < terms.first); entry += threads)
         values[moves.indices[entry]] = fma(distance, moves.data[entry], values[moves.indices[entry]]);
@@ -102,7 +108,7 @@ __device__ inline void take_move(const Region& region, Sparse moves, i64 from, i
 // each. Those of a level touch different rows, so taking them at once is taking them in turn.
 extern "C" __global__ void WIDE_TEAM sweep(REGION_PARAMETERS, BATCH_PARAMETERS, int move_count,
                                            SPARSE_PARAMETERS(moves), int depth, const int* levels,
-                                           const int* ordered, const int* sharing, double variance,
+                                           const int* ordered, const int* sharing, double variance, int leaps,
                                            double* points, double* products, double* kept MOVE_PARAMETERS) {
     const i64 walk = blockIdx.x;
     const Stream stream = {key_low, key_high, walks[walk]};
@@ -120,8 +126,8 @@ extern "C" __global__ void WIDE_TEAM sweep(REGION_PARAMETERS, BATCH_PARAMETERS, 
                 const int place = turn + threadIdx.x / threads, move = ordered[place < end ? place : begin];
                 const bool is_due = place < end && low <= move && move < high;
                 const i64 from = moves_indptr[move], to = is_due ? moves_indptr[move + 1] : from;
-                take_move(REGION, SPARSE(moves), from, to, threads, values, stream, start + taken + move - low, variance
-                          IF_CURVED(, Terms{TOUCHES(t), first_term, move, {sums + walk, gridDim.x}}));
+                take_move(REGION, SPARSE(moves), from, to, threads, values, stream, start + taken + move - low, variance,
+                          leaps IF_CURVED(, Terms{TOUCHES(t), first_term, move, {sums + walk, gridDim.x}}));
             }
             __syncthreads();
         }

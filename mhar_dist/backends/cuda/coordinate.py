@@ -21,8 +21,9 @@ _THREADS = 64  # small blocks spread even a few thousand walks over all multipro
 
 
 class CoordinateKernel(DeviceKernel):
-    def __init__(self, region: Region, moves: sparse.csr_array) -> None:
+    def __init__(self, region: Region, moves: sparse.csr_array, leaps: bool) -> None:
         super().__init__(region)
+        self._leaps = np.int32(leaps)
         self._count, self._wide = moves.shape[0], sizing.wide_team_size(region)
         self._moves = np.int32(self._count), *self._upload_sparse(moves)
         tables = sweep_tables(moves, self._wide, curves := region.curves)
@@ -63,7 +64,7 @@ class CoordinateKernel(DeviceKernel):
 
     def _sweep(self, state: State, batch: Batch, variance: np.float64) -> Any:
         kept = self._cupy.empty((state.walks, batch.draws, self._size))
-        rest = *self._moves, *self._levels, variance, state.points, state.products, kept
+        rest = *self._moves, *self._levels, variance, self._leaps, state.points, state.products, kept
         for steps in chain.from_iterable(self._refreshed(state, batch)):
             self._load("sweep")(
                 (state.walks,), (self._wide,), (*self._region, *steps, *rest, *state.terms)
@@ -74,7 +75,7 @@ class CoordinateKernel(DeviceKernel):
         cupy, size = self._cupy, self._size
         kept, grid = cupy.empty((batch.draws, size, state.walks)), (-(-state.walks // _THREADS),)
         shape = *map(np.int32, (state.walks, size)), self._lower, self._upper
-        rest = *shape, *self._moves, variance, state.columns, kept
+        rest = *shape, *self._moves, variance, self._leaps, state.columns, kept
         for launches in self._refreshed(state, batch):
             cupy.copyto(state.columns[:size], state.points.T)
             cupy.copyto(state.columns[size:], state.products.T)
