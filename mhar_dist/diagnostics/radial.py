@@ -16,12 +16,19 @@ _NEGLIGIBLE = 0.005
 
 def radial_p_value(shares: np.ndarray) -> float:
     """Kolmogorov-Smirnov at the effective size, for (chain, draw) values."""
-    chains = len(shares)
-    ascending = np.sort(shares, axis=None)
-    middles = (np.arange(shares.size) + 0.5) / shares.size
-    distance = np.abs(ascending - middles).max() + 0.5 / shares.size
-    if distance < _NEGLIGIBLE:
+    if (distance := _distance(shares)) < _NEGLIGIBLE:
         return 1.0
     ess, _ = mixing_of(shares)
     # However stuck they are, independent chains are independent points.
-    return float(kolmogorov(np.sqrt(np.fmin(np.fmax(ess, chains), shares.size)) * distance))
+    return float(kolmogorov(np.sqrt(np.fmin(np.fmax(ess, len(shares)), shares.size)) * distance))
+
+
+def fails_radially(shares: np.ndarray, alarm: float) -> bool:
+    """Values that would pass even as independent ones need no effective size."""
+    is_odd = kolmogorov(np.sqrt(shares.size) * _distance(shares)) < alarm
+    return bool(is_odd and radial_p_value(shares) < alarm)
+
+
+def _distance(shares: np.ndarray) -> float:
+    middles = (np.arange(shares.size) + 0.5) / shares.size
+    return float(np.abs(np.sort(shares, axis=None) - middles).max() + 0.5 / shares.size)

@@ -142,7 +142,9 @@ def _across(pattern: Pattern, trunk: np.ndarray) -> Compressed:
     lengths[trunk] = 0
     starts = np.r_[0, lengths.cumsum()]
     places = np.arange(starts[-1]) + np.repeat(pattern.starts[:-1] + 1 - starts[:-1], lengths)
-    return compressed(sparse.csc_array((places, pattern.rows[places], starts), (size, size)).tocsr())
+    return compressed(
+        sparse.csc_array((places, pattern.rows[places], starts), (size, size)).tocsr()
+    )
 
 
 @inline

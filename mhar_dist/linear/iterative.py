@@ -134,7 +134,9 @@ def typical_iterations(
     random = np.random.default_rng(0)
     variances = random.exponential(size=E.shape[1]) ** 2 / precision
     try:
-        factor = IterativeFactor(E, variances, most, _ROUGH_TOLERANCE, rough=rough(variances) if rough else None)
+        factor = IterativeFactor(
+            E, variances, most, _ROUGH_TOLERANCE, rough=rough(variances) if rough else None
+        )
         factor.draw(random.standard_normal(E.shape[1]))
     except NeedsFactor:
         return None

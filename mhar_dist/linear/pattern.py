@@ -42,7 +42,7 @@ def find_pattern(E: sparse.csr_array) -> Pattern:
 
 @inline
 def place_of(rows: np.ndarray, low: int, stop: int, row: int) -> int:
-    """The first from `low` whose row is not less than this. A nearly full column needs no search."""
+    """The first from `low` with at least this row. A nearly full column needs no search."""
     if rows[low] >= row or rows[stop - 1] < row:
         return low if rows[low] >= row else stop
     high, low = min(stop - 1, low + row - rows[low]), max(low, stop - 1 - (rows[stop - 1] - row))

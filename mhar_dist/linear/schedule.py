@@ -51,7 +51,7 @@ def _runs(columns: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
 
 
 def _fronts(trunk: np.ndarray, parents: np.ndarray, counts: np.ndarray) -> list[np.ndarray]:
-    """A column joins the front before it unless the zeros that this adds cost more than it saves."""
+    """A column joins the front before it unless the added zeros cost more than it saves."""
     follows, heights = (parents[trunk[:-1]] == trunk[1:]).tolist(), counts[trunk].tolist()
     cuts = [0]
     for k in range(1, len(trunk)):

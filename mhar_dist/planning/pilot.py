@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..diagnostics.estimators import geyer
-from ..diagnostics.radial import radial_p_value
+from ..diagnostics.radial import fails_radially
 from ..diagnostics.ranks import normal_scores
 from ..diagnostics.verdict import Doubts
 from ..errors import InputError
@@ -32,6 +32,9 @@ _SLOWEST_CORRELATION = 0.2  # and along the slowest of all directions
 _WARMUP, _WARMUP_FROM_START, _WARMUP_FROM_TYPICAL = 12, 48, 6
 _WARMUP_MARGIN = 6  # over what leaves a hundredth of the start's effect on a mean
 _DRAWS, _LEAST_DRAWS, _WORST = 256, DEAR_DRAWS // 2, 4
+# With fewer dimensions, and few walls, to keep a draw costs more than its steps. Little is then to
+# be gained by tuning, so a round has only so many draws.
+_TINY, _TINY_DRAWS = 12, 96
 # Nominal nanoseconds: for one round, and for all rounds of one walk.
 _ROUND_WORK, _WALK_WORK = 4e8, 3e10
 _PATIENT_STEPS = 40_000  # of all chains: what a walk that only a trial can tune gets in any case
@@ -100,6 +103,7 @@ class Pilot:
         self.body, self.density, self.start, self._region = body, density, start, body.region
         self._seed, self._key, self.least_work = seed, stream_key(seed, PILOT), most_work
         self.most_work = most_work
+        self._is_tiny = max(body.dim, len(body.region.lower) / 4) < _TINY and not density
         self.best: Tuning | None = None
         self._latest: Trial | None = None
         offset = density.offset if density else 0.0
@@ -154,7 +158,7 @@ class Pilot:
     def _draws(self, draw_work: float) -> int:
         """Of a round."""
         fitting = _ROUND_WORK / (CHAINS * (draw_work + self._region.size))
-        return int(np.clip(fitting, _LEAST_DRAWS, _DRAWS))
+        return int(np.clip(fitting, _LEAST_DRAWS, _TINY_DRAWS if self._is_tiny else _DRAWS))
 
     def _cost(self, trial: Trial, draws: int, thin: int, burnt: int = BURNT) -> float:
         each = thin * trial.kernel.walk.work(self._region) + self._region.size
@@ -194,8 +198,8 @@ class Pilot:
             self._latest = Trial(walk, self.body, self.start, self._key)
         return self._latest
 
-    def is_cheap(self, walk: Walk) -> bool:
-        return CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
+    def may_compare(self, walk: Walk) -> bool:
+        return not self._is_tiny and CHAINS * _DRAWS * walk.work(self._region) < _WALK_WORK / 8
 
     def _work(self, tuning: Tuning) -> float:
         return tuning.thin * tuning.walk.work(self._region)
@@ -245,7 +249,9 @@ class Pilot:
             next_thin=next_thin,
         )
 
-    def _thinning_along(self, slowest: Direction, trial: Trial, least: int, most_work: float) -> int:
+    def _thinning_along(
+        self, slowest: Direction, trial: Trial, least: int, most_work: float
+    ) -> int:
         """The search may overrate a direction along which it starts near a wall, so draws check it.
 
         Where enough of those would be dear, the two estimates count alike.
@@ -288,7 +294,7 @@ class Pilot:
             self._require_no_collapse(trial.points)
             bulk, folded = _times_in_halves(watched)
             time = _correlation_time(np.hstack([bulk, folded]) if guess is None else bulk)
-            if walk.has_radial_check and radial_p_value(radial) < _RADIAL_ALARM:
+            if walk.has_radial_check and fails_radially(radial, _RADIAL_ALARM):
                 time = max(time, draws / 4)
             needed = _thinning(thin, time, correlation)
             kept_time = _thinned_time(_correlation_time(bulk), needed / thin)

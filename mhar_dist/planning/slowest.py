@@ -105,7 +105,7 @@ class _Metric:
 
     def __init__(self, body: PreparedBody, walk: Walk) -> None:
         region = body.region
-        self._rows = sparse.eye_array(region.size, format="csr")
+        self._rows: sparse.csr_array | None = None
         if (
             body.form.is_fitted
             or body.form is Form.UNROUNDED
@@ -117,10 +117,10 @@ class _Metric:
                 self._rows = sparse.vstack([self._rows, sparse.eye_array(region.size)])
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
-        return (self._rows @ vector) @ self._rows
+        return vector if self._rows is None else (self._rows @ vector) @ self._rows
 
     def norm(self, vector: np.ndarray) -> float:
-        return float(np.linalg.norm(self._rows @ vector))
+        return float(np.linalg.norm(vector if self._rows is None else self._rows @ vector))
 
     def unit(self, vector: np.ndarray) -> np.ndarray:
         return vector / self.norm(vector)

@@ -96,7 +96,10 @@ class Trial:
     def _walked(self, to_go: int, draws: int, thin: int) -> list[np.ndarray]:
         """Go on for so many draws, and look at no more than the last `draws` of them."""
         region, walks = self._region, PilotChains(self.kernel, self._key, self.points, self.step)
-        fitting, new = min(_LANDMARKS[1], _LANDMARK_NUMBERS // max(1, region.size)), min(draws, to_go)
+        fitting, new = (
+            min(_LANDMARKS[1], _LANDMARK_NUMBERS // max(1, region.size)),
+            min(draws, to_go),
+        )
         marked = np.linspace(1, new, min(new, fitting // CHAINS)).round()  # draws left
         marked, seen = marked[: len(marked) * (fitting >= _LANDMARKS[0])], []
         piece = max(1, _DRAW_NUMBERS // (CHAINS * max(region.size, len(region.lower))))

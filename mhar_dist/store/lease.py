@@ -15,6 +15,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import psutil
@@ -142,6 +143,11 @@ def _lives_here(holder: dict[str, Any]) -> bool:
         return False
 
 
+@cache
+def _started(pid: int) -> float:
+    return psutil.Process(pid).create_time()
+
+
 def _is_alive(files: Files, holder: dict[str, Any]) -> bool:
     if holder.get("host") == _host():
         return _lives_here(holder)
@@ -173,7 +179,7 @@ _held: set[str] = set()
 def lease(files: Files) -> Iterator[Lease]:
     held, released = Lease(files, secrets.token_hex(16)), threading.Event()
     me = {"token": held.token, "host": _host(), "pid": os.getpid()}
-    me["started"] = psutil.Process().create_time()
+    me["started"] = _started(os.getpid())
 
     def content() -> bytes:
         """Earlier releases read `renewed`."""

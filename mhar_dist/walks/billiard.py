@@ -43,7 +43,7 @@ _FAR = 8.0
 _MOST_SINGLE_DIMENSIONS = 1500
 _MOST_GRAM_BYTES = 2**32
 # In standard deviations. Bell-shaped marginals mix best with the first, and skewed ones, such as
-# fluxes have, with the second. Where two trials are too dear, the last serves both.
+# fluxes have, with the second. Where two trials are not worth it, the last serves both.
 _FLIGHT_TIMES, _ONE_FLIGHT_TIME = (3.0, 2.0), 2.25
 _LOST_FLIGHTS = 0.03
 _MOST_BOUNCES = 2e4  # in a flight, for each dimension
@@ -91,7 +91,7 @@ class Billiard(Walk):
         if body.form is Form.UNROUNDED:  # the user's units: find the scale first
             spread = pilot.spread_by(Coordinate.on(body.region))
         walk = cls.on(body, spread).serving(pilot.density)
-        times = _FLIGHT_TIMES if pilot.is_cheap(walk) else (_ONE_FLIGHT_TIME,)
+        times = _FLIGHT_TIMES if pilot.may_compare(walk) else (_ONE_FLIGHT_TIME,)
         walks = [replace(walk, time=time * spread) for time in times]
         return [w._playable(body.dim) if asked else w for w in walks]
 

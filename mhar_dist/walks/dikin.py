@@ -294,7 +294,11 @@ class Dikin(Walk):
         limits = _cleaned(_limits(region, count) - shift, sizes)
         limits[0] = np.maximum(limits[0], np.where(powers < 0, _LEAST_SLACK, zeros))
         sides = _cleaned(-(self.E @ shift), abs(self.E) @ sizes)
-        caps = _CAP / (self.lift[places] ** 2).sum(axis=1).clip(min=1) if self.is_primal else np.zeros(0)
+        caps = (
+            _CAP / (self.lift[places] ** 2).sum(axis=1).clip(min=1)
+            if self.is_primal
+            else np.zeros(0)
+        )
 
         variable, side = np.nonzero(np.isfinite(self.walls[:, places].T))
         chosen = side, places[variable]

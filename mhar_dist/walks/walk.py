@@ -37,8 +37,8 @@ class PilotView(Protocol):
     def is_idle(self, walk: Walk, share: float) -> bool:
         """Whether this share of its steps goes nowhere, in a short trial."""
 
-    def is_cheap(self, walk: Walk) -> bool:
-        """Whether several trials of such a walk can be afforded."""
+    def may_compare(self, walk: Walk) -> bool:
+        """Whether several trials of such a walk are worth their work."""
 
 
 class Probe(NamedTuple):

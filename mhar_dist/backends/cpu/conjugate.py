@@ -37,7 +37,9 @@ def _by_diagonal(factor: Pointer, residual: Pointer, out: Pointer, count: int) -
 
 
 @inline
-def _precondition(system: Iteration, panels: Panels | None, residual: Pointer, out: Pointer) -> None:
+def _precondition(
+    system: Iteration, panels: Panels | None, residual: Pointer, out: Pointer
+) -> None:
     """Without `panels`, the factor is a diagonal one."""
     count = system.columns.columns
     if panels is None:

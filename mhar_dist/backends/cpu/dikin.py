@@ -287,7 +287,10 @@ class DikinKernel:
     def _new_scratch(self) -> Scratch:
         tables, count = self._tables, len(self._shape.sides)
         size, walls = tables.walls[:2]
-        factor, work = tables.panels.bases[-1] + SPARE_ENTRIES, work_rows(count * bool(tables.iterations))
+        factor, work = (
+            tables.panels.bases[-1] + SPARE_ENTRIES,
+            work_rows(count * bool(tables.iterations)),
+        )
         heights = size, size, size, walls, count, factor, tables.mixing.rows, work, _SPARE_ROWS
         tiles = [aligned_zeros(height, LANES) for height in heights]
         return Scratch._make([*tiles, np.zeros(count, np.int64)])

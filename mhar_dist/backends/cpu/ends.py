@@ -17,7 +17,7 @@ _LEAST_FAR_SHARE = 0.1  # fewer are not worth their checks
 
 
 class Ends(NamedTuple):
-    """Move m has limits behind it from ``starts[2 m]``, and ahead of it from ``starts[2 m + 1]``."""
+    """Move m has limits behind from ``starts[2 m]``, and ahead from ``starts[2 m + 1]``."""
 
     starts: np.ndarray
     rows: np.ndarray

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ...runtime.compiled import inline, routine
 from ...steps.streams import DIRECTION, FORCE
@@ -12,7 +11,20 @@ from .curved_walls import find_slopes, next_curve
 from .curves import meets_curves
 from .philox import Key, fill_normals, uniform
 from .products import Packed, multiply, project, spread_row
-from .simd import LANES, Lanes, Pointer, address, bits, fma, lane, load, select, splat, store
+from .simd import (
+    LANES,
+    Lanes,
+    Pointer,
+    address,
+    bits,
+    fma,
+    lane,
+    load,
+    lowest_bit,
+    select,
+    splat,
+    store,
+)
 from .tiles import Rows, Steps
 from .walls import TRACK_ROWS, Scratch, Walls
 
@@ -294,7 +306,7 @@ def _sum_impulses(
             amounts = load(address(impulses, offset), wall)
             walks = bits((amounts < 0.0) | (amounts > 0.0))
             while walks:
-                walk, walks = trailing_zeros(walks), walks & (walks - 1)
+                walk, walks = lowest_bit(walks), walks & (walks - 1)
                 normal, own = address(walls.normals, wall * width), address(sums, walk * width)
                 amount = impulses[offset + wall * LANES + walk]
                 for i in range(width // LANES):

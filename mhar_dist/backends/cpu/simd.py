@@ -297,6 +297,14 @@ def bits(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(1))
+
+    return types.int64(types.int64), build
+
+
+@intrinsic
 def every(_: Any, mask: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         packed = builder.bitcast(values[0], ir.IntType(LANES))

@@ -64,7 +64,15 @@ class CoordinateKernel(DeviceKernel):
 
     def _sweep(self, state: State, batch: Batch, variance: np.float64) -> Any:
         kept = self._cupy.empty((state.walks, batch.draws, self._size))
-        rest = *self._moves, *self._levels, variance, self._leaps, state.points, state.products, kept
+        rest = (
+            *self._moves,
+            *self._levels,
+            variance,
+            self._leaps,
+            state.points,
+            state.products,
+            kept,
+        )
         for steps in chain.from_iterable(self._refreshed(state, batch)):
             self._load("sweep")(
                 (state.walks,), (self._wide,), (*self._region, *steps, *rest, *state.terms)

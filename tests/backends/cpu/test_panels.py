@@ -6,7 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from mhar_dist.backends.cpu.panels import SCRATCH_ROWS, SPARE_ENTRIES, factorise, solve_backward, solve_forward
+from mhar_dist.backends.cpu.panels import (
+    SCRATCH_ROWS,
+    SPARE_ENTRIES,
+    factorise,
+    solve_backward,
+    solve_forward,
+)
 from mhar_dist.backends.cpu.products import pack
 from mhar_dist.backends.cpu.simd import LANES, address
 from mhar_dist.linear.ordering import fill_reducing_order
@@ -17,7 +23,9 @@ from mhar_dist.linear.panels import assembly, find_panels
 def solved(panels, columns, variances, values, places, least, x):
     factor = address(values, 0)
     first, second = address(x, 0), address(x, x.size // 2)
-    factorise(panels, columns, address(variances, 0), factor, address(places, 0), address(least, 0), first)
+    factorise(
+        panels, columns, address(variances, 0), factor, address(places, 0), address(least, 0), first
+    )
     solve_forward(panels, factor, second)
     solve_backward(panels, factor, first)
     solve_backward(panels, factor, second)

@@ -13,7 +13,6 @@ from mhar_dist.backends import cpu, cuda
 from mhar_dist.backends.cuda import lanes, levels, mhar, pace, program, sizing
 from mhar_dist.backends.cuda.algebra import CudaAlgebra
 from mhar_dist.devices.self_check import all_checks, check_gpu, checks_for, path_of
-from mhar_dist.linear.panels import find_panels
 from mhar_dist.steps.batch import Batch
 from mhar_dist.volumes.ladder import Ladder
 from mhar_dist.walks.annealing import Annealing
