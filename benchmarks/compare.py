@@ -1,7 +1,8 @@
 """The working tree beside any commit: each ratio above 1 is a gain.
 
-Usage: compare.py [COMMIT] [WORD ...], where words choose rows by name. The commit is 33d4f2b by
-default. The two take turns in fresh processes. The better of two turns counts; Recon3D has one.
+Usage: compare.py [COMMIT] [WORD ...], where words choose rows by name. The commit is bd31ea1 by
+default. The two take turns in fresh processes, and the better of two turns counts. A large job has
+one turn, and counts only if it converges. Those take half an hour together.
 """
 
 import os
@@ -11,6 +12,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from large_jobs import JOBS, measured
 from measure import (
     DATA,
     MIXING_BODIES,
@@ -72,6 +74,15 @@ def small_call(_: str) -> float:
     return float(np.median([timed(md.sample, polytope, 200, seed=k)[0] for k in range(12)]))
 
 
+def eight_variables(is_prepared: bool) -> float:
+    rows = np.random.default_rng(0).standard_normal((12, 8))
+    body, options = md.Polytope(rows, np.ones(12), lb=-1, ub=1), {}
+    if is_prepared:
+        options = md.sample(body := md.prepare(body), 200, seed=0).settings
+    calls = [timed(md.sample, body, 200, **options | {"seed": k})[0] for k in range(40)]
+    return float(np.median(calls))
+
+
 def command(arguments: str, earlier: bool) -> float:
     """With nothing compiled yet, or after the same command has run once."""
     words = arguments.format(DATA / "metabolic/bigg").split()
@@ -86,28 +97,58 @@ def to_convergence(name: str) -> float:
     return taken if run.converged else float("inf")
 
 
+def large_job(name: str) -> float:
+    found = measured(name)
+    print(f"  {name}: {found}", file=sys.stderr)
+    return found["seconds"] if found["converged"] else float("inf")
+
+
 ECOLI = "sample {}/e_coli_core.xml.gz -n 1000"
-GAINS = {"e_coli_core": 2.5, "corner simplex 100": 3, "iJO1366": 4}
 ROWS = [
-    *((f"an effective sample of {n}", effective_sample, (n,), GAINS.get(n)) for n in BODIES),
-    *((f"an MHAR step on {name}", mhar_step, (name,), None) for name in STEPPED),
-    *((f"the volume of {name}", volume, (name,), None) for name in ("e_coli_core", "simplex 100")),
-    ("preparing iJO1366", preparation, ("iJO1366",), None),
-    ("a further small call", small_call, ("",), 4),
-    ("the first command", command, (ECOLI, False), 2),
-    ("the next command", command, (ECOLI, True), 3),
-    ("the first volume command", command, ("volume simplex:50 --error 0.02", False), 2),
-    ("Recon3D, from the file", to_convergence, ("Recon3D",), 3),
+    *((f"an effective sample of {name}", effective_sample, (name,)) for name in BODIES),
+    *((f"an MHAR step on {name}", mhar_step, (name,)) for name in STEPPED),
+    *((f"the volume of {name}", volume, (name,)) for name in ("e_coli_core", "simplex 100")),
+    ("preparing iJO1366", preparation, ("iJO1366",)),
+    ("a further small call", small_call, ("",)),
+    ("a further call in 8 variables", eight_variables, (False,)),
+    ("a prepared call in 8 variables", eight_variables, (True,)),
+    ("the first command", command, (ECOLI, False)),
+    ("the next command", command, (ECOLI, True)),
+    ("the first volume command", command, ("volume simplex:50 --error 0.02", False)),
+    ("Recon3D, from the file", to_convergence, ("Recon3D",)),
+    *((f"the large job {name}", large_job, (name,)) for name in JOBS if JOBS[name].gain),
 ]
+# The gains that are wanted over a commit.
+GAINS = {
+    "33d4f2b": {
+        "an effective sample of e_coli_core": 2.5,
+        "an effective sample of corner simplex 100": 3,
+        "an effective sample of iJO1366": 4,
+        "a further small call": 4,
+        "the first command": 2,
+        "the next command": 3,
+        "the first volume command": 2,
+        "Recon3D, from the file": 3,
+    },
+    "bd31ea1": {
+        "an effective sample of iJO1366": 1.5,
+        "an effective sample of dense 1000 x 100": 1.5,
+        "a further call in 8 variables": 91 / 30,
+        "a prepared call in 8 variables": 46 / 5,
+        "the first command": 7.5 / 5,
+        "the next command": 2.6 / 1.5,
+        **{f"the large job {name}": job.gain for name, job in JOBS.items()},
+    },
+}
 
 if __name__ == "__main__":
     begin("Seconds now, and at the commit")
-    commit, *words = sys.argv[1:] or ["33d4f2b"]
+    commit, *words = sys.argv[1:] or ["bd31ea1"]
     trees: tuple[Path, Path] = ROOT, tree_at(commit)
-    for name, work, arguments, gain in ROWS:
+    for name, work, arguments in ROWS:
         if not words or any(word in name for word in words):
-            count = 1 if work is to_convergence else 2
+            count = 1 if work in (to_convergence, large_job) else 2
             turns = [[call_in(tree, work, *arguments) for tree in trees] for _ in range(count)]
             ours, theirs = np.min(turns, axis=0)
-            least = gain if gain and commit == "33d4f2b" else NOISE
+            least = GAINS.get(commit, {}).get(name) or NOISE
             report(f"{name}, {ours:.3g} against {theirs:.3g}", theirs / ours, "times", least=least)
