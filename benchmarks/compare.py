@@ -88,6 +88,7 @@ def command(arguments: str, earlier: bool) -> float:
     words = arguments.format(DATA / "metabolic/bigg").split()
     with tempfile.TemporaryDirectory() as folder:
         os.environ["NUMBA_CACHE_DIR"] = folder
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         return [run_measured([*PROGRAM, *words, "--seed", "0"])[0] for _ in range(1 + earlier)][-1]
 
 

@@ -1,5 +1,7 @@
 """The command line. Heavy libraries load inside each command, so that --help is instant."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -63,6 +65,7 @@ for command in (
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # the last collections would take a tenth of a second
     # A batch system's SIGTERM gets the same orderly stop as Ctrl-C.
     handlers = {number: signal.signal(number, _stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:

@@ -55,10 +55,7 @@ class ThreadCluster(Cluster):
 
 
 class OwnThread(ThreadCluster):
-    """For a run inside a task. Beside busy cores, each handover to another thread would wait."""
-
-    def __init__(self, gpu: Gpu | None) -> None:
-        super().__init__(1, gpu)
+    """For a run inside a task, or a very brief one. A handover to another thread would only wait."""
 
     def submit(
         self, work: Callable[[Any, str], Any], item: Any, prefer: Sequence[str] = ()

@@ -212,7 +212,7 @@ def _reduce(
     values, errors, listed, owners, counts, support, heap = work
     spent = 0
     for row in range(first, len(order)):
-        end, length = out.starts[row], 0
+        end, length = out.starts[row], np.int64(0)  # a literal would compile routines twice
         if end + len(values) > len(out.values) or spent > _OPERATIONS_AT_ONCE:
             return row, spent
         for entry in range(given.starts[order[row]], given.starts[order[row] + 1]):

@@ -11,6 +11,7 @@ from ..devices.discovery import NOMINAL_GPU, Gpu, count_gpus, tell_if_unusable, 
 from ..devices.self_check import Check, check_gpu, checks_for
 from ..engine.cluster import Cluster
 from ..engine.spreading import on_workers
+from ..engine.thread_cluster import OwnThread, ThreadCluster
 from ..errors import InputError, RunError
 from ..geometry.prepared.region import Region
 from ..runtime.threads import count_cores
@@ -20,6 +21,7 @@ from .request import Resources
 
 # Nominal nanoseconds to open a GPU, load its kernels and check them.
 START_TIME = 4e9
+_BRIEF_TIME = 2e6  # on one core: threads would take longer to start
 _INSISTING = "device='cuda' (--device cuda) insists on one."
 
 
@@ -32,6 +34,7 @@ class Load(NamedTuple):
     walk: Walk
     region: Region
     time: Callable[[Sequence[Gpu], int], float]
+    is_whole: bool = False  # `time` leaves nothing out, such as a user's function or further tries
 
 
 class Placement:
@@ -74,6 +77,13 @@ class Placement:
         return (self.device == "cuda" and self.gpus) or self.cpus
 
     def cluster_for(self, load: Load) -> Cluster:
+        cluster = self._fastest_for(load)
+        is_plain = type(cluster) is ThreadCluster and not cluster.gpus
+        if is_plain and load.is_whole and load.time([], 1) < _BRIEF_TIME:
+            return OwnThread(cluster.slots())
+        return cluster
+
+    def _fastest_for(self, load: Load) -> Cluster:
         if self.device != "auto" or not self.gpus_seen:
             return self.for_few_chains
         is_local = self.resources.client is None

@@ -17,4 +17,7 @@ def seldom_collected() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # they join the oldest generation without a visit
+            gc.freeze()
+            gc.unfreeze()
         gc.set_threshold(*usual)

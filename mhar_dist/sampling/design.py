@@ -68,7 +68,9 @@ def load_of(request: Request, goal: Goal, chosen: Chosen, share: Share | None) -
         steps = tuning.warmup + draws * tuning.thin
         return run_time(gpus, slots, body.region, tuning.walk, blocking, steps, draws * keeping)
 
-    return Load(chosen.tuning.walk, body.region, time)
+    is_extra = request.holds_gil or request.projection is not None or goal.ess
+    is_whole = is_handed and not is_extra and request.place.files.is_memory
+    return Load(chosen.tuning.walk, body.region, time, is_whole)
 
 
 def design_run(

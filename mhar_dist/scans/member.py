@@ -245,7 +245,7 @@ def _run(request: Request, job: ScanJob, gpu: Gpu | None) -> Run | None:
     if gpu:
         use_device(gpu.number)
     files, end = request.place.files, time.monotonic() + _HANDOVER_SECONDS
-    with suppress(_Withdrawn), _until_withdrawn(job), closing(OwnThread(gpu)) as cluster:
+    with suppress(_Withdrawn), _until_withdrawn(job), closing(OwnThread(1, gpu)) as cluster:
         while True:
             check_stop()
             try:

@@ -4,7 +4,9 @@ Chunks are read and written whole and by name. Through Zarr's arrays a missing c
 as a fill value, and a write beyond the published shape would vanish.
 """
 
+import math
 import struct
+from collections import deque
 from typing import Any
 
 import google_crc32c
@@ -17,6 +19,8 @@ from .files import Files
 _AS_IT_IS = 0x32  # the flags of a Blosc header: copied, not split, and lz4 by name
 _COPIED = 0x02
 _MOST_BYTES = 2**28  # Blosc refuses blocks much larger
+_KEPT_BLANK_BYTES = 2**22
+_blanks = deque[np.ndarray](maxlen=2)  # all NaN
 
 blosc.use_threads = False  # as Zarr sets it: Blosc's own threads are not safe under ours
 
@@ -35,13 +39,26 @@ def codecs(kind: str) -> list[dict[str, Any]]:
 
 def encode(values: np.ndarray, shape: tuple[int, ...]) -> bytes:
     """Pad with NaN to the chunk's shape. Only padding compresses, so a full chunk is copied."""
-    padded = values.shape != shape
-    if padded:
-        whole = np.full(shape, np.nan)
-        whole[tuple(map(slice, values.shape))] = values
-        values = whole
+    if values.shape != shape:
+        return _padded(values, shape)
     plain = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
-    return _compressed(plain) if padded or plain.nbytes > _MOST_BYTES else _copied(plain)
+    return _compressed(plain) if plain.nbytes > _MOST_BYTES else _copied(plain)
+
+
+def _padded(values: np.ndarray, shape: tuple[int, ...]) -> bytes:
+    """A short run's chunks are mostly padding, and fresh memory for it would cost the most."""
+    size, part = math.prod(shape), tuple(map(slice, values.shape))
+    try:
+        blank = _blanks.pop()
+    except IndexError:
+        blank = np.empty(0)
+    blank = blank if len(blank) >= size else np.full(size, np.nan, "<f8")
+    (whole := blank[:size].reshape(shape))[part] = values
+    data = _compressed(whole)
+    if blank.nbytes <= _KEPT_BLANK_BYTES:
+        whole[part] = np.nan
+        _blanks.append(blank)
+    return data
 
 
 def encode_texts(texts: list[str]) -> bytes:
