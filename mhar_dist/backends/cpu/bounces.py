@@ -12,27 +12,27 @@ from numba import int32
 
 from ...runtime.compiled import inline
 from .simd import (
-    LANES,
     Lanes,
     Pointer,
     argmin,
     fma,
     is_negative,
     lane,
-    load,
+    load_line,
     maximum,
     minimum,
     select,
-    splat,
+    splat_like,
     sqrt,
     store,
 )
 
 
 class Track(NamedTuple):
-    """One entry for each wall, padded to whole vectors with walls that are never hit."""
+    """One entry for each wall, padded to whole lines of the cache with walls that are never hit."""
 
-    vectors: int
+    lines: int
+    each: int  # walls in a line
     values: Pointer
     rates: Pointer
     lower: Pointer
@@ -51,32 +51,33 @@ def turn(precision: float, progress: float) -> tuple[float, float]:
 
 
 @inline
-def _nearer(progress: Lanes, vector: int, best: tuple) -> tuple:
-    return minimum(progress, best[0]), select(progress < best[0], splat(int32(vector)), best[1])
+def _nearer(progress: Lanes, first_wall: int, best: tuple) -> tuple:
+    return minimum(progress, best[0]), select(progress < best[0], int32(first_wall), best[1])
 
 
 @inline
 def _nothing_yet(track: Track) -> tuple:
-    return maximum(load(track.upper, 0), np.inf), splat(int32(0))  # infinity, in the right type
+    never = maximum(load_line(track.upper, 0), np.inf)  # in the right type
+    return never, splat_like(int32(0), never)
 
 
 @inline
 def _nearest(best: tuple) -> tuple[float, int]:
     """A wall that rounding has put just behind the walk is met at once."""
     index = argmin(best[0])
-    return max(0.0, lane(best[0], index)), lane(best[1], index) * LANES + index
+    return max(0.0, lane(best[0], index)), lane(best[1], index) + index
 
 
 @inline
 def line_pass(track: Track, time: float, kick: float, image: Pointer) -> tuple[float, int]:
     best = _nothing_yet(track)
-    for i in range(track.vectors):
-        rate = load(track.rates, i)
-        y, w = fma(time, rate, load(track.values, i)), fma(-kick, load(image, i), rate)
+    for i in range(track.lines):
+        rate = load_line(track.rates, i)
+        y, w = fma(time, rate, load_line(track.values, i)), fma(-kick, load_line(image, i), rate)
         store(track.values, i, y)
         store(track.rates, i, w)
-        ahead = select(is_negative(w), load(track.lower, i), load(track.upper, i))
-        best = _nearer((ahead - y) / w, i, best)
+        ahead = select(is_negative(w), load_line(track.lower, i), load_line(track.upper, i))
+        best = _nearer((ahead - y) / w, i * track.each, best)
     return _nearest(best)
 
 
@@ -84,8 +85,8 @@ def line_pass(track: Track, time: float, kick: float, image: Pointer) -> tuple[f
 def _swing(
     track: Track, i: int, p: float, c: float, k: float, kick: float, image: Pointer
 ) -> tuple:
-    value, rate = load(track.values, i), load(track.rates, i)
-    y, w = fma(k, rate, c * value), fma(-kick, load(image, i), fma(-p * k, value, c * rate))
+    value, rate = load_line(track.values, i), load_line(track.rates, i)
+    y, w = fma(k, rate, c * value), fma(-kick, load_line(image, i), fma(-p * k, value, c * rate))
     return y, w
 
 
@@ -93,15 +94,15 @@ def _swing(
 def arc_pass(track: Track, p: float, c: float, k: float, kick: float, image: Pointer) -> tuple:
     """With the mean inside, only the side ahead can be met within a quarter period."""
     best = _nothing_yet(track)
-    for i in range(track.vectors):
+    for i in range(track.lines):
         y, w = _swing(track, i, p, c, k, kick, image)
         store(track.values, i, y)
         store(track.rates, i, w)
         falling = is_negative(w)
-        ahead = select(falling, load(track.lower, i), load(track.upper, i))
+        ahead = select(falling, load_line(track.lower, i), load_line(track.upper, i))
         gap = ahead - y
         root = sqrt(fma(w, w, gap * (ahead + y) * -p))  # NaN if the arc falls short
-        best = _nearer(gap / select(falling, w - root, w + root), i, best)
+        best = _nearer(gap / select(falling, w - root, w + root), i * track.each, best)
     return _nearest(best)
 
 
@@ -120,12 +121,12 @@ def outer_arc_pass(
 ) -> tuple:
     """With the mean outside or a force, a walk can fall back onto the wall that it is leaving."""
     best, fall = _nothing_yet(track), k * k / (1 + c)
-    for i in range(track.vectors):
-        (y, w), f = _swing(track, i, p, c, k, kick, image), load(track.forces, i)
+    for i in range(track.lines):
+        (y, w), f = _swing(track, i, p, c, k, kick, image), load_line(track.forces, i)
         y, w = fma(fall, f, y), fma(k, f, w)
         store(track.values, i, y)
         store(track.rates, i, w)
-        best = _nearer(_progress_to(load(track.upper, i), y, w, f + f, p), i, best)
-        below = _progress_to(0.0 - load(track.lower, i), 0.0 - y, 0.0 - w, f * -2.0, p)
-        best = _nearer(below, i, best)
+        best = _nearer(_progress_to(load_line(track.upper, i), y, w, f + f, p), i * track.each, best)
+        below = _progress_to(0.0 - load_line(track.lower, i), 0.0 - y, 0.0 - w, f * -2.0, p)
+        best = _nearer(below, i * track.each, best)
     return _nearest(best)

@@ -13,6 +13,7 @@ from .philox import Key, fill_normals, uniform
 from .products import Packed, multiply, project, spread_row
 from .simd import (
     LANES,
+    LINE_BYTES,
     Lanes,
     Pointer,
     address,
@@ -42,7 +43,8 @@ def _track_of(walls: Walls, scratch: Scratch, walk: int) -> Track:
     width = walls.limits.shape[1]
     own, limits = address(scratch.track, TRACK_ROWS * walk * width), address(walls.limits, 0)
     rates, forces = address(own, width), address(own, 3 * width)
-    return Track(width // LANES, own, rates, limits, address(limits, width), forces)
+    each = LINE_BYTES // walls.limits.itemsize
+    return Track(width // each, each, own, rates, limits, address(limits, width), forces)
 
 
 @inline

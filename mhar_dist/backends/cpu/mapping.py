@@ -9,8 +9,9 @@ import numpy as np
 from ...geometry.prepared.frame import Frame
 from ...runtime.compiled import kernel
 from .products import PANEL, Packed, multiply, pack
-from .simd import LANES, address
+from .simd import LANES, address, load, store
 from .tiles import aligned_zeros
+from .transposing import to_points, to_tile
 
 _TILES = 8  # for which the matrix is read once
 
@@ -22,18 +23,16 @@ def _map(
     (count, size), n, stride = points.shape, len(origin), work.shape[1] * LANES
     shift = address(origin, 0)
     for first in range(0, count, len(work) * LANES):
-        group = min(len(work) * LANES, count - first)
-        for i in range(group):
-            point, y = address(points, (first + i) * size), address(work, i // LANES * stride)
-            for row in range(size):
-                y[row * LANES + i % LANES] = point[row]
-        tiles = (group + LANES - 1) // LANES
+        tiles = min(len(work), (count - first + LANES - 1) // LANES)
+        for tile in range(tiles):
+            own = first + tile * LANES
+            to_tile(address(points, own * size), count - own, size, address(work, tile * stride))
         multiply(transform, address(work, 0), address(work, size * LANES), tiles, stride)
-        for i in range(group):
-            point = address(x, (first + i) * n)
-            user = address(work, i // LANES * stride + size * LANES + i % LANES)
+        for tile in range(tiles):
+            own, user = first + tile * LANES, address(work, tile * stride + size * LANES)
             for j in range(n):
-                point[j] = user[j * LANES] + shift[j]
+                store(user, j, load(user, j) + shift[j])
+            to_points(user, count - own, n, address(x, own * n), n)
 
 
 class Mapping:

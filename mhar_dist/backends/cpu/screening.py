@@ -16,6 +16,7 @@ from .mapping import Mapping
 from .products import Packed, multiply, pack
 from .simd import LANES, address, every, lane, load, maximum, splat, store
 from .tiles import aligned_zeros
+from .transposing import to_points, to_tile
 
 _FEW_ROWS = 16  # of a dense matrix: beyond them BLAS is the faster
 _AGREEMENT, _RAYS = 1e-11, 16
@@ -45,10 +46,7 @@ def _screen(
     zero = splat(0.0)
     sound = zero == 0.0
     for first in range(0, count, LANES):
-        for walk in range(LANES):
-            point = address(points, min(first + walk, count - 1) * size)
-            for row in range(size):
-                y[row * LANES + walk] = point[row]
+        to_tile(address(points, first * size), count - first, size, y)
         multiply(tables.transform, y, user, 1, 1)
         for j in range(n):
             own = address(tables.variables, 3 * j)
@@ -70,9 +68,8 @@ def _screen(
             own, value = address(tables.paces, 2 * row), load(y, row)
             gauge = maximum(maximum(value * own[0], value * own[1]), gauge)
         for walk in range(min(LANES, count - first)):
-            point, gauges[first + walk] = address(x, (first + walk) * n), lane(gauge, walk)
-            for j in range(n):
-                point[j] = user[j * LANES + walk]
+            gauges[first + walk] = lane(gauge, walk)
+        to_points(user, count - first, n, address(x, first * n), n)
     return every(sound)
 
 

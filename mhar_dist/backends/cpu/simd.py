@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8
+LINE_BYTES = 64  # of the cache
 AHEAD = 48  # rows between a `prefetch` and its use, in a sweep over more than the caches hold
 
 # For annotations only: these exist inside compiled code.
@@ -25,25 +26,26 @@ intrinsic: Any = extending.intrinsic
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Vector({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Vector({dtype}, {count})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(element, LANES))
+        super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), LANES)(order))
+def build_shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(order))(order))
 
 
-def build_splat(builder: Any, scalar: Any) -> Any:
-    empty = ir.VectorType(scalar.type, LANES)(ir.Undefined)
-    return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), [0] * LANES)
+def build_splat(builder: Any, scalar: Any, count: int = LANES) -> Any:
+    empty = ir.VectorType(scalar.type, count)(ir.Undefined)
+    one = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return build_shuffle(builder, one, one, [0] * count)
 
 
 def build_call(builder: Any, name: str, *operands: Any) -> Any:
@@ -55,8 +57,8 @@ def build_call(builder: Any, name: str, *operands: Any) -> Any:
     return builder.call(function, operands)
 
 
-def build_lanes_at(builder: Any, pointer: Any, offset: Any, element: Any) -> Any:
-    lanes = ir.VectorType(element, LANES).as_pointer()
+def build_lanes_at(builder: Any, pointer: Any, offset: Any, element: Any, count: int = LANES) -> Any:
+    lanes = ir.VectorType(element, count).as_pointer()
     return builder.bitcast(builder.gep(pointer, [offset]), lanes)
 
 
@@ -73,11 +75,11 @@ def _vector_among(*kinds: Any) -> Vector | None:
 
 
 def _spread(context: Any, builder: Any, kinds: Any, values: Any) -> list:
-    dtype = next(kind.dtype for kind in kinds if isinstance(kind, Vector))
+    vector = next(kind for kind in kinds if isinstance(kind, Vector))
     return [
         v
         if isinstance(kind, Vector)
-        else build_splat(builder, context.cast(builder, v, kind, dtype))
+        else build_splat(builder, context.cast(builder, v, kind, vector.dtype), vector.count)
         for kind, v in zip(kinds, values, strict=True)
     ]
 
@@ -88,7 +90,7 @@ def _define(operations: list, real: str | None, whole: str | None, relation: str
     def typer(context: Any) -> Callable:
         def result(left: Any, right: Any) -> Vector | None:
             vector = _vector_among(left, right)
-            return Vector(types.boolean) if vector and relation else vector
+            return Vector(types.boolean, vector.count) if vector and relation else vector
 
         return result
 
@@ -140,26 +142,35 @@ def cast_address(_: Any, pointer: Any, kind: Any) -> Any:
     return types.CPointer(kind.instance_type)(pointer, kind), build
 
 
+def _loading(pointer: Any, count: int) -> tuple:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element = context.get_value_type(pointer.dtype)
+        offset = builder.mul(values[1], values[1].type(count))
+        return builder.load(build_lanes_at(builder, values[0], offset, element, count), align=4)
+
+    return Vector(pointer.dtype, count)(pointer, types.intp), build
+
+
 @intrinsic
 def load(_: Any, pointer: Any, row: Any) -> Any:
     """Elements ``LANES * row`` onward."""
+    return _loading(pointer, LANES)
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        element = context.get_value_type(pointer.dtype)
-        offset = builder.mul(values[1], values[1].type(LANES))
-        return builder.load(build_lanes_at(builder, values[0], offset, element), align=4)
 
-    return Vector(pointer.dtype)(pointer, types.intp), build
+@intrinsic
+def load_line(_: Any, pointer: Any, line: Any) -> Any:
+    """Likewise for a whole line of the cache, which holds twice as many float32."""
+    return _loading(pointer, 8 * LINE_BYTES // pointer.dtype.bitwidth)
 
 
 @intrinsic
 def store(_: Any, pointer: Any, row: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        offset = builder.mul(values[1], values[1].type(LANES))
-        target = build_lanes_at(builder, values[0], offset, values[2].type.element)
+        offset = builder.mul(values[1], values[1].type(lanes.count))
+        target = build_lanes_at(builder, values[0], offset, values[2].type.element, lanes.count)
         builder.store(values[2], target, align=4)
 
-    return types.none(pointer, types.intp, Vector(pointer.dtype)), build
+    return types.none(pointer, types.intp, Vector(pointer.dtype, lanes.count)), build
 
 
 @intrinsic
@@ -179,6 +190,14 @@ def splat(_: Any, scalar: Any) -> Any:
         return build_splat(builder, values[0])
 
     return Vector(types.unliteral(scalar))(types.unliteral(scalar)), build
+
+
+@intrinsic
+def splat_like(_: Any, scalar: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return build_splat(builder, values[0], lanes.count)
+
+    return Vector(scalar, lanes.count)(scalar, lanes), build
 
 
 @intrinsic
@@ -249,10 +268,10 @@ def is_negative(_: Any, lanes: Any) -> Any:
     """By the sign bit, so -0.0 counts."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        whole = ir.VectorType(ir.IntType(lanes.dtype.bitwidth), LANES)
-        return builder.icmp_signed("<", builder.bitcast(values[0], whole), whole([0] * LANES))
+        whole = ir.VectorType(ir.IntType(lanes.dtype.bitwidth), lanes.count)
+        return builder.icmp_signed("<", builder.bitcast(values[0], whole), whole(None))
 
-    return Vector(types.boolean)(lanes), build
+    return Vector(types.boolean, lanes.count)(lanes), build
 
 
 @intrinsic
@@ -260,11 +279,11 @@ def argmin(_: Any, lanes: Any) -> Any:
     """The first lane that holds the least value. No lane may be NaN."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        least = values[0]
-        for distance in (4, 2, 1):
-            other = _shuffle(builder, least, [index ^ distance for index in range(LANES)])
+        least, count = values[0], lanes.count
+        for distance in (count >> k for k in range(1, count.bit_length())):
+            other = build_shuffle(builder, least, least, [k ^ distance for k in range(count)])
             least = builder.select(builder.fcmp_ordered("<", other, least), other, least)
-        found = builder.bitcast(builder.fcmp_ordered("==", values[0], least), ir.IntType(LANES))
+        found = builder.bitcast(builder.fcmp_ordered("==", values[0], least), ir.IntType(count))
         return builder.cttz(builder.zext(found, ir.IntType(64)), ir.IntType(1)(1))
 
     return types.intp(lanes), build

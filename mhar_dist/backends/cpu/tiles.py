@@ -15,9 +15,9 @@ from ...steps.batch import Batch
 from ..touches import Touches, whole_touches
 from .philox import round_keys
 from .products import PANEL, Packed, Projection, multiply, pack, pack_projector, project
-from .simd import LANES, Pointer, address
+from .simd import LANES, LINE_BYTES, Pointer, address
+from .transposing import to_points
 
-_CACHE_LINE = 64
 # A matrix larger than the nearest caches is read once for a group of tiles.
 _CACHED_MATRIX_BYTES = 2**18
 _GROUP = 4
@@ -52,8 +52,8 @@ class Steps(NamedTuple):
 def aligned_zeros(*shape: int, dtype: Any = np.float64) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    skip = -raw.ctypes.data % _CACHE_LINE
+    raw = np.zeros(size + LINE_BYTES, np.uint8)
+    skip = -raw.ctypes.data % LINE_BYTES
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
@@ -85,10 +85,8 @@ def refresh(rows: Rows, state: Pointer, tiles: int, stride: int, work: Pointer) 
 @routine
 def keep(out: np.ndarray, draw: int, state: Pointer, tile: int) -> None:
     walks, draws, size = out.shape
-    for lane in range(min(LANES, walks - tile * LANES)):
-        point = address(out, ((tile * LANES + lane) * draws + draw) * size)
-        for row in range(size):
-            point[row] = state[row * LANES + lane]
+    first = address(out, (tile * LANES * draws + draw) * size)
+    to_points(state, walks - tile * LANES, size, first, draws * size)
 
 
 class TiledKernel:

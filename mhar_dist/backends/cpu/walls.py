@@ -11,7 +11,7 @@ from ...runtime.threads import on_all_cores
 from ..contract import CAP_MARGIN, LEAST_CAP, Table
 from .curved_walls import CurvedWalls
 from .products import Packed, pack
-from .simd import LANES
+from .simd import LANES, LINE_BYTES
 from .tiles import Rows, aligned_zeros
 
 # For one walk: its walls' values and rates, a row of the Gram matrix, and the force along them.
@@ -21,7 +21,7 @@ _SELDOM = 3  # walls for each bounce
 
 
 class Walls(NamedTuple):
-    """A `Table`, padded to whole vectors.
+    """A `Table`, padded to whole lines of the cache.
 
     `places` are the walls' rows within a tile of positions. `matrix` has only the rows that are
     walls, and so have the tiles of velocities and impulses: wall i is their row ``first + i``.
@@ -61,7 +61,8 @@ class Scratch(NamedTuple):
 
 def pack_walls(region: Region, rows: Rows, table: Table) -> Walls:
     count, real = len(table.walls), table.limits.dtype
-    padded = max(1, -(-count // LANES)) * LANES
+    each = LINE_BYTES // real.itemsize
+    padded = max(1, -(-count // each)) * each
     limits = aligned_zeros(2, padded, dtype=real)
     limits[:, :count], limits[:, count:] = table.limits, [[-np.inf], [np.inf]]
     gram = aligned_zeros(count * table.stored_gram, padded, dtype=real)
