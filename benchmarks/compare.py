@@ -41,7 +41,7 @@ NOISE = 0.85  # a ratio below this is a slowdown
 def effective_sample(name: str) -> float:
     make, samples = BODIES[name]
     body = md.prepare(make())
-    md.sample(body, 20_000 * (samples > 50_000) + 32, seed=0)  # compiles
+    md.sample(body, samples, seed=0)  # compiles, and touches memory, which is slow the first time
     with threadpool_limits(1):
         taken, run = timed(md.sample, body, samples, seed=0, workers=1)
     return taken / run.min_ess

@@ -150,13 +150,20 @@ def _reduced(given: _Rows, order: np.ndarray, n: int, most_work: float = np.inf)
         if out.starts[done] + n >= len(out.values):
             room = max(len(out.values), len(given.values)) + n
             require_memory(4 * _ENTRY_BYTES * room, f"Solving {len(order):,} equalities")
-            values, errors, columns = (np.pad(array, (0, room)) for array in out[:3])
+            values, errors, columns = (_lengthened(array, room) for array in out[:3])
             out = _Rows(values, errors, columns, *out[3:])
         done, spent = _reduce(given, order, done, out, work)
         most_work -= spent
         check_stop()
     values, errors, columns = (array[: out.starts[done]] for array in out[:3])
     return _Rows(values, errors, columns, starts[: done + 1], pivots[:done], out.divisors[:done])
+
+
+def _lengthened(array: np.ndarray, room: int) -> np.ndarray:
+    """Unlike `np.pad`, it touches no page that may never be used."""
+    longer = np.zeros(len(array) + room, array.dtype)
+    longer[: len(array)] = array
+    return longer
 
 
 @routine

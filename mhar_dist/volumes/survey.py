@@ -100,12 +100,12 @@ class _Surveyor:
         for kind in (kinds := sorted(kinds, key=lambda kind: kind.rank(region))):
             pilot.least_work = least / (energies + _TYPICAL_WALKS * _LEAST_SETTLING)  # for a sweep
             for offer in kind.candidates(pilot, asked=kind is kinds[-1] and not found)[-1:]:
-                if sweep_work(offer, region) >= pilot.least_work:
+                if sweep_work(walk := offer.for_ladder(), region) >= pilot.least_work:
                     continue
-                tuning = pilot.tune(offer, most := least / _TRIAL_DRAWS)
-                if tuning.thin * offer.work(region) >= most:
+                tuning = pilot.tune(walk, most := least / _TRIAL_DRAWS)
+                if tuning.thin * walk.work(region) >= most:
                     continue
-                walk, starts = offer.for_ladder(), np.zeros((_WALKS, region.size + 1))
+                starts = np.zeros((_WALKS, region.size + 1))
                 if tuning.head_start:
                     starts[:, :-1] = tuning.head_start.states[:_WALKS]
                 reader = Delegate(walk, region, EnergyReader)

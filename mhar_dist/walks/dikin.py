@@ -44,6 +44,7 @@ _REACH = 1000.0
 # happens than a Gaussian's tail says.
 _LOST_STEPS, _LOW_OFFSETS = 0.02, 25.0
 _REFLECTIONS = 5  # about a quarter turn of a variable between two walls
+_LADDER_REFLECTIONS = 2  # reflections keep the energy, which only new offsets change
 # In standard deviations: a wall beyond the first is all but never met, and one within the second
 # always shapes the step.
 _FAR, _NEAR = 25.0, 2.0
@@ -246,7 +247,7 @@ class Dikin(Walk):
 
     def for_ladder(self) -> Dikin:
         """A round reference Gaussian needs no determinant."""
-        return replace(self, shaped_reference=not self.iterations)
+        return replace(self, shaped_reference=not self.iterations, reflections=_LADDER_REFLECTIONS)
 
     def reference(self, region: Region) -> Reference:
         if not self.shaped_reference:
