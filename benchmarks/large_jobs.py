@@ -6,7 +6,7 @@ timed. `compare.py` sets the jobs that have a `gain` beside an earlier commit.
 
 import resource
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from measure import DATA, ROOT, begin, call_in, report, timed
@@ -22,7 +22,7 @@ class Job(NamedTuple):
     """256 samples, or the volume if it has an `error`. The last three are its targets."""
 
     body: Callable[[], md.Polytope]
-    options: dict[str, Any] = {}
+    options: Mapping[str, Any] = {}
     gain: float | None = None
     seconds: float | None = None
     gigabytes: float | None = None
@@ -57,7 +57,7 @@ def _compile() -> None:
 
 def measured(name: str) -> dict[str, Any]:
     job = JOBS[name]
-    body, options = job.body(), {"seed": 0, "device": "cpu"} | job.options
+    body, options = job.body(), {"seed": 0, "device": "cpu", **job.options}
     _compile()
     if "error" in options:
         seconds, result = timed(md.volume, body, **options)

@@ -183,7 +183,7 @@ def as_if_large(short_moves=True):
         "linear.solvers.MOST_ROWS": 0,
         "linear.determinants._EXACT_WORK": -1,
         "linear.solvers.NormalEquations": None,
-        "linear.solvers.RecombinedEquations": None,
+        "geometry.forms.choice.RecombinedEquations": None,
         "walks.dikin.NormalEquations": None,
         "walks.dikin.RecombinedEquations": None,
         "planning.choosing._SLOWER": np.inf,

@@ -176,6 +176,12 @@ MOST_ENERGY_ERROR = 0.01
 SOLVE_TOLERANCE, LAST_TOLERANCE = 1e-7, 2e-12
 # Above LEAST_OFFSET, -log(1 + d) is at most ENVELOPE d^2 - d, so a Gaussian covers it.
 ENVELOPE = 3.06
+_CORE_ENTRIES, _MOST_CORES = 200_000, 8
+
+
+def useful_cores(entries: int) -> int:
+    """That can share a CPU's Dikin steps, whose factor has so many entries."""
+    return int(np.clip(entries // _CORE_ENTRIES, 1, _MOST_CORES))
 
 
 class Kernel(Protocol):

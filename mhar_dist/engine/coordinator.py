@@ -260,6 +260,8 @@ class Coordinator:
             segment = Segment(self._token, block, draws, seconds, *where_from, overtime)
             if not self._cluster.shares_memory:
                 segment = replace(segment, news=self._job.news())
+            elif slots >= 2 * len(behind):
+                segment = replace(segment, cores=slots // len(behind))
             task = self._cluster.submit(run_segment, segment, where)
             self._in_flight[task] = block
             self._excused.discard(block)

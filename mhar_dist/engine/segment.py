@@ -16,7 +16,7 @@ from ..errors import (
     StoreError,
     UnreachableError,
 )
-from ..runtime.threads import single_threaded_blas
+from ..runtime.threads import single_threaded_blas, using_cores
 from ..store.chunks import DamageError
 from ..store.patience import impatient
 from ..store.run_store import RunStore
@@ -51,6 +51,7 @@ class Segment:
     published: int = 0
     overtime: float = 0.0
     news: Any = None  # the job's, which the worker answers with its own
+    cores: int | None = None  # if there are several for each block
 
 
 @dataclass
@@ -88,7 +89,12 @@ def _attempt(segment: Segment, address: str) -> Outcome:
     try:
         if segment.bindings:
             use_device(segment.bindings[address])
-        with working_on(segment.token) as assignment, single_threaded_blas(), impatient():
+        with (
+            working_on(segment.token) as assignment,
+            single_threaded_blas(),
+            impatient(),
+            using_cores(segment.cores),
+        ):
             return _advance(segment, assignment)
     except Superseded:  # it has come nowhere, so the block is handed out again
         return Outcome()

@@ -55,7 +55,7 @@ class ThreadCluster(Cluster):
 
 
 class OwnThread(ThreadCluster):
-    """For a run inside a task, or a very brief one. A handover to another thread would only wait."""
+    """For a run inside a task, or a very brief one. A handover to a thread would only wait."""
 
     def submit(
         self, work: Callable[[Any, str], Any], item: Any, prefer: Sequence[str] = ()

@@ -9,6 +9,8 @@ from .pattern import Pattern, find_pattern
 
 WIDEST_PANEL = 60
 _CACHED = 512  # variables whose entries are summed before the next are read
+_TASKS = 4  # for each core, so that uneven ones even out
+_ENTRY_PRODUCTS = 100  # that cost as much as all else that is done for an entry
 _MOST_PADDING = 0.15  # the share of a column's places that may be zeros, for a wider panel's sake
 
 
@@ -69,6 +71,43 @@ def assembly(E: sparse.csr_array, panels: Panels) -> sparse.csr_array:
     row = np.searchsorted(owners * size + rows, panel * size + i) - tops[panel]
     places = bases[panel] + row * np.diff(firsts)[panel] + j - firsts[panel]
     return sparse.csr_array((products, (places, variable)), (bases[-1], E.shape[1]))
+
+
+def independent_runs(panels: Panels, cores: int) -> list[list[np.ndarray]]:
+    """Rounds of tasks, each as (first, stop) runs of panels. One needs only earlier rounds.
+
+    Small subtrees make the first round. Above them, a task is a stretch without a fork.
+    """
+    count, targets = len(panels.firsts) - 1, np.diff(panels.feeds)
+    parents = np.full(count, count)
+    np.minimum.at(parents, panels.updates[:, 0], np.repeat(np.arange(count), targets))
+    heights = np.diff(panels.tops)
+    own = np.diff(panels.firsts) * heights * (heights + _ENTRY_PRODUCTS)
+    below = [*own.tolist(), 0]
+    for p, parent in enumerate(parents.tolist()):
+        below[parent] += below[p]
+    is_trunk = np.array(below) > below[-1] / (_TASKS * cores)
+    is_root = ~is_trunk[:-1] & is_trunk[parents]
+    before = np.cumsum(is_root * below[:-1]) - 1
+    tasks, rounds = before * _TASKS * cores // below[-1], np.zeros(count + 1, int)
+    for p in np.flatnonzero(~is_trunk[parents])[::-1].tolist():
+        tasks[p] = tasks[parents[p]]
+    trunk = np.flatnonzero(is_trunk[:-1])
+    forks, tasks[trunk] = np.bincount(parents[trunk], minlength=count + 1), trunk
+    for p in trunk.tolist():
+        rounds[p] += forks[p] != 1
+        rounds[parents[p]] = max(rounds[parents[p]], rounds[p])
+        if forks[parents[p]] == 1 and parents[p] < count:
+            tasks[parents[p]] = tasks[p]
+    found = []
+    for members in (np.flatnonzero(rounds[:-1] == k) for k in np.unique(rounds[:-1])):
+        found.append([_as_runs(members[tasks[members] == t]) for t in np.unique(tasks[members])])
+    return found
+
+
+def _as_runs(numbers: np.ndarray) -> np.ndarray:
+    gaps = np.flatnonzero(np.diff(numbers) > 1)
+    return np.column_stack([numbers[np.r_[0, gaps + 1]], numbers[np.r_[gaps, -1]] + 1])
 
 
 def _first_columns(pattern: Pattern) -> np.ndarray:

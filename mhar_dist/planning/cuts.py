@@ -19,9 +19,9 @@ from .trial import NUMBER_WORK
 
 _CPU_BLOCK = Walk.cpu_block
 # Few chains, since each pays for its own warm-up; but enough blocks for a laptop's cores.
-_DEFAULT_BLOCKS = 4
+DEFAULT_BLOCKS = 4
 _MOST_DEFAULT_BLOCKS = 16
-_LEAST_CHAINS = _DEFAULT_BLOCKS * _CPU_BLOCK
+_LEAST_CHAINS = DEFAULT_BLOCKS * _CPU_BLOCK
 # A further block must have this many nominal nanoseconds of work to be worth its files.
 BLOCK_WORK = 2e10
 _LEAST_TURNS, _MOST_SPARE_BLOCKS = 2, 1024
@@ -48,7 +48,7 @@ def choose_blocking(
     """The defaults ignore the cluster until it has more threads than there would be blocks."""
     if chains is None:
         block = block or cpu_block
-        return Blocking(block * max(_DEFAULT_BLOCKS, slots), block)
+        return Blocking(block * max(DEFAULT_BLOCKS, slots), block)
     block = block or cpu_block * -(-chains // (cpu_block * max(_MOST_DEFAULT_BLOCKS, slots)))
     return Blocking(chains, min(block, chains))
 
@@ -83,11 +83,11 @@ def fit_to_cluster(
         rounds = -(-chains // (full * slots))
         return Blocking(chains, asked or -(-chains // (rounds * slots)))
     # One block for each GPU. Only a long run gets spare ones, for GPUs that may join later.
-    is_long = useful > _LONG * _DEFAULT_BLOCKS * full
+    is_long = useful > _LONG * DEFAULT_BLOCKS * full
     block = block or min(
         full, max(math.ceil(min(useful / slots, full)), -(-_LEAST_CHAINS // slots), _CPU_BLOCK)
     )
-    return Blocking(block * max(slots, _DEFAULT_BLOCKS * is_long), block)
+    return Blocking(block * max(slots, DEFAULT_BLOCKS * is_long), block)
 
 
 def run_time(

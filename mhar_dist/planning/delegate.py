@@ -58,10 +58,11 @@ class Delegate(Generic[Tool]):
         if (workers := _of_this_call.get()) and (done := workers(self, work, split, cost, numbers)):
             return done
         cores = own_cores() if cost > _THREAD_WORK else 1
-        return list(in_threads(partial(self.here, work), split(cores), cores))
+        here = partial(self.here, work, cores=max(1, cores // len(items := split(cores))))
+        return list(in_threads(here, items, cores))
 
-    def here(self, work: Callable[[Tool, Any], Any], item: Any) -> Any:
-        with as_one_task():
+    def here(self, work: Callable[[Tool, Any], Any], item: Any, cores: int = 1) -> Any:
+        with as_one_task(cores):
             return work(self.tool, item)
 
 
@@ -75,6 +76,6 @@ def delegating_to(workers: Workers | None) -> Iterator[None]:
 
 
 @contextmanager
-def as_one_task() -> Iterator[None]:
-    with delegating_to(None), using_cores(1), single_threaded_blas():
+def as_one_task(cores: int = 1) -> Iterator[None]:
+    with delegating_to(None), using_cores(cores), single_threaded_blas():
         yield

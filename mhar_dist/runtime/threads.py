@@ -40,6 +40,11 @@ def own_cores() -> int:
     return min(_allowed.get() or count_cores(), count_cores())
 
 
+def cores_of_block() -> int:
+    """A task has one, unless it was given more."""
+    return min(_allowed.get() or 1, count_cores())
+
+
 @contextmanager
 def using_cores(count: int | None) -> Iterator[None]:
     token = _allowed.set(count or _allowed.get())

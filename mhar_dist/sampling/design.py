@@ -9,10 +9,11 @@ import numpy as np
 
 from ..cycles.finding import find_loops
 from ..devices.discovery import Gpu
-from ..diagnostics.estimators import MANY_CHAINS
+from ..diagnostics.estimators import MANY_CHAINS, least_judged_draws
 from ..engine.cluster import Cluster
 from ..planning.choosing import Chosen
 from ..planning.cuts import (
+    DEFAULT_BLOCKS,
     Blocking,
     fit_to_cluster,
     keeping_work,
@@ -84,7 +85,7 @@ def design_run(
         rate *= projected.share * pace
     rejects = share is not None or (projected is not None and not projected.fly)
     blocking, (body, tuning, start, typical) = _blocked(
-        chosen, options, goal, cluster.gpus, cluster.slots()
+        chosen, options, goal, cluster.gpus, _block_slots(cluster, chosen, goal)
     )
     plan = make_plan(body, tuning, cluster.device, blocking, options.seed, hit_rate=rate)
     if typical and plan.superchain > 1:  # nested R-hat needs one start for each superchain
@@ -120,6 +121,15 @@ def job_for(
     if inside:
         return RejectionJob(*parts, inside=inside, **more)  # type: ignore[misc]
     return SamplingJob(*parts, loops=loops, **more)
+
+
+def _block_slots(cluster: Cluster, chosen: Chosen, goal: Goal) -> int:
+    """Where more chains would only warm up, this process's further cores share the blocks."""
+    slots, walk = cluster.slots(), chosen.tuning.walk
+    if cluster.gpus or not cluster.shares_memory:
+        return slots
+    wanted = math.ceil(goal.size / (walk.cpu_block * least_judged_draws(1)))
+    return slots // max(1, min(walk.cores, slots // max(wanted, DEFAULT_BLOCKS)))
 
 
 def _blocked(

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from ..backends.contract import LEAST_OFFSET, Backend, Ellipsoids, Kernel
+from ..backends.contract import LEAST_OFFSET, Backend, Ellipsoids, Kernel, useful_cores
 from ..backends.cuda.pace import Pace, of_ellipsoids
 from ..errors import InputError
 from ..geometry.prepared.body import Form, PreparedBody
@@ -135,11 +135,15 @@ class Dikin(Walk):
 
     @classmethod
     def _thinned(
-        cls, body: PreparedBody, density: Density | None, kept: Sequence[float]
+        cls,
+        body: PreparedBody,
+        density: Density | None,
+        kept: Sequence[float],
+        is_primal: bool = False,
     ) -> Iterator[tuple[Dikin, bool]]:
         """One for each of these multiples, and whether it has all walls, and so is the last."""
         region, unit = body.region, 1.0
-        is_primal = not density and _may_be_primal(body)
+        is_primal = is_primal or (not density and _may_be_primal(body))
         (lift, E), every, powers, precision = _walls(region, density, cut=not is_primal)
         limits, own = _limits(region, lift.shape[0]), every[2:]
         if not body.form.has_unit_widths:
@@ -235,6 +239,9 @@ class Dikin(Walk):
                 density = replace(density, powers=powers, zeros=region.lower[: region.size])
             yield Probe(replace(cls.on(body), reflections=2), 1)
             yield Probe(replace(cls.on(body, density), reflections=2), 1)
+            if not region.projector.rank:
+                primal = next(cls._thinned(body, None, [np.inf], is_primal=True))[0]
+                yield Probe(replace(primal, reflections=2), 1)
             if region.boxed:
                 for iterations in (SHARED_ITERATIONS, MOST_ITERATIONS):  # each preconditioner
                     walk = replace(cls.without_factor(region, iterations), reflections=2)
@@ -269,6 +276,10 @@ class Dikin(Walk):
         solve = self.solve_work if self.strong is None else iterations * iteration_work(self.E)
         work = replace(self, solve_work=solve).work(region)
         return of_ellipsoids(work, self.reflections, iterations, self.entries)
+
+    @property
+    def cores(self) -> int:
+        return useful_cores(self.entries * (not self.iterations))
 
     def least_thin(self, region: Region) -> int:
         return 2

@@ -162,6 +162,11 @@ class Walk:
         """For those of the region's variables that something other than walls holds."""
         return self
 
+    @property
+    def cores(self) -> int:
+        """How many of one process's cores can share the steps of a block."""
+        return 1
+
     def for_ladder(self) -> Walk:
         """With the settings in which its energy is read."""
         return self

@@ -44,7 +44,7 @@ FAMILIES = {
     "full cut": (full_cut, "path", "rounded", 1543, 290),
     "regression": (lambda: linked.regression(700, 5), "programs", "rounded", 705, 0),
     "matching": (lambda: linked.matching(15_000), "newton", "unfactored", 15_000, 0),
-    "random flows": (lambda: linked.random_flows(12_000), "newton", "unfactored", 9002, 0),
+    "random flows": (lambda: linked.random_flows(20_000), "newton", "unfactored", 15_001, 0),
     "mixed simplices": (lambda: linked.mixed_simplices(2000)[0], "newton", "unfactored", 6000, 0),
     "sheared box": (lambda: linked.sheared_box(6000)[0], "newton", "unfactored", 6000, 0),
 }

@@ -12,6 +12,7 @@ import xarray as xr
 import mhar_dist as md
 from mhar_dist.planning import cuts
 from mhar_dist.runtime import memory
+from mhar_dist.store import chunks
 from mhar_dist.store.local import LocalFiles
 from mhar_dist.store.locations import files_at
 
@@ -184,3 +185,9 @@ def test_a_repair_in_slices_ends_whole(kind, tmp_path, monkeypatch):
         assert np.array_equal(so_far, expected[: len(so_far)])
         slices += 1
     assert slices and np.array_equal(contents(run), expected)
+
+
+def test_padding_holds_nothing_of_an_earlier_chunk():
+    for shape in [(3, 7, 2), (2, 2, 2), (3, 1, 1)]:
+        whole = chunks.decode(chunks.encode(np.ones(shape), (3, 9, 2)), (3, 9, 2))
+        assert np.nansum(whole) == np.prod(shape) == np.isfinite(whole).sum()

@@ -1,6 +1,7 @@
 """The Dikin walk on sparse bodies that are not round. benchmarks/unround.py has the full sizes."""
 
 import json
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,11 +10,12 @@ from scipy import sparse, stats
 
 import mhar_dist as md
 from mhar_dist.backends import cpu
+from mhar_dist.backends.cpu.sharing import SharedWalk
 from mhar_dist.geometry.forms import choice
 from mhar_dist.planning import choosing
 from mhar_dist.steps.batch import Batch
 from mhar_dist.walks.dikin import Dikin
-from tests import large_bodies, reference
+from tests import interlinked_bodies, large_bodies, reference
 from tests.bodies import FORMS, body_of
 from tests.laws import FALSE_ALARM, assert_feasible, departure, nudged, simplex
 
@@ -166,3 +168,64 @@ def test_a_dear_warm_up_goes_on_from_the_pilot(small, monkeypatch):
     hasty = md.sample(body, 128 * 8, "dikin", seed=1, chains=128, thin=1, warmup=0)
     first, early = (np.asarray(r.samples)[:, :1] for r in (run, hasty))
     assert departure(uniforms, first) < 1 < departure(uniforms, early)
+
+
+def every_order(n):
+    """Ranked variables, with some rows that follow from the ranking too: a tall system."""
+    pairs = np.array([(i, j) for j in range(n) for i in range(max(0, j - 3), j)])
+    return md.Polytope(
+        np.eye(n)[pairs[:, 0]] - np.eye(n)[pairs[:, 1]], np.zeros(len(pairs)), lb=0, ub=1
+    )
+
+
+def test_solves_by_the_hessian_keep_the_exact_law(small, monkeypatch, device, tmp_path):
+    monkeypatch.setattr("mhar_dist.walks.dikin.suits_hessian", lambda _: True)
+    body = md.prepare(every_order(12))
+    md.sample(
+        body, 128 * 8, "dikin", rounding="sparse", chains=128, seed=0, device=device, store=tmp_path
+    )
+    run = md.resume(tmp_path, 128 * 3000)
+    assert run._store.read_inputs()["walk.is_primal"]
+    draws = np.asarray(run.samples)
+
+    def uniforms(x):
+        return simplex(13).uniforms(np.diff(x, prepend=0, append=1).clip(0))
+
+    assert departure(uniforms, draws) < 1 < departure(uniforms, nudged(draws))
+
+
+def test_a_step_by_the_hessian_follows_the_description():
+    body, walks = body_of("sparse"), np.arange(8)
+    walk = next(Dikin._thinned(body, None, [np.inf], is_primal=True))[0]
+    shape = walk.kernel(SimpleNamespace(dikin_kernel=lambda _, e: e), body.region)
+    kernel = walk.kernel(cpu, body.region)
+    ends = kernel.advance(kernel.place(np.zeros((8, body.region.size))), Batch(KEY, walks, 9, 1, 1))
+    for number, end in zip(walks, ends()[:, 0], strict=True):
+        z = reference.dikin_step(shape, np.zeros(shape.lift.shape[0]), KEY, number, 9)
+        np.testing.assert_allclose(end, z[shape.places], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["surface", "storage"])
+def test_cores_that_share_a_block_make_the_same_draws(name, small, monkeypatch):
+    polytope = interlinked_bodies.surface(12) if name == "surface" else large_bodies.storage(60)[0]
+    monkeypatch.setattr("mhar_dist.backends.contract._CORE_ENTRIES", 10)
+    monkeypatch.setattr("mhar_dist.runtime.threads.count_cores", lambda: 3)
+    shared, wander = [], SharedWalk.wander
+    monkeypatch.setattr(SharedWalk, "wander", lambda *given: shared.append(wander(*given)))
+    options = {"rounding": "sparse", "chains": 7, "thin": 3, "warmup": 30, "seed": 0}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", md.ConvergenceWarning)
+        alone = md.sample(body := md.prepare(polytope), 70, "dikin", workers=1, **options)
+        assert not shared
+        together = md.sample(body, 70, "dikin", workers=3, **options)
+    assert shared and np.array_equal(alone.to_numpy(), together.to_numpy())
+
+
+@pytest.mark.parametrize(("samples", "chains"), [(256, 64), (4096, 512)])
+def test_many_cores_share_blocks_only_where_more_chains_are_of_no_use(
+    samples, chains, small, monkeypatch
+):
+    monkeypatch.setattr("mhar_dist.backends.contract._CORE_ENTRIES", 1)
+    monkeypatch.setattr("mhar_dist.runtime.threads.count_cores", lambda: 1)
+    run = md.sample(large_bodies.ranked(20)[0], samples, "dikin", seed=0, workers=64)
+    assert run.chains == chains

@@ -156,3 +156,18 @@ def test_both_solvers_find_the_rank_and_the_nearest_point(seed, rank, dependent)
         held = kind(sparse.csr_array(E), variances)
         assert len(held.independent()) == rank
         np.testing.assert_allclose(held.hold(z), nearest, atol=1e-8)
+
+
+def test_the_strongest_columns_change_a_step_by_no_more_than_its_tolerance():
+    with interlinked_bodies.as_if_large():
+        region = md.prepare(interlinked_bodies.random_flows(600))._prepared.region
+        walk = Dikin.without_factor(region, 10**4)
+    assert walk.strong.any()
+
+    def end(walk):
+        kernel = walk.kernel(cpu, region)
+        start = kernel.place(np.zeros((8, region.size)))
+        return kernel.advance(start, Batch((5, 6), np.arange(8), 9, 1, 1))()
+
+    assert np.abs(end(walk)).max(axis=(1, 2)).min() > 0.01
+    np.testing.assert_allclose(end(walk), end(replace(walk, strong=None)), atol=1e-4)

@@ -118,3 +118,10 @@ def test_a_dear_trial_of_pathways_waits_for_the_dikin_walk(ecoli, monkeypatch, h
 def test_a_trial_that_would_get_no_further_is_not_repeated(ecoli, monkeypatch):
     chosen, limits = choice_and_limits(ecoli, monkeypatch, 1e-9, free="dikin")
     assert chosen.walk.name == "dikin" and len(limits) == 1
+
+
+def test_leaps_keep_the_exact_law(device, monkeypatch):
+    monkeypatch.setattr("mhar_dist.walks.coordinate._LEAST_LEAPING", 0)
+    run = md.sample(corner(30), 128 * 4000, chains=128, seed=0, device=device)
+    assert run._store.read_inputs()["walk.leaps"]
+    assert_law(run, lambda x: simplex(31).uniforms(np.c_[x, 1 - x.sum(axis=1)]))

@@ -126,7 +126,9 @@ def outer_arc_pass(
         y, w = fma(fall, f, y), fma(k, f, w)
         store(track.values, i, y)
         store(track.rates, i, w)
-        best = _nearer(_progress_to(load_line(track.upper, i), y, w, f + f, p), i * track.each, best)
+        best = _nearer(
+            _progress_to(load_line(track.upper, i), y, w, f + f, p), i * track.each, best
+        )
         below = _progress_to(0.0 - load_line(track.lower, i), 0.0 - y, 0.0 - w, f * -2.0, p)
         best = _nearer(below, i * track.each, best)
     return _nearest(best)

@@ -8,7 +8,7 @@ from scipy import sparse
 from ...linear.matrices import unit_scales
 from ...linear.panels import Panels
 from ...runtime.compiled import inline, kernel, routine
-from .panels import solve_backward, solve_forward
+from .panels import all_of, solve_backward, solve_forward
 from .products import PANEL, Packed, add_row, multiply, pack, row_times
 from .simd import LANES, Lanes, Pointer, address, every, fma, load, select, splat, store
 from .tiles import aligned_zeros, as_tiles
@@ -52,7 +52,7 @@ def _precondition(
         for row in range(count):
             store(out, row, load(residual, row))
         solve_forward(panels, system.factor, out)
-        solve_backward(panels, system.factor, out)
+        solve_backward(panels, system.factor, out, all_of(panels))
 
 
 @routine

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -13,6 +14,7 @@ from .products import HAS_WIDE_VECTORS, Packed
 from .simd import (
     AHEAD,
     LANES,
+    Lanes,
     Pointer,
     address,
     build_call,
@@ -80,8 +82,9 @@ def _subtract(panel: Pointer, place: int, amount: Pointer) -> None:
 
 @inline
 def _assemble(
-    panels: Panels, columns: Packed, variances: Pointer, out: Pointer, offsets: Pointer, p: int
+    panels: Panels, columns: Packed, system: tuple, out: Pointer, offsets: Pointer, p: int
 ) -> None:
+    variances, amounts, x = system
     weights, rows = address(columns.data, 0), address(columns.indices, 0)
     starts, loads = address(columns.indptr, 0), address(panels.loads, 0)
     for index in range(loads[p], loads[p + 1]):
@@ -89,6 +92,7 @@ def _assemble(
         variable, entry = term[0], term[1]
         column = address(out, rows[entry] * LANES)
         force = load(variances, variable) * weights[entry]
+        store(x, rows[entry], fma(load(amounts, variable), weights[entry], load(x, rows[entry])))
         for i in range(entry, starts[variable + 1]):
             place = offsets[rows[i]]
             store(column, place, fma(force, weights[i], load(column, place)))
@@ -111,12 +115,21 @@ def _scatter(
 
 
 @inline
+def _less(total: Lanes, row: Pointer, solved: Pointer, count: int) -> Lanes:
+    for k in range(count):
+        total = fma(load(row, k), 0.0 - load(solved, k), total)
+    return total
+
+
+@inline
 def _update_by_columns(
     base: Pointer, width: int, out: Pointer, offsets: Pointer, rows: Pointer, span: tuple
 ) -> None:
+    x, solved = span[3], span[4]
     for j in range(span[0], span[1]):
         column, own = address(out, rows[j] * LANES), address(base, j * width * LANES)
         a, b, c = load(own, 0), load(own, min(1, width - 1)), load(own, min(2, width - 1))
+        store(x, rows[j], _less(load(x, rows[j]), own, solved, width))
         for i in range(j, span[2]):
             row = address(base, i * width * LANES)
             total = load(row, 0) * a
@@ -129,7 +142,13 @@ def _update_by_columns(
 
 @inline
 def _update(
-    panels: Panels, values: Pointer, offsets: Pointer, block: Pointer, target: int, update: int
+    panels: Panels,
+    values: Pointer,
+    offsets: Pointer,
+    block: Pointer,
+    x: Pointer,
+    target: int,
+    update: int,
 ) -> None:
     """Take one panel's products from a later one. What lands above its diagonal is never read."""
     firsts, tops, bases = (
@@ -142,8 +161,9 @@ def _update(
     width, end, first = firsts[source + 1] - firsts[source], tops[source + 1], firsts[target]
     base = address(values, (bases[source] - tops[source] * width) * LANES)
     out = address(values, (bases[target] - first) * LANES)
+    solved = address(x, firsts[source] * LANES)
     if width <= _NARROW or stop - start == 1:
-        span = start, stop, end
+        span = start, stop, end, x, solved
         if width == 1:  # with a constant width, the columns' own entries stay in registers
             _update_by_columns(base, 1, out, offsets, rows, span)
         elif width == 2:
@@ -153,6 +173,8 @@ def _update(
         else:
             _update_by_columns(base, width, out, offsets, rows, span)
         return
+    for j in range(start, stop):
+        store(x, rows[j], _less(load(x, rows[j]), address(base, j * width * LANES), solved, width))
     for i in range(start, end, _HIGH):
         left = address(base, i * width * LANES)
         for j in range(start, min(stop, i + _HIGH), _WIDE):
@@ -186,19 +208,26 @@ def _factorise_panel(panel: Pointer, height: int, width: int, least: Pointer) ->
                         store(row, j, total * load(pivots, j))
 
 
+@inline
+def all_of(panels: Panels) -> tuple:
+    return np.int64(0), len(panels.firsts) - 1
+
+
 @routine
 def factorise(
     panels: Panels,
     columns: Packed,
-    variances: Pointer,
+    system: tuple,
     values: Pointer,
     offsets: Pointer,
     least: Pointer,
-    x: Pointer,
+    run: tuple[int, int],
 ) -> None:
-    """From E's `columns`, with reciprocals on the diagonal. `offsets` and `least` are scratch.
+    """A `run` of panels, from E's `columns`, with reciprocals on the diagonal.
 
-    While a panel is in the cache it also serves the first half of a solve for `x`.
+    The `system` is the variances, some amounts and x. While a panel is in the cache, its rows of x
+    gain ``E @ amounts`` and go through the first half of a solve. A panel changes nothing but its
+    own, so cores can share the work in any way. `offsets` and `least` are scratch.
     """
     firsts, tops, bases = (
         address(panels.firsts, 0),
@@ -206,8 +235,8 @@ def factorise(
         address(panels.bases, 0),
     )
     rows, feeds = address(panels.rows, 0), address(panels.feeds, 0)
-    block = address(least, WIDEST_PANEL * LANES)
-    for p in range(len(panels.firsts) - 1):
+    block, x = address(least, WIDEST_PANEL * LANES), system[2]
+    for p in range(run[0], run[1]):
         width, height = firsts[p + 1] - firsts[p], tops[p + 1] - tops[p]
         panel = address(values, bases[p] * LANES)
         for i in range(height):
@@ -215,11 +244,11 @@ def factorise(
         for place in range(height * width):
             store(panel, place, splat(0.0))
             prefetch(panel, place + AHEAD)
-        _assemble(panels, columns, variances, address(panel, -firsts[p] * LANES), offsets, p)
+        _assemble(panels, columns, system, address(panel, -firsts[p] * LANES), offsets, p)
         for j in range(width):
             store(least, j, load(panel, j * width + j) * LOST_PIVOT)
         for update in range(feeds[p], feeds[p + 1]):
-            _update(panels, values, offsets, block, p, update)
+            _update(panels, values, offsets, block, x, p, update)
         if width > 1:
             _factorise_panel(panel, height, width, least)
         else:
@@ -227,7 +256,7 @@ def factorise(
             store(panel, 0, scale)
             for i in range(1, height):
                 store(panel, i, load(panel, i) * scale)
-        _solve_panel(panel, address(rows, tops[p]), height, width, x)
+        _solve_panel(panel, address(rows, tops[p]), width, width, x)
 
 
 @inline
@@ -250,13 +279,13 @@ def solve_forward(panels: Panels, values: Pointer, x: Pointer) -> None:
 
 
 @routine
-def solve_backward(panels: Panels, values: Pointer, x: Pointer) -> None:
+def solve_backward(panels: Panels, values: Pointer, x: Pointer, run: tuple[int, int]) -> None:
     firsts, tops, bases = (
         address(panels.firsts, 0),
         address(panels.tops, 0),
         address(panels.bases, 0),
     )
-    for p in range(len(panels.firsts) - 2, -1, -1):
+    for p in range(run[1] - 1, run[0] - 1, -1):
         width, own = firsts[p + 1] - firsts[p], address(x, firsts[p] * LANES)
         rows = address(panels.rows, tops[p])
         for i in range(tops[p + 1] - tops[p] - 1, -1, -1):

@@ -57,7 +57,9 @@ def build_call(builder: Any, name: str, *operands: Any) -> Any:
     return builder.call(function, operands)
 
 
-def build_lanes_at(builder: Any, pointer: Any, offset: Any, element: Any, count: int = LANES) -> Any:
+def build_lanes_at(
+    builder: Any, pointer: Any, offset: Any, element: Any, count: int = LANES
+) -> Any:
     lanes = ir.VectorType(element, count).as_pointer()
     return builder.bitcast(builder.gep(pointer, [offset]), lanes)
 

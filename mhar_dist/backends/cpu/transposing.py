@@ -18,7 +18,7 @@ def _transpose(_: Any, source: Any, apart: Any, target: Any, spacing: Any) -> An
             offset = builder.mul(stride, stride.type(k))
             return build_lanes_at(builder, pointer, offset, ir.DoubleType())
 
-        rows = [builder.load(run(*values[:2], k), align=8) for k in range(LANES)]
+        rows = [builder.load(run(values[0], values[1], k), align=8) for k in range(LANES)]
         for bit in (1, 2, 4):
             low = [k + LANES - bit if k & bit else k for k in range(LANES)]
             rows = [
@@ -26,7 +26,7 @@ def _transpose(_: Any, source: Any, apart: Any, target: Any, spacing: Any) -> An
                 for k in range(LANES)
             ]
         for k, row in enumerate(rows):
-            builder.store(row, run(*values[2:], k), align=8)
+            builder.store(row, run(values[2], values[3], k), align=8)
 
     return types.none(source, types.intp, target, types.intp), build
 

@@ -132,3 +132,42 @@ def test_equalities_without_short_moves_get_a_full_basis():
     )._prepared.region
     assert region.projector.rank == 14 and Coordinate.if_sparse(region) is None
     assert np.linalg.matrix_rank(Coordinate.on(region).directions.toarray()) == 186
+
+
+def leaping_path(region, steps):
+    walk = replace(Coordinate.on(region), leaps=True)
+    return walk.directions.toarray(), path_of(walk.kernel(cpu, region), region, steps)
+
+
+@pytest.mark.parametrize("form", ["birkhoff", "dense", "everything"])
+def test_leaps(form):
+    A, b, _ = reference.one_sided(region := region_of(form))
+    directions, path = leaping_path(region, 60)
+    for taken, step in enumerate(range(FIRST, FIRST + 60)):
+        X, along = path[:, taken].T, directions[step % len(directions)]
+        back, forth = (reference.coordinate_step(A, b, X, along, end) for end in (0.0, 1.0))
+        share, u = (
+            along @ (X - back) / (along @ (forth - back)),
+            reference.uniforms(KEY, WALKS, step),
+        )
+        share = np.where(u < 0.5, 1 - share, (share + u - 0.25) % 1)
+        np.testing.assert_allclose(path[:, taken + 1].T, back + share * (forth - back), atol=1e-9)
+
+
+@pytest.mark.parametrize("far", [0.3, 1.0, 2.0, 4.0])
+@pytest.mark.parametrize("form", ["box", "dense", "everything"])
+def test_limits_that_are_taken_to_be_far_change_no_draw(form, far, monkeypatch):
+    expected = leaping_path(region_of(form), 300)[1]
+    monkeypatch.setattr("mhar_dist.backends.cpu.coordinate._FAR", far)
+    assert np.array_equal(leaping_path(region_of(form), 300)[1], expected)
+
+
+def test_impulses_sum_alike_by_rows_and_by_a_product(monkeypatch):
+    body, paths = body_of("large dense"), []
+    for seldom in (1e-9, 1e9):
+        monkeypatch.setattr("mhar_dist.backends.cpu.walls._SELDOM", seldom)
+        kernel = replace(Billiard.on(body, 1.0), single=False).kernel(cpu, body.region)
+        assert bool(len(kernel._walls.normals)) == (seldom < 1)
+        paths.append(path_of(kernel, body.region, 2))
+    assert paths[0].any()
+    np.testing.assert_allclose(*paths, atol=1e-8)

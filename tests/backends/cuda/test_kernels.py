@@ -336,3 +336,15 @@ def test_the_stand_in_refuses_what_cupy_refuses(cupy):
         refresh((1,), (32,), (2,) * 24)
     with pytest.raises(AssertionError, match="race"), cupy.cuda.Stream(non_blocking=True):
         cupy.ascontiguousarray(array)
+
+
+@pytest.mark.parametrize("in_teams", [False, True])
+def test_leaps(in_teams, monkeypatch):
+    monkeypatch.setattr(sizing, "sweeps_in_teams", lambda height, walks: in_teams)
+    walk = replace(Coordinate.on(region := region_of("everything")), leaps=True)
+    assert disagreement(region, walk, batch(3, 2, 40)) < 1e-9
+
+
+def test_dikin_by_the_hessian():
+    walk = next(p.walk for p in Dikin.probes(body_of("sparse"), large=False) if p.walk.is_primal)
+    assert disagreement(region_of("sparse"), walk, batch(3, 2, 1)) < 1e-6
