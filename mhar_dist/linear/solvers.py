@@ -159,8 +159,8 @@ class Solvers:
         if (hours := _SHORT_RUN * work / 3.6e12) > _LONG_HOURS and not self._has_warned:
             self._has_warned = True
             logger.warning(
-                "The constraints are so interlinked that even a short run on this body will take "
-                f"one core {duration(hours)} or more."
+                "The constraints are so interlinked that even a short run on this body may take "
+                f"one core {duration(hours)}."
             )
 
 

@@ -60,6 +60,7 @@ _LEAST_SLACK = 1e-140  # beside a pole; its square must be a float
 _SPARE_ITERATIONS, _FURTHER_ITERATIONS = 20, 20  # times the typical ones, and beyond those
 _ITERATIVE_TOLERANCE = 1e-4  # between back ends, one of which may take an iteration more
 _DEAR_SOLVE, _CLEAR_GAIN = 2.5e6, 1.5  # nominal nanoseconds, and by how much iterations must win
+_VERY_DEAR_SOLVE = 5e8  # with such a factor, to choose the walls would itself take many minutes
 # In the Hessian of the variables, rounding errors grow with a row's precision times its square
 # length. That is capped at the first, which tells only at slacks of 1e-10 times the square length.
 # Up to the second sum of square lengths, under one walk in a thousand has any such slack.
@@ -104,7 +105,11 @@ class Dikin(Walk):
 
     @classmethod
     def without_factor(
-        cls, region: Region, iterations: int, density: Density | None = None
+        cls,
+        region: Region,
+        iterations: int,
+        density: Density | None = None,
+        has_unit_widths: bool = False,
     ) -> Dikin:
         """Each variable must have a bound or a Gaussian. A typical solve takes `iterations`."""
         (lift, E), walls, powers, precision = _walls(region, density, cut=False)
@@ -118,7 +123,9 @@ class Dikin(Walk):
             E, inverse = E[gram.kept], gram.inverse()
             each, iterations = shared, SHARED_ITERATIONS
         work = iterations * each
-        if inverse is None and (found := supported(E, precision, work / _CLEAR_GAIN)):
+        if inverse is None and (
+            found := supported(E, precision, work / _CLEAR_GAIN, has_unit_widths)
+        ):
             E, strong, work = E[found.order], found.strong, found.work
         return cls(
             lift=lift,
@@ -211,6 +218,11 @@ class Dikin(Walk):
             if asked:
                 raise InputError("On this body, method='dikin' needs a bound on every variable")
             return []
+        solve_work = pilot.body.findings.solve_work
+        if solve_work > _VERY_DEAR_SOLVE and not pilot.density and _is_walled(region):
+            walk = cls.without_factor(region, MOST_ITERATIONS, has_unit_widths=True)
+            if _CLEAR_GAIN * walk.solve_work < solve_work:
+                return [walk]
         try:
             for walk, is_whole in cls._thinned(pilot.body, pilot.density, [*_KEPT, np.inf]):
                 if is_whole or not pilot.is_idle(walk, _MOST_IDLE_STEPS):

@@ -21,7 +21,7 @@ from mhar_dist.walks import dikin
 from mhar_dist.walks.dikin import Dikin
 from tests import interlinked_bodies
 from tests.bodies import body_of
-from tests.laws import assert_feasible, cube, departure, nudged, simplex
+from tests.laws import assert_feasible, assert_law, cube, departure, nudged, simplex
 
 
 @pytest.fixture(params=["diagonal", "shared"])
@@ -156,6 +156,22 @@ def test_both_solvers_find_the_rank_and_the_nearest_point(seed, rank, dependent)
         held = kind(sparse.csr_array(E), variances)
         assert len(held.independent()) == rank
         np.testing.assert_allclose(held.hold(z), nearest, atol=1e-8)
+
+
+def test_a_very_dear_factor_gives_way_to_its_strongest_columns(monkeypatch):
+    monkeypatch.setattr("mhar_dist.walks.coordinate.find_pathways", lambda _: None)
+    monkeypatch.setattr(choice, "_LEAST_SPARSE_DIMENSIONS", 0)
+    monkeypatch.setattr(choice, "_LEAST_FITTED_DIMENSIONS", 0)
+    monkeypatch.setattr(choice, "_FACTORISATIONS", 0)
+    monkeypatch.setattr(choosing, "_SLOWER", np.inf)
+    for name, value in {"_VERY_DEAR_SOLVE": 0, "_CLEAR_GAIN": 1e-3, "MOST_ROWS": 0}.items():
+        monkeypatch.setattr(dikin, name, value)
+    halves = np.kron(np.eye(2), np.ones(6))
+    polytope = md.Polytope(A_eq=[halves[0], halves.sum(axis=0)], b_eq=[1, 2], lb=0)
+    monkeypatch.setattr(choice, "_ROUND_ENOUGH", 0)
+    run = md.sample(polytope, 128 * 2000, "dikin", rounding="sparse", chains=128, seed=0)
+    assert run._store.read_inputs()["walk.strong"].any()
+    assert_law(run, lambda x: np.hstack([simplex(6).uniforms(half) for half in np.hsplit(x, 2)]))
 
 
 def test_the_strongest_columns_change_a_step_by_no_more_than_its_tolerance():

@@ -1,6 +1,7 @@
 """Several cores take the Dikin steps of one tile together. The draws are those of one core."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from ...linear.dense import slices
 from ...linear.panels import independent_runs
 from ...runtime.compiled import kernel
-from ...runtime.threads import in_threads
 from ..contract import MOST_ENERGY_ERROR, Pulls
 from .panels import factorise, solve_backward
 from .products import multiply
@@ -66,6 +66,11 @@ def _hold(tables: Tables, scratch: Scratch) -> None:
     store(address(scratch.spare, 0), 0, select(sound, splat(0.0), np.inf))
 
 
+def _lost_by_reflecting(moment: tuple, scratch: Scratch, span: tuple) -> np.ndarray:
+    _reflect(*moment, scratch, span)
+    return scratch.spare[0].copy()
+
+
 class SharedWalk:
     """For solves by a factor. Cores share its panels by subtrees, and the variables by spans."""
 
@@ -75,14 +80,25 @@ class SharedWalk:
         self._spans = [(run.start, min(run.stop, size)) for run in slices(size, -(-size // cores))]
 
     def wander(self, pulls: Pulls, states: np.ndarray, steps: Steps, scratch: Scratch) -> None:
-        tables, count = self._tables, max(self._cores, *map(len, self._rounds))
-        own = [(scratch.spare.copy(), np.empty_like(scratch.places)) for _ in range(count)]
+        with ThreadPoolExecutor(self._cores - 1) as pool:  # new threads would share one core
+            self._wander(pulls, states, steps, scratch, pool)
 
-        def share(work: Callable, items: Sequence) -> None:
-            def part(k: int) -> None:
-                work(scratch._replace(spare=own[k][0], places=own[k][1]), items[k])
+    def _wander(
+        self, pulls: Pulls, states: np.ndarray, steps: Steps, scratch: Scratch, pool: Executor
+    ) -> None:
+        tables = self._tables
+        own = [(scratch.spare.copy(), np.empty_like(scratch.places)) for _ in range(self._cores)]
 
-            list(in_threads(part, range(len(items)), self._cores))
+        def share(work: Callable, items: Sequence) -> list:
+            waiting = iter(items)
+
+            def take(spare: np.ndarray, places: np.ndarray) -> list:
+                return [
+                    work(scratch._replace(spare=spare, places=places), item) for item in waiting
+                ]
+
+            others = [pool.submit(take, *each) for each in own[1 : len(items)]]
+            return sum((other.result() for other in others), take(*own[0]))
 
         for tile, y in enumerate(states):
             _lift(tables, y, scratch.z)
@@ -96,8 +112,7 @@ class SharedWalk:
                         share(partial(_factorise, tables), runs)
                     for runs in reversed(self._rounds):
                         share(partial(_solve_backward, tables), runs)
-                    share(partial(_reflect, *moment), self._spans)
-                    lost = [spare[0] for spare, _ in own[: len(self._spans)]]
+                    lost = share(partial(_lost_by_reflecting, moment), self._spans)
                     scratch = _taken(scratch, np.sum(lost, axis=0))
                 if not len(tables.caps):
                     _hold(tables, scratch)
