@@ -122,11 +122,12 @@ def _warn_of_time(cluster: Cluster, job: WalkingJob, store: RunStore) -> None:
     rounds = plan.blocks / min(plan.blocks, max(1, cluster.slots()))
     hours = rounds * steps / plan.batch_steps * BATCH_SECONDS / 3600
     slots, units = cluster.slots(), "GPUs" if cluster.gpus else "worker threads"
-    if plan.blocks < slots and (not cluster.shares_memory or hours * 3600 > _NOTICED_SECONDS):
+    busy = plan.blocks * (job.walk.cores if cluster.shares_memory and not cluster.gpus else 1)
+    if busy < slots and (not cluster.shares_memory or hours * 3600 > _NOTICED_SECONDS):
         mend = f" A new run with chains={slots * plan.block:,} would use them all."
         logger.warning(
-            f"This run can keep only {plan.blocks:,} of the {slots:,} {units} busy, since that is "
-            f"its number of blocks of chains.{mend * job.walk.makes_draws}"
+            f"This run can keep only {busy:,} of the {slots:,} {units} busy, since that is "
+            f"all that its blocks of chains can use.{mend * job.walk.makes_draws}"
         )
     if hours > _LONG_HOURS:
         hint = " method='auto' needs far fewer steps." * job.walk.is_slow

@@ -24,11 +24,12 @@ from ..linear.matrices import clean_product
 from ..linear.projection import orthonormal
 from ..runtime.memory import require_memory
 from .circuits import find_circuits
-from .pathways import find_pathways, staggered
+from .pathways import find_pathways, reshuffled, staggered
 from .walk import PilotView, Probe, Walk
 
 _LEAST_SWEEPS = 1.5  # for a draw, where the axes are not the variables
 _LEAST_LEAPING = 100  # dimensions
+_SHARED_WALL = 8  # variables of one row, from which their order matters
 _TINY, _MANY_WALKS = 10, 1280
 _depths: WeakKeyDictionary[Coordinate, int] = WeakKeyDictionary()  # which take a while to find
 
@@ -52,6 +53,8 @@ class Coordinate(Walk):
     def if_sparse(cls, region: Region) -> Coordinate | None:
         if not region.projector.rank:
             axes = sparse.eye_array(region.size, format="csr")
+            if region.curves or (region.boxed and _longest_row(region) > _SHARED_WALL):
+                return cls(reshuffled(axes, np.ones(region.size)))
             if isinstance(region.matrix, np.ndarray) or region.matrix.shape[0] < 2:
                 return cls(axes)
             return cls(axes[np.argsort(staggered(region.size, region.size + region.matrix.nnz))])
@@ -144,3 +147,7 @@ class Coordinate(Walk):
 
     def least_thin(self, region: Region) -> int:
         return int(self.directions.shape[0])
+
+
+def _longest_row(region: Region) -> int:
+    return int(np.diff(sparse.csr_array(region.matrix).indptr).max(initial=0))

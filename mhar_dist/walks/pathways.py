@@ -33,6 +33,7 @@ _BATCH, _MOST_BATCHES = 16, 128
 # one another's work.
 _SHARED_ENTRIES, _PARTS = 100_000, 2
 _SHORT_SWEEP, _SHORT_MOVE = 64, 6  # moves, and entries
+_REPEATED_ENTRIES, _REPEATED_SHARE = 2_000_000, 0.1
 _STAGGER, _WINDOW = 8, 1024  # moves; a window's rows stay in a CPU's cache
 # Of the basis: over all batches, and the most at which any are worth their time.
 _SEARCHED_ENTRIES, _MOST_SEARCHED = 30_000_000, 2_000_000
@@ -60,11 +61,23 @@ def find_pathways(region: Region) -> sparse.csr_array | None:
         return None
     basis = rescale(basis, 1 / row_norms(rescale(basis, None, stiffness)), None)
     shortcuts = _shortcuts(basis, stiffness) if basis.nnz < _MOST_SEARCHED else basis[:0]
-    # Spread evenly through a sweep.
-    turns = np.linspace(0, 1, region.dim)[staggered(region.dim, basis.nnz)]
-    turns = np.r_[turns, np.random.default_rng(0).random(shortcuts.shape[0])]
-    moves = sparse.vstack([basis, shortcuts], format="csr")[np.argsort(turns, kind="stable")]
-    return sparse.csr_array(moves[:, : region.size])
+    moves = sparse.vstack([basis, shortcuts], format="csr")
+    return reshuffled(sparse.csr_array(moves[:, : region.size]), np.diff(moves.indptr))
+
+
+def reshuffled(moves: sparse.csr_array, entries: np.ndarray) -> sparse.csr_array:
+    """The moves in two random orders. Of a long list, only those with few `entries` come twice.
+
+    Moves that share a wall hand its slack on from each to the next. In one fixed order, what they
+    hold would spread only from neighbour to neighbour, and no single variable would show it.
+    """
+    shortest, budget = np.argsort(entries, kind="stable"), _REPEATED_SHARE * entries.sum()
+    repeated = shortest[entries[shortest].cumsum() <= max(_REPEATED_ENTRIES, budget)]
+    numbers = np.r_[np.arange(len(entries)), repeated]
+    turns = np.random.default_rng(0).random(len(numbers))
+    turns[repeated] /= 2
+    turns[len(entries) :] = (1 + turns[len(entries) :]) / 2
+    return moves[numbers[np.argsort(turns)]]
 
 
 def staggered(count: int, entries: int) -> np.ndarray:

@@ -125,3 +125,22 @@ def test_leaps_keep_the_exact_law(device, monkeypatch):
     run = md.sample(corner(30), 128 * 4000, chains=128, seed=0, device=device)
     assert run._store.read_inputs()["walk.leaps"]
     assert_law(run, lambda x: simplex(31).uniforms(np.c_[x, 1 - x.sum(axis=1)]))
+
+
+@pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
+@pytest.mark.parametrize("is_curved", [False, True])
+def test_variables_that_share_a_wall_get_their_whole_spread(is_curved, monkeypatch):
+    """The wrong twin keeps one order of moves. Each of its variables looks well mixed."""
+    n = 150 if is_curved else 400
+    ball = [" + ".join(f"abs(x{i})" for i in range(n)) + " <= 1"]
+    box = md.Polytope(lb=-np.ones(n), ub=2)
+    body = md.prepare(box.with_constraints(ball) if is_curved else corner(n))
+
+    def p_value():
+        x = np.asarray(md.sample(body, 2000, seed=0).samples)
+        return stats.ttest_1samp((x**2).mean(axis=(1, 2)), 2 / (n + 1) / (n + 2)).pvalue
+
+    right = p_value()
+    for module in ("pathways", "coordinate"):
+        monkeypatch.setattr(f"mhar_dist.walks.{module}.reshuffled", lambda moves, _: moves)
+    assert p_value() < FALSE_ALARM < right
