@@ -114,7 +114,8 @@ class Ellipsoids:
     image has ``b = -2/3 u (1 + 6 u)`` and ``c = v (b - 1 - 5/3 u)``, with ``v = s^2 / k`` and
     ``u = (1 + a) v``.
 
-    A last solve puts z back on the equalities, unless that would break a limit.
+    A last solve puts z back on the equalities, unless that would break a limit. Every solve takes
+    in what z misses them by, so a back end may leave this one out in all but a draw's last step.
 
     With `caps` there are no equalities but the lift's, and E is the lift's transpose. A solve then
     gives the change of y, by the precisions in place of the variances, and a last one is needless.

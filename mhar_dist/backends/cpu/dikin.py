@@ -78,8 +78,8 @@ def _wander(
                     )
                     sound &= lost * lost < MOST_ENERGY_ERROR**2
                     z, proposal = _taken(sound, z, proposal, size)
-                if not len(tables.caps):
-                    z, proposal = _taken(hold(tables, scratch, z, proposal), z, proposal, size)
+            if not len(tables.caps):
+                z, proposal = _taken(hold(tables, scratch, z, proposal), z, proposal, size)
             for j in range(len(tables.places)):
                 store(y, j, load(z, tables.places[j]))
             keep(steps.out, draw, y, tile)

@@ -72,25 +72,51 @@ def _unless_rejected(offset: Lanes, word: Lanes, power: float, otherwise: Lanes)
 
 
 @routine
-def draw_offsets(offsets: Pointer, pulls: Pulls, stream: Stream, run: tuple[int, int]) -> None:
-    """For a `run` of the walls. Each set of words gives two tries."""
-    key, walks, step, spread = stream
+def draw_offsets(
+    offsets: Pointer, pulls: Pulls, stream: Stream, run: tuple[int, int], spare: Pointer
+) -> None:
+    """For a `run` of the walls. Each set of words gives two tries.
+
+    All walls that still wait make an attempt together, since short loops without a branch overlap
+    their iterations. `spare` has four rows for each wall, and then one number.
+    """
+    (key, walks, step, spread), count = stream, run[1] - run[0]
+    bits, waiting = (
+        cast_address(spare, uint64),
+        cast_address(address(spare, 4 * count * LANES), int64),
+    )
     weight, power, variance, width = 0.0, 0.0, spread, spread
-    for wall in range(run[0], run[1]):
-        if pulls.weights[wall] != weight or pulls.powers[wall] != power:
-            weight, power = pulls.weights[wall], pulls.powers[wall]
-            variance = 1.0 / (weight / (spread * spread) - 2 * ENVELOPE * (1 + power))
-            width = sqrt(variance)
-        offset = splat(-1.0)
-        for attempt in range(_MOST_ATTEMPTS):
-            a, b, c, d = words(key, walks, step, OFFSET + attempt, wall)
-            first, second = normals_of(a, b)
-            tried = _unless_rejected(second * width - variance, d, power, splat(-1.0))
-            tried = _unless_rejected(first * width - variance, c, power, tried)
-            offset = select(offset > -1.0, offset, tried)
-            if every(offset > -1.0):
-                break
-        store(offsets, wall, offset)
+    for k in range(count):
+        waiting[k] = run[0] + k
+        store(offsets, run[0] + k, splat(-1.0))
+    for attempt in range(_MOST_ATTEMPTS):
+        for k in range(count):
+            a, b, c, d = words(key, walks, step, OFFSET + attempt, waiting[k])
+            store(bits, 4 * k, a)
+            store(bits, 4 * k + 1, b)
+            store(bits, 4 * k + 2, c)
+            store(bits, 4 * k + 3, d)
+        for k in range(count):
+            first, second = normals_of(load(bits, 4 * k), load(bits, 4 * k + 1))
+            store(spare, 4 * k, first)
+            store(spare, 4 * k + 1, second)
+        left = 0
+        for k in range(count):
+            wall = waiting[k]
+            if pulls.weights[wall] != weight or pulls.powers[wall] != power:
+                weight, power = pulls.weights[wall], pulls.powers[wall]
+                variance = 1.0 / (weight / (spread * spread) - 2 * ENVELOPE * (1 + power))
+                width = sqrt(variance)
+            first, second = load(spare, 4 * k), load(spare, 4 * k + 1)
+            tried = _unless_rejected(
+                second * width - variance, load(bits, 4 * k + 3), power, splat(-1.0)
+            )
+            tried = _unless_rejected(first * width - variance, load(bits, 4 * k + 2), power, tried)
+            offset = select(load(offsets, wall) > -1.0, load(offsets, wall), tried)
+            store(offsets, wall, offset)
+            waiting[left], left = wall, left + (not every(offset > -1.0))
+        if not (count := left):
+            break
 
 
 @inline

@@ -35,7 +35,7 @@ from .tiles import Steps
 # A large body's tiles are in no cache, so a run of so many variables, each with up to four walls,
 # goes through all that comes before a solve while it is at hand.
 _RUN = 32
-SPARE_ROWS = max(SCRATCH_ROWS, 4 * _RUN + 8)
+SPARE_ROWS = max(SCRATCH_ROWS, 17 * _RUN)
 
 
 class Tables(NamedTuple):
@@ -128,7 +128,7 @@ def aim(
                     store(rates, wall, fma(load(rates, wall), limits[wall] - load(z, j), -1.0))
             turn_offsets(rates, pulls, stream, run, reflection, address(scratch.spare, 0))
         else:
-            draw_offsets(rates, pulls, stream, run)
+            draw_offsets(rates, pulls, stream, run, address(scratch.spare, 0))
         for j in range(first, stop):
             value = load(z, j)
             terms = _own_terms(pulls, j, value, square)

@@ -114,10 +114,10 @@ class SharedWalk:
                         share(partial(_solve_backward, tables), runs)
                     lost = share(partial(_lost_by_reflecting, moment), self._spans)
                     scratch = _taken(scratch, np.sum(lost, axis=0))
-                if not len(tables.caps):
-                    _hold(tables, scratch)
-                    scratch = _taken(scratch, scratch.spare[0])
                 if (done + 1) % steps.thin == 0:
+                    if not len(tables.caps):
+                        _hold(tables, scratch)
+                        scratch = _taken(scratch, scratch.spare[0])
                     y[:] = scratch.z[tables.places]
                     out[:, done // steps.thin] = y.T[: len(out)]
 
