@@ -66,7 +66,7 @@ def find_pathways(region: Region) -> sparse.csr_array | None:
 
 
 def reshuffled(moves: sparse.csr_array, entries: np.ndarray) -> sparse.csr_array:
-    """The moves in two random orders. Of a long list, only those with few `entries` come twice.
+    """The moves in two random orders. Of a long list, those with many `entries` keep their one place.
 
     Moves that share a wall hand its slack on from each to the next. In one fixed order, what they
     hold would spread only from neighbour to neighbour, and no single variable would show it.
@@ -74,9 +74,9 @@ def reshuffled(moves: sparse.csr_array, entries: np.ndarray) -> sparse.csr_array
     shortest, budget = np.argsort(entries, kind="stable"), _REPEATED_SHARE * entries.sum()
     repeated = shortest[entries[shortest].cumsum() <= max(_REPEATED_ENTRIES, budget)]
     numbers = np.r_[np.arange(len(entries)), repeated]
-    turns = np.random.default_rng(0).random(len(numbers))
-    turns[repeated] /= 2
-    turns[len(entries) :] = (1 + turns[len(entries) :]) / 2
+    first, second = np.random.default_rng(0).random((2, len(repeated))) / 2
+    turns = np.r_[np.linspace(0, 1, len(entries)), 0.5 + second]
+    turns[repeated] = first
     return moves[numbers[np.argsort(turns)]]
 
 
