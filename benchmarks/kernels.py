@@ -67,7 +67,7 @@ def billiard() -> Counts:
 def pathways(body: PreparedBody, is_cached: bool) -> Counts:
     """Of a sweep."""
     moves = find_pathways(body.region)
-    kernel, count = Coordinate(moves, is_cached).kernel(cpu, body.region), moves.shape[0]
+    kernel, count = Coordinate(moves, True).kernel(cpu, body.region), moves.shape[0]
     entries, ends = len(kernel._moves.data), len(kernel._ends.rows)
     seconds = count * step_seconds(kernel, body, count * (1 + 100 * is_cached))
     return seconds, LANES * (2 * entries + 3 * ends), (12 * entries + 20 * ends) * (not is_cached)
@@ -108,7 +108,10 @@ KERNELS: dict[str, Callable[[], Counts]] = {
 
 
 def shares() -> None:
-    rate, flow = product_rate(), bandwidth()
+    """The rate is that of the fastest matrix product, be it BLAS's or MHAR's own."""
+    (seconds, flops, _), flow = mhar(), bandwidth()
+    rate = max(product_rate(), flops / seconds)
+    report("arithmetic rate of one core", rate / 1e9, "GFLOP/s")
     report("memory bandwidth of one core", flow / 1e9, "GB/s")
     for name, count in KERNELS.items():
         with threadpool_limits(1):

@@ -67,8 +67,14 @@ class Elimination:
     @cached_property
     def basis(self) -> sparse.csr_array:
         """The null space is ``basis @ z``, where z holds the `free` variables. It may be dense."""
+        return self.basis_within(np.inf)
+
+    def basis_within(self, most_entries: float) -> sparse.csr_array:
+        """Raises TooMuchFill soon after it has grown beyond these."""
         order = np.flatnonzero(self._echelon.pivots >= 0)[::-1].copy()
-        values, _, columns, starts, pivots, _ = _reduced(self._echelon, order, self._size)
+        values, _, columns, starts, pivots, _ = _reduced(
+            self._echelon, order, self._size, most_entries=most_entries
+        )
         owner = np.repeat(pivots, np.diff(starts))
         kept = columns != owner
         source = np.searchsorted(self.free, np.r_[self.free, columns[kept]])
@@ -138,7 +144,9 @@ def _echelon(
     return order, _reduced(given, order, n, most_work)
 
 
-def _reduced(given: _Rows, order: np.ndarray, n: int, most_work: float = np.inf) -> _Rows:
+def _reduced(
+    given: _Rows, order: np.ndarray, n: int, most_work: float = np.inf, most_entries: float = np.inf
+) -> _Rows:
     """The rows in this order, each rid of the pivots of those before it and divided by its own."""
     counts = np.bincount(given.columns, minlength=n)
     blank = np.zeros(n), np.zeros(n, np.complex128), np.zeros(n, bool), np.full(n, -1)
@@ -153,6 +161,8 @@ def _reduced(given: _Rows, order: np.ndarray, n: int, most_work: float = np.inf)
             values, errors, columns = (_lengthened(array, room) for array in out[:3])
             out = _Rows(values, errors, columns, *out[3:])
         done, spent = _reduce(given, order, done, out, work)
+        if out.starts[done] > most_entries:
+            raise TooMuchFill("a basis fills in")
         most_work -= spent
         check_stop()
     values, errors, columns = (array[: out.starts[done]] for array in out[:3])

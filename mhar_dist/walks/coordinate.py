@@ -88,9 +88,7 @@ class Coordinate(Walk):
             if region.curves and (walk := cls.if_sparse(region)):
                 return [walk]  # pathways would go by the linear limits alone
             if (pathways := find_pathways(region.without_curves())) is not None:
-                # In one fixed order, leaps would carry a slow wave along and so hide it.
-                leaps = pathways.shape[0] >= 2 * region.dim >= 2 * _LEAST_LEAPING
-                return [cls(pathways, leaps and not region.curves)]
+                return [cls(pathways, region.dim >= _LEAST_LEAPING and not region.curves)]
             if not asked:
                 return []
         walk = cls.on(region) if asked and region.projector.has_factor else cls.if_sparse(region)

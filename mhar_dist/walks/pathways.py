@@ -18,6 +18,7 @@ from ..geometry.prepared.region import Region
 from ..linear.elimination import Elimination, eliminate
 from ..linear.lifting import lifted
 from ..linear.matrices import CANCELLED, clean_product, rescale, row_norms
+from ..linear.ordering import TooMuchFill
 from ..runtime.threads import on_all_cores
 
 # A wall's precision falls about as this power of its distance, down to the second.
@@ -56,7 +57,11 @@ def find_pathways(region: Region) -> sparse.csr_array | None:
     hull = eliminate(rescale(E, None, widths))
     if len(hull.free) != region.dim or _mean_entries(hull) > _MOST_ENTRIES:
         return None
-    basis, stiffness = sparse.csr_array(rescale(hull.basis, widths, None).T), np.sqrt(stiffness)
+    try:  # a sample of the moves can miss a few very long ones
+        basis = hull.basis_within(1.5 * _MOST_ENTRIES * region.dim + E.shape[0])
+    except TooMuchFill:
+        return None
+    basis, stiffness = sparse.csr_array(rescale(basis, widths, None).T), np.sqrt(stiffness)
     if (abs(basis @ E.T) > 1e3 * CANCELLED * (abs(basis) @ abs(E.T))).nnz:
         return None
     basis = rescale(basis, 1 / row_norms(rescale(basis, None, stiffness)), None)
@@ -66,18 +71,19 @@ def find_pathways(region: Region) -> sparse.csr_array | None:
 
 
 def reshuffled(moves: sparse.csr_array, entries: np.ndarray) -> sparse.csr_array:
-    """The moves in two random orders. Of a long list, those with many `entries` keep their one place.
+    """The moves in two random orders. In a long list, only some come twice: those with the
+    fewest `entries`, and a few at random.
 
     Moves that share a wall hand its slack on from each to the next. In one fixed order, what they
     hold would spread only from neighbour to neighbour, and no single variable would show it.
     """
-    shortest, budget = np.argsort(entries, kind="stable"), _REPEATED_SHARE * entries.sum()
-    repeated = shortest[entries[shortest].cumsum() <= max(_REPEATED_ENTRIES, budget)]
-    numbers = np.r_[np.arange(len(entries)), repeated]
-    first, second = np.random.default_rng(0).random((2, len(repeated))) / 2
-    turns = np.r_[np.linspace(0, 1, len(entries)), 0.5 + second]
-    turns[repeated] = first
-    return moves[numbers[np.argsort(turns)]]
+    random, shortest = np.random.default_rng(0), np.argsort(entries, kind="stable")
+    turns, is_repeated = random.random(len(entries)), random.random(len(entries)) < _REPEATED_SHARE
+    is_repeated[shortest[entries[shortest].cumsum() <= _REPEATED_ENTRIES]] = True
+    repeated = np.flatnonzero(is_repeated)
+    turns[repeated] /= 2
+    turns = np.r_[turns, (1 + random.random(len(repeated))) / 2]
+    return moves[np.r_[np.arange(len(entries)), repeated][np.argsort(turns)]]
 
 
 def staggered(count: int, entries: int) -> np.ndarray:

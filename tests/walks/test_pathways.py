@@ -144,3 +144,11 @@ def test_variables_that_share_a_wall_get_their_whole_spread(is_curved, monkeypat
     for module in ("pathways", "coordinate"):
         monkeypatch.setattr(f"mhar_dist.walks.{module}.reshuffled", lambda moves, _: moves)
     assert p_value() < FALSE_ALARM < right
+
+
+def test_a_basis_that_its_sample_misjudges_is_given_up(monkeypatch):
+    region = md.prepare(corner(60))._prepared.also_fitted.region
+    assert pathways.find_pathways(region) is not None
+    monkeypatch.setattr(pathways, "_mean_entries", lambda _: 0.0)
+    monkeypatch.setattr(pathways, "_MOST_ENTRIES", 0.1)
+    assert pathways.find_pathways(region) is None
