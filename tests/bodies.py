@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 import mhar_dist as md
+from mhar_dist.geometry.forms import choice
+from mhar_dist.planning import choosing
 from tests import large_bodies
 
 
@@ -69,3 +71,12 @@ def body_of(form):
 
 def region_of(form):
     return body_of(form).region
+
+
+def keep_sparse(monkeypatch):
+    """Small bodies stay sparse, as large ones do, and have no pathways."""
+    monkeypatch.setattr("mhar_dist.walks.coordinate.find_pathways", lambda _: None)
+    monkeypatch.setattr(choice, "_LEAST_SPARSE_DIMENSIONS", 0)
+    monkeypatch.setattr(choice, "_LEAST_FITTED_DIMENSIONS", 0)
+    monkeypatch.setattr(choice, "_FACTORISATIONS", 0)
+    monkeypatch.setattr(choosing, "_SLOWER", np.inf)

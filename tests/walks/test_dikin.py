@@ -11,12 +11,11 @@ from scipy import sparse, stats
 import mhar_dist as md
 from mhar_dist.backends import cpu
 from mhar_dist.backends.cpu.sharing import SharedWalk
-from mhar_dist.geometry.forms import choice
 from mhar_dist.planning import choosing
 from mhar_dist.steps.batch import Batch
 from mhar_dist.walks.dikin import Dikin
 from tests import interlinked_bodies, large_bodies, reference
-from tests.bodies import FORMS, body_of
+from tests.bodies import FORMS, body_of, keep_sparse
 from tests.laws import FALSE_ALARM, assert_feasible, departure, nudged, simplex
 
 KEY = (5, 6)
@@ -24,12 +23,7 @@ KEY = (5, 6)
 
 @pytest.fixture
 def small(monkeypatch):
-    """Small bodies stay sparse, as large ones do, and have no pathways."""
-    monkeypatch.setattr("mhar_dist.walks.coordinate.find_pathways", lambda _: None)
-    monkeypatch.setattr(choice, "_LEAST_SPARSE_DIMENSIONS", 0)
-    monkeypatch.setattr(choice, "_LEAST_FITTED_DIMENSIONS", 0)
-    monkeypatch.setattr(choice, "_FACTORISATIONS", 0)
-    monkeypatch.setattr(choosing, "_SLOWER", np.inf)
+    keep_sparse(monkeypatch)
 
 
 def ellipsoids(body):

@@ -20,7 +20,7 @@ from mhar_dist.steps.batch import Batch
 from mhar_dist.walks import dikin
 from mhar_dist.walks.dikin import Dikin
 from tests import interlinked_bodies
-from tests.bodies import body_of
+from tests.bodies import body_of, keep_sparse
 from tests.laws import assert_feasible, assert_law, cube, departure, nudged, simplex
 
 
@@ -159,11 +159,7 @@ def test_both_solvers_find_the_rank_and_the_nearest_point(seed, rank, dependent)
 
 
 def test_a_very_dear_factor_gives_way_to_its_strongest_columns(monkeypatch):
-    monkeypatch.setattr("mhar_dist.walks.coordinate.find_pathways", lambda _: None)
-    monkeypatch.setattr(choice, "_LEAST_SPARSE_DIMENSIONS", 0)
-    monkeypatch.setattr(choice, "_LEAST_FITTED_DIMENSIONS", 0)
-    monkeypatch.setattr(choice, "_FACTORISATIONS", 0)
-    monkeypatch.setattr(choosing, "_SLOWER", np.inf)
+    keep_sparse(monkeypatch)
     for name, value in {"_VERY_DEAR_SOLVE": 0, "_CLEAR_GAIN": 1e-3, "MOST_ROWS": 0}.items():
         monkeypatch.setattr(dikin, name, value)
     halves = np.kron(np.eye(2), np.ones(6))
