@@ -21,12 +21,12 @@ import numpy as np
 from measure import PROGRAM, ROOT, dense, timed
 
 import mhar_dist as md
-from mhar_dist.backends import cuda
+from mhar_dist.backends import cpu, cuda
 from mhar_dist.backends.contract import Kernel
 from mhar_dist.devices.discovery import count_gpus, describe_gpu
 from mhar_dist.devices.self_check import all_checks
 from mhar_dist.planning.cuts import fit_to_cluster
-from mhar_dist.runtime.threads import count_cores
+from mhar_dist.runtime.threads import count_cores, single_threaded_blas
 from mhar_dist.steps.batch import Batch
 from mhar_dist.walks import WALKS, roles
 from mhar_dist.walks.coordinate import Coordinate
@@ -112,7 +112,7 @@ def _law(name: str, method: str, tiny: bool) -> None:
         taken, run = timed(md.sample, law.polytope, count, method, seed=1, device="cuda", **size)
         draws = np.asarray(run.samples)
         right, wrong = (departure(law.uniforms, x) for x in (draws, nudged(draws)))
-        cells += f"{count:,}", f"{taken:.1f}", f"{right:.2f}", f"{wrong:.2f}"
+        cells += f"{count:,}", f"{taken:.1f}", f"{right:.2f}", f"{wrong:.3g}"
         assert_feasible(law.polytope, draws.reshape(count, -1))
         assert run.device == "cuda" and right < 1 and (tiny or wrong > 1)
 
@@ -142,9 +142,15 @@ def _chunks(store: Path) -> dict[Path, bytes]:
     return {p.relative_to(store): p.read_bytes() for p in store.glob("**/c/**/*") if p.is_file()}
 
 
+def _draws_in(store: Path) -> int:
+    with suppress(md.PolytopeError), warnings.catch_warnings(action="ignore"):
+        return md.open_run(store).draws
+    return 0
+
+
 def resume(tiny: bool) -> None:
     heading("Run", "Draws when killed", "Of", "Files", "Equal bytes")
-    chains, draws, thin = (8, 12, 40) if tiny else (512, 200, 1000)
+    chains, draws, thin = (8, 12, 40) if tiny else (512, 400, 2000)
     with row("MHAR, dense rows") as cells, tempfile.TemporaryDirectory() as folder:
         whole, killed, file = (Path(folder, name) for name in ("whole", "killed", "body.npz"))
         body = dense(*((12, 3) if tiny else (300, 30)))
@@ -154,23 +160,23 @@ def resume(tiny: bool) -> None:
         command = [*map(str, command), "-o"]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         with subprocess.Popen([*command, killed], **quiet) as victim:
-            while victim.poll() is None and not _chunks(killed):
-                time.sleep(0.05)
-            time.sleep(0 if tiny else 1.5)
+            while victim.poll() is None and not _draws_in(killed):
+                time.sleep(0.02)
             victim.kill()
-        cells += (had := md.open_run(killed).draws), draws
+        cells += (had := _draws_in(killed)), draws
         for rest in ([*command, whole], [*PROGRAM, "resume", killed]):
             done = subprocess.run(rest, capture_output=True, text=True)
             assert done.returncode in (0, 1), done.stderr  # 1 if too short to converge
         cells += len(files := _chunks(whole)), (is_equal := files == _chunks(killed))
-        assert is_equal and (tiny or had < draws) and md.open_run(killed).draws == draws
+        assert is_equal and (tiny or 0 < had < draws) and md.open_run(killed).draws == draws
 
 
 def _step_seconds(kernel: Kernel, size: int, walks: int) -> float:
     state, steps, taken = kernel.place(np.zeros((walks, size))), 1, 0
 
     def advance() -> None:
-        kernel.advance(state, Batch((0, 0), np.arange(walks), taken, 1, steps)).wait()
+        path = kernel.advance(state, Batch((0, 0), np.arange(walks), taken, 1, steps))
+        getattr(path, "wait", path)()  # a GPU's draws stay where they are
 
     advance()
     while (seconds := timed(advance)[0]) < _TIMED_SECONDS:
@@ -178,15 +184,20 @@ def _step_seconds(kernel: Kernel, size: int, walks: int) -> float:
     return seconds / steps
 
 
+def _ball(n: int) -> md.Polytope:
+    return md.Polytope.from_text(f"norm({', '.join(f'x{j}' for j in range(n))}) <= 1")
+
+
 def steps(tiny: bool) -> None:
     print("Microseconds for one step of a block, with the counted time in brackets.")
-    heading("Body", "Walk", "16 chains", "A full block", "Its chains")
+    heading("Body", "Walk", "8 chains on a core", "16 chains", "A full block", "Its chains")
     gpu, moves = describe_gpu(), lambda body: Coordinate.on(body.region)
     short = [lambda body: Mhar(), moves, roles.flights]
     cases = {
         "simplex 100": (partial(md.simplex, 100), short),
         "dense 1000 x 100": (partial(dense, 1000, 100), short),
         "birkhoff 40": (partial(md.birkhoff, 40), short),
+        "ball 100": (partial(_ball, 100), short),
         "chain 5,000": (lambda: large_bodies.chain(5000)[0], [moves]),
         "ranked 2,500": (lambda: large_bodies.ranked(2500)[0], [Dikin.on]),
         "ranked 20,000": (lambda: large_bodies.ranked(20_000)[0], [Dikin.on]),
@@ -201,13 +212,15 @@ def steps(tiny: bool) -> None:
     ).items():
         region = (body := md.prepare(make())._prepared).region
         for walk in (on(body) for on in walks):
-            with row(f"{name} | {walk.name}") as cells:
+            with single_threaded_blas(), row(f"{name} | {walk.name}") as cells:
+                taken = 1e6 * _step_seconds(walk.kernel(cpu, region), region.size, 8)
+                cells.append(f"{taken:.3g} ({8 * walk.work(region) / 1e3:.3g})")
                 kernel = walk.kernel(cuda, region)
                 full = fit_to_cluster([gpu], 1, region, walk, None, None, np.inf).block
                 for count in (16, full):
                     counted = walk.pace(region, count).step_time(count, gpu.power) / 1e3
                     taken = 1e6 * _step_seconds(kernel, region.size, count)
-                    cells.append(f"{taken:.4g} ({counted:.4g})")
+                    cells.append(f"{taken:.3g} ({counted:.3g})")
                 cells.append(f"{full:,}")
 
 

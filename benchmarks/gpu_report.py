@@ -21,9 +21,9 @@ from gpu_kit import KIT, ROOT
 # Each part's title and seconds. What one leaves unused goes to those after it.
 PARTS = {
     "checks": ("The machine, and the self-checks with their gaps", 100),
-    "laws": ("Each walk's law, and volumes, against exact answers", 110),
+    "laws": ("Each walk's law, and volumes, against exact answers", 90),
     "resume": ("A killed and resumed run, compared by bytes", 50),
-    "steps": ("The time of a step, beside what was counted", 40),
+    "steps": ("The time of a step, beside what was counted", 60),
     "speed": ("Effective samples a second, against this machine's cores", 150),
     "sanitizer": ("The self-checks under compute-sanitizer", 75),
 }

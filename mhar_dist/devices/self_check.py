@@ -136,7 +136,8 @@ def _kept(body: PreparedBody, backend: Backend) -> np.ndarray:
 def _bodies(large: Sequence[int] = ()) -> _Bodies:
     rows, (lower, upper) = np.sin(np.arange(1, 1051) ** 2).reshape(150, 7), [[-np.inf], [1]]
     dense = _body(rows / 2, np.tile([lower, upper], 150), np.zeros((0, 7)), np.eye(7)[::-1] / 2)
-    return [("dense", dense), ("sparse", _chain(141, 2)), *(("large", _chain(n, 0)) for n in large)]
+    small = [("dense", dense), ("sparse", _chain(141, 2)), ("tiny", _chain(5, 1))]
+    return [*small, *(("large", _chain(n, 0)) for n in large)]
 
 
 def _curved_bodies() -> _Bodies:

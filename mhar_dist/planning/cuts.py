@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from ..backends.cuda import sizing
+from ..backends.cuda.pace import filling
 from ..devices.discovery import Gpu
 from ..diagnostics.estimators import superchain_size
 from ..geometry.prepared.body import Form, PreparedBody
@@ -73,12 +75,11 @@ def fit_to_cluster(
     """
     if not gpus:
         return choose_blocking(chains, block, slots, walk.cpu_block)
-    smallest, slots = (
-        (min(g.free_bytes for g in gpus), min(g.multiprocessors for g in gpus)),
-        slots or 1,
-    )
+    free, slots = min(g.free_bytes for g in gpus), slots or 1
+    busy = filling(partial(walk.compiled.pace, region), min(g.multiprocessors for g in gpus))
     table, asked = walk.table_bytes(region), block and min(block, chains or block)
-    full = sizing.choose_block(region, table, walk.teamed, *smallest, asked, walk.scratch_bytes())
+    busy = max(busy, _LEAST_CHAINS)
+    full = sizing.choose_block(region, table, busy, free, asked, walk.scratch_bytes())
     if chains:
         rounds = -(-chains // (full * slots))
         return Blocking(chains, asked or -(-chains // (rounds * slots)))

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ..backends.contract import Backend, Kernel
 from ..backends.cuda.levels import move_levels
-from ..backends.cuda.pace import Pace, of_moves
+from ..backends.cuda.pace import Moves, Pace
 from ..errors import InputError
 from ..geometry.prepared.body import Form, PreparedBody
 from ..geometry.prepared.region import Region
@@ -30,7 +30,7 @@ from .walk import PilotView, Probe, Walk
 _LEAST_SWEEPS = 1.5  # for a draw, where the axes are not the variables
 _LEAST_LEAPING = 100  # dimensions
 _SHARED_WALL = 8  # variables of one row, from which their order matters
-_TINY, _MANY_WALKS = 10, 1280
+_TINY, _MANY_WALKS = 6, 8192
 _depths: WeakKeyDictionary[Coordinate, int] = WeakKeyDictionary()  # which take a while to find
 
 
@@ -44,7 +44,6 @@ class Coordinate(Walk):
     """
 
     name: ClassVar[str] = "coordinate"
-    teamed: ClassVar[bool] = False
     short_steps: ClassVar[bool] = True
     directions: sparse.csr_array
     leaps: bool = False
@@ -140,7 +139,8 @@ class Coordinate(Walk):
         if self not in _depths:
             _depths[self] = move_levels(self._moves(region), region.curves).max() + 1
         count = self.directions.shape[0]
-        return of_moves(region, walks, self._entries(region) / count, _depths[self] / count)
+        each = self._entries(region) / count, _depths[self] / count
+        return Moves(*each, bool(region.curves)).pace(walks)
 
     def table_bytes(self, region: Region) -> int:
         return int(12 * self._entries(region))

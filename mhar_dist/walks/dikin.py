@@ -287,7 +287,7 @@ class Dikin(Walk):
         iterations = max(0.0, self.iterations / _SPARE_ITERATIONS - _FURTHER_ITERATIONS)
         solve = self.solve_work if self.strong is None else iterations * iteration_work(self.E)
         work = replace(self, solve_work=solve).work(region)
-        return of_ellipsoids(work, self.reflections, iterations, self.entries)
+        return of_ellipsoids(work, self.reflections, iterations)
 
     @property
     def cores(self) -> int:

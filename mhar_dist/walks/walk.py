@@ -61,7 +61,6 @@ class Walk:
 
     name: ClassVar[str]
     needs_trial: ClassVar[bool] = False  # even where thinning and warm-up are given by hand
-    teamed: ClassVar[bool] = True  # on a GPU, many threads serve each walk
     laws: ClassVar[frozenset[str]] = frozenset({UNIFORM})  # the kinds that it serves
     takes_curves: ClassVar[bool] = True
     short_steps: ClassVar[bool] = False  # a step moves only a few variables

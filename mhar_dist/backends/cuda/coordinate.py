@@ -1,7 +1,6 @@
 """Launches of coordinate.cu."""
 
 from collections.abc import Iterator
-from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -12,10 +11,9 @@ from ...geometry.prepared.region import Region
 from ...steps.batch import Batch
 from ..contract import REFRESH_SWEEPS
 from ..touches import touches_of
-from . import sizing
 from .device_kernel import DeviceKernel, State, stretches
-from .levels import sweep_tables
-from .pace import of_moves
+from .levels import move_levels, sweep_tables
+from .pace import Moves
 
 _THREADS = 64  # small blocks spread even a few thousand walks over all multiprocessors
 
@@ -24,11 +22,10 @@ class CoordinateKernel(DeviceKernel):
     def __init__(self, region: Region, moves: sparse.csr_array, leaps: bool) -> None:
         super().__init__(region)
         self._leaps = np.int32(leaps)
-        self._count, self._wide = moves.shape[0], sizing.wide_team_size(region)
+        self._count, level = moves.shape[0], move_levels(moves, curves := region.curves)
         self._moves = np.int32(self._count), *self._upload_sparse(moves)
-        tables = sweep_tables(moves, self._wide, curves := region.curves)
-        each = {"entries": moves.nnz / self._count, "levels": len(tables[2]) / self._count}
-        self._pace = partial(of_moves, region, **each)
+        self._each = Moves(moves.nnz / self._count, (level.max() + 1) / self._count, bool(curves))
+        tables = sweep_tables(moves, level, self._each.team)
         self._levels = np.int32(len(tables[2])), *(self._upload(t, np.int32) for t in tables)
         self._sum_count, self._touches = (
             len(curves.kinds) + len(curves) if curves else 0,
@@ -40,7 +37,7 @@ class CoordinateKernel(DeviceKernel):
 
     def _allocate(self, state: State, extras: np.ndarray) -> None:
         height = self._size + self._rows
-        is_teamed = sizing.sweeps_in_teams(height, state.walks)
+        is_teamed = self._each.in_teams(state.walks)
         state.columns = None if is_teamed else self._cupy.empty((height, state.walks))
         state.sums = self._cupy.empty((self._sum_count, state.walks))
         state.terms = (*self._touches, state.sums) if self._curves else ()
@@ -51,7 +48,7 @@ class CoordinateKernel(DeviceKernel):
 
     def _refreshed(self, state: State, batch: Batch) -> Iterator[list[tuple]]:
         """After each refresh, the steps of the launches up to the next."""
-        pace = self._pace(walks=state.walks)
+        pace = self._each.pace(state.walks)
         for start, length in stretches(0, batch.draws * batch.thin, REFRESH_SWEEPS * self._count):
             self._refresh(state)
             if self._curves:
@@ -75,7 +72,7 @@ class CoordinateKernel(DeviceKernel):
         )
         for steps in chain.from_iterable(self._refreshed(state, batch)):
             self._load("sweep")(
-                (state.walks,), (self._wide,), (*self._region, *steps, *rest, *state.terms)
+                (state.walks,), (self._each.team,), (*self._region, *steps, *rest, *state.terms)
             )
         return kept
 

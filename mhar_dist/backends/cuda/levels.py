@@ -134,10 +134,9 @@ def move_levels(moves: sparse.csr_array, curves: Curves | None = None) -> np.nda
 
 
 def sweep_tables(
-    moves: sparse.csr_array, team: int, curves: Curves | None = None
+    moves: sparse.csr_array, level: np.ndarray, team: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """As `sweep` in coordinate.cu takes them, with the threads that share each move of a level."""
-    level = move_levels(moves, curves)
     counts, entries = np.bincount(level), np.bincount(level, np.diff(moves.indptr))
     wanted = np.maximum(np.minimum(team / counts, entries / counts), entries / counts / 8)
     sharing = np.where(wanted > 2 * WARP, team, 2 ** np.log2(wanted.clip(1, WARP)).astype(int))

@@ -1,5 +1,7 @@
 """How many threads, walks and bytes a region takes on a device. Needs no GPU to work out."""
 
+import math
+
 from ...errors import InputError
 from ...geometry.prepared.region import Region
 from ...runtime.memory import format_bytes
@@ -7,7 +9,6 @@ from ...runtime.memory import format_bytes
 WARP = 32
 _MOST_THREADS = 256
 _ENTRIES_PER_THREAD, _ENTRIES_PER_WIDE_THREAD = 4, 12
-_TALL, _MANY_WALKS = 128, 1024  # coordinates and rows; and walks, in a body that tall
 _RESIDENT_THREADS = 1024  # on one multiprocessor, at the registers that these kernels use
 STATIC_SHARED_BYTES = 1024  # for the kernels' own arrays; a walk's vectors may have all the rest
 # For the directions of several steps, and for each of the batches whose draws are on their way out.
@@ -26,10 +27,10 @@ def team_size(region: Region) -> int:
     return threads_for(max(region.size, region.matrix.shape[0]))
 
 
-def wide_team_size(region: Region) -> int:
-    """For the kernels that are compiled to fit a whole multiprocessor's threads."""
-    warps = max(region.size, region.matrix.shape[0]) // (WARP * _ENTRIES_PER_WIDE_THREAD)
-    return max(team_size(region), min(_RESIDENT_THREADS, WARP * warps))
+def sweep_team_size(entries: float) -> int:
+    """For a level of moves with so many `entries`. Whole teams fill a multiprocessor."""
+    wide = 2 ** math.ceil(math.log2(factor_team_size(math.ceil(entries))))
+    return max(threads_for(math.ceil(entries)), wide)
 
 
 def factor_team_size(entries: int) -> int:
@@ -37,21 +38,15 @@ def factor_team_size(entries: int) -> int:
     return min(_RESIDENT_THREADS, WARP * max(1, warps))
 
 
-def sweeps_in_teams(height: int, walks: int) -> bool:
-    """A thread for each walk wastes none, but only many short walks fill a device that way."""
-    return height >= _TALL and walks * _TALL < _MANY_WALKS * height
-
-
 def choose_block(
     region: Region,
     table_bytes: int,
-    teamed: bool,
+    filling: int,
     free_bytes: int,
-    multiprocessors: int,
     block: int | None,
     scratch_bytes: int = 0,
 ) -> int:
-    """Enough walks to fill the device, or as many as its memory holds."""
+    """The walks `filling` the device, or as many as its memory holds."""
     # Matrices are kept with their transposes, or both dense and as CSR.
     fixed = 3 * region.nbytes + table_bytes + BATCH_BYTES + 3 * DRAW_BYTES
     per_walk = 8 * _VECTORS * max(1, region.size + region.matrix.shape[0]) + scratch_bytes
@@ -63,5 +58,4 @@ def choose_block(
             f"and {format_bytes(free_bytes)} is free. Use a smaller block, a larger GPU or "
             "device='cpu'. A pool of RMM counts as free only if CuPy is set to allocate from it."
         )
-    filling = multiprocessors * _RESIDENT_THREADS // (team_size(region) if teamed else 4)
     return block or min(fitting, filling)

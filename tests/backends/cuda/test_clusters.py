@@ -152,10 +152,10 @@ def test_cuda_without_a_gpu_is_an_error(command):
 
 def test_the_block_follows_the_device_and_what_cannot_fit_is_refused():
     region = region_of("large dense")
-    assert sizing.choose_block(region, 0, True, 16 * 10**9, 56, None) == 298
-    assert 0 < sizing.choose_block(region, 0, True, 6 * 10**8, 56, None) < 298
+    assert sizing.choose_block(region, 0, 298, 16 * 10**9, None) == 298
+    assert 0 < sizing.choose_block(region, 0, 298, 6 * 10**8, None) < 298
     with pytest.raises(md.InputError, match=r"needs 25\.6 GB of GPU memory.*16 GB is free"):
-        sizing.choose_block(region, 20 * 10**9, True, 16 * 10**9, 56, None)
+        sizing.choose_block(region, 20 * 10**9, 298, 16 * 10**9, None)
 
 
 def test_the_one_machine_recipe(two_devices, tmp_path):
@@ -262,7 +262,7 @@ def test_walks_and_sums_stay_on_the_device_between_tasks(cupy, monkeypatch, tmp_
 
 @pytest.mark.parametrize(
     ("gpus", "useful", "expected"),
-    [(1, 288, (288, 288)), (1, 5000, (3456, 3456)), (8, 800, (800, 100)), (2, 1e7, (13824, 3456))],
+    [(1, 288, (288, 288)), (1, 5000, (3240, 3240)), (8, 800, (800, 100)), (2, 1e7, (12960, 3240))],
 )
 def test_each_gpu_gets_one_block_unless_the_run_is_long(gpus, useful, expected):
     a100 = Gpu("A100", 40 * 10**9, 108, 13000, 13000)

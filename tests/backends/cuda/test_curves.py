@@ -7,7 +7,7 @@ import pytest
 
 import mhar_dist as md
 from mhar_dist.backends import cuda
-from mhar_dist.backends.cuda import sizing
+from mhar_dist.backends.cuda import pace, sizing
 from mhar_dist.backends.recorder import Recording
 from mhar_dist.geometry.prepared.feasibility import Feasibility
 from mhar_dist.walks.billiard import Billiard
@@ -26,7 +26,8 @@ BODIES = {"mixed": SETS["mixed"], "caps": SETS["without caps"], "long": root_pol
 @pytest.mark.parametrize("name", BODIES)
 def test_every_walk_agrees_where_curves_are_met(name, in_teams, monkeypatch):
     monkeypatch.setattr(sizing, "team_size", lambda region: 64 if in_teams else 32)
-    monkeypatch.setattr(sizing, "sweeps_in_teams", lambda *_: in_teams)
+    monkeypatch.setattr(sizing, "sweep_team_size", lambda entries: 64)
+    monkeypatch.setattr(pace.Moves, "in_teams", lambda *_: in_teams)
     body = md.prepare(BODIES[name].polytope)._prepared
     region, flights = body.region, replace(Billiard.on(body, 2.0), stored_gram=in_teams)
     assert disagreement(region, Mhar(), batch(3, 2, 4)) < 1e-8

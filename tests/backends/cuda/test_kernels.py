@@ -50,7 +50,8 @@ def test_mhar(form, memory, monkeypatch):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_coordinate(form):
+def test_a_thread_scans(form, monkeypatch):
+    monkeypatch.setattr(pace.Moves, "in_teams", lambda *_: False)
     region = region_of(form)
     assert disagreement(region, Coordinate.on(region), batch(67, 3, 7)) < 1e-9
     assert disagreement(region, Coordinate.on(region), replace(batch(5, 3, 7), precision=2)) < 1e-9
@@ -58,8 +59,8 @@ def test_coordinate(form):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_a_team_sweeps(form, monkeypatch, cupy):
-    monkeypatch.setattr(sizing, "sweeps_in_teams", lambda height, walks: True)
-    monkeypatch.setattr(sizing, "team_size", lambda region: 96)
+    monkeypatch.setattr(pace.Moves, "in_teams", lambda *_: True)
+    monkeypatch.setattr(sizing, "sweep_team_size", lambda entries: 96)
     walk = Coordinate.on(region := region_of(form))
     sweep = walk.least_thin(region)
     assert disagreement(region, walk, batch(2, 2, sweep + 3)) < 1e-9
@@ -68,17 +69,29 @@ def test_a_team_sweeps(form, monkeypatch, cupy):
 
 
 def test_a_long_chain_is_swept_in_few_levels_by_teams_that_grow():
-    regions = [md.prepare(large_bodies.chain(n)[0])._prepared.region for n in (3000, 9000)]
-    for region in regions:
-        directions = Coordinate.on(region).directions
-        moves = sparse.hstack([directions, directions @ region.matrix.T], format="csr")
-        assert levels.move_levels(moves).max() < 16
-    assert [sizing.wide_team_size(region) for region in regions] == [256, 736]
-    assert sizing.sweeps_in_teams(6000, 8) and not sizing.sweeps_in_teams(120, 8)
+    teams = []
+    for n in (3000, 9000):
+        region = md.prepare(large_bodies.chain(n)[0])._prepared.region
+        moves = Coordinate.on(region)._moves(region)
+        depth = levels.move_levels(moves).max() + 1
+        assert depth <= 16
+        teams.append(sizing.sweep_team_size(moves.nnz / depth))
+    assert teams[0] < teams[1]
 
 
-def test_the_self_check_tries_both_kernels_of_the_coordinate_walk(cupy):
-    assert check_gpu(checks_for(Coordinate.on(region_of("box")), region_of("box"))) is None
+def test_only_short_moves_that_wait_for_each_other_get_a_thread_for_each_walk():
+    dense, in_a_row, side_by_side = (
+        pace.Moves(entries, level, False) for entries, level in ((1000, 1), (2, 1), (3, 1e-3))
+    )
+    assert dense.in_teams(30_000) and side_by_side.in_teams(1000) and not in_a_row.in_teams(1000)
+    assert [pace.filling(moves.pace, 132) for moves in (dense, side_by_side)] == [528, 528]
+    assert pace.filling(in_a_row.pace, 132) > 10_000 and pace.filling(dense.pace, 66) == 264
+
+
+@pytest.mark.parametrize("text", ["0 <= x <= 1", "norm(x, y) <= 1"])
+def test_the_self_check_tries_both_kernels_of_the_coordinate_walk(text, cupy):
+    region = md.prepare(md.Polytope.from_text(text))._prepared.region
+    assert check_gpu(checks_for(Coordinate.on(region), region)) is None
     assert {("launch", "sweep"), ("launch", "scan")} <= set(cupy.events)
 
 
@@ -138,7 +151,7 @@ def test_long_rows_are_multiplied_in_pieces(iterations, monkeypatch):
 
 @pytest.mark.parametrize("name", ["mhar", "scan", "sweep", "billiard"])
 def test_launches_are_short_and_where_they_end_changes_no_bit(name, cupy, monkeypatch):
-    monkeypatch.setattr(sizing, "sweeps_in_teams", lambda height, walks: name == "sweep")
+    monkeypatch.setattr(pace.Moves, "in_teams", lambda *_: name == "sweep")
     region = region_of("everything")
     walks = {"mhar": Mhar(), "billiard": Billiard.on(body_of("everything"), 0.3)}
     walk = walks.get(name) or Coordinate.on(region)
@@ -179,7 +192,7 @@ def test_tempered_targets(form, kind, memory):
 
 def test_a_long_coordinate_batch_is_refreshed_between_launches(cupy):
     assert disagreement(region_of("box"), Coordinate.on(region_of("box")), batch(3, 9, 111)) < 1e-9
-    assert cupy.events.count(("launch", "scan")) == 3
+    assert cupy.events.count(("launch", "sweep")) == 3
 
 
 @pytest.mark.parametrize(
@@ -340,7 +353,7 @@ def test_the_stand_in_refuses_what_cupy_refuses(cupy):
 
 @pytest.mark.parametrize("in_teams", [False, True])
 def test_leaps(in_teams, monkeypatch):
-    monkeypatch.setattr(sizing, "sweeps_in_teams", lambda height, walks: in_teams)
+    monkeypatch.setattr(pace.Moves, "in_teams", lambda *_: in_teams)
     walk = replace(Coordinate.on(region := region_of("everything")), leaps=True)
     assert disagreement(region, walk, batch(3, 2, 40)) < 1e-9
 

@@ -142,7 +142,7 @@ def test_the_pilot_takes_a_gpu_only_where_its_few_chains_are_faster(wins, cupy, 
     monkeypatch.setattr(drawing, "load_of", lambda *arguments: sys.exit())
     with pytest.raises(SystemExit):
         md.sample(md.cube(2), 32, "coordinate", seed=0)
-    assert (("launch", "scan") in cupy.events) == wins
+    assert any(kind == "launch" for kind, _ in cupy.events) == wins
 
 
 def test_a_batch_of_few_chains_is_as_short_as_any(cupy, monkeypatch):
