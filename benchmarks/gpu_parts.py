@@ -117,10 +117,10 @@ def _law(name: str, method: str, tiny: bool) -> None:
         assert run.device == "cuda" and right < 1 and (tiny or wrong > 1)
 
 
-def _volume(n: int, error: float) -> None:
-    with row(f"a chain of {n:,}") as cells:
-        chain, known = large_bodies.chain(n)
-        taken, found = timed(md.volume, chain, error, seed=0, device="cuda")
+def _volume(name: str, n: int, error: float) -> None:
+    with row(f"{name} {n:,}") as cells:
+        body, known = getattr(large_bodies, name)(n)
+        taken, found = timed(md.volume, body, error, seed=0, device="cuda")
         errors = (found.log_volume - known.log_volume) / found.stderr
         cells += f"{taken:.1f}", f"{found.log_volume:.3f}", f"{known.log_volume:.3f}"
         cells.append(f"{errors:+.1f}")
@@ -134,8 +134,9 @@ def laws(tiny: bool) -> None:
         for method in WALKS:
             _law(name, method, tiny)
     heading("Volume", "Seconds", "Logarithm", "Exactly", "Errors off")
-    for n, error in {3: 0.7}.items() if tiny else {20: 0.01, 2000: 0.2}.items():
-        _volume(n, error)
+    cases = ("chain", 20, 0.01), ("chain", 2000, 0.2), ("ranked", 2500, 2)
+    for case in [("chain", 3, 0.7)] if tiny else cases:
+        _volume(*case)
 
 
 def _chunks(store: Path) -> dict[Path, bytes]:

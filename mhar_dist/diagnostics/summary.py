@@ -3,12 +3,14 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..runtime.memory import machine_memory
+from ..runtime.threads import in_threads
 from .estimators import Series, effective_size, is_split, r_hat, split
 from .ranks import normal_scores
 from .stuck import GAUGED_DRAWS, repeats
@@ -165,17 +167,19 @@ def _streamed(run: Draws, variables: range, every: int) -> tuple[np.ndarray, np.
     sums = np.zeros((3, 2, count, chains, halves * batches + 1))  # the last takes what is left over
     counts, constant = np.zeros((count, _BINS)), np.ones(count, bool)
     widest, gauged = sample.std(axis=1).argmax(), []
+
+    def add(slab: np.ndarray, present: np.ndarray, cuts: np.ndarray, v: int) -> None:
+        bins, offsets = np.searchsorted(edges[v], slab[v]), slab[v] - centre[v]
+        counts[v] += np.bincount(bins.ravel(), minlength=_BINS)
+        constant[v] &= not offsets.any()
+        for total, quantity in zip(sums, (offsets, scores[bins], folded[v][bins]), strict=True):
+            total[0, v][:, present] += np.add.reduceat(quantity, cuts, axis=1)
+            total[1, v][:, present] += np.add.reduceat(quantity**2, cuts, axis=1)
+
     for start, slab in run.slabs(variables):
         gauged.append(slab[widest, :, -start % every :: every].copy())
         batch = np.minimum(np.arange(start, start + slab.shape[2]) // length, halves * batches)
-        present, cuts = np.unique(batch, return_index=True)
-        for v, values in enumerate(slab):
-            bins, offsets = np.searchsorted(edges[v], values), values - centre[v]
-            counts[v] += np.bincount(bins.ravel(), minlength=_BINS)
-            constant[v] &= not offsets.any()
-            for total, quantity in zip(sums, (offsets, scores[bins], folded[v][bins]), strict=True):
-                total[0, v][:, present] += np.add.reduceat(quantity, cuts, axis=1)
-                total[1, v][:, present] += np.add.reduceat(quantity**2, cuts, axis=1)
+        list(in_threads(partial(add, slab, *np.unique(batch, return_index=True)), range(count)))
 
     size = chains * draws
     mean, square = sums[0].sum(axis=(2, 3)) / size

@@ -154,7 +154,10 @@ def sample_layout(plan: Plan, draws: int, variables: int, beside: list[str], siz
 
     def cut(batches: int, file_bytes: int) -> Layout:
         shape = plan.block, plan.batch_draws * batches
-        most = max(_LEAST_VARIABLES_PER_CHUNK, file_bytes // (8 * shape[0] * shape[1]))
+        each = 8 * shape[0] * shape[1]  # a GPU's batch is cut further, for several threads to write
+        most = max(
+            1, min(_LEAST_VARIABLES_PER_CHUNK, _LARGE_FILE_BYTES // each), file_bytes // each
+        )
         chunks = {SAMPLES: (*shape, -(-variables // -(-variables // most)))}
         return Layout(plan.chains, chunks | dict.fromkeys(beside, shape), size, batches)
 

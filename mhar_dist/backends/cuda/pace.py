@@ -24,7 +24,7 @@ _MOVE_ENTRIES = 4  # that take as long as a move's random number
 # Where a walk has a single thread: for a move, and for an entry, alone and in a full device.
 _LONE_MOVE, _LONE_ENTRY, _STREAMED_ENTRY = 250.0, 300.0, 0.025
 _NEAR_ENTRY = 100.0  # of a sum that one thread takes from its cache
-_FLOPS = 25_000.0  # in a nanosecond, of a dense product
+_FLOPS, _PRODUCT_WALKS = 25_000.0, 256  # in a nanosecond, of a dense product with so many walks
 # Nominal cores that do as much on a factor as a team or the device, and as that on sparse products.
 _CORES_IN_TEAM, _CORES_ON_FACTORS, _CORES_ON_PRODUCTS = 0.6, 45.0, 24.0
 _MOST_WALKS, _CLEAR_GAIN = 256 * MULTIPROCESSORS, 1.5
@@ -86,9 +86,9 @@ def _image(region: Region) -> Pace:
     entries += region.size + getattr(region.matrix, "nnz", 0)
     stages = -(-projector.rank // (team := sizing.team_size(region)))
     in_turn = 4 * _NEAR_ENTRY * projector.cholesky.nnz / max(1, projector.rank)  # in each stage
-    return _of_team(team, stages * (1 + in_turn / _MEETING), entries).plus(
-        Pace(0.0, 2 * region.matrix.size * is_dense / _FLOPS)
-    )
+    product = 2 * region.matrix.size * is_dense / _FLOPS
+    sparsely = _of_team(team, stages * (1 + in_turn / _MEETING), entries)
+    return sparsely.plus(Pace(_PRODUCT_WALKS * product, product))
 
 
 def _of_exits(region: Region) -> Pace:
