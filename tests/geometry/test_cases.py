@@ -2,6 +2,7 @@
 
 import csv
 import json
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -130,29 +131,35 @@ def test_a_disguised_flux_model_keeps_its_dimension(ecoli, seed):
     assert verdict(polytope) == ("bounded", 24)
 
 
-# Its slab is a few last digits wide, so the processor's rounding decides whether it is refused.
-AT_THE_LIMIT = "ine/cddlib/kkd18_4.ine"
-
-
-def test_a_slab_at_the_limit_of_floating_point_is_right_or_refused(data):
-    given, random, errors = md.read(data / AT_THE_LIMIT), np.random.default_rng(0), []
+def test_a_slab_a_few_last_digits_wide_has_its_volume(data):
+    """In some orders of its rows, rounding leaves no point inside, which is then said."""
+    given, random = md.read(data / "ine/cddlib/kkd18_4.ine"), np.random.default_rng(0)
     for seed in range(16):
-        order = random.permutation(len(given.b_ub))
+        order = random.permutation(len(given.b_ub)) if seed else slice(None)
         try:
             found = md.volume(md.Polytope(given.A_ub[order], given.b_ub[order]), 0.02, seed=seed)
         except md.InputError as error:
-            assert "Floating point is not enough" in str(error)
+            assert seed and "a point strictly inside" in str(error)
         else:
-            errors.append((found.log_volume + 32.656562763) / found.stderr)  # by lrs
-    assert errors and np.abs(errors).max() < 4
+            assert abs(found.log_volume + 32.656562763) < 4 * found.stderr  # by lrs
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_walls_of_such_a_slab_are_exact_for_the_stored_map(seed):
+    row = np.round(1e15 * np.r_[np.random.default_rng(seed).uniform(-0.3, 0.3, 3), 0.9])
+    body = md.prepare(md.Polytope([row, -row], [1, 0], lb=-1, ub=1))._prepared
+    fractions = np.vectorize(Fraction)
+    exact = (fractions(row) @ fractions(body.frame.transform)).astype(float)
+    gaps = [body.region.matrix - sign * exact / np.linalg.norm(exact) for sign in (1, -1)]
+    assert np.abs(gaps).max(axis=2).min() < 1e-3
+    found = md.volume(body.polytope, 0.01, seed=seed)
+    assert abs(found.log_volume - np.log(8 / row[-1])) < 4 * found.stderr
 
 
 def test_every_public_file(data):
     wrong = {}
     for row in csv.DictReader((data / "expected.csv").read_text().splitlines()):
         if "Recon3D" in row["file"]:  # minutes of work: benchmarks/large.py checks it
-            continue
-        if row["file"] == AT_THE_LIMIT:
             continue
         if row["status"] == "integer":
             with pytest.raises(md.InputError, match="--relax"):

@@ -18,7 +18,9 @@ from ..prepared.region import Region
 _LEAST_SPREAD = 1e-11
 # The last digits of a row's terms may be this share of the distance between its limits.
 _MOST_BLUR = 0.01
-_MOST_SHIFT = 0.1  # of a wall by rounding error, as a share of its distance
+# Of a wall by the last digits of the map, as a share of its distance. Without equalities the walls
+# and the determinant are exact for the map as it is stored, so that only the points are blurred.
+_MOST_SHIFT, _MOST_SHIFT_IF_SOLID = 0.1, 0.5
 _ROOMY = 1e-6  # a slack beyond this share of its limit is no solver's tolerance
 
 
@@ -62,7 +64,11 @@ def require_sharp_walls(system: System, frame: Frame) -> None:
     probes = np.random.default_rng(0).standard_normal((frame.transform.shape[1], 4))
     exact = exact_product(rows, frame.transform @ probes.astype(np.longdouble))
     errors = row_norms((rows @ frame.transform) @ probes - exact) / 2
-    if (errors > _MOST_SHIFT * system.slacks(frame.origin / system.scale).min(axis=0)[walls]).any():
+    most = _MOST_SHIFT_IF_SOLID if frame.transform.shape[1] == system.size else _MOST_SHIFT
+    # A slab's own half width counts, since rounding may put the origin anywhere across it.
+    slacks = system.slacks(frame.origin / system.scale)[:, walls]
+    distances = np.where(np.isfinite(slacks).all(axis=0), slacks.mean(axis=0), slacks.min(axis=0))
+    if (errors > most * distances).any():
         raise too_ill_conditioned("place the walls of so thin a body")
 
 

@@ -5,7 +5,14 @@ from scipy import linalg, sparse
 
 from ...linear.dense import algebra, is_filled
 from ...linear.elimination import Elimination, eliminate
-from ...linear.matrices import clean_product, find_parallel_rows, rescale, row_norms
+from ...linear.matrices import (
+    EPSILON,
+    clean_product,
+    exact_product,
+    find_parallel_rows,
+    rescale,
+    row_norms,
+)
 from ...linear.programs import too_ill_conditioned
 from ...linear.scaling import power_of_two
 from ...linear.span import axes_of
@@ -18,6 +25,8 @@ from .located import Located
 from .moments import Moments
 from .origin import settle_origin
 from .reduction import Reduced
+
+_MOST_TILT = 1e-4  # of a wall, by rounding error
 
 
 def dense_bytes(variables: int, rows: int, dim: int) -> int:
@@ -46,13 +55,22 @@ def rounded_form(located: Located, reduced: Reduced, moments: Moments) -> tuple[
 
     sd = row_norms(transform)
     origin, limits = settle_origin(located, reduced, mean, sd)
-    matrix = algebra().product(rows[walls[parallel.kept]], transform)
+    matrix = _walls(rows[walls[parallel.kept]], transform)
     lengths = row_norms(matrix)
     matrix /= lengths[:, None]
     lower, upper = parallel.tightest(*limits[:, walls])[0] / lengths
     region = Region.dense(matrix, lower, upper)
     transform = rescale(reduced.spread, system.scale, None) @ transform
     return region, Frame(origin * system.scale, transform, _log_jacobian(system, transform))
+
+
+def _walls(rows: sparse.csr_array, transform: np.ndarray) -> np.ndarray:
+    """Their product. A needle's terms cancel in it, and are summed in extended precision."""
+    product = algebra().product(rows, transform)
+    errors = EPSILON * (abs(rows) @ row_norms(transform))
+    if len(rough := np.flatnonzero(errors > _MOST_TILT * row_norms(product))):
+        product[rough] = exact_product(rows[rough], transform)
+    return product
 
 
 def hull_basis(reduced: Reduced, widths: np.ndarray) -> sparse.csr_array:
