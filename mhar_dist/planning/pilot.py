@@ -106,6 +106,7 @@ class Pilot:
         self._is_tiny = max(body.dim, len(body.region.lower) / 4) < _TINY and not density
         self.best: Tuning | None = None
         self._latest: Trial | None = None
+        self._must_measure = True  # unless the walk and its steps are all given by hand
         offset = density.offset if density else 0.0
         self._tell, self._from_start = tell, bool((start + offset).any()) and not typical
         usual = _WARMUP_FROM_TYPICAL if typical else _WARMUP
@@ -121,7 +122,7 @@ class Pilot:
         if not self.body.dim:
             return Tuning(roles.published(), thin or 1, warmup or 0)
         kinds = sorted(kinds, key=lambda kind: kind.rank(self._region))
-        put_off = []
+        put_off, self._must_measure = [], not (thin and warmup is not None and len(kinds) == 1)
         if self.body.form.is_fitted and len(kinds) > 1:
             first, *kinds = kinds
             brief = self._limited_to(_FIRST_TRIAL_LIMIT * kinds[0].least_draw_work(self.body))
@@ -132,7 +133,7 @@ class Pilot:
                 put_off.append((brief.best, brief._latest))
         for kind in kinds:
             asked = kind is kinds[-1] and self.best is None
-            if thin and warmup is not None and len(kinds) == 1 and not kind.needs_trial:
+            if thin and warmup is not None and not (self._must_measure or kind.needs_trial):
                 with single_threaded_blas():
                     offer = kind.candidates(self, asked)[0]
                 return Tuning(offer, thin, warmup, self._guess(offer) * _WARMUP // _WARMUP_MARGIN)
@@ -153,7 +154,12 @@ class Pilot:
         """Whether it may have a further round."""
         work = (walk := trial.kernel.walk).work(self._region)
         spent = trial.spent + self._cost(trial, self._draws(thin * work), thin)
-        return 0 < thin * work < self.least_work and spent <= _budget(walk, work)
+        return 0 < thin * work < self.least_work and spent <= self._budget(walk, work)
+
+    def _budget(self, walk: Walk, work: float) -> float:
+        """For all rounds of a walk whose step takes this work."""
+        needed = _PATIENT_STEPS * work * (walk.needs_trial and self._must_measure)
+        return max(2 * _WALK_WORK * walk.patience, needed)
 
     def _draws(self, draw_work: float) -> int:
         """Of a round."""
@@ -281,7 +287,8 @@ class Pilot:
         """
         needed, kept_time = guess or self._guess(walk), 1.0
         work, burnt = walk.work(self._region), BURNT
-        correlation, budget = _SLOWEST_CORRELATION if guess else _CORRELATION, _budget(walk, work)
+        correlation = _SLOWEST_CORRELATION if guess else _CORRELATION
+        budget = self._budget(walk, work)
         while max(thin, walk.fewest_steps) * work < most_work:
             draws = max(draws, usual := self._draws(thin * work))
             trial.spent += self._cost(trial, draws, thin, burnt)
@@ -345,11 +352,6 @@ class Pilot:
         """Thinning without a trial: what a simplex of this shape would need."""
         ratio = walk.elongation(self.body)
         return math.ceil(6 * walk.least_thin(self._region) * min(ratio, 1e3) ** 2)
-
-
-def _budget(walk: Walk, work: float) -> float:
-    """For all rounds of a walk whose step takes this work."""
-    return max(2 * _WALK_WORK * walk.patience, _PATIENT_STEPS * work * walk.needs_trial)
 
 
 def _times_in_halves(watched: np.ndarray) -> np.ndarray:

@@ -10,10 +10,24 @@ from ...linear.panels import Panels
 from ...runtime.compiled import inline, kernel, routine
 from .panels import all_of, solve_backward, solve_forward
 from .products import PANEL, Packed, add_row, multiply, pack, row_times
-from .simd import LANES, Lanes, Pointer, address, every, fma, load, select, splat, store
+from .simd import (
+    LANES,
+    Lanes,
+    Pointer,
+    address,
+    cast_address,
+    convert,
+    every,
+    fma,
+    load,
+    select,
+    splat,
+    store,
+)
 from .tiles import aligned_zeros, as_tiles
 
 _NOTHING = 1e-140  # a tolerance that only an exact solution meets
+_LARGE_FACTOR = 8  # entries for each row, which it gets only where all widths are about one
 
 
 class Iteration(NamedTuple):
@@ -28,6 +42,19 @@ class Iteration(NamedTuple):
 
 def work_rows(count: int) -> int:
     return 3 * count + PANEL  # a dense product overruns
+
+
+@inline
+def _is_large(panels: Panels) -> bool:
+    return panels.bases[-1] > _LARGE_FACTOR * panels.firsts[-1]
+
+
+@routine
+def narrow_factor(panels: Panels, factor: Pointer) -> None:
+    """A large one becomes float32, in place. Iterations mostly read it, and mend its errors."""
+    single = cast_address(factor, np.float32)
+    for entry in range(panels.bases[-1] * _is_large(panels)):
+        store(single, entry, convert(load(factor, entry), np.float32))
 
 
 @inline
@@ -51,8 +78,13 @@ def _precondition(
     else:
         for row in range(count):
             store(out, row, load(residual, row))
-        solve_forward(panels, system.factor, out)
-        solve_backward(panels, system.factor, out, all_of(panels))
+        if _is_large(panels):
+            single = cast_address(system.factor, np.float32)
+            solve_forward(panels, single, out)
+            solve_backward(panels, single, out, all_of(panels))
+        else:
+            solve_forward(panels, system.factor, out)
+            solve_backward(panels, system.factor, out, all_of(panels))
 
 
 @routine

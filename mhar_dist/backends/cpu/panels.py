@@ -19,6 +19,7 @@ from .simd import (
     address,
     build_call,
     build_prefetch,
+    convert,
     fma,
     intrinsic,
     load,
@@ -260,14 +261,20 @@ def factorise(
 
 
 @inline
+def _entry(row: Pointer, k: int) -> Lanes:
+    """Of a factor in either precision."""
+    return convert(load(row, k), np.float64)
+
+
+@inline
 def _solve_panel(panel: Pointer, rows: Pointer, height: int, width: int, x: Pointer) -> None:
     own = address(x, rows[0] * LANES)
     for i in range(height):
         row, total = address(panel, i * width * LANES), load(x, rows[i])
         for k in range(min(i, width)):
-            total = fma(load(row, k), 0.0 - load(own, k), total)
+            total = fma(_entry(row, k), 0.0 - load(own, k), total)
             prefetch(row, k + AHEAD)
-        store(x, rows[i], total * load(row, i) if i < width else total)
+        store(x, rows[i], total * _entry(row, i) if i < width else total)
 
 
 @routine
@@ -291,9 +298,9 @@ def solve_backward(panels: Panels, values: Pointer, x: Pointer, run: tuple[int, 
         for i in range(tops[p + 1] - tops[p] - 1, -1, -1):
             row, solved = address(values, (bases[p] + i * width) * LANES), load(x, rows[i])
             if i < width:
-                solved *= load(row, i)
+                solved *= _entry(row, i)
                 store(own, i, solved)
             solved = 0.0 - solved
             for k in range(min(i, width) - 1, -1, -1):
-                store(own, k, fma(load(row, k), solved, load(own, k)))
+                store(own, k, fma(_entry(row, k), solved, load(own, k)))
                 prefetch(row, k - AHEAD)

@@ -12,7 +12,7 @@ from ..contract import (
     SOLVE_TOLERANCE,
     Pulls,
 )
-from .conjugate import Iteration, solve_iteratively
+from .conjugate import Iteration, narrow_factor, solve_iteratively
 from .offsets import Stream, draw_offsets, turn_offsets
 from .panels import SCRATCH_ROWS, all_of, factorise, solve_backward, solve_forward
 from .philox import uniform
@@ -168,6 +168,8 @@ def solve(tables: Tables, scratch: Scratch, amounts: Pointer, is_new: bool) -> N
         places, spare = address(scratch.places, 0), address(scratch.spare, 0)
         factorise(tables.panels, columns, terms, factor, places, spare, all_of(tables.panels))
     if tables.iterations:
+        if is_new:
+            narrow_factor(tables.panels, factor)
         system = Iteration(tables.columns, diagonal, tables.preconditioner, factor, work)
         tolerance = SOLVE_TOLERANCE if is_new else LAST_TOLERANCE
         done = solve_iteratively(system, tables.panels, multipliers, tolerance, tables.iterations)

@@ -243,6 +243,8 @@ def convert(_: Any, lanes: Any, kind: Any) -> Any:
     source, target = lanes.dtype, kind.instance_type
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if source == target:
+            return values[0]
         wider = target.bitwidth > source.bitwidth
         if isinstance(source, types.Float):
             method = builder.fpext if wider else builder.fptrunc
