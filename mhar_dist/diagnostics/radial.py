@@ -16,7 +16,11 @@ _NEGLIGIBLE = 0.005
 
 def radial_p_value(shares: np.ndarray) -> float:
     """Kolmogorov-Smirnov at the effective size, for (chain, draw) values."""
-    if (distance := _distance(shares)) < _NEGLIGIBLE:
+    return _p_value(shares, _distance(shares))
+
+
+def _p_value(shares: np.ndarray, distance: float) -> float:
+    if distance < _NEGLIGIBLE:
         return 1.0
     ess, _ = mixing_of(shares)
     # However stuck they are, independent chains are independent points.
@@ -25,8 +29,9 @@ def radial_p_value(shares: np.ndarray) -> float:
 
 def fails_radially(shares: np.ndarray, alarm: float) -> bool:
     """Values that would pass even as independent ones need no effective size."""
-    is_odd = kolmogorov(np.sqrt(shares.size) * _distance(shares)) < alarm
-    return bool(is_odd and radial_p_value(shares) < alarm)
+    distance = _distance(shares)
+    is_odd = kolmogorov(np.sqrt(shares.size) * distance) < alarm
+    return bool(is_odd and _p_value(shares, distance) < alarm)
 
 
 def _distance(shares: np.ndarray) -> float:

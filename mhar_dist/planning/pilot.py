@@ -56,12 +56,14 @@ _COLLAPSE_DISTANCE = 1e-40  # in standard deviations from a pole
 class HeadStart(NamedTuple):
     """Where a trial's walks ended, and the warm-up that is left from there.
 
-    Many chains that share these states need `warmup`, and a few that do need `parting`.
+    Many chains that share these states need `warmup`, and a few that do need `parting`. It
+    `is_repeated` if the same trial is made where the walk and its steps are given by hand.
     """
 
     states: np.ndarray
     warmup: int
     parting: int
+    is_repeated: bool = True
 
 
 class Tuning(NamedTuple):
@@ -159,7 +161,7 @@ class Pilot:
     def _budget(self, walk: Walk, work: float) -> float:
         """For all rounds of a walk whose step takes this work."""
         needed = _PATIENT_STEPS * work * (walk.needs_trial and self._must_measure)
-        return max(2 * _WALK_WORK * walk.patience, needed)
+        return max(_least_budget(walk), needed)
 
     def _draws(self, draw_work: float) -> int:
         """Of a round."""
@@ -240,7 +242,7 @@ class Pilot:
         doubts = Doubts(unmixed=most * (needed > _UNMIXED * most))
         needed, warmup = min(needed, most), approach + min(warmup, most * self._warmup_draws)
         settling = (warmup - approach) // _WARMUP_MARGIN + approach // 2
-        left = (max(needed * draws, warmup - trial.step) for draws in (_WARMUP_FROM_TYPICAL, 1))
+        many, few = (max(needed * k, warmup - trial.step) for k in (_WARMUP_FROM_TYPICAL, 1))
         return Tuning(
             walk=refined,
             thin=needed,
@@ -249,7 +251,7 @@ class Pilot:
             spread=trial.spread(),
             correlation_time=kept_time,
             landmarks=trial.landmarks,
-            head_start=HeadStart(trial.points.copy(), *left),
+            head_start=HeadStart(trial.points.copy(), many, few, not trial.is_long),
             slowest=slowest,
             doubts=doubts,
             next_thin=next_thin,
@@ -294,6 +296,7 @@ class Pilot:
             trial.spent += self._cost(trial, draws, thin, burnt)
             if trial.spent > budget:
                 break
+            trial.is_long |= trial.spent > _least_budget(walk)
             if guess and walk.has_radial_check:
                 budget = min(budget, _CHECK_WORK)
             self._tell(f"{walk.name} walk, thinning {thin:,}")
@@ -352,6 +355,10 @@ class Pilot:
         """Thinning without a trial: what a simplex of this shape would need."""
         ratio = walk.elongation(self.body)
         return math.ceil(6 * walk.least_thin(self._region) * min(ratio, 1e3) ** 2)
+
+
+def _least_budget(walk: Walk) -> float:
+    return 2 * _WALK_WORK * walk.patience
 
 
 def _times_in_halves(watched: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ class Trial:
         self.kernel = kernel_delegate(walk, body.region)
         self._hits: Any = 0
         self.spent = 0.0  # the work of its rounds on the variables that it now watches
+        self.is_long = False  # it went on only because its thinning was not given
         self._seen: list[np.ndarray] = []  # what its last round gave, at this thinning
         self._thin = 1
         self.landmarks: np.ndarray | None = None

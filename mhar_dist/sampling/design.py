@@ -107,7 +107,8 @@ def design_run(
     files = () if quantiles is None else ((QUANTILES, encode_entries({"knots": quantiles})),)
     attributes = described(request, goal) | {"doubts": tuning.doubts._asdict()}
     attributes |= outline.attributes or {}
-    if typical > chosen.typical and not (walk.needs_trial and plan.chains < MANY_CHAINS):
+    is_repeated = walk.needs_trial and tuning.head_start and tuning.head_start.is_repeated
+    if typical > chosen.typical and not (is_repeated and plan.chains < MANY_CHAINS):
         attributes["head_start"] = True  # which a warm-up given by hand would not get
     return Design(job, layout, attributes, files, names=names)
 

@@ -15,9 +15,8 @@ from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtri
 
-from ..backends.contract import LEAST_OFFSET, Backend, Ellipsoids, Kernel, useful_cores
+from ..backends.contract import Backend, Kernel, useful_cores
 from ..backends.cuda.pace import Pace, of_ellipsoids
 from ..errors import InputError
 from ..geometry.prepared.body import Form, PreparedBody
@@ -26,23 +25,24 @@ from ..geometry.prepared.region import Region
 from ..linear.cholesky import PAIR_WORK, NormalEquations, SparseFactor
 from ..linear.gram import INVERSE_WORK, MOST_ROWS, SHARED_ITERATIONS, GramFactor
 from ..linear.iterative import MOST_ITERATIONS, iteration_work, typical_iterations
-from ..linear.lifting import LONGEST_COLUMN, Lifted, lifted
-from ..linear.matrices import CANCELLED
+from ..linear.lifting import LONGEST_COLUMN, lifted
 from ..linear.ordering import TooMuchFill, fill_reducing_order
 from ..linear.pattern import factor_work
 from ..linear.recombining import RecombinedEquations
-from ..linear.solvers import suits_hessian
 from ..linear.support import supported
 from ..runtime.memory import machine_memory
+from .ellipsoids import (
+    REACH,
+    all_walls,
+    distant_walls,
+    ellipsoids_of,
+    limits_of,
+    may_be_primal,
+    wall_weights,
+)
 from .references import Reference, ShapedReference
 from .walk import POWERS, SMOOTH, UNIFORM, PilotView, Probe, Walk, sample_density
 
-# A variable without a wall gets one this many standard deviations off. The law is log-concave, so
-# its mass beyond is below exp(1 - _REACH).
-_REACH = 1000.0
-# The share of steps to be lost to an offset that falls too low, and how many times more often that
-# happens than a Gaussian's tail says.
-_LOST_STEPS, _LOW_OFFSETS = 0.02, 25.0
 _REFLECTIONS = 5  # about a quarter turn of a variable between two walls
 _LADDER_REFLECTIONS = 2  # reflections keep the energy, which only new offsets change
 # In standard deviations: a wall beyond the first is all but never met, and one within the second
@@ -53,18 +53,10 @@ _FAR, _NEAR = 25.0, 2.0
 _CROWDED, _KEPT = 1 / 12, (1, 4, 16)
 _MOST_IDLE_STEPS = 0.06
 _WALL_WORK = 10.0  # nominal nanoseconds in each reflection
-# Reflections alone would only flip a variable that its Gaussian holds. So where that has this share
-# of its precision, a far wall is weighted to act like one at this many standard deviations.
-_FELT, _TETHER = 0.02, 2.0
-_LEAST_SLACK = 1e-140  # beside a pole; its square must be a float
 _SPARE_ITERATIONS, _FURTHER_ITERATIONS = 20, 20  # times the typical ones, and beyond those
 _ITERATIVE_TOLERANCE = 1e-4  # between back ends, one of which may take an iteration more
 _DEAR_SOLVE, _CLEAR_GAIN = 2.5e6, 1.5  # nominal nanoseconds, and by how much iterations must win
 _VERY_DEAR_SOLVE = 5e8  # with such a factor, to choose the walls would itself take many minutes
-# In the Hessian of the variables, rounding errors grow with a row's precision times its square
-# length. That is capped at the first, which tells only at slacks of 1e-10 times the square length.
-# Up to the second sum of square lengths, under one walk in a thousand has any such slack.
-_CAP, _MOST_SQUARES = 1e13, 1e7
 _LEAST_SIZE = 2000  # where flights begin to lose to it
 
 
@@ -112,11 +104,11 @@ class Dikin(Walk):
         has_unit_widths: bool = False,
     ) -> Dikin:
         """Each variable must have a bound or a Gaussian. A typical solve takes `iterations`."""
-        (lift, E), walls, powers, precision = _walls(region, density, cut=False)
+        (lift, E), walls, powers, precision = all_walls(region, density, cut=False)
         is_bare = np.isinf(walls).all(axis=0)  # its Gaussian is weak in these units
-        walls[3, is_bare] = _REACH / np.sqrt(precision[is_bare])
+        walls[3, is_bare] = REACH / np.sqrt(precision[is_bare])
         each, inverse, strong = iteration_work(E), None, None
-        precision = (_weights(powers) / walls**2).sum(axis=0)
+        precision = (wall_weights(powers) / walls**2).sum(axis=0)
         shared = each + INVERSE_WORK * E.shape[0] ** 2
         if E.shape[0] <= MOST_ROWS and SHARED_ITERATIONS * shared < iterations * each:
             gram = GramFactor(E, 1 / precision)
@@ -150,13 +142,13 @@ class Dikin(Walk):
     ) -> Iterator[tuple[Dikin, bool]]:
         """One for each of these multiples, and whether it has all walls, and so is the last."""
         region, unit = body.region, 1.0
-        is_primal = is_primal or (not density and _may_be_primal(body))
-        (lift, E), every, powers, precision = _walls(region, density, cut=not is_primal)
-        limits, own = _limits(region, lift.shape[0]), every[2:]
+        is_primal = is_primal or (not density and may_be_primal(body))
+        (lift, E), every, powers, precision = all_walls(region, density, cut=not is_primal)
+        limits, own = limits_of(region, lift.shape[0]), every[2:]
         if not body.form.has_unit_widths:
             unit = np.abs(limits[np.isfinite(limits)]).max() * (body.findings.axis_ratio_after or 1)
         joint = density.separated()[0].shape[0] if density else 0
-        distant = _distant_walls(limits, lift, region.size + region.matrix.shape[0] + joint, unit)
+        distant = distant_walls(limits, lift, region.size + region.matrix.shape[0] + joint, unit)
         limits, most = every[:2], machine_memory() / 500
         equations: NormalEquations | RecombinedEquations
         if is_primal:
@@ -169,7 +161,7 @@ class Dikin(Walk):
             walls = np.vstack([np.where(chosen, limits, np.inf), own])
             is_bare = np.isinf(walls).all(axis=0)
             walls[:2, is_bare] = distant[:, is_bare]
-            precisions = (_weights(powers) / walls**2).sum(axis=0) + precision
+            precisions = (wall_weights(powers) / walls**2).sum(axis=0) + precision
             return walls, equations.factor(precisions if is_primal else 1 / precisions)
 
         near = np.abs(limits) < _FAR * unit
@@ -261,7 +253,7 @@ class Dikin(Walk):
 
     def tethered(self, variables: np.ndarray) -> Dikin:
         walls = self.walls.copy()
-        walls[3, np.flatnonzero(variables)] = _REACH
+        walls[3, np.flatnonzero(variables)] = REACH
         return replace(self, walls=walls)
 
     def for_ladder(self) -> Dikin:
@@ -271,7 +263,7 @@ class Dikin(Walk):
     def reference(self, region: Region) -> Reference:
         if not self.shaped_reference:
             return Reference(region)
-        E = _walls(region, None, cut=False)[0].E if self.is_primal else self.E
+        E = all_walls(region, None, cut=False)[0].E if self.is_primal else self.E
         return ShapedReference(region, self.lift, E, self._reference_weights(region))
 
     def _reference_weights(self, region: Region) -> np.ndarray:
@@ -308,112 +300,9 @@ class Dikin(Walk):
         return 10 * self.entries + 8 * (7 * self.E.shape[1] + 2 * self.E.shape[0])
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
-        # Variables in the order of their rows, so that both are read in one sweep.
-        columns = sparse.csc_array(self.E).sorted_indices()
-        places = np.argsort(np.r_[columns.indices, 0][columns.indptr[:-1]], kind="stable")
-        law, count = self.density or Density.flat(region.size), len(places)
-        gaussians, powers, zeros = _factors(region, law, count)
-        shift, sizes = self.lift @ law.offset, abs(self.lift) @ np.abs(law.offset)
-        gaussians[1] -= gaussians[0] * shift
-        limits = _cleaned(_limits(region, count) - shift, sizes)
-        limits[0] = np.maximum(limits[0], np.where(powers < 0, _LEAST_SLACK, zeros))
-        sides = _cleaned(-(self.E @ shift), abs(self.E) @ sizes)
-        caps = (
-            _CAP / (self.lift[places] ** 2).sum(axis=1).clip(min=1)
-            if self.is_primal
-            else np.zeros(0)
-        )
-
-        variable, side = np.nonzero(np.isfinite(self.walls[:, places].T))
-        chosen = side, places[variable]
-        entries = _cleaned(self.walls - shift, sizes)[chosen], (variable, np.arange(len(side)))
-        walls, E = sparse.csr_array(entries, (count, len(side))), self.E[:, places]
-        spread = float(LEAST_OFFSET / ndtri(_LOST_STEPS / _LOW_OFFSETS / len(side)))
-        ellipsoids = Ellipsoids(
-            self.lift[places],
-            np.argsort(places)[: region.size],
-            E,
-            np.ascontiguousarray(limits[:, places]),
-            walls,
-            self.reflections,
-            spread,
-            sides,
-            _weights(powers)[chosen],
-            powers[chosen[1]] * (side == 2),
-            gaussians[:, places],
-            -shift[places],
-            self._reference_weights(region)[places],
-            self.iterations,
-            np.zeros((0, 0)) if self.preconditioner is None else self.preconditioner,
-            np.zeros(count, bool) if self.strong is None else self.strong[places],
-            caps,
-        )
-        return backend.dikin_kernel(region, ellipsoids)
-
-
-def _may_be_primal(body: PreparedBody) -> bool:
-    region, rows = body.region, body.region.matrix
-    if body.form is not Form.FITTED or region.projector.rank or not sparse.issparse(rows):
-        return False
-    return bool(suits_hessian(rows) and (rows**2).sum() < _MOST_SQUARES)
+        weights = self._reference_weights(region)
+        return backend.dikin_kernel(region, ellipsoids_of(self, region, weights))
 
 
 def _is_walled(region: Region) -> bool:
     return region.boxed and bool(np.isfinite(np.minimum(-region.lower, region.upper)).all())
-
-
-def _walls(
-    region: Region, density: Density | None, cut: bool
-) -> tuple[Lifted, np.ndarray, np.ndarray, np.ndarray]:
-    """The lifted variables, all of their `Dikin.walls`, their powers, and their precisions."""
-    law = density or Density.flat(region.size)
-    rows = sparse.vstack([sparse.csr_array(region.matrix), law.separated()[0]], format="csr")
-    count = (found := lifted(rows, region.projector.equalities, cut)).lift.shape[0]
-    ((precision, _), powers, zeros), limits = _factors(region, law, count), _limits(region, count)
-    limits[0, np.isclose(limits[0], zeros, rtol=1e-9, atol=0)] = -np.inf
-    tethers = np.where(precision > _FELT, _REACH, np.inf)
-    return found, np.vstack([limits, zeros, tethers]), powers, precision
-
-
-def _distant_walls(
-    limits: np.ndarray, lift: sparse.csr_array, first_copy: int, unit: float
-) -> np.ndarray:
-    """(2, variables), for those that have no wall to shape a step.
-
-    A copy that is far looser than its variable would make the factor lose its digits. So where the
-    `unit` is only a bound on the widths, a copy's wall goes by its variable's nearest limit, beyond
-    which nothing is cut off.
-    """
-    walls = np.tile([[np.inf], [_REACH * unit]], lift.shape[0])
-    own = limits[:, lift[first_copy:].indices]
-    sides, copies = np.abs(own).argmin(axis=0), np.arange(own.shape[1])
-    nearest = np.maximum(np.abs(own[sides, copies]), 1.0)
-    sides, copies, nearest = (part[nearest < unit] for part in (sides, copies, nearest))
-    walls[:, first_copy + copies] = np.inf
-    walls[sides, first_copy + copies] = (2 * sides - 1) * _REACH * nearest
-    return walls
-
-
-def _cleaned(differences: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(differences) > CANCELLED * terms, differences, 0.0)
-
-
-def _weights(powers: np.ndarray) -> np.ndarray:
-    """Of each of `Dikin.walls`."""
-    ones = np.ones(len(powers))
-    return np.stack([ones, ones, 1 + powers.clip(min=0), ones * (_REACH / _TETHER) ** 2])
-
-
-def _factors(region: Region, law: Density, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For the lifted variables: (2, count) precisions and pulls, powers, and zeros or -inf."""
-    gaussians, (_, precision, pull) = np.zeros((2, count)), law.separated()
-    own = np.arange(len(pull))
-    gaussians[:, own + region.matrix.shape[0] * (own >= region.size)] = precision, pull
-    powers, zeros = (np.pad(values, (0, count - region.size)) for values in (law.powers, law.zeros))
-    return gaussians, powers, np.where(powers != 0, zeros, -np.inf)
-
-
-def _limits(region: Region, count: int) -> np.ndarray:
-    limits, first = np.tile([[-np.inf], [np.inf]], count), region.size - region.box_rows
-    limits[:, first : first + len(region.lower)] = region.lower, region.upper
-    return limits

@@ -67,3 +67,8 @@ def test_100_000_draws_of_a_genome_scale_model_make_few_files(chains, batch_draw
     keys = [k for d in range(0, draws, layout.chunk_draws) for k in layout.chunk_keys(0, d, shapes)]
     assert plan.blocks * (len(keys) + 4) + 24 <= 400
     assert layout.chunk_bytes(shapes) <= 6 * 2**24
+
+
+def test_a_gpus_batch_of_few_variables_is_cut_for_several_writers():
+    plan = Plan("coordinate", "cuda", 0, 4224, 4224, 400, 0, 19, 10**6)
+    assert cuts.sample_layout(plan, 1000, 100, [], 100).chunks["posterior/x"] == (4224, 19, 25)

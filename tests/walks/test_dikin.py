@@ -12,6 +12,7 @@ import mhar_dist as md
 from mhar_dist.backends import cpu
 from mhar_dist.backends.cpu.sharing import SharedWalk
 from mhar_dist.planning import choosing
+from mhar_dist.planning.trial import Trial
 from mhar_dist.steps.batch import Batch
 from mhar_dist.walks.dikin import Dikin
 from tests import interlinked_bodies, large_bodies, reference
@@ -164,6 +165,19 @@ def test_a_dear_warm_up_goes_on_from_the_pilot(small, monkeypatch):
     assert departure(uniforms, first) < 1 < departure(uniforms, early)
 
 
+@pytest.mark.filterwarnings("ignore::mhar_dist.ConvergenceWarning")
+def test_given_steps_spare_a_very_dear_pilot_and_settings_still_repeat_a_run(small, monkeypatch):
+    body, rounds, run_round = md.prepare(large_bodies.ranked(60)[0]), [], Trial.run
+    monkeypatch.setattr(choosing, "_DEAR_DRAW", 0)
+    monkeypatch.setattr(Dikin, "patience", 0)
+    monkeypatch.setattr(Trial, "run", lambda *given: rounds.append(1) or run_round(*given))
+    md.sample(body, 64, "dikin", seed=1, thin=3, warmup=30)
+    assert not rounds
+    run = md.sample(body, 64 * 8, "dikin", seed=1)
+    assert rounds and run.settings["warmup"] is None
+    assert np.array_equal(md.sample(body, 64 * 8, **run.settings).to_numpy(), run.to_numpy())
+
+
 def every_order(n):
     """Ranked variables, with some rows that follow from the ranking too: a tall system."""
     pairs = np.array([(i, j) for j in range(n) for i in range(max(0, j - 3), j)])
@@ -173,7 +187,7 @@ def every_order(n):
 
 
 def test_solves_by_the_hessian_keep_the_exact_law(small, monkeypatch, device, tmp_path):
-    monkeypatch.setattr("mhar_dist.walks.dikin.suits_hessian", lambda _: True)
+    monkeypatch.setattr("mhar_dist.walks.ellipsoids.suits_hessian", lambda _: True)
     body = md.prepare(every_order(12))
     md.sample(
         body, 128 * 8, "dikin", rounding="sparse", chains=128, seed=0, device=device, store=tmp_path

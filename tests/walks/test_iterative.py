@@ -183,3 +183,7 @@ def test_the_strongest_columns_change_a_step_by_no_more_than_its_tolerance():
 
     assert np.abs(end(walk)).max(axis=(1, 2)).min() > 0.01
     np.testing.assert_allclose(end(walk), end(replace(walk, strong=None)), atol=1e-4)
+    # With all columns it is large, and so in single precision, yet a few iterations suffice.
+    whole = replace(walk, strong=np.ones_like(walk.strong), iterations=6)
+    assert whole.kernel(cpu, region)._tables.panels.bases[-1] > 8 * walk.E.shape[0]
+    np.testing.assert_allclose(end(whole), end(walk), atol=1e-4)
