@@ -4,12 +4,14 @@ import numpy as np
 from scipy import linalg
 
 from ...errors import InputError, RunError
-from ...linear.matrices import EPSILON, exact_product, rescale, row_norms
+from ...linear.matrices import EPSILON, NOISE, exact_product, rescale, row_norms
 from ...linear.programs import too_ill_conditioned
 from ...linear.scaling import WIDEST
 from ...polytope import Polytope
+from ...text.wording import listing
 from ..hull.interior import Hull
 from ..hull.system import System
+from ..hull.tolerance import Face
 from ..prepared.feasibility import Feasibility
 from ..prepared.frame import Frame
 from ..prepared.region import Region
@@ -21,6 +23,7 @@ _MOST_BLUR = 0.01
 # Of a wall by the last digits of the map, as a share of its distance. Without equalities the walls
 # and the determinant are exact for the map as it is stored, so that only the points are blurred.
 _MOST_SHIFT, _MOST_SHIFT_IF_SOLID = 0.1, 0.5
+_MET = 10.0  # standard deviations, within which a wall counts
 _ROOMY = 1e-6  # a slack beyond this share of its limit is no solver's tolerance
 
 
@@ -65,11 +68,51 @@ def require_sharp_walls(system: System, frame: Frame) -> None:
     exact = exact_product(rows, frame.transform @ probes.astype(np.longdouble))
     errors = row_norms((rows @ frame.transform) @ probes - exact) / 2
     most = _MOST_SHIFT_IF_SOLID if frame.transform.shape[1] == system.size else _MOST_SHIFT
-    # A slab's own half width counts, since rounding may put the origin anywhere across it.
-    slacks = system.slacks(frame.origin / system.scale)[:, walls]
-    distances = np.where(np.isfinite(slacks).all(axis=0), slacks.mean(axis=0), slacks.min(axis=0))
-    if (errors > most * distances).any():
+    if (errors > most * _distances(system, frame)[walls]).any():
         raise too_ill_conditioned("place the walls of so thin a body")
+
+
+def _distances(system: System, frame: Frame) -> np.ndarray:
+    """Of each row's walls. A slab's is half its width, since rounding may put the origin aside."""
+    slacks = system.slacks(frame.origin / system.scale)
+    return np.where(np.isfinite(slacks).all(axis=0), slacks.mean(axis=0), slacks.min(axis=0))
+
+
+def _spreads(
+    system: System, rows: np.ndarray, region: Region, frame: Frame
+) -> tuple[np.ndarray, np.ndarray]:
+    """About the standard deviation of each of these rows, and the size of its terms."""
+    probes = region.projector(np.random.default_rng(0).standard_normal((region.size, 4)))
+    moves, matrix = (frame.transform @ probes) / system.scale[:, None], system.matrix[rows]
+    sizes = np.abs(frame.origin / system.scale) + row_norms(moves) / 2
+    return row_norms(matrix @ moves) / 2, abs(matrix) @ sizes
+
+
+def require_own_walls(face: Face, region: Region, frame: Frame) -> None:
+    """A limit that gave way is to be constant on the face. Else its new room may be the body."""
+    system, opened = face.system, face.opened.max(axis=0)
+    if not (region.dim and len(rows := np.flatnonzero(opened))):
+        return
+    spreads, terms = _spreads(system, rows, region, frame)
+    is_met = _distances(system, frame)[rows] < _MET * (spreads - NOISE * terms)
+    if (is_met & (opened[rows] > _MOST_BLUR * spreads)).any():
+        raise too_ill_conditioned("place the walls of so thin a body")
+
+
+def doubted_parallels(system: System, region: Region, frame: Frame) -> list[str]:
+    """Rows that were merged, though their last digits would make a wedge of so thin a slab."""
+    is_merged = (system.blur > 0) & system.sides.any(axis=0)
+    if not (region.dim and len(rows := np.flatnonzero(is_merged))):
+        return []
+    terms = _spreads(system, rows, region, frame)[1]
+    is_merged[rows] = system.blur[rows] * terms > _MOST_BLUR * _distances(system, frame)[rows]
+    if not (labels := system.labels(system.sides & is_merged)):
+        return []
+    return [
+        f"The set is so thin at {listing(labels)} that the last digits of nearly parallel rows "
+        "decide its shape. They were taken to be parallel. If they are meant to differ, make the "
+        "value of one of them a variable."
+    ]
 
 
 def require_sound_draws(polytope: Polytope, region: Region, frame: Frame) -> None:

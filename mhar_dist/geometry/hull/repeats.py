@@ -30,6 +30,7 @@ class Merged(NamedTuple):
     sources: np.ndarray
     repeats: np.ndarray
     empty: np.ndarray  # a mask of the given rows
+    blur: np.ndarray  # for each kept row, the share by which those merged into it may differ
 
 
 def merged_rows(matrix: sparse.csr_array, given: np.ndarray) -> Merged:
@@ -48,7 +49,9 @@ def merged_rows(matrix: sparse.csr_array, given: np.ndarray) -> Merged:
     hidden = np.flatnonzero(parallel.blur > _PLAIN_ROUNDING)
     hidden = 2 * np.array([parallel.kept[parallel.group[hidden]], hidden]) + 1
     repeats = np.union1d(sources[:, pairs[is_told]], hidden)
-    return Merged(parallel.kept, limits, sources, repeats, parallel.group < 0)
+    widest, filled = np.zeros(len(parallel.kept)), parallel.group >= 0
+    np.maximum.at(widest, parallel.group[filled], parallel.blur[filled])
+    return Merged(parallel.kept, limits, sources, repeats, ~filled, widest)
 
 
 def printed_sums(rows: sparse.csr_array, sides: np.ndarray, units: np.ndarray) -> np.ndarray:

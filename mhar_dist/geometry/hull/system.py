@@ -40,7 +40,8 @@ class System:
     sources: np.ndarray
     scale: np.ndarray
     without_residue: bool
-    repeats: np.ndarray  # as in `Merged`
+    repeats: np.ndarray  # as in `Merged`, like the next
+    blur: np.ndarray
 
     @property
     def size(self) -> int:
@@ -130,13 +131,14 @@ def build_system(
     """
     n, p, program = len(polytope.names), polytope, polytope._as_program()
     matrix = sparse.vstack([sparse.eye_array(n, format="csr"), program.matrix], format="csr")
-    kept, limits, sources, repeats, empty = merged_rows(matrix, program.limits)
+    kept, limits, sources, repeats, empty, blur = merged_rows(matrix, program.limits)
     for row in np.flatnonzero(empty & (OUTWARD * program.limits < 0).any(axis=0)):
         raise conflict([_label(polytope, 2 * row + 1)])
     for row in np.flatnonzero(limits[0] - limits[1] > crossing * np.abs(limits).max(axis=0)):
         raise conflict([_label(polytope, source) for source in sources[:, row]])
     used = np.isfinite(limits).any(axis=0) | (kept < n)
     matrix, limits, sources = matrix[kept[used]], limits[:, used], sources[:, used]
+    blur = blur[used]
     # Limits that cross, as two scalings of one equality do, meet at the one with fewer digits.
     crossed = np.flatnonzero(limits[0] > limits[1])
     digits = np.char.str_len(_stated(p, sources[:, crossed]).astype(str))
@@ -149,11 +151,11 @@ def build_system(
             np.r_[repeats, sources[1, implied]],
             np.delete(np.arange(used.sum()), implied),
         )
-        matrix, limits, sources = matrix[used], limits[:, used], sources[:, used]
+        matrix, limits, sources, blur = matrix[used], limits[:, used], sources[:, used], blur[used]
     matrix = rescale(matrix, None, scale)
     row_scale = 1 / power_of_two(row_maxima(matrix))
     matrix, limits = rescale(matrix, row_scale, None), limits * row_scale
-    return System(polytope, matrix, limits, sources, scale, without_residue, repeats)
+    return System(polytope, matrix, limits, sources, scale, without_residue, repeats, blur)
 
 
 def has_drifted(polytope: Polytope) -> bool:

@@ -34,15 +34,16 @@ _BOUND_WEIGHT = 2.0**20  # draws meet bounds exactly, so a row gives way before 
 
 @dataclass(frozen=True)
 class Face:
-    """`system` has the limits in `pinned` as equalities."""
+    """`system` has the limits in `pinned` as equalities. Others were `opened` by so much."""
 
     system: System
     pinned: np.ndarray
     notes: list[str]
+    opened: np.ndarray
 
     @classmethod
     def whole(cls, system: System) -> "Face":
-        return cls(system, np.zeros_like(system.sides), [])
+        return cls(system, np.zeros_like(system.sides), [], np.zeros(system.limits.shape))
 
 
 def nearest_face(polytope: Polytope, coarse: bool, may_be_empty: bool) -> Face | None:
@@ -95,7 +96,7 @@ def nearest_face(polytope: Polytope, coarse: bool, may_be_empty: bool) -> Face |
             f"limit, so {listing(system.labels(pinned))} were taken to hold with equality."
         )
     limits = np.where(giving, limits, opened.limits)
-    return Face(replace(system, polytope=loosened, limits=limits), pinned, notes)
+    return Face(replace(system, polytope=loosened, limits=limits), pinned, notes, UNNOTICED * sizes)
 
 
 def _dependent(system: System, left_out: np.ndarray) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 import math
 import sys
+import warnings
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -103,3 +105,34 @@ def test_the_largest_float_is_no_bound():
 def test_units_whose_squares_leave_float64_are_refused(size):
     with pytest.raises(md.InputError, match="range of x0"):
         md.prepare(md.Polytope([[1 / size, 1 / size]], [1], lb=0))
+
+
+@pytest.mark.parametrize("size", [1e12, 3e12, 1e13])
+@pytest.mark.parametrize("centre", [10, 100, 500])
+def test_the_room_that_a_tolerance_gives_is_never_the_body(size, centre):
+    """With t = size (x - y - centre) in [0, 1], the last row is t + x + y <= centre - 1."""
+    rows, side = [[size, -size], [-size, size], [size + 1, 1 - size]], size * centre
+    limits = [side + 1, -side, side + centre - 1]
+    polytope = md.Polytope(rows, limits, lb=[centre - 2, -2], ub=[centre + 2, 2])
+    with warnings.catch_warnings(record=True, action="always") as told, suppress(md.InputError):
+        found = md.volume(polytope, 0.02, seed=0)
+        assert told or found.dim < 2 or abs(found.log_volume - math.log(1.25 / size)) < 0.1
+
+
+def test_nor_is_it_where_that_would_be_a_long_needle():
+    tilts = np.array([[0, 0, 0, 0], [-9, -7, 3, 9], [-2, -9, 4, -9]])
+    slabs = np.array([-9161692007502, 9393804291325, 6945737443159, 6754604374840]) + tilts
+    rows = np.insert(slabs, 2, [2, 2, -2, 0], axis=0)
+    limits = np.insert(21028345397700 + np.array([[160, 81], [88, 82], [122, 110]]), 2, [-7, -9], 0)
+    both = np.stack([rows, -rows], axis=1).reshape(8, 4)
+    with pytest.raises(md.InputError, match="Floating point is not enough"):
+        md.prepare(md.Polytope(both, (limits * [1, -1]).ravel()))
+
+
+@pytest.mark.parametrize(("size", "tilt", "width"), [(1e15, 1, 1), (1e17, 48, 96)])
+def test_a_wedge_whose_rows_differ_in_their_last_digits_is_not_a_slab_in_silence(size, tilt, width):
+    rows = [[size, -size], [-size - tilt, size]]
+    with pytest.warns(md.PolytopeWarning, match="taken to be parallel"):
+        md.prepare(md.Polytope(rows, [width, 0], lb=-1, ub=2))
+    with warnings.catch_warnings(action="error"):
+        md.prepare(md.Polytope(rows, [1e4 * width, 0], lb=-1, ub=2))
