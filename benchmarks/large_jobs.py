@@ -33,6 +33,7 @@ def _file(name: str) -> Callable[[], md.Polytope]:
 
 
 _ENERGY, _CLIP, _ERROR = _file("energy/model-energy.lp.gz"), {"clip": 1e7}, {"error": 2}
+_STEPS = {"method": "dikin", "chains": 16, "thin": 20, "warmup": 32}  # which spare a long pilot
 JOBS = {
     "model-energy": Job(lambda: _ENERGY().near_optimum(0.95), gain=2.5),
     "surface 300": Job(lambda: surface(300), gain=2.5, gigabytes=4),
@@ -44,7 +45,7 @@ JOBS = {
     "dfl001": Job(_file("lp/dfl001.mat"), _CLIP | {"workers": 1}, seconds=60),
     "pilot87": Job(_file("lp/pilot87.mat"), _CLIP | {"workers": 1}, seconds=60),
     "surface 280": Job(lambda: surface(280), {"seed": 1}, gigabytes=4),
-    "pds-100": Job(_file("lp/pds-100.mps.bz2"), _CLIP),
+    "pds-100": Job(_file("lp/pds-100.mps.bz2"), _CLIP | _STEPS),
 }
 
 
