@@ -78,8 +78,9 @@ def fit_to_cluster(
     free, slots = min(g.free_bytes for g in gpus), slots or 1
     busy = filling(partial(walk.compiled.pace, region), min(g.multiprocessors for g in gpus))
     table, asked = walk.table_bytes(region), block and min(block, chains or block)
-    busy = max(busy, _LEAST_CHAINS)
-    full = sizing.choose_block(region, table, busy, free, asked, walk.scratch_bytes())
+    full = sizing.choose_block(
+        region, table, max(busy, _LEAST_CHAINS), free, asked, walk.scratch_bytes()
+    )
     if chains:
         rounds = -(-chains // (full * slots))
         return Blocking(chains, asked or -(-chains // (rounds * slots)))

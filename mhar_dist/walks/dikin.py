@@ -33,9 +33,9 @@ from ..linear.support import supported
 from ..runtime.memory import machine_memory
 from .ellipsoids import (
     REACH,
+    Shaping,
     all_walls,
     distant_walls,
-    ellipsoids_of,
     limits_of,
     may_be_primal,
     wall_weights,
@@ -61,33 +61,13 @@ _LEAST_SIZE = 2000  # where flights begin to lose to it
 
 
 @dataclass(frozen=True, eq=False)
-class Dikin(Walk):
-    """It moves ``lift @ y``, which `E` holds to zero.
-
-    If it `is_primal`, there are no other equalities, and `E` is instead the lift's transpose.
-    `walls` are the (4, variables) limits that shape a step, infinite where there is none: lower,
-    upper, the zero of a power, and a tether. All other limits are only checked. With
-    `shaped_reference` a batch's precision acts in the shape of a step at the origin.
-    """
-
+class Dikin(Shaping, Walk):
     name: ClassVar[str] = "dikin"
     takes_curves: ClassVar[bool] = False
     needs_trial: ClassVar[bool] = True
     laws: ClassVar[frozenset[str]] = frozenset({UNIFORM, SMOOTH, POWERS})
     patience: ClassVar[float] = 20.0  # nothing tells its thinning but a trial
     fewest_steps: ClassVar[int] = 4
-    lift: sparse.csr_array
-    E: sparse.csr_array
-    walls: np.ndarray
-    reflections: int
-    solve_work: float
-    entries: int  # of the factor
-    density: Density | None = None
-    shaped_reference: bool = False
-    iterations: int = 0  # the most in a solve, if there is no factor
-    preconditioner: np.ndarray | None = None  # that all chains share; else each takes its diagonal
-    strong: np.ndarray | None = None  # the columns by which a CPU improves on that diagonal
-    is_primal: bool = False
 
     @classmethod
     def on(cls, body: PreparedBody, density: Density | None = None) -> Dikin:
@@ -301,7 +281,7 @@ class Dikin(Walk):
 
     def kernel(self, backend: Backend, region: Region) -> Kernel:
         weights = self._reference_weights(region)
-        return backend.dikin_kernel(region, ellipsoids_of(self, region, weights))
+        return backend.dikin_kernel(region, self.ellipsoids(region, weights))
 
 
 def _is_walled(region: Region) -> bool:

@@ -1,8 +1,6 @@
 """The Dikin walk's variables and their walls, and the tables that its kernels take."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +13,6 @@ from ..geometry.prepared.region import Region
 from ..linear.lifting import Lifted, lifted
 from ..linear.matrices import CANCELLED
 from ..linear.solvers import suits_hessian
-
-if TYPE_CHECKING:
-    from .dikin import Dikin
 
 # A variable without a wall gets one this many standard deviations off. The law is log-concave, so
 # its mass beyond is below exp(1 - REACH).
@@ -35,46 +30,71 @@ _LEAST_SLACK = 1e-140  # beside a pole; its square must be a float
 _CAP, _MOST_SQUARES = 1e13, 1e7
 
 
-def ellipsoids_of(walk: Dikin, region: Region, reference: np.ndarray) -> Ellipsoids:
-    """`reference` weighs each variable in the reference Gaussian."""
-    # Variables in the order of their rows, so that both are read in one sweep.
-    columns = sparse.csc_array(walk.E).sorted_indices()
-    places = np.argsort(np.r_[columns.indices, 0][columns.indptr[:-1]], kind="stable")
-    law, count = walk.density or Density.flat(region.size), len(places)
-    gaussians, powers, zeros = _factors(region, law, count)
-    shift, sizes = walk.lift @ law.offset, abs(walk.lift) @ np.abs(law.offset)
-    gaussians[1] -= gaussians[0] * shift
-    limits = _cleaned(limits_of(region, count) - shift, sizes)
-    limits[0] = np.maximum(limits[0], np.where(powers < 0, _LEAST_SLACK, zeros))
-    sides = _cleaned(-(walk.E @ shift), abs(walk.E) @ sizes)
-    caps = (
-        _CAP / (walk.lift[places] ** 2).sum(axis=1).clip(min=1) if walk.is_primal else np.zeros(0)
-    )
+@dataclass(frozen=True, eq=False)
+class Shaping:
+    """It moves ``lift @ y``, which `E` holds to zero.
 
-    variable, side = np.nonzero(np.isfinite(walk.walls[:, places].T))
-    chosen = side, places[variable]
-    entries = _cleaned(walk.walls - shift, sizes)[chosen], (variable, np.arange(len(side)))
-    walls, E = sparse.csr_array(entries, (count, len(side))), walk.E[:, places]
-    spread = float(LEAST_OFFSET / ndtri(_LOST_STEPS / _LOW_OFFSETS / len(side)))
-    return Ellipsoids(
-        walk.lift[places],
-        np.argsort(places)[: region.size],
-        E,
-        np.ascontiguousarray(limits[:, places]),
-        walls,
-        walk.reflections,
-        spread,
-        sides,
-        wall_weights(powers)[chosen],
-        powers[chosen[1]] * (side == 2),
-        gaussians[:, places],
-        -shift[places],
-        reference[places],
-        walk.iterations,
-        np.zeros((0, 0)) if walk.preconditioner is None else walk.preconditioner,
-        np.zeros(count, bool) if walk.strong is None else walk.strong[places],
-        caps,
-    )
+    If it `is_primal`, there are no other equalities, and `E` is instead the lift's transpose.
+    `walls` are the (4, variables) limits that shape a step, infinite where there is none: lower,
+    upper, the zero of a power, and a tether. All other limits are only checked. With
+    `shaped_reference` a batch's precision acts in the shape of a step at the origin.
+    """
+
+    lift: sparse.csr_array
+    E: sparse.csr_array
+    walls: np.ndarray
+    reflections: int
+    solve_work: float
+    entries: int  # of the factor
+    density: Density | None = None
+    shaped_reference: bool = False
+    iterations: int = 0  # the most in a solve, if there is no factor
+    preconditioner: np.ndarray | None = None  # that all chains share; else each takes its diagonal
+    strong: np.ndarray | None = None  # the columns by which a CPU improves on that diagonal
+    is_primal: bool = False
+
+    def ellipsoids(self, region: Region, reference: np.ndarray) -> Ellipsoids:
+        """`reference` weighs each variable in the reference Gaussian."""
+        # Variables in the order of their rows, so that both are read in one sweep.
+        columns = sparse.csc_array(self.E).sorted_indices()
+        places = np.argsort(np.r_[columns.indices, 0][columns.indptr[:-1]], kind="stable")
+        law, count = self.density or Density.flat(region.size), len(places)
+        gaussians, powers, zeros = _factors(region, law, count)
+        shift, sizes = self.lift @ law.offset, abs(self.lift) @ np.abs(law.offset)
+        gaussians[1] -= gaussians[0] * shift
+        limits = _cleaned(limits_of(region, count) - shift, sizes)
+        limits[0] = np.maximum(limits[0], np.where(powers < 0, _LEAST_SLACK, zeros))
+        sides = _cleaned(-(self.E @ shift), abs(self.E) @ sizes)
+        caps = (
+            _CAP / (self.lift[places] ** 2).sum(axis=1).clip(min=1)
+            if self.is_primal
+            else np.zeros(0)
+        )
+
+        variable, side = np.nonzero(np.isfinite(self.walls[:, places].T))
+        chosen = side, places[variable]
+        entries = _cleaned(self.walls - shift, sizes)[chosen], (variable, np.arange(len(side)))
+        walls, E = sparse.csr_array(entries, (count, len(side))), self.E[:, places]
+        spread = float(LEAST_OFFSET / ndtri(_LOST_STEPS / _LOW_OFFSETS / len(side)))
+        return Ellipsoids(
+            self.lift[places],
+            np.argsort(places)[: region.size],
+            E,
+            np.ascontiguousarray(limits[:, places]),
+            walls,
+            self.reflections,
+            spread,
+            sides,
+            wall_weights(powers)[chosen],
+            powers[chosen[1]] * (side == 2),
+            gaussians[:, places],
+            -shift[places],
+            reference[places],
+            self.iterations,
+            np.zeros((0, 0)) if self.preconditioner is None else self.preconditioner,
+            np.zeros(count, bool) if self.strong is None else self.strong[places],
+            caps,
+        )
 
 
 def may_be_primal(body: PreparedBody) -> bool:
@@ -87,7 +107,7 @@ def may_be_primal(body: PreparedBody) -> bool:
 def all_walls(
     region: Region, density: Density | None, cut: bool
 ) -> tuple[Lifted, np.ndarray, np.ndarray, np.ndarray]:
-    """The lifted variables, all of their `Dikin.walls`, their powers, and their precisions."""
+    """The lifted variables, all of their `Shaping.walls`, their powers, and their precisions."""
     law = density or Density.flat(region.size)
     rows = sparse.vstack([sparse.csr_array(region.matrix), law.separated()[0]], format="csr")
     count = (found := lifted(rows, region.projector.equalities, cut)).lift.shape[0]
@@ -121,7 +141,7 @@ def _cleaned(differences: np.ndarray, terms: np.ndarray) -> np.ndarray:
 
 
 def wall_weights(powers: np.ndarray) -> np.ndarray:
-    """Of each of `Dikin.walls`."""
+    """Of each of `Shaping.walls`."""
     ones = np.ones(len(powers))
     return np.stack([ones, ones, 1 + powers.clip(min=0), ones * (REACH / _TETHER) ** 2])
 

@@ -55,8 +55,7 @@ def rounded_form(located: Located, reduced: Reduced, moments: Moments) -> tuple[
 
     sd = row_norms(transform)
     origin, limits = settle_origin(located, reduced, mean, sd)
-    matrix = _walls(rows[walls[parallel.kept]], transform)
-    lengths = row_norms(matrix)
+    matrix, lengths = _walls(rows[walls[parallel.kept]], transform, sd)
     matrix /= lengths[:, None]
     lower, upper = parallel.tightest(*limits[:, walls])[0] / lengths
     region = Region.dense(matrix, lower, upper)
@@ -64,13 +63,15 @@ def rounded_form(located: Located, reduced: Reduced, moments: Moments) -> tuple[
     return region, Frame(origin * system.scale, transform, _log_jacobian(system, transform))
 
 
-def _walls(rows: sparse.csr_array, transform: np.ndarray) -> np.ndarray:
-    """Their product. A needle's terms cancel in it, and are summed in extended precision."""
-    product = algebra().product(rows, transform)
-    errors = EPSILON * (abs(rows) @ row_norms(transform))
-    if len(rough := np.flatnonzero(errors > _MOST_TILT * row_norms(product))):
+def _walls(
+    rows: sparse.csr_array, transform: np.ndarray, sd: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Their product, and its rows' lengths. A needle's terms cancel, so need extended precision."""
+    lengths = row_norms(product := algebra().product(rows, transform))
+    if len(rough := np.flatnonzero(EPSILON * (abs(rows) @ sd) > _MOST_TILT * lengths)):
         product[rough] = exact_product(rows[rough], transform)
-    return product
+        lengths = row_norms(product)
+    return product, lengths
 
 
 def hull_basis(reduced: Reduced, widths: np.ndarray) -> sparse.csr_array:
