@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import subprocess
+import tempfile
 import time
 from contextlib import contextmanager, suppress
 
@@ -47,16 +48,27 @@ def free_port():
 
 @contextmanager
 def running(arguments, **options):
-    """A process that is killed, with its children, when the block ends."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(
-        list(map(str, arguments)), start_new_session=True, **quiet | options
-    ) as child:
-        try:
-            yield child
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(child.pid, signal.SIGKILL)
+    """A process that is killed, with its children, when the block ends.
+
+    If the block fails, the process's own errors are shown, since they often say why.
+    """
+    arguments = list(map(str, arguments))
+    with tempfile.TemporaryFile() as errors:
+        options = {"stdout": subprocess.DEVNULL, "stderr": errors} | options
+        with subprocess.Popen(arguments, start_new_session=True, **options) as child:
+            try:
+                yield child
+            except Exception:
+                if child.stderr:
+                    os.set_blocking(child.stderr.fileno(), False)
+                errors.seek(0)
+                with suppress(BlockingIOError):
+                    said = os.read((child.stderr or errors).fileno(), 2**20)[-4000:]
+                    print(f"{arguments} has status {child.poll()}:", said.decode(errors="replace"))
+                raise
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(child.pid, signal.SIGKILL)
 
 
 def wait_until(condition, seconds=120):

@@ -122,7 +122,7 @@ def test_a_scan_that_is_being_extended(tmp_path, status, command):
 
 def test_a_job_that_ran_out_of_time_is_read_from_its_checkpoints(tmp_path, status):
     target = md.LogDensity(lambda x: -x[:, 0])
-    md.sample(md.cube(3), 10**7, target=target, store=tmp_path, max_time=0.01, workers=1)
+    md.sample(md.cube(3), 10**6, target=target, store=tmp_path, max_time=0.01, workers=1)
     facts = status(tmp_path)
     assert facts["state"] == "stopped" and 0.05 < facts["progress"] < 1 and not facts["owner"]
     assert facts["resume"] == f"md.resume({str(tmp_path)!r}, target=...)"
@@ -131,7 +131,7 @@ def test_a_job_that_ran_out_of_time_is_read_from_its_checkpoints(tmp_path, statu
 @pytest.mark.parametrize(("age", "state"), [(3, "running"), (3600, "stopped")])
 def test_a_job_on_another_host(age, state, tmp_path, status, monkeypatch):
     monkeypatch.setattr(lease, "_RENEW_SECONDS", 0.1)
-    md.sample(md.cube(3), 10**8, store=tmp_path, max_time=0.01)
+    md.sample(md.cube(3), 10**6, thin=1000, store=tmp_path, max_time=0.01)
     holder = {"token": "x", "host": "node7", "pid": 5, "renewed": time.time() - age}
     (tmp_path / lease.LEASE).write_text(json.dumps(holder))
     assert (status(tmp_path)["state"], status(tmp_path)["owner"]["host"]) == (state, "node7")

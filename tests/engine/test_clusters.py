@@ -40,7 +40,7 @@ def test_an_adaptive_cluster_starts_grows_and_shrinks(monkeypatch):
         cluster.adapt(minimum=0, maximum=2, interval="100ms", target_duration="1s", wait_count=30)
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
             patch.setattr(coordinator.Coordinator, "_tick", watched)
-            md.sample(md.cube(20), 10**7, client=client, max_time=90, **LONG)
+            md.sample(md.cube(20), 10**6, client=client, max_time=90, **LONG)
         found = md.sample(md.cube(20), 640, client=client, **LONG).to_numpy()
     assert np.array_equal(found, md.sample(md.cube(20), 640, **LONG).to_numpy())
 
@@ -117,7 +117,7 @@ from mhar_dist.planning import cuts
 cuts._FEW_FILES = 10**9
 coordinator._SEGMENT_SECONDS = (500, 500)
 coordinator._SHARED_CLUSTER_SECONDS = 500
-md.sample(md.cube(20), 10**8, **{LONG}, store="run", client={address!r})
+md.sample(md.cube(20), 10**6, **{LONG}, store="run", client={address!r})
 """
     with running([sys.executable, "-c", script], cwd=tmp_path, stderr=subprocess.PIPE) as child:
         wait_until(lambda: list(tmp_path.glob("run/posterior/x/c/*/*/0")))

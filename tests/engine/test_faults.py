@@ -49,10 +49,9 @@ def test_killed_workers_and_coordinators_change_no_bit(site, tmp_path):
 def test_a_live_store_is_readable_and_guarded_and_a_signal_says_how_to_resume(
     number, tmp_path, command
 ):
-    store, flags = (
-        tmp_path / "my run",
-        ["cube:9", "-n", "1e9", "--method", "mhar", "--thin", "999", "--warmup", "0", "-o"],
-    )
+    # Its thinning makes it endless. With many samples instead, a small disk would refuse it.
+    flags = ["cube:9", "-n", "1e6", "--method", "mhar", "--thin", "99999", "--warmup", "0", "-o"]
+    store = tmp_path / "my run"
     with running(
         [*faults.PROGRAM, "sample", *flags, store], stderr=subprocess.PIPE, text=True
     ) as child:

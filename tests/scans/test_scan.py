@@ -326,7 +326,7 @@ def is_gone(process):
 
 def test_max_time_leaves_a_member_partial_and_others_waiting(tmp_path):
     md.sample(md.cube(2), 64, "mhar")
-    job = partial(md.sample_many, slow_members(), 10**7, store=tmp_path, workers=1, **SLOW)
+    job = partial(md.sample_many, slow_members(), 10**6, store=tmp_path, workers=1, **SLOW)
     with pytest.warns(md.ConvergenceWarning, match="max_time ended the job with 4 members left"):
         first = job(max_time=1.5)
     assert first.partial and first["m0"].partial and isinstance(first["m3"], md.RunError)
