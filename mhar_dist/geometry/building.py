@@ -48,7 +48,7 @@ def build_body(face: Face, located: Located, wanted: PrepareOptions, route: Rout
     if form is not Form.SCALED and region.dim:
         checks.require_sound_draws(given.polytope, region, frame)
     checks.require_own_walls(face, region, frame)
-    merged = doubted_repeats(face.system) or checks.doubted_parallels(system, region, frame)
+    merged = doubted_repeats(face.system) + checks.doubted_parallels(system, region, frame)
     findings = Findings(
         hidden_equalities=checks.hidden_equalities(given, hull.flat | face.pinned),
         notes=[*face.notes, *merged, *filter(None, [shaped.note]), *doubts],
@@ -83,7 +83,7 @@ def build_restated(given: System, found: Restated, rounding: bool, route: Route)
     checks.require_sound_draws(given.polytope, shaped.region, frame)
     findings = Findings(
         hidden_equalities=checks.hidden_equalities(given, np.zeros_like(given.sides)),
-        notes=doubted_repeats(given) or checks.doubted_parallels(given, shaped.region, frame),
+        notes=doubted_repeats(given) + checks.doubted_parallels(given, shaped.region, frame),
         blurred=checks.blurred_limits(given, frame),
     )
     route.took("ill-conditioned rows as the variables")

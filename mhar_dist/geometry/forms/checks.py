@@ -101,7 +101,8 @@ def require_own_walls(face: Face, region: Region, frame: Frame) -> None:
 
 def doubted_parallels(system: System, region: Region, frame: Frame) -> list[str]:
     """Rows that were merged, though their last digits would make a wedge of so thin a slab."""
-    is_merged = (system.blur > 0) & system.sides.any(axis=0)
+    is_told = np.isin(system.sources, system.repeats).any(axis=0)
+    is_merged = (system.blur > 0) & system.sides.any(axis=0) & ~is_told
     if not (region.dim and len(rows := np.flatnonzero(is_merged))):
         return []
     terms = _spreads(system, rows, region, frame)[1]

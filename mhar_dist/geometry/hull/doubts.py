@@ -27,7 +27,10 @@ def doubted_flats(given: System, hull: Hull, origin: np.ndarray) -> list[str]:
             "assumed to hold with equality. If they are meant to differ, state one of them as "
             "its difference from the others."
         ]
-    unsure = hull.flat & (gaps > EPSILON * terms)
+    # Two limits on one row state its width themselves, however small that is beside its terms.
+    widths = np.diff(given.limits, axis=0)
+    is_stated = (widths > NOISE * np.abs(given.limits).max(axis=0)) & (widths <= NOISE * terms)
+    unsure = hull.flat & ((gaps > EPSILON * terms) | is_stated)
     if not unsure.any():
         return []
     return [

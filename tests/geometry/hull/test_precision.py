@@ -136,3 +136,23 @@ def test_a_wedge_whose_rows_differ_in_their_last_digits_is_not_a_slab_in_silence
         md.prepare(md.Polytope(rows, [width, 0], lb=-1, ub=2))
     with warnings.catch_warnings(action="error"):
         md.prepare(md.Polytope(rows, [1e4 * width, 0], lb=-1, ub=2))
+
+
+@pytest.mark.parametrize("width", [1e-15, 1e-17, 1e-40])
+@pytest.mark.parametrize("unit", [1.0, 2.0**70])
+def test_a_stated_slab_below_its_terms_last_digit_is_not_flat_in_silence(width, unit):
+    rows = unit * np.array([[1, -1, 0.3], [-1, 1, -0.3]])
+    bounds = {"lb": [1, 0, -1], "ub": 2}
+    with pytest.warns(md.PolytopeWarning, match=r"flat or only very thin at A_ub\[0\], A_ub\[1\]"):
+        assert md.prepare(md.Polytope(rows, [unit * width, 0], **bounds)).dim == 2
+    with warnings.catch_warnings(action="error"):
+        assert md.prepare(md.Polytope(rows, [0, 0], **bounds)).dim == 2
+
+
+def test_a_repeated_equality_hides_no_warning_about_a_wedge():
+    wedge = [[1e15, -1e15, 0, 0], [-1e15 - 1, 1e15, 0, 0]]
+    twice = [[0, 0, 1, 3], [0, 0, 0.33333333333, 1]]
+    with pytest.warns(md.PolytopeWarning) as told:
+        md.prepare(md.Polytope(wedge, [1, 0], twice, [3, 1], lb=-1, ub=2))
+    said = " ".join(str(warning.message) for warning in told)
+    assert "taken to be parallel" in said and "from repeating an equality" in said
