@@ -53,7 +53,7 @@ class Coordinate(Walk):
         if not region.projector.rank:
             axes = sparse.eye_array(region.size, format="csr")
             if region.curves or (region.boxed and _longest_row(region) > _SHARED_WALL):
-                return cls(reshuffled(axes, np.ones(region.size)))
+                return cls(reshuffled(axes))
             if isinstance(region.matrix, np.ndarray) or region.matrix.shape[0] < 2:
                 return cls(axes)
             return cls(axes[np.argsort(staggered(region.size, region.size + region.matrix.nnz))])

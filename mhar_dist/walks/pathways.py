@@ -34,7 +34,6 @@ _BATCH, _MOST_BATCHES = 16, 128
 # one another's work.
 _SHARED_ENTRIES, _PARTS = 100_000, 2
 _SHORT_SWEEP, _SHORT_MOVE = 64, 6  # moves, and entries
-_REPEATED_ENTRIES, _REPEATED_SHARE = 2_000_000, 0.1
 _STAGGER, _WINDOW = 8, 1024  # moves; a window's rows stay in a CPU's cache
 # Of the basis: over all batches, and the most at which any are worth their time.
 _SEARCHED_ENTRIES, _MOST_SEARCHED = 30_000_000, 2_000_000
@@ -67,23 +66,18 @@ def find_pathways(region: Region) -> sparse.csr_array | None:
     basis = rescale(basis, 1 / row_norms(rescale(basis, None, stiffness)), None)
     shortcuts = _shortcuts(basis, stiffness) if basis.nnz < _MOST_SEARCHED else basis[:0]
     moves = sparse.vstack([basis, shortcuts], format="csr")
-    return reshuffled(sparse.csr_array(moves[:, : region.size]), np.diff(moves.indptr))
+    return reshuffled(sparse.csr_array(moves[:, : region.size]))
 
 
-def reshuffled(moves: sparse.csr_array, entries: np.ndarray) -> sparse.csr_array:
-    """The moves in two random orders. In a long list, only some come twice: those with the
-    fewest `entries`, and a few at random.
+def reshuffled(moves: sparse.csr_array) -> sparse.csr_array:
+    """All the moves twice, in two random orders.
 
     Moves that share a wall hand its slack on from each to the next. In one fixed order, what they
-    hold would spread only from neighbour to neighbour, and no single variable would show it.
+    hold would spread only from neighbour to neighbour, and no single variable would show it. It is
+    not enough to repeat a tenth of them.
     """
-    random, shortest = np.random.default_rng(0), np.argsort(entries, kind="stable")
-    turns, is_repeated = random.random(len(entries)), random.random(len(entries)) < _REPEATED_SHARE
-    is_repeated[shortest[entries[shortest].cumsum() <= _REPEATED_ENTRIES]] = True
-    repeated = np.flatnonzero(is_repeated)
-    turns[repeated] /= 2
-    turns = np.r_[turns, (1 + random.random(len(repeated))) / 2]
-    return moves[np.r_[np.arange(len(entries)), repeated][np.argsort(turns)]]
+    random, count = np.random.default_rng(0), moves.shape[0]
+    return moves[np.r_[random.permutation(count), random.permutation(count)]]
 
 
 def staggered(count: int, entries: int) -> np.ndarray:

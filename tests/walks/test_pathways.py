@@ -142,8 +142,17 @@ def test_variables_that_share_a_wall_get_their_whole_spread(is_curved, monkeypat
 
     right = p_value()
     for module in ("pathways", "coordinate"):
-        monkeypatch.setattr(f"mhar_dist.walks.{module}.reshuffled", lambda moves, _: moves)
+        monkeypatch.setattr(f"mhar_dist.walks.{module}.reshuffled", lambda moves: moves)
     assert p_value() < FALSE_ALARM < right
+
+
+@pytest.mark.parametrize("count", [100, 2_500_000])
+def test_a_list_of_any_length_has_every_move_in_two_orders(count):
+    first, second = pathways.reshuffled(sparse.eye_array(count, format="csr")).indices.reshape(
+        2, -1
+    )
+    assert (np.bincount(first) == 1).all() and (np.bincount(second) == 1).all()
+    assert (np.abs(np.diff(np.argsort(first)[second])) == 1).sum() < 10  # neighbours in both
 
 
 def test_a_basis_that_its_sample_misjudges_is_given_up(monkeypatch):
