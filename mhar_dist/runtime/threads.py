@@ -73,7 +73,8 @@ def _mapped(work: Callable, items: Sequence, count: int) -> Iterator:
     if count < 2:
         yield from map(work, items)
         return
-    pool, context = ThreadPoolExecutor(count - 1), copy_context()
+    with using_cores(max(1, own_cores() // count)):  # for any threads that an item starts in turn
+        pool, context = ThreadPoolExecutor(count - 1), copy_context()
 
     def run(index: int) -> Any:
         return context.copy().run(work, items[index])
