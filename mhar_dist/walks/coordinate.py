@@ -31,7 +31,7 @@ _LEAST_SWEEPS = 1.5  # for a draw, where the axes are not the variables
 _LEAST_LEAPING = 100  # dimensions
 _SHARED_WALL = 8  # variables of one row, from which their order matters
 _TINY, _MANY_WALKS = 6, 8192
-_depths: WeakKeyDictionary[Coordinate, int] = WeakKeyDictionary()  # which take a while to find
+_counted: WeakKeyDictionary[Coordinate, Moves] = WeakKeyDictionary()  # since that takes a while
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,21 +126,19 @@ class Coordinate(Walk):
         return sparse.csr_array(sparse.hstack([self.directions, products], format="csr"))
 
     def _entries(self, region: Region) -> float:
-        matrix, used = region.matrix, self.directions
-        rows = matrix.shape[0]
-        filled = matrix.size if isinstance(matrix, np.ndarray) else matrix.nnz
-        return used.nnz + min(used.nnz * filled / region.size, used.shape[0] * rows)
+        """About those of `_moves`, which may be too many to make."""
+        used, rows = self.directions, region.matrix.shape[0]
+        return used.nnz + min(used.nnz * region.nonzeros / region.size, used.shape[0] * rows)
 
     def work(self, region: Region) -> float:
         entries = self._entries(region) / self.directions.shape[0]
         return 4 + 0.4 * entries + (15 + 1.2 * entries) * bool(region.curves)
 
     def pace(self, region: Region, walks: int) -> Pace:
-        if self not in _depths:
-            _depths[self] = move_levels(self._moves(region), region.curves).max() + 1
-        count = self.directions.shape[0]
-        each = self._entries(region) / count, _depths[self] / count
-        return Moves(*each, bool(region.curves)).pace(walks)
+        if self not in _counted:
+            moves = self._moves(region)
+            _counted[self] = Moves.of(moves, move_levels(moves, region.curves), bool(region.curves))
+        return _counted[self].pace(walks)
 
     def table_bytes(self, region: Region) -> int:
         return int(12 * self._entries(region))

@@ -24,7 +24,7 @@ class CoordinateKernel(DeviceKernel):
         self._leaps = np.int32(leaps)
         self._count, level = moves.shape[0], move_levels(moves, curves := region.curves)
         self._moves = np.int32(self._count), *self._upload_sparse(moves)
-        self._each = Moves(moves.nnz / self._count, (level.max() + 1) / self._count, bool(curves))
+        self._each = Moves.of(moves, level, bool(curves))
         tables = sweep_tables(moves, level, self._each.team)
         self._levels = np.int32(len(tables[2])), *(self._upload(t, np.int32) for t in tables)
         self._sum_count, self._touches = (

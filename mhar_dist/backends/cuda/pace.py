@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...geometry.prepared.region import Region
 from . import sizing
@@ -117,6 +118,10 @@ class Moves(NamedTuple):
     entries: float
     levels: float
     is_curved: bool
+
+    @classmethod
+    def of(cls, moves: sparse.csr_array, levels: np.ndarray, is_curved: bool) -> Moves:
+        return cls(moves.nnz / len(levels), (levels.max() + 1) / len(levels), is_curved)
 
     @property
     def team(self) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -74,6 +75,12 @@ class Region:
     @property
     def size(self) -> int:
         return int(self.matrix.shape[1])
+
+    @cached_property
+    def nonzeros(self) -> int:
+        """Of its matrix. A dense one is mostly zeros where variables are nearly independent."""
+        matrix = self.matrix
+        return int(np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.nnz)
 
     @property
     def box_rows(self) -> int:

@@ -131,6 +131,16 @@ def test_the_count_knows_of_few_chains_and_of_the_hosts_cost():
     assert gain(md.cube(100), 10**8, 16) < 1 < gain(md.cube(100), 10**8, 16, keep="x0")
 
 
+def test_the_zeros_of_a_dense_form_count_as_no_work():
+    def counts(n):
+        ball = md.Polytope(lb=np.full(n, -np.inf)).with_constraints(md.Norm(None, 0, 1))
+        walk = Coordinate.on(region := md.prepare(ball)._prepared.region)
+        assert isinstance(region.matrix, np.ndarray)
+        return walk.work(region), walk.pace(region, 4096).step_time(4096)
+
+    assert counts(100) == pytest.approx(counts(20), rel=0.2)
+
+
 @pytest.mark.parametrize("wins", [False, True])
 def test_the_pilot_takes_a_gpu_only_where_its_few_chains_are_faster(wins, cupy, monkeypatch):
     for name in ("_TASK_WORK", "_SENDING_WORK", "_OWN_WORK"):
