@@ -45,7 +45,8 @@ JOBS = {
     "dfl001": Job(_file("lp/dfl001.mat"), _CLIP | {"workers": 1}, seconds=60),
     "pilot87": Job(_file("lp/pilot87.mat"), _CLIP | {"workers": 1}, seconds=60),
     "surface 280": Job(lambda: surface(280), {"seed": 1}, gigabytes=4),
-    "pds-100": Job(_file("lp/pds-100.mps.bz2"), _CLIP | _STEPS),
+    "pds-100": Job(_file("lp/pds-100.mps.bz2"), _CLIP),
+    "pds-100 with its steps": Job(_file("lp/pds-100.mps.bz2"), _CLIP | _STEPS),
 }
 
 

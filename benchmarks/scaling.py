@@ -81,15 +81,18 @@ def efficiency(workers: int, seconds: float) -> tuple[float, float]:
         mock.patch.object(md.Run, "_warn_of_faults"),  # a waiting walk never mixes
     ):
         samples, before = 8 * workers * round(seconds / BATCH_SECONDS), time.process_time()
-        taken, _ = timed(
+        taken, run = timed(
             md.sample, md.cube(100), samples, client=client, store=folder, device="cpu"
         )
-        return seconds / taken, (time.process_time() - before) / (samples / 8)
+        chunks = (
+            run.chains * run.draws / 8
+        )  # short chains are lengthened, so that they can be judged
+        return chunks * BATCH_SECONDS / workers / taken, (time.process_time() - before) / chunks
 
 
 if __name__ == "__main__":
     begin("Simulated scaling")
-    for count, length in ((256, 96), (64, 40), (8, 24)):
+    for count, length in ((256, 96), (64, 40), (8, 40)):
         share, cpu = efficiency(count, length)
         what = f"{count} workers for {length} s, {1000 * cpu:.1f} ms of CPU a chunk in all"
         report(what, 100 * share, "% of ideal", least=90)
