@@ -84,9 +84,8 @@ def efficiency(workers: int, seconds: float) -> tuple[float, float]:
         taken, run = timed(
             md.sample, md.cube(100), samples, client=client, store=folder, device="cpu"
         )
-        chunks = (
-            run.chains * run.draws / 8
-        )  # short chains are lengthened, so that they can be judged
+        # Short chains are lengthened, so that they can be judged.
+        chunks = run.chains * run.draws / 8
         return chunks * BATCH_SECONDS / workers / taken, (time.process_time() - before) / chunks
 
 

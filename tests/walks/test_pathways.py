@@ -148,9 +148,8 @@ def test_variables_that_share_a_wall_get_their_whole_spread(is_curved, monkeypat
 
 @pytest.mark.parametrize("count", [100, 2_500_000])
 def test_a_list_of_any_length_has_every_move_in_two_orders(count):
-    first, second = pathways.reshuffled(sparse.eye_array(count, format="csr")).indices.reshape(
-        2, -1
-    )
+    moves = pathways.reshuffled(sparse.eye_array(count, format="csr"))
+    first, second = moves.indices.reshape(2, -1)
     assert (np.bincount(first) == 1).all() and (np.bincount(second) == 1).all()
     assert (np.abs(np.diff(np.argsort(first)[second])) == 1).sum() < 10  # neighbours in both
 
